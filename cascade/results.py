@@ -1,0 +1,84 @@
+"""A result is one `xarray.Dataset` that holds everything its files, plots and report show.
+
+Lists, such as jobs or missed limits, are tables in it: variables `<table>_<column>` on the dimension `<table>`.
+"""
+
+from collections.abc import Iterable, Mapping, Sequence
+from datetime import date
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from cascade.version import RESULT_FORMAT, __version__
+
+Variables = dict[str, tuple[Any, ...]]
+Row = Mapping[str, Any]
+
+
+def result_attributes(case: Any, method: str, converged: bool, notices: Iterable[str] = ()) -> dict[str, Any]:
+    return {
+        "Conventions": "CF-1.11",
+        "title": case.name,
+        "comment": case.note,
+        "kind": case.kind,
+        "result_format": RESULT_FORMAT,
+        "cascade_version": __version__,
+        "method": method,
+        "converged": int(converged),
+        "input_digest": case.digest,
+        "notices": "\n".join(dict.fromkeys([*case.notices, *notices])),
+    }
+
+
+def add_notices(result: xr.Dataset, notices: Iterable[str]) -> None:
+    result.attrs["notices"] = "\n".join(dict.fromkeys([*result.attrs["notices"].splitlines(), *notices]))
+
+
+def table_variables(name: str, rows: Sequence[Row]) -> Variables:
+    """An empty table is left out, since NetCDF has no empty dimension. None becomes "", NaT or NaN."""
+    variables: Variables = {}
+    for number, column in enumerate(rows[0] if rows else ()):
+        cells = [row[column] for row in rows]
+        example = next((cell for cell in cells if cell is not None), "")
+        if isinstance(example, str):
+            values = np.array([str(cell or "") for cell in cells], dtype=object)
+        elif isinstance(example, date | np.datetime64):
+            values = np.array(cells, dtype="M8[ns]")
+        else:
+            values = np.array([np.nan if cell is None else cell for cell in cells])
+        attributes = {"long_name": f"{name}: {column}".replace("_", " "), "column": number}
+        if values.dtype.kind in "fi":
+            attributes["units"] = _UNITS.get(column.rsplit("_", 1)[-1], "1")
+        variables[f"{name}_{column}"] = (name, values, attributes)
+    return variables
+
+
+_UNITS = {"mwh": "MW h", "mw": "MW", "hm3": "1e6 m3", "m3s": "m3 s-1", "m": "m", "percent": "%"}
+
+
+def table_of(result: xr.Dataset, name: str) -> pd.DataFrame:
+    """One of the result's tables; empty if it has none."""
+    columns = {str(key): own for key, own in result.data_vars.items() if own.dims == (name,) and "column" in own.attrs}
+    order = sorted(columns, key=lambda key: columns[key].attrs["column"])  # a file may list them in another order
+    return pd.DataFrame({key.removeprefix(f"{name}_"): columns[key].values for key in order})
+
+
+def described(
+    dims: str | tuple[str, ...], values: Any, units: str, long_name: str, cell_methods: str = ""
+) -> tuple[Any, ...]:
+    attributes = {"units": units, "long_name": long_name}
+    return dims, values, attributes | ({"cell_methods": cell_methods} if cell_methods else {})
+
+
+def time_coordinates(edges: np.ndarray[Any, Any]) -> Variables:
+    edges = edges.astype("M8[ns]")
+    return {
+        "time": (
+            "time",
+            edges[:-1],
+            {"standard_name": "time", "long_name": "start of the period", "bounds": "time_bounds"},
+        ),
+        "time_bounds": (("time", "bound"), np.column_stack([edges[:-1], edges[1:]])),
+    }
