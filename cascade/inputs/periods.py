@@ -1,0 +1,164 @@
+"""The horizon and its calendar periods, and spans of dates such as "06-01" to "07-31"."""
+
+import calendar
+import re
+from dataclasses import dataclass, replace
+from datetime import date, timedelta
+from functools import cached_property
+from typing import Annotated, Any, Self
+
+import numpy as np
+from pydantic import Field, PlainValidator, TypeAdapter, model_validator
+
+from cascade.arrays import Flags, Floats, Ints, Times
+from cascade.inputs import sizes
+from cascade.inputs.casefile import Day, Schema, Step
+
+ONE_DAY = np.timedelta64(1, "D")
+
+
+class Dates(Schema):
+    start: Day
+    end: Day
+
+    @model_validator(mode="after")
+    def _ordered(self) -> Self:
+        if self.end < self.start:
+            raise ValueError(f"end {self.end} is before start {self.start}")
+        sizes.refuse_above((self.end - self.start).days + 1, sizes.PERIODS, "days")
+        return self
+
+    def horizon(self) -> "Horizon":
+        return Horizon(self.start, self.end, getattr(self, "step", "day"))
+
+
+class SteppedDates(Dates):
+    step: Step
+
+
+def years_later(day: date, years: int) -> date:
+    """The same day of another year; 29 February becomes the 28th where it must."""
+    year = day.year + years
+    return day.replace(year=year, day=min(day.day, calendar.monthrange(year, day.month)[1]))
+
+
+def day_of_month(days: Times) -> Ints:
+    return (days.astype("M8[D]") - days.astype("M8[M]")).astype(int) + 1
+
+
+def month_and_day(days: Times) -> Ints:
+    """Each date as the number MMDD."""
+    return (days.astype("M8[M]").astype(int) % 12 + 1) * 100 + day_of_month(days)
+
+
+@dataclass(frozen=True)
+class Horizon:
+    """The days from `start` to `end`, both included. A period cut by either end is shorter."""
+
+    start: date
+    end: date
+    step: str = "day"
+
+    @cached_property
+    def days(self) -> Times:
+        return np.arange(np.datetime64(self.start), np.datetime64(self.end) + ONE_DAY)
+
+    @cached_property
+    def edge_days(self) -> Ints:
+        """Days from the start to each edge of a period."""
+        count = len(self.days)
+        if self.step in ("day", "week"):
+            firsts = np.arange(0, count, 7 if self.step == "week" else 1)
+        else:
+            firsts = np.flatnonzero(np.isin(day_of_month(self.days), [1, 11, 21] if self.step == "dekad" else [1]))
+        return np.unique(np.concatenate([[0], firsts, [count]]))
+
+    @cached_property
+    def edges(self) -> Times:
+        return self.days[0] + self.edge_days * ONE_DAY
+
+    @cached_property
+    def period_days(self) -> Ints:
+        return np.diff(self.edge_days)
+
+    @cached_property
+    def period_of_day(self) -> Ints:
+        return np.repeat(np.arange(len(self.period_days)), self.period_days)
+
+    @cached_property
+    def hours(self) -> Floats:
+        return self.period_days * 24.0
+
+    def day_number(self, day: date) -> int:
+        return (day - self.start).days
+
+    def date_of(self, number: int) -> date:
+        return self.start + timedelta(days=int(number))
+
+    def period_means(self, daily: Floats) -> Floats:
+        return np.add.reduceat(daily, self.edge_days[:-1], axis=-1) / self.period_days
+
+    def in_year(self, year: int) -> "Horizon":
+        """The same stretch of the calendar, starting in `year`."""
+        shift = year - self.start.year
+        after = self.end + timedelta(days=1)
+        # Shifting the day after the end keeps a whole February whole.
+        end = years_later(after, shift) - timedelta(days=1) if after.day == 1 else years_later(self.end, shift)
+        return replace(self, start=years_later(self.start, shift), end=end)
+
+    def same_days(self, other: "Horizon") -> Ints:
+        """For each day of the same stretch in another year, the number of that day here."""
+        if other.start == self.start:
+            return np.arange(len(other.days))
+        shift = self.start.year - other.start.year
+        numbers = [self.day_number(years_later(day, shift)) for day in other.days.tolist()]
+        return np.clip(numbers, 0, len(self.days) - 1)
+
+
+def _date_or_yearly(value: Any) -> date | int:
+    if isinstance(value, str) and (found := re.fullmatch(r"(\d\d)-(\d\d)", value)):
+        date(2024, int(found[1]), int(found[2]))  # refuses "02-30"
+        return int(found[1] + found[2])
+    try:
+        return TypeAdapter(Day).validate_python(value)
+    except ValueError:
+        raise ValueError('expected a date such as 2022-06-01, or "06-01" for every year') from None
+
+
+_Bound = Annotated[date | int, PlainValidator(_date_or_yearly)]  # an int is MMDD in every year
+
+
+class Span(Schema):
+    """Optional `from` and `to`, both included."""
+
+    first: _Bound | None = Field(None, alias="from")
+    last: _Bound | None = Field(None, alias="to")
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if isinstance(self.first, int) != isinstance(self.last, int):
+            raise ValueError('`from` and `to` must both be "MM-DD", or neither')
+        if isinstance(self.first, date) and isinstance(self.last, date) and self.last < self.first:
+            raise ValueError(f"`to` {self.last} is before `from` {self.first}")
+        return self
+
+    def covers(self, days: Times) -> Flags:
+        if isinstance(self.first, int) and isinstance(self.last, int):
+            number = month_and_day(days)
+            after, before = number >= self.first, number <= self.last
+            return after & before if self.first <= self.last else after | before
+        return (days >= np.datetime64(str(self.first or date.min))) & (
+            days <= np.datetime64(str(self.last or date.max))
+        )
+
+    def years_later(self, years: int) -> Self:
+        bounds = {"first": self.first, "last": self.last}
+        return self.model_copy(
+            update={key: years_later(day, years) for key, day in bounds.items() if isinstance(day, date)}
+        )
+
+
+def runs(flags: Flags) -> list[tuple[int, int]]:
+    """The first index of each run of true values, and the index after it."""
+    changes = np.flatnonzero(np.diff(np.concatenate([[0], flags.astype(np.int8), [0]])))
+    return [(int(first), int(after)) for first, after in zip(changes[::2], changes[1::2], strict=True)]

@@ -1,0 +1,141 @@
+"""Values against time. A row holds for one step of its table; a period takes the time-weighted mean."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from cascade.arrays import Flags, Floats, Ints, Times
+from cascade.errors import InputError
+from cascade.inputs import sizes
+from cascade.inputs.findings import listing, raise_some
+from cascade.inputs.periods import ONE_DAY, day_of_month, month_and_day, runs
+
+_DAY_S = 86400
+
+
+def _show(time: np.datetime64) -> str:
+    return str(time.astype("M8[m]")).removesuffix("T00:00").replace("T", " ")
+
+
+def find_step(starts: Times, label: str) -> str | int:
+    """The step of sorted, distinct times: "year", "month", "dekad" or a number of seconds."""
+    gaps = np.diff(starts).astype(int)
+    days = day_of_month(starts)
+    if (starts == starts.astype("M8[D]")).all():
+        if (days == 1).all():
+            return "year" if (np.diff(starts.astype("M8[M]")).astype(int) % 12 == 0).all() else "month"
+        if np.isin(days, (1, 11, 21)).all() and len(set(days)) > 1:
+            return "dekad"
+        if gaps.min() > 7 * _DAY_S and (
+            np.isin(day_of_month(starts + ONE_DAY), (1, 11, 21)).all() or len(set(days)) == 1
+        ):
+            raise InputError(
+                f"{label}: rows such as {_show(starts[0])} seem to be dated by the end or the middle of their period. "
+                "A row holds from its date on: date it by its first day, or give `irregular = true` if it does"
+            )
+    lengths, counts = np.unique(gaps, return_counts=True)
+    return int(lengths[counts.argmax()])
+
+
+def step_after(starts: Times, step: str | int) -> Times:
+    if isinstance(step, int) or step in ("day", "week"):
+        return starts + np.timedelta64(step if isinstance(step, int) else _DAY_S * (7 if step == "week" else 1), "s")
+    next_month = (starts.astype("M8[M]") + (12 if step == "year" else 1)).astype("M8[s]")
+    return np.where(day_of_month(starts) < 21, starts + 10 * ONE_DAY, next_month) if step == "dekad" else next_month
+
+
+@dataclass(frozen=True)
+class Series:
+    """Value i holds from starts[i] to ends[i]. NaN is a missing value."""
+
+    label: str  # file and column
+    starts: Times
+    ends: Times
+    values: Floats
+    row_numbers: Ints
+    step: str | int
+    fill: str | None = None
+    history: "Series | None" = None
+
+    def means(self, edges: Times, notices: list[str]) -> Floats:
+        """The mean between each pair of edges. A gap is an error, unless the user asked to fill it."""
+        values, cuts, edges = self._pieces(edges, notices)
+        firsts = np.searchsorted(cuts, edges[:-1])
+        means = np.add.reduceat(values * np.diff(cuts).astype(float), firsts) / np.diff(edges).astype(float)
+        return np.where(np.diff(firsts, append=len(values)) == 1, values[firsts], means)  # exact where it can be
+
+    def peaks(self, edges: Times, notices: list[str]) -> Floats:
+        values, cuts, edges = self._pieces(edges, notices)
+        return np.maximum.reduceat(values, np.searchsorted(cuts, edges[:-1]))
+
+    def _pieces(self, edges: Times, notices: list[str]) -> tuple[Floats, Times, Times]:
+        """The values between all cuts made by the edges and the rows."""
+        edges = edges.astype("M8[s]")
+        near = slice(np.searchsorted(self.ends, edges[0], "right"), np.searchsorted(self.starts, edges[-1]))
+        parts = [edges, self.starts[near], self.ends[near]]
+        if self.fill:  # a gap is filled day by day, or hour by hour
+            grain = np.timedelta64(self.step if isinstance(self.step, int) and self.step < _DAY_S else _DAY_S, "s")
+            sizes.refuse_above(int((edges[-1] - edges[0]) // grain), sizes.TABLE_CELLS, f"{self.label}: steps to fill")
+            parts.append(np.arange(edges[0], edges[-1], grain))
+        cuts = np.unique(np.clip(np.concatenate(parts), edges[0], edges[-1]))
+        rows = np.maximum(np.searchsorted(self.starts, cuts[:-1], "right") - 1, 0)
+        held = (self.starts[rows] <= cuts[:-1]) & (cuts[:-1] < self.ends[rows])
+        values = np.where(held, self.values[rows], np.nan)
+        gaps = np.isnan(values)
+        if gaps.any() and self.fill:
+            values[gaps] = self._filling(cuts[:-1][gaps], cuts[1:][gaps])
+            if spans := [_span(cuts[first], cuts[after]) for first, after in runs(gaps & ~np.isnan(values))]:
+                notices.append(f'{self.label}: filled {listing(spans)} by the method "{self.fill}"')
+        self._refuse_gaps(np.isnan(values), held, rows, cuts)
+        return values, cuts, edges
+
+    def _refuse_gaps(self, gaps: Flags, held: Flags, rows: Ints, cuts: Times) -> None:
+        cure = f'the method "{self.fill}" has nothing to fill it from' if self.fill else "supply it, or ask for `fill`"
+        covered = f"the table covers {_span(self.starts[0], self.ends[-1])}"
+        raise_some(
+            [
+                f"{self.label}: row {self.row_numbers[rows[first]]}: no value for "
+                f"{_span(cuts[first], cuts[after])}; {cure}"
+                for first, after in runs(gaps & held)
+            ]
+            + [
+                f"{self.label}: no row for {_span(cuts[first], cuts[after])} ({covered}); {cure}"
+                for first, after in runs(gaps & ~held)
+            ]
+        )
+
+    def _filling(self, starts: Times, ends: Times) -> Floats:
+        known = self.only(~np.isnan(self.values))
+        if self.fill == "seasonal":
+            return (self.history or known).seasonal_mean(starts)
+        if not len(known.values):
+            return np.full(len(starts), np.nan)
+        if self.fill == "previous":
+            rows = np.searchsorted(known.starts, starts, "right") - 1
+            return np.where(rows >= 0, known.values[rows], np.nan)
+        middles = (known.starts.astype(float) + known.ends.astype(float)) / 2
+        return np.interp((starts.astype(float) + ends.astype(float)) / 2, middles, known.values, np.nan, np.nan)
+
+    def only(self, keep: Flags) -> "Series":
+        return replace(
+            self,
+            starts=self.starts[keep],
+            ends=self.ends[keep],
+            values=self.values[keep],
+            row_numbers=self.row_numbers[keep],
+        )
+
+    def seasonal_mean(self, times: Times) -> Floats:
+        """The mean of the record over the calendar month of each time; NaN where it has none."""
+        known = self.only(~np.isnan(self.values))
+        months = month_and_day(known.starts + (known.ends - known.starts) // 2) // 100
+        seconds = (known.ends - known.starts).astype(float)
+        with np.errstate(invalid="ignore"):
+            means = np.bincount(months, known.values * seconds, 13) / np.bincount(months, seconds, 13)
+        return means[month_and_day(times) // 100]
+
+
+def _span(start: np.datetime64, end: np.datetime64) -> str:
+    if "T00:00" in str(start.astype("M8[m]")) and "T00:00" in str(end.astype("M8[m]")):
+        end = end - ONE_DAY
+    return _show(start) if start == end else f"{_show(start)} to {_show(end)}"
