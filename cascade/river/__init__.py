@@ -1,0 +1,1 @@
+"""Rivers: stations, limits, physics, and the solvers that find the water levels."""

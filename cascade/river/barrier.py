@@ -1,0 +1,232 @@
+"""Refinement: a primal-dual interior-point method that moves all reservoirs and periods together.
+
+Each constraint is elastic: g + excess = slack, with the excess charged at the constraint's price. So
+
+    slack · dual = μ        excess · (price − dual) = μ
+
+and μ is driven to zero by Mehrotra's predictor and corrector. The prices put the aims in their order, and let
+the method start from any plan, feasible or not.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from cascade.arrays import Floats
+from cascade.jit import kernel, loop, vector_loop
+from cascade.river import newton
+from cascade.river.constraints import OPERATING_HEAD, STORAGE, Constraints, Linearized, linearize, list_constraints
+from cascade.river.network import Network
+from cascade.river.physics import operate, routed
+
+_STEADINESS = 1e-4  # a slight cost on output², which picks the steadiest among plans that tie
+_RESIDUAL = 1e-11  # the mean error in the constraints at which they count as met
+_LEAST_VALUE = 0.01  # below this relative price, the value alone no longer holds p against its ceiling
+
+
+class Pairs(NamedTuple):
+    """For each constraint. `spare` is price − dual, kept apart for precision."""
+
+    slack: Floats
+    dual: Floats
+    excess: Floats
+    spare: Floats
+    give: Floats  # how much the dual answers a change in g
+    stiffness: Floats
+    miss: Floats
+    force: Floats
+    change: Floats
+    slack_step: Floats
+    dual_step: Floats
+    excess_step: Floats
+    slack_goal: Floats
+    excess_goal: Floats
+
+
+@loop
+def _value_slopes(
+    net: Network, rules: Constraints, at: Linearized, output_mw: Floats, slope: Floats, curvature: Floats, pull: Floats
+) -> None:
+    """The aim's derivatives by p. At a price near or below zero the aim acts on the lowest ceiling instead."""
+    periods, stations = net.cells.shape
+    for period in range(periods):
+        least = _LEAST_VALUE * net.hm3_per_m3s[period] / 0.0036
+        for number in range(stations):
+            station, value = net.stations[number], net.cells[period, number]["value_per_mw"]
+            first, after = rules.first[period * stations + number], rules.first[period * stations + number + 1]
+            slope[period, number], curvature[period, number] = 0.0, 1.0
+            if first == after or station["mw_per_m3s_m"] == 0:
+                continue
+            curvature[period, number] = _STEADINESS * max(value, least) * rules.factor[first]
+            slope[period, number] = value - curvature[period, number] * output_mw[period, number]
+            if value < least:
+                lowest = first
+                for index in range(first, after):
+                    pull[index] = 0.0
+                    if rules.kind[index] < OPERATING_HEAD and at.value[index] < at.value[lowest]:
+                        lowest = index
+                pull[lowest] = (value - least) / rules.factor[lowest]
+
+
+@loop
+def _start(rules: Constraints, value: Floats, pairs: Pairs, mu: float, room: float) -> None:
+    for index in range(len(value)):
+        pairs.slack[index] = value[index] if rules.kind[index] == STORAGE else max(value[index], 0.0) + room
+        pairs.dual[index] = min(mu / pairs.slack[index], rules.price[index] / 2)
+        pairs.spare[index] = rules.price[index] - pairs.dual[index]
+        pairs.excess[index] = mu / pairs.spare[index]
+
+
+@vector_loop
+def _stiffen(rules: Constraints, value: Floats, pairs: Pairs) -> tuple[float, float]:
+    """Returns the mean complementarity μ, and the mean residual of the constraints."""
+    gap, residual = 0.0, 0.0
+    for index in range(len(value)):
+        slack, dual, excess, spare = pairs.slack[index], pairs.dual[index], pairs.excess[index], pairs.spare[index]
+        if abs(value[index] + excess - slack) < 0.3 * slack:  # far from its bound: simply take the true distance
+            slack = pairs.slack[index] = value[index] + excess
+        pairs.give[index] = 1 / (slack / dual + excess / spare + 1e-12)  # finite even between bounds that touch
+        pairs.stiffness[index] = pairs.give[index] * rules.worth[index]
+        gap += slack * dual + excess * spare
+        residual += abs(value[index] + excess - slack)
+    return gap / (2 * len(value)), residual / len(value)
+
+
+@vector_loop
+def _aim_at(rules: Constraints, value: Floats, pull: Floats, pairs: Pairs, mu: float, correction: float) -> None:
+    """Forces for a step towards `mu`, less the second-order error that the last step computed would leave."""
+    for index in range(len(value)):
+        dual_step = correction * pairs.dual_step[index]
+        slack_goal = (mu - pairs.slack_step[index] * dual_step) / pairs.dual[index]
+        excess_goal = (mu + pairs.excess_step[index] * dual_step) / pairs.spare[index]
+        miss = value[index] + excess_goal - slack_goal
+        pairs.slack_goal[index], pairs.excess_goal[index], pairs.miss[index] = slack_goal, excess_goal, miss
+        pairs.force[index] = rules.worth[index] * (pairs.dual[index] - pairs.give[index] * miss) + pull[index]
+
+
+@vector_loop
+def _pair_steps(pairs: Pairs) -> tuple[float, float]:
+    """Complete the step. Returns how far the primal and the dual side can go before one of them reaches zero."""
+    for index in range(len(pairs.slack)):
+        dual_step = -pairs.give[index] * (pairs.change[index] + pairs.miss[index])
+        of_dual, of_spare = dual_step / pairs.dual[index], dual_step / pairs.spare[index]
+        pairs.dual_step[index] = dual_step
+        pairs.slack_step[index] = pairs.slack_goal[index] - pairs.slack[index] * (1 + of_dual)
+        pairs.excess_step[index] = pairs.excess_goal[index] - pairs.excess[index] * (1 - of_spare)
+    primal, dual = 1e-3, 1e-3
+    for index in range(len(pairs.slack)):
+        primal = max(
+            primal, max(-pairs.slack_step[index] / pairs.slack[index], -pairs.excess_step[index] / pairs.excess[index])
+        )
+        dual = max(dual, max(-pairs.dual_step[index] / pairs.dual[index], pairs.dual_step[index] / pairs.spare[index]))
+    return 1 / primal, 1 / dual
+
+
+@vector_loop
+def _mu_after(pairs: Pairs, primal: float, dual: float) -> float:
+    gap = 0.0
+    for index in range(len(pairs.slack)):
+        dual_step = dual * pairs.dual_step[index]
+        gap += (pairs.slack[index] + primal * pairs.slack_step[index]) * (pairs.dual[index] + dual_step)
+        gap += (pairs.excess[index] + primal * pairs.excess_step[index]) * (pairs.spare[index] - dual_step)
+    return gap / (2 * len(pairs.slack))
+
+
+@vector_loop
+def _advance(values: Floats, steps: Floats, share: float) -> None:
+    for index in range(len(values)):
+        values[index] += share * steps[index]
+
+
+@vector_loop
+def _dot(left: Floats, right: Floats) -> float:
+    total = 0.0
+    for index in range(len(left)):
+        total += left[index] * right[index]
+    return total
+
+
+@kernel
+def _interior(net: Network, start_hm3: Floats, room: float) -> Floats:
+    storage_hm3 = start_hm3.copy()
+    for edge in range(1, len(storage_hm3) - 1):
+        for own in range(len(net.reservoirs)):
+            least, most = net.min_storage_hm3[edge, own], net.max_storage_hm3[edge, own]
+            margin = room * min(most - least, net.stations[net.reservoirs[own]]["typical_m3s"] * net.hm3_per_m3s[edge])
+            storage_hm3[edge, own] = min(max(storage_hm3[edge, own], least + margin), most - margin)
+    return storage_hm3
+
+
+@loop
+def _take_step(
+    net: Network,
+    rules: Constraints,
+    at: Linearized,
+    pairs: Pairs,
+    system: newton.System,
+    pull: Floats,
+    slope: Floats,
+    mu: float,
+    least_mu: float,
+) -> float:
+    """Predict, correct, and move the pairs. Returns the share of the primal step that was taken."""
+    _aim_at(rules, at.value, pull, pairs, 0.0, 0.0)
+    newton.solve(net, rules, at, pairs.force, slope, system, pairs.change)
+    primal, dual = _pair_steps(pairs)
+    reached = _mu_after(pairs, min(primal, 1.0), min(dual, 1.0)) / mu
+    _aim_at(rules, at.value, pull, pairs, max(mu * min(max(reached**2, 0.02), 1.0), least_mu), 1.0)
+    newton.solve(net, rules, at, pairs.force, slope, system, pairs.change)
+    primal, dual = _pair_steps(pairs)
+    primal, dual = min(0.99 * primal, 1.0), min(0.99 * dual, 1.0)
+    _advance(pairs.slack, pairs.slack_step, primal)
+    _advance(pairs.excess, pairs.excess_step, primal)
+    _advance(pairs.dual, pairs.dual_step, dual)
+    _advance(pairs.spare, pairs.dual_step, -dual)
+    return primal
+
+
+@kernel
+def refine(
+    net: Network, start_hm3: Floats, tolerance: float, mu: float, width: float, most_steps: int
+) -> tuple[Floats, Floats, int, bool]:
+    """Returns the storages, the worth of inflow on (period, reservoir), the steps taken, and whether it converged.
+
+    A small first `mu` stays near the start. `width` is that of `linearize`.
+    """
+    rules = list_constraints(net, start_hm3)
+    room = min(2 * mu**0.5, 0.2)
+    storage_hm3 = _interior(net, start_hm3, room)
+    level_m, outflow_m3s = routed(net, storage_hm3)
+    output_mw = operate(net, level_m, outflow_m3s)[0]
+    w, by_edge = np.zeros((21, len(rules.kind))), np.zeros((2, len(storage_hm3), len(net.reservoirs)))
+    at = Linearized(w[0], w[1], w[2], w[3], w[4], w[5], level_m, outflow_m3s, by_edge[0], by_edge[1])
+    pairs = Pairs(w[6], w[7], w[8], w[9], w[10], w[11], w[12], w[13], w[14], w[15], w[16], w[17], w[18], w[19])
+    pull, slope, curvature = w[20], np.zeros(output_mw.shape), np.zeros(output_mw.shape)
+    system = newton.new_system(net)
+    linearize(net, rules, storage_hm3, output_mw, width, at)
+    _start(rules, at.value, pairs, mu, room)
+    typical_value = rules.worth.sum() / 6  # a station and period has about six constraints
+    damping, least_damping, last_residual, share, gain = 0.0, 1e-10, np.inf, 0.0, 1.0
+    converged, steps = False, 0
+    while True:
+        mu, residual = _stiffen(rules, at.value, pairs)
+        _value_slopes(net, rules, at, output_mw, slope, curvature, pull)
+        newton.condense(rules, at, pairs.dual, pairs.stiffness, curvature, system)
+        if mu < 1e-4 and share > 0.1 and residual > max(0.7 * last_residual, _RESIDUAL):
+            # Long steps along a flat, curved ridge keep leaving it. Shorten them for good.
+            least_damping = min(max(3 * least_damping, 1e-6), 1e3)
+        damping, last_residual = max(damping / 4, least_damping), residual
+        while not newton.assemble_and_factorize(net, rules, at, pairs.stiffness, damping, system) and damping < 1e20:
+            damping = max(6 * damping, 1e-6)
+        # Heavy damping makes any step look final, so the gain still to come is judged without it.
+        converged = mu < tolerance / 10 and residual < _RESIDUAL and gain * max(damping, 1.0) < tolerance
+        if converged or not damping < 1e20 or steps == most_steps:
+            break
+        share = _take_step(net, rules, at, pairs, system, pull, slope, mu, tolerance / 30)
+        gain = abs(_dot(slope.ravel(), system.output_step.ravel())) / typical_value
+        _advance(storage_hm3.ravel(), system.storage_step.ravel(), share)
+        _advance(output_mw.ravel(), system.output_step.ravel(), share)
+        linearize(net, rules, storage_hm3, output_mw, width, at)
+        steps += 1
+    newton.solve(net, rules, at, pull, slope, system, pairs.change)
+    return storage_hm3, newton.inflow_worth(net, system), steps, converged

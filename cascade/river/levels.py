@@ -1,0 +1,101 @@
+"""Levels that the user gives: a rule curve, last year's record, or an earlier result."""
+
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from cascade.arrays import Floats, Times
+from cascade.errors import InputError
+from cascade.inputs import sizes
+from cascade.inputs.findings import Findings, listing
+from cascade.inputs.grid import open_netcdf
+from cascade.inputs.layouts import Wanted, read_series
+from cascade.inputs.table import read_table
+from cascade.inputs.text import read_bytes
+from cascade.river.case import RiverCase
+from cascade.river.network import storage_at
+from cascade.river.stations import LEVEL_TOLERANCE_M, Station
+
+_Points = dict[str, tuple[Times, Floats]]
+
+
+def storages_of(case: RiverCase, levels: Any, notices: list[str]) -> Floats:
+    """Storages on (edge, reservoir). Levels are read as the state at the start of their date."""
+    reservoirs = [station for station in case.stations if station.is_reservoir]
+    findings = Findings(notices=notices)
+    points = _points(case, levels, [station.name for station in reservoirs], findings) if reservoirs else {}
+    storage_hm3 = np.zeros((len(case.horizon.edges), len(reservoirs)))
+    for number, station in enumerate(reservoirs):
+        if station.name in points:
+            with findings.collecting(f"levels of {station.name}"):
+                storage_hm3[:, number] = storage_at(station, _at_edges(case, station, *points[station.name], notices))
+    findings.raise_problems()
+    return storage_hm3
+
+
+def _points(case: RiverCase, levels: Any, names: list[str], findings: Findings) -> _Points:
+    if isinstance(levels, str | os.PathLike) and (Path(levels).is_dir() or Path(levels).suffix == ".nc"):
+        path = Path(levels, "result.nc") if Path(levels).is_dir() else Path(levels)
+        levels = open_netcdf(read_bytes(path, sizes.TABLE_FILE_BYTES), str(path))
+    if isinstance(levels, xr.Dataset):
+        levels = levels.get("level", levels)
+    keys = dict(levels) if isinstance(levels, dict) and {"file", "rows"} & set(levels) else None
+    if keys is None and isinstance(levels, Mapping) and not isinstance(levels, xr.Dataset):
+        return _listed(case, levels, names)
+    keys = (keys or {"file": levels}) | {"irregular": True}
+    wanted = [Wanted(name, "length", alone=len(names) == 1) for name in names]
+    table = read_table(keys, "levels", ["station", "date", "start_level_m", *names])
+    if table.find("start_level_m") is None or table.find("end_level_m") is None:
+        return {
+            name: (series.starts, series.values)
+            for name, series in read_series(keys, "levels", wanted, findings).items()
+        }
+    # A plan's own table: a row for each period, with the levels at both its edges.
+    starts = read_series(keys | {"column": "start_level_m"}, "levels", wanted, findings)
+    ends = read_series(keys | {"column": "end_level_m"}, "levels", wanted, findings)
+    points = {}
+    for name in starts.keys() & ends.keys():
+        times, values = starts[name].starts, starts[name].values
+        if times[-1] == case.horizon.edges[-2]:
+            times, values = np.append(times, case.horizon.edges[-1]), np.append(values, ends[name].values[-1])
+        points[name] = times, values
+    return points
+
+
+def _listed(case: RiverCase, levels: Mapping[str, Any], names: list[str]) -> _Points:
+    edges = case.horizon.edges
+    if wrong := [name for name in names if np.shape(levels.get(name, ())) != edges.shape]:
+        raise InputError(f"levels: expected {len(edges)} levels, one for each edge, for {listing(wrong)}")
+    return {name: (edges, np.asarray(levels[name], dtype=float)) for name in names}
+
+
+def _at_edges(case: RiverCase, station: Station, times: Times, level_m: Floats, notices: list[str]) -> Floats:
+    edges, times = case.horizon.edges.astype("M8[s]"), times.astype("M8[s]")
+    if times[-1] < edges[-1] and times[-1] >= edges[-2]:
+        notices.append(
+            f"{station.name}: no level is given for {case.horizon.edges[-1]}, so the case's end level is used"
+        )
+        times, level_m = np.append(times, edges[-1]), np.append(level_m, station.end_level_m)
+    if times[0] > edges[0] or times[-1] < edges[-1]:
+        days = times.astype("M8[D]")
+        raise InputError(
+            f"they cover {days[0]} to {days[-1]}, but {case.horizon.edges[0]} to {case.horizon.edges[-1]} is needed"
+        )
+    if between := int((~np.isin(edges, times)).sum()):
+        notices.append(f"{station.name}: levels at {between} edges are interpolated between the given dates")
+    at_edges = np.interp(edges.astype(float), times.astype(float), level_m)
+    if np.isnan(at_edges).any():
+        raise InputError(f"no value for {listing(case.horizon.edges[np.isnan(at_edges)])}")
+    curve = station.storage_curve
+    assert curve is not None
+    outside = (at_edges < curve.x[0] - LEVEL_TOLERANCE_M) | (at_edges > curve.x[-1] + LEVEL_TOLERANCE_M)
+    if outside.any():
+        raise InputError(
+            f"{at_edges[outside][0]:g} m on {case.horizon.edges[outside][0]} is outside the storage curve, "
+            f"{curve.x[0]:g} to {curve.x[-1]:g} m"
+        )
+    return at_edges

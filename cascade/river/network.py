@@ -1,0 +1,162 @@
+"""A river case as the plain arrays that the kernels take."""
+
+import weakref
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cascade.arrays import Floats, Ints
+from cascade.inputs.curves import Curve
+from cascade.river.case import RiverCase
+from cascade.river.stations import Station
+from cascade.river.tailwater import tailwater_curve
+
+# Prices of a missed limit, relative to the energy it could win. They put the aims in order:
+# outflow limits, then guaranteed output, then energy.
+SHORTFALL_WEIGHT = 1e4
+OUTFLOW_WEIGHT = 1e6
+HARD_WEIGHT = 1e9
+
+# A curve is the rows `first` to `last` of `Network.knots`, each row a segment: x, y, slope.
+STATION = np.dtype(
+    [
+        (name, "i8")
+        for name in ("downstream", "reservoir", "first_reservoir", "after_reservoirs", "first_group", "after_groups")
+    ]
+    + [(name, "i8") for name in ("first_level", "last_level", "first_tailwater", "last_tailwater")]
+    + [(name, "f8") for name in ("mw_per_m3s_m", "level_weight", "head_offset_m", "loss_s2m5", "normal_level_m")]
+    + [(name, "f8") for name in ("typical_m3s", "own_mw_per_m3s", "river_mw_per_m3s")]
+)
+GROUP = np.dtype(
+    [(name, "i8") for name in ("first_output", "last_output")]
+    + [(name, "f8") for name in ("capacity_mw", "rated_head_m", "min_head_m", "max_head_m")]
+)
+CELL = np.dtype(
+    [(name, "f8") for name in ("natural_m3s", "min_outflow_m3s", "max_outflow_m3s", "min_output_mw", "max_output_mw")]
+    + [(name, "f8") for name in ("value_per_mw", "cost_per_mw_short", "cost_per_m3s_outside")]
+)
+
+
+class Network(NamedTuple):
+    """Stations run from upstream to downstream, so the reservoirs above a station are consecutive."""
+
+    stations: NDArray[Any]  # of STATION
+    groups: NDArray[Any]  # of GROUP
+    cells: NDArray[Any]  # of CELL, on (period, station)
+    knots: Floats
+    in_service: Floats  # mean units, on (period, group)
+    hm3_per_m3s: Floats  # the length of each period
+    reservoirs: Ints  # each reservoir's station
+    min_storage_hm3: Floats  # on (edge, reservoir); the first and last edge are fixed
+    max_storage_hm3: Floats
+
+
+_BUILT: "weakref.WeakKeyDictionary[RiverCase, Network]" = weakref.WeakKeyDictionary()
+
+
+def network_of(case: RiverCase) -> Network:
+    """Shared between calls: change it only through `_replace`."""
+    if case not in _BUILT:
+        _BUILT[case] = _build(case)
+    return _BUILT[case]
+
+
+def storage_at(station: Station, level_m: Floats) -> Floats:
+    assert station.storage_curve is not None
+    return np.interp(level_m, station.storage_curve.x, station.storage_curve.y)
+
+
+class _Knots:
+    def __init__(self) -> None:
+        self.rows = [np.zeros((1, 3))]  # row 0 is the curve y = 0
+        self.count = 1
+
+    def add(self, curve: Curve | None) -> tuple[int, int]:
+        if curve is None:
+            return 0, 0
+        self.rows.append(np.column_stack([curve.x[:-1], curve.y[:-1], np.diff(curve.y) / np.diff(curve.x)]))
+        first, self.count = self.count, self.count + len(curve.x) - 1
+        return first, self.count - 1
+
+
+def _build(case: RiverCase) -> Network:
+    knots = _Knots()
+    stations = np.zeros(len(case.stations), STATION)
+    stations["downstream"] = case.downstream
+    groups: list[tuple[float, ...]] = []
+    reservoirs: list[int] = []
+    stations["first_reservoir"] = len(stations)
+    for number, (station, row) in enumerate(zip(case.stations, stations, strict=True)):
+        row["first_reservoir"] = min(row["first_reservoir"], len(reservoirs))
+        row["reservoir"] = len(reservoirs) if station.is_reservoir else -1
+        if station.storage_curve is not None:
+            reservoirs.append(number)
+            row["first_level"], row["last_level"] = knots.add(Curve(station.storage_curve.y, station.storage_curve.x))
+        row["after_reservoirs"] = len(reservoirs)
+        if row["downstream"] >= 0:
+            below = stations[row["downstream"]]
+            below["first_reservoir"] = min(below["first_reservoir"], row["first_reservoir"])
+        tailwater = tailwater_curve(station)
+        row["first_tailwater"], row["last_tailwater"] = knots.add(tailwater)
+        row["first_group"] = len(groups)
+        groups += [
+            (*knots.add(group.output_curve), group.capacity_mw, group.rated_head_m, group.min_head_m, group.max_head_m)
+            for group in station.groups
+        ]
+        row["after_groups"] = len(groups)
+        row["mw_per_m3s_m"] = station.power_coefficient / 1000 if station.groups else 0
+        row["level_weight"] = tailwater is not None
+        row["head_offset_m"] = station.fixed_head_m or (0 if tailwater is None else -station.head_loss_m)
+        row["loss_s2m5"], row["normal_level_m"] = station.head_loss_s2m5, station.normal_level_m
+        top_head_m = row["head_offset_m"] + (0 if tailwater is None else station.normal_level_m - tailwater.y[0])
+        row["own_mw_per_m3s"] = row["mw_per_m3s_m"] * top_head_m
+    hm3_per_m3s = case.horizon.hours * 3600 / 1e6
+    least, most = _storage_bounds(case, reservoirs)
+    _set_typical_sizes(stations, case, (most.max(axis=0) - least.min(axis=0)) / hm3_per_m3s.sum())
+    counts = [float(group.count) for station in case.stations for group in station.groups]
+    return Network(
+        stations,
+        np.array(groups, GROUP),
+        _cells(case, stations),
+        np.concatenate(knots.rows),
+        np.tile(counts, (len(hm3_per_m3s), 1)),
+        hm3_per_m3s,
+        np.array(reservoirs, np.int64),
+        least,
+        most,
+    )
+
+
+def _storage_bounds(case: RiverCase, reservoirs: list[int]) -> tuple[Floats, Floats]:
+    least, most = np.empty((2, len(case.horizon.edges), len(reservoirs)))
+    for reservoir, number in enumerate(reservoirs):
+        station = case.stations[number]
+        for storage, levels in ((least, case.bounds.min_level_m), (most, case.bounds.max_level_m)):
+            storage[:, reservoir] = storage_at(station, levels[number])
+            storage[[0, -1], reservoir] = storage_at(station, np.array([station.start_level_m, station.end_level_m]))
+    return least, most
+
+
+def _set_typical_sizes(stations: NDArray[Any], case: RiverCase, storage_as_m3s: Floats) -> None:
+    """Scales that make stations of any size look alike to the solvers."""
+    for row, natural_m3s in zip(stations[::-1], case.natural_m3s[::-1], strict=True):
+        stored_m3s = storage_as_m3s[row["first_reservoir"] : row["after_reservoirs"]].sum()
+        row["typical_m3s"] = max(np.abs(natural_m3s).mean(), min(stored_m3s, 1e4) / 10, 1e-6)
+        below = stations[row["downstream"]]["river_mw_per_m3s"] if row["downstream"] >= 0 else 0
+        row["river_mw_per_m3s"] = row["own_mw_per_m3s"] + below
+    floor = stations["river_mw_per_m3s"].max() / 100 or 1.0
+    stations["river_mw_per_m3s"] = np.maximum(stations["river_mw_per_m3s"], floor)
+
+
+def _cells(case: RiverCase, stations: NDArray[Any]) -> NDArray[Any]:
+    hours = case.horizon.hours[:, None]
+    cells = np.zeros((len(hours), len(stations)), CELL)
+    cells["natural_m3s"] = case.natural_m3s.T
+    for key in ("min_outflow_m3s", "max_outflow_m3s", "min_output_mw", "max_output_mw"):
+        cells[key] = getattr(case.bounds, key).T
+    price = 1.0 if case.price_per_mwh is None else case.price_per_mwh.T / (np.abs(case.price_per_mwh).mean() or 1)
+    cells["value_per_mw"] = hours * price
+    cells["cost_per_mw_short"] = hours * SHORTFALL_WEIGHT
+    cells["cost_per_m3s_outside"] = hours * OUTFLOW_WEIGHT * stations["river_mw_per_m3s"].max()
+    return cells

@@ -1,0 +1,133 @@
+"""Find the best storages: dynamic programming, then progressive optimality, then the refinement."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from cascade.arrays import Floats
+from cascade.progress import Progress, silent
+from cascade.river import barrier, dp, poa
+from cascade.river.case import RiverCase
+from cascade.river.feasibility import feasible_storages, refuse_crossed_levels
+from cascade.river.network import Network
+from cascade.river.schema import SolverOptions
+from cascade.river.score import Score, score_of
+
+# Alone, DP-POA needs a fine grid and small steps. As a start for the refinement it needs neither.
+_GRID_POINTS = {"dp-poa": 80, "refined": 16}
+_SWEEPS = {"dp-poa": 3000, "refined": 4}
+_NEWTON_STEPS = 300
+_WIDE, _SHARP = 0.06, 0.005  # widths across which the slopes of curves are taken
+
+
+@dataclass
+class WaterPlan:
+    storage_hm3: Floats  # on (edge, reservoir)
+    score: Score
+    converged: bool = False
+    inflow_worth: Floats | None = None  # on (period, reservoir), in the units of `Score.value`
+    stages: list[tuple[str, Score, int]] = field(default_factory=list)  # with the steps that each took
+
+    def advance(self, stage: str, net: Network, storage_hm3: Floats, steps: int) -> None:
+        self.storage_hm3, self.score = storage_hm3, score_of(net, storage_hm3)
+        self.stages.append((stage, self.score, steps))
+
+
+def plan_water(
+    case: RiverCase, net: Network, options: SolverOptions, start_hm3: Floats | None = None, progress: Progress = silent
+) -> WaterPlan:
+    """`net` may differ from the case's own by units out of service. A start takes the place of the DP."""
+    refuse_crossed_levels(case)
+    storage_hm3 = dp.straight_lines(net) if start_hm3 is None else _within_bounds(net, start_hm3)
+    plan = WaterPlan(storage_hm3, score_of(net, storage_hm3))
+    if len(net.reservoirs) == 0 or len(storage_hm3) == 2:
+        if plan.score.missing_hm3 > 0:
+            feasible_storages(case, net)
+        plan.advance("nothing to choose", net, storage_hm3, 0)
+        plan.converged = True
+        return plan
+    points = options.grid_points or _GRID_POINTS[options.method]
+    if start_hm3 is None:
+        for reservoir in range(len(net.reservoirs)):
+            progress("Dynamic programming", reservoir, len(net.reservoirs))
+            dp.plan_reservoir(net, storage_hm3, reservoir, points)
+        plan.advance("dynamic programming", net, storage_hm3, len(net.reservoirs))
+    else:
+        plan.advance("earlier plan", net, storage_hm3, 0)
+    if start_hm3 is None or options.method == "dp-poa":
+        _progressive_optimality(net, plan, points, options, progress)
+    if options.method == "refined":
+        progress("Refinement", 0, 1)
+        _refine(net, plan, options.tolerance, warm=start_hm3 is not None)
+    if plan.score.missing_hm3 > 0:  # either no plan exists, or the search has missed a narrow one
+        plan.advance("repair", net, _within_bounds(net, feasible_storages(case, net)), 1)
+        _progressive_optimality(net, plan, points, options, progress)
+        if options.method == "refined":
+            _refine(net, plan, options.tolerance, warm=False)
+    poa.hold_back_spill(net, plan.storage_hm3)
+    plan.score = score_of(net, plan.storage_hm3)
+    return plan
+
+
+def _within_bounds(net: Network, storage_hm3: Floats) -> Floats:
+    return np.ascontiguousarray(np.clip(storage_hm3, net.min_storage_hm3, net.max_storage_hm3))
+
+
+def _progressive_optimality(
+    net: Network, plan: WaterPlan, points: int, options: SolverOptions, progress: Progress
+) -> None:
+    """Sweep in steps of the grid; halve them whenever a sweep gains less than the tolerance."""
+    grid_step_hm3 = (net.max_storage_hm3.max(axis=0) - net.min_storage_hm3.min(axis=0)) / (points - 1)
+    enough = options.tolerance * abs(plan.score.value) if options.method == "dp-poa" else np.inf
+    finest = int(np.ceil(-np.log2(options.tolerance)))
+    halvings = sweeps = 0
+    while halvings < finest and sweeps < _SWEEPS[options.method]:
+        progress("Progressive optimality", halvings, finest)
+        halvings += poa.sweep(net, plan.storage_hm3, grid_step_hm3 / 2**halvings) <= enough
+        sweeps += 1
+    plan.advance("progressive optimality", net, plan.storage_hm3, sweeps)
+    plan.converged = halvings == finest and options.method == "dp-poa"
+
+
+def _first_mu(score: Score, warm: bool) -> float:
+    """A barrier as high as the price of the limits that are missed lets their multipliers start where they must end."""
+    if score.missing_hm3 > 0 or score.outside_hm3 > 0:
+        return 1e5
+    return 1e3 if score.short_mwh > 0 else 1e-3 if warm else 0.03
+
+
+def _refine(net: Network, plan: WaterPlan, tolerance: float, *, warm: bool) -> None:
+    """One pass is the rule. More follow where it stalls, is beaten by its start, or the last MWh short matters."""
+    best_hm3, best, total_steps, plan.converged = plan.storage_hm3, plan.score, 0, False
+    passes = [(_WIDE, _first_mu(best, warm)), (_SHARP, 0.0), (2 * _WIDE, 1e7)]
+    for number, (width, mu) in enumerate(passes):
+        found_hm3, worth, steps, converged = barrier.refine(
+            net, best_hm3, tolerance, mu or _first_mu(best, False), width, _NEWTON_STEPS
+        )
+        total_steps += steps
+        if not np.isfinite(found_hm3).all():
+            continue
+        found_hm3, found = _settled(net, found_hm3)
+        holds = not best.beats(found, by=10 * tolerance)
+        if holds and (converged or found.beats(best, by=10 * tolerance)):
+            best_hm3, best = found_hm3, found
+        # A converged pass vouches for any plan that is at least as good as its own.
+        if converged and (holds or not plan.converged):
+            plan.converged, plan.inflow_worth = True, worth
+        if plan.converged and (number > 0 or (holds and best.short_mwh == 0)):
+            break
+    plan.advance("refinement", net, best_hm3, total_steps)
+
+
+def _settled(net: Network, storage_hm3: Floats) -> tuple[Floats, Score]:
+    """An interior point stops a hair inside its bounds. Put it on them, unless that breaks a limit."""
+    storage_hm3 = _within_bounds(net, storage_hm3)
+    score = score_of(net, storage_hm3)
+    for hair in (1e-6, 1e-8):
+        near = hair * (net.max_storage_hm3 - net.min_storage_hm3)
+        on_bounds = np.where(net.max_storage_hm3 - storage_hm3 < near, net.max_storage_hm3, storage_hm3)
+        on_bounds = np.where(storage_hm3 - net.min_storage_hm3 < near, net.min_storage_hm3, on_bounds)
+        settled = score_of(net, on_bounds)
+        if all(new <= old * (1 + 1e-9) for new, old in zip(settled[:3], score[:3], strict=True)):
+            return on_bounds, settled
+    return storage_hm3, score

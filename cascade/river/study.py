@@ -1,0 +1,70 @@
+"""The two questions about the water: what is best, and what follows from given levels."""
+
+from typing import Any
+
+import xarray as xr
+
+from cascade.inputs.casefile import check
+from cascade.inputs.findings import Findings
+from cascade.progress import Progress, silent
+from cascade.river.case import RiverCase, require_river
+from cascade.river.dataset import water_dataset
+from cascade.river.levels import storages_of
+from cascade.river.network import Network, network_of
+from cascade.river.schema import SolverOptions
+from cascade.river.score import score_of
+from cascade.river.solver import WaterPlan, plan_water
+
+
+def solver_options(case: RiverCase, **given: Any) -> SolverOptions:
+    """The case's [solver] table, under the options that are not None."""
+    findings = Findings()
+    chosen = dict(case.solver) | {key: value for key, value in given.items() if value is not None}
+    options = check(SolverOptions, chosen, findings, "option")
+    findings.raise_problems()
+    assert options is not None
+    return options
+
+
+def best_plan(case: RiverCase, net: Network, options: SolverOptions, start: Any, progress: Progress) -> WaterPlan:
+    start_hm3 = None
+    if start is not None:
+        if isinstance(start, xr.Dataset) and start.sizes.get("edge") == len(case.horizon.edges):
+            start = start.assign_coords(edge=case.horizon.edges.astype("M8[ns]"))  # another year's plan will do
+        start_hm3 = storages_of(case, start, [])
+    return plan_water(case, net, options, start_hm3, progress)
+
+
+def given_plan(case: RiverCase, net: Network, levels: Any, notices: list[str]) -> WaterPlan:
+    storage_hm3 = storages_of(case, levels, notices)
+    return WaterPlan(storage_hm3, score_of(net, storage_hm3), converged=True)
+
+
+def optimize_levels(
+    case: RiverCase,
+    *,
+    method: str | None = None,
+    grid_points: int | None = None,
+    tolerance: float | None = None,
+    start: Any = None,
+    progress: Progress = silent,
+) -> xr.Dataset:
+    """The best water plan with all units in service. Inflow is taken as known in advance.
+
+    `method` is "refined" (the default) or "dp-poa". `start` is an earlier plan, or any levels that
+    `simulate_levels` takes. Raises `NoPlanError` where the hard rules cannot be kept.
+    """
+    options = solver_options(require_river(case), method=method, grid_points=grid_points, tolerance=tolerance)
+    net = network_of(case)
+    return water_dataset(case, net, best_plan(case, net, options, start, progress), options.method)
+
+
+def simulate_levels(case: RiverCase, levels: Any) -> xr.Dataset:
+    """What follows from given levels, with every broken limit in the table "missed".
+
+    `levels` is a table of dates and levels (a file or a DataFrame), an earlier result, or a dict with
+    a level for every edge of each reservoir.
+    """
+    notices: list[str] = []
+    net = network_of(require_river(case))
+    return water_dataset(case, net, given_plan(case, net, levels, notices), "given levels", notices)
