@@ -1,0 +1,1 @@
+"""Jobs placed in time under rules, at least cost. Knows no water and no wind."""

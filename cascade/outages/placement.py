@@ -1,0 +1,163 @@
+"""Place the jobs: aim after aim, each independent part on its own, and verified at the end."""
+
+import math
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from cascade.arrays import Ints
+from cascade.errors import NoPlanError, TimeLimitError
+from cascade.outages.checker import broken_rules, verify
+from cascade.outages.conflict import explain_conflict
+from cascade.outages.highs import Answer
+from cascade.outages.model import Model, like_jobs
+from cascade.outages.problem import Aim, Problem
+from cascade.outages.search import Search, can_search, search
+from cascade.progress import Progress, silent
+
+# A tie-break is proved only where that is quick. Sizes and nodes bound it, not seconds, so that runs repeat.
+_SMALL_STARTS = 1500
+_SMALL_JOBS = 12
+_TIE_BREAK_NODES = 50
+
+
+@dataclass(frozen=True)
+class Placement:
+    schedule: Ints
+    costs: list[float]  # by aim
+    bounds: list[float]  # no schedule that is as good in the earlier aims costs less
+    proved: bool  # every aim but the tie-breaks is within its gap
+
+
+def place(problem: Problem, seconds: float, *, start: Ints | None = None, progress: Progress = silent) -> Placement:
+    """Raises NoPlanError with the conflict named, or TimeLimitError if the time ends before any plan is found."""
+    parts = sorted(problem.independent_parts(), key=len)
+    schedule, bounds, proved = np.zeros(len(problem.jobs), int), np.zeros(len(problem.aims)), True
+    left = seconds
+    for done, jobs in enumerate(parts):
+        progress("Placing jobs", done, len(parts))
+        share = left / min(len(parts) - done, 2)
+        part = _Part(problem.part(jobs), share, None if start is None else start[jobs])
+        schedule[jobs], bounds, proved = part.schedule, bounds + part.bounds, proved and part.proved
+        left -= share - part.seconds_left
+    for jobs in like_jobs(problem, problem.allowed_starts()):  # planners expect unit 1 before unit 2
+        schedule[jobs] = np.sort(schedule[jobs])
+    verify(problem, schedule.tolist())
+    for number, aim in enumerate(problem.aims):  # loads that no job touches belong to no part
+        bounds[number] += sum(load.cost(np.zeros(1)) for load in aim.loads if not load.jobs)
+    return Placement(schedule, [problem.cost(aim, schedule) for aim in problem.aims], bounds.tolist(), proved)
+
+
+def _plain_bound(problem: Problem, aim: Aim) -> float:
+    return sum(float(costs.min()) for costs in aim.start_costs.values()) + sum(
+        load.cost(np.zeros(1)) for load in aim.loads
+    )
+
+
+class _Part:
+    """Jobs that are tied together, with the best schedule so far. Only the solver's time counts against the limit."""
+
+    def __init__(self, problem: Problem, seconds: float, start: Ints | None) -> None:
+        self.problem, self.seconds_left, self.proved = problem, seconds, True
+        self.searchable = can_search(problem)
+        self.small = (
+            len({job.slots for job in problem.jobs}) * problem.slots <= _SMALL_STARTS
+            and len(problem.jobs) <= _SMALL_JOBS
+        )
+        self.bounds = [_plain_bound(problem, aim) for aim in problem.aims]
+        self.schedule: Ints | None = None
+        self._offer(start)
+        if self.searchable:
+            self._offer(search(problem, self.schedule))
+        for number, aim in enumerate(problem.aims):
+            if not self._is_settled(number) and (self.small or not aim.tie_break or self.schedule is None):
+                self._solve(number)
+
+    def _offer(self, schedule: Ints | None) -> bool:
+        """Keep the schedule if it keeps the rules and is better in the first aim in which it differs."""
+        if schedule is None or broken_rules(self.problem, schedule.tolist()):
+            return False
+        if self.schedule is not None:
+            gains = (
+                (self.problem.cost(aim, self.schedule) - self.problem.cost(aim, schedule)) / aim.resolution
+                for aim in self.problem.aims
+            )
+            if next((gain for gain in gains if abs(gain) > 2e-3), 0) <= 0:
+                return False
+        self.schedule = schedule
+        return True
+
+    def _up_to(self, number: int) -> Problem:
+        """Without the later aims, a search runs several times as fast."""
+        return replace(self.problem, aims=self.problem.aims[: number + 1])
+
+    def _is_settled(self, number: int) -> bool:
+        if self.schedule is None:
+            return False
+        aim = self.problem.aims[number]
+        cost = self.problem.cost(aim, self.schedule)
+        return cost - self.bounds[number] <= max(aim.resolution / 2, aim.gap * cost)
+
+    def _solve(self, number: int) -> None:
+        aim, model, before = self.problem.aims[number], Model(self.problem), self.schedule
+        for earlier in self.problem.aims[:number]:
+            assert self.schedule is not None
+            terms, constant = model.objective(earlier)
+            most = (self.problem.cost(earlier, self.schedule) - constant) / earlier.resolution + 1e-3
+            model.program.constrain([(variable, factor / earlier.resolution) for variable, factor in terms], most=most)
+        terms, constant = model.objective(aim)
+
+        def run(**options: Any) -> Answer:
+            answer = model.program.solve(
+                terms, seconds=self.seconds_left, gap=aim.gap, absolute_gap=aim.resolution / 2, **options
+            )
+            self.seconds_left -= answer.seconds
+            if math.isfinite(answer.bound):
+                self.bounds[number] = max(self.bounds[number], answer.bound + constant)
+            return answer
+
+        long_search = self.searchable and not self.small and not aim.tie_break and self.schedule is not None
+        if long_search:  # the relaxation's bound and a longer search often settle it without branching
+            run(relaxed=True)
+            if not self._is_settled(number):
+                self._offer(search(self._up_to(number), self.schedule, from_aim=number, effort=10))
+        if not self._is_settled(number):
+            with self._searching_meanwhile(number, wanted=long_search) as found:
+                start = None if self.schedule is None else model.values_of(self.schedule)
+                answer = run(
+                    start=start,
+                    nodes=_TIE_BREAK_NODES if aim.tie_break else None,
+                    large=not self.small and self.searchable,
+                )
+            self._offer(None if answer.values is None else model.schedule_of(answer.values))
+            for schedule in () if answer.proved else found:  # a proved answer must not depend on timing
+                self._offer(schedule)
+            if self.schedule is None and answer.infeasible:
+                raise NoPlanError(explain_conflict(self.problem))
+            if self.schedule is None:
+                raise TimeLimitError(
+                    "The time limit came before any schedule was found. One may exist; allow more time."
+                )
+            self.proved &= answer.proved or aim.tie_break or self._is_settled(number)
+        if self.searchable and self.schedule is not before:
+            self._offer(search(self.problem, self.schedule, from_aim=number + 1))
+
+    @contextmanager
+    def _searching_meanwhile(self, number: int, *, wanted: bool) -> Iterator[list[Ints]]:
+        """Search on another core while the solver runs. The list holds the outcome afterwards."""
+        if not wanted:
+            yield []
+            return
+        assert self.schedule is not None
+        own, found = Search(self._up_to(number)), list[Ints]()
+        with ThreadPoolExecutor(1) as pool:
+            running = pool.submit(own.for_seconds, self.schedule, number, 0.9 * self.seconds_left)
+            try:
+                yield found
+            finally:
+                own.stop[0] = 1
+            found.append(running.result())
