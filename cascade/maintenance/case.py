@@ -1,0 +1,133 @@
+"""The maintenance part of a river case, and how it is read."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from datetime import date
+
+from cascade.errors import InputError
+from cascade.inputs import sizes
+from cascade.inputs.casefile import Section, check_each, check_part
+from cascade.inputs.findings import Findings, suggestion
+from cascade.inputs.periods import Horizon
+from cascade.maintenance.availability import Account, read_account
+from cascade.maintenance.cycle_case import Cycle, read_cycle
+from cascade.maintenance.jobs import UnitJob, read_jobs, read_schedule, replanned
+from cascade.maintenance.schema import Blackout, Crew, ForcedOutage, MaintenanceKeys, MaxOut
+from cascade.river.case import RiverCase, read_river_case
+from cascade.river.stations import Station
+
+
+@dataclass(frozen=True)
+class Maintenance:
+    jobs: tuple[UnitJob, ...]
+    cycle: Cycle | None  # of several years; it decides the jobs
+    objective: str
+    crew_count: int | None
+    max_starts_per_day: int | None
+    crews: tuple[Crew, ...]
+    max_outs: tuple[MaxOut, ...]
+    blackouts: tuple[Blackout, ...]
+    forced_outages: tuple[ForcedOutage, ...]
+    previous_starts: tuple[date | None, ...] | None  # by job, when replanning
+    account: Account | None
+    priced_units: int | None = field(compare=False)
+    time_limit_s: float = field(compare=False)
+
+    def years_later(self, years: int) -> "Maintenance":
+        """For the water of another year, which only the forced outages bear on."""
+        return replace(self, forced_outages=tuple(outage.years_later(years) for outage in self.forced_outages))
+
+
+def read_case(raw: Section, findings: Findings) -> RiverCase | None:
+    return read_river_case(raw, findings, _read_maintenance)
+
+
+def _read_maintenance(
+    raw: Section, stations: Sequence[Station] | None, horizon: Horizon | None, findings: Findings
+) -> Maintenance | None:
+    """`stations` and `horizon` are None where they have problems of their own."""
+    if "maintenance" not in raw:
+        if "availability" in raw:
+            findings.problems.append(f"{raw.place('availability')}: needs a [maintenance] table")
+        return None
+    keys = check_part(MaintenanceKeys, raw, "maintenance", findings)
+    section = raw["maintenance"]
+    if not isinstance(section, Section):
+        return None
+    if ("jobs" in section) == ("cycle" in section):
+        findings.problems.append(f"{section.place()}: give either `jobs` or a [maintenance.cycle]")
+    jobs: list[UnitJob] = []
+    if "jobs" in section:
+        with findings.collecting():
+            jobs = read_jobs(section["jobs"], section.place("jobs"), stations, horizon, findings)
+    crews = check_each(Crew, section, "crew", findings)
+    max_outs = check_each(MaxOut, section, "max_out", findings)
+    blackouts = check_each(Blackout, section, "blackout", findings)
+    forced = check_each(ForcedOutage, section, "forced_outage", findings)
+    if keys is None or not stations or horizon is None:
+        return None
+    _check_names([*crews, *max_outs, *blackouts], forced, stations, findings)
+    crew_names = [crew.name for crew, _ in crews]
+    for crew in {job.crew for job in jobs} - {"", *crew_names}:
+        findings.problems.append(f'{section.place("jobs")}: unknown crew "{crew}"; {suggestion(crew, crew_names)}')
+    cycle = read_cycle(section, stations, horizon, findings)
+    if cycle and cycle.years == 1:
+        jobs, cycle = cycle.jobs({}, 0), None
+    if cycle and (keys.objective != "window" or keys.previous is not None or "availability" in raw):
+        findings.problems.append(
+            f'{section.place("cycle")}: a cycle of several years goes only with objective "window", '
+            "and without `previous` or [availability]"
+        )
+    previous_starts = None
+    if keys.previous is not None:
+        with findings.collecting():
+            previous = read_schedule(keys.previous, section.place("previous"), jobs, stations, findings, strict=False)
+            jobs, starts = replanned(jobs, previous, keys.replan_from or horizon.start, horizon)
+            previous_starts = tuple(starts)
+    elif keys.replan_from:
+        findings.problems.append(f"{section.place('replan_from')}: needs the `previous` schedule")
+    with findings.collecting(section.place()):
+        sizes.refuse_above(len(jobs) * len(horizon.days), sizes.JOB_DAYS, "jobs × days")
+    return Maintenance(
+        jobs=tuple(jobs),
+        cycle=cycle,
+        objective=keys.objective,
+        crew_count=keys.crews,
+        max_starts_per_day=keys.max_starts_per_day,
+        crews=tuple(crew for crew, _ in crews),
+        max_outs=tuple(rule for rule, _ in max_outs),
+        blackouts=tuple(rule for rule, _ in blackouts),
+        forced_outages=tuple(rule for rule, _ in forced),
+        previous_starts=previous_starts,
+        account=read_account(raw, stations, horizon, findings),
+        priced_units=keys.priced_units,
+        time_limit_s=keys.time_limit_s,
+    )
+
+
+def _check_names(
+    rules: list[tuple[Crew | Blackout, Section]],
+    forced: list[tuple[ForcedOutage, Section]],
+    stations: Sequence[Station],
+    findings: Findings,
+) -> None:
+    known = {station.name: station for station in stations}
+
+    def named(name: str) -> Station:
+        if name not in known:
+            raise InputError(f'unknown station "{name}"; {suggestion(name, known)}')
+        return known[name]
+
+    for rule, section in rules:
+        for name in rule.stations or ():
+            with findings.collecting(section.place("stations")):
+                named(name)
+    for outage, section in forced:
+        with findings.collecting(section.place()):
+            groups = named(outage.station).groups
+            if (outage.group or 1) > len(groups) or (outage.group is None and len(groups) > 1):
+                raise InputError(
+                    f"{outage.station} has {len(groups)} groups of units; give the number of one as `group`"
+                )
+            if outage.units > groups[(outage.group or 1) - 1].count:
+                raise InputError(f"{outage.units} units are more than the group has")

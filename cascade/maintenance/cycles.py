@@ -1,0 +1,92 @@
+"""Decide in which year of a cycle each unit gets its A overhaul, and with it its B and C jobs.
+
+    a[unit, year]                  the unit's A falls in that year, no later than it is due
+    mix[station, year, As, Bs]     the station has that many A and B jobs in that year
+
+A mix costs the unit-days by which its jobs miss the station's windows. Then come A overhauls as late as they may
+be, and an even load from year to year, at each station and on the whole river.
+"""
+
+import itertools
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from cascade.maintenance.aims import Windows, window_aim
+from cascade.maintenance.board import Board
+from cascade.maintenance.cycle_case import Cycle, Unit
+from cascade.maintenance.jobs import UnitJob
+from cascade.outages.checker import broken_rules
+from cascade.outages.highs import Program
+from cascade.outages.search import can_search, search
+
+_OUTSIDE_WEIGHT, _BROKEN_WEIGHT, _EARLY_WEIGHT = 1e3, 1e7, 20.0
+
+
+def _mix_cost(board: Board, windows: Windows, cycle: Cycle, station: str, a_jobs: int, b_jobs: int) -> float:
+    ranks = ("A" * a_jobs + "B" * b_jobs).ljust(cycle.unit_counts[station], "C")
+    board = replace(
+        board, jobs=[UnitJob(station, unit, rank, cycle.days[station, rank]) for unit, rank in enumerate(ranks, 1)]
+    )
+    problem = board.problem(window_aim(board, windows))
+    unevenness = (a_jobs + b_jobs) ** 2 + a_jobs**2
+    if not can_search(problem):
+        return _BROKEN_WEIGHT + unevenness
+    schedule = search(problem)
+    return (
+        _BROKEN_WEIGHT * bool(broken_rules(problem, schedule.tolist()))
+        + _OUTSIDE_WEIGHT * problem.cost(problem.aims[0], schedule)
+        + unevenness
+    )
+
+
+def choose_a_years(board: Board, windows: Windows, cycle: Cycle, seconds: float) -> dict[Unit, int]:
+    program, years = Program(), range(cycle.years)
+    objective: list[tuple[int, float]] = []
+    chosen: dict[Unit, list[int]] = {}
+    for station, count in cycle.unit_counts.items():
+        units = [(station, unit) for unit in range(1, count + 1)]
+        dues = [min(cycle.due.get(unit, cycle.years), cycle.years - 1) for unit in units]
+        for unit, due in zip(units, dues, strict=True):
+            chosen[unit] = program.variables(np.arange(cycle.years) <= due, whole=True).tolist()
+            program.constrain([(variable, 1) for variable in chosen[unit]], 1, 1)
+            if unit in cycle.due:
+                objective += [(chosen[unit][year], _EARLY_WEIGHT * (due - year)) for year in range(due)]
+        busiest = max(math.ceil(sum(due <= year for due in dues) / (year + 1)) for year in years)
+        most = max(busiest + 1, *(sum(cycle.due.get(unit) == year for unit in units) for year in years))
+        mixes = [
+            mix
+            for mix in itertools.product(range(most + 1), range(most + 1 if (station, "B") in cycle.days else 1))
+            if sum(mix) <= count
+        ]
+        costs = [_mix_cost(board, windows, cycle, station, *mix) for mix in mixes]
+        for year in years:
+            picks = program.variables(np.ones(len(mixes)), whole=True).tolist()
+            objective += zip(picks, costs, strict=True)
+            program.constrain([(pick, 1) for pick in picks], 1, 1)
+            for place, rank in enumerate("AB"):
+                jobs = [
+                    (chosen[unit][a_year], -1)
+                    for unit in units
+                    for a_year in years
+                    if cycle.rank(station, a_year, year) == rank
+                ]
+                program.constrain([*((pick, mix[place]) for pick, mix in zip(picks, mixes, strict=True)), *jobs], 0, 0)
+    for year in years:  # the k-th A of a year on the river costs k / 100
+        steps = program.variables(np.ones(len(chosen)), whole=False).tolist()
+        objective += [(step, (number + 1) / 100) for number, step in enumerate(steps)]
+        program.constrain(
+            [*((step, 1) for step in steps), *((variables[year], -1) for variables in chosen.values())], 0, 0
+        )
+    answer = program.solve(objective, seconds=max(seconds, 5), absolute_gap=0.02, nodes=200)
+    assert answer.values is not None  # every unit can take the year in which it is due
+    return _in_unit_order({unit: int(answer.values[variables].argmax()) for unit, variables in chosen.items()}, cycle)
+
+
+def _in_unit_order(a_years: dict[Unit, int], cycle: Cycle) -> dict[Unit, int]:
+    """Units without a history are alike, so the lower numbers go first."""
+    for station in cycle.unit_counts:
+        alike = [unit for unit in a_years if unit[0] == station and unit not in cycle.due]
+        a_years |= dict(zip(alike, sorted(a_years[unit] for unit in alike), strict=True))
+    return a_years

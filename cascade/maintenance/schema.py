@@ -1,0 +1,66 @@
+"""The keys of a river case's [maintenance] and [availability] tables."""
+
+from typing import Any, Literal
+
+from pydantic import Field
+
+from cascade.inputs.casefile import Count, Day, Name, NonNegative, Positive, PositiveCount, Power, Schema, Share
+from cascade.inputs.periods import Span
+
+
+class MaintenanceKeys(Schema):
+    jobs: Any = None
+    cycle: Any = None
+    objective: Literal["window", "spill", "energy"] = "window"
+    crews: PositiveCount | None = None
+    max_starts_per_day: PositiveCount | None = None
+    crew: Any = None
+    max_out: Any = None
+    blackout: Any = None
+    forced_outage: Any = None
+    previous: Any = None
+    replan_from: Day | None = None
+    priced_units: Count | None = None
+    time_limit_s: Positive = 30
+
+
+class CrewDays(Span):
+    size: Count = 0
+
+
+class Crew(Schema):
+    name: Name
+    size: Count
+    stations: list[Name] | None = None
+    ranks: list[str] | None = None
+    calendar: list[CrewDays] = Field(default_factory=list)
+
+
+class Blackout(Span):
+    reason: str = ""
+    stations: list[Name] | None = None
+
+
+class MaxOut(Blackout):
+    units: Count
+
+
+class ForcedOutage(Span):
+    station: Name
+    units: PositiveCount = 1
+    group: PositiveCount | None = None
+
+
+class CycleKeys(Schema):
+    years: int = Field(ge=1, le=30, strict=True)
+    durations: Any
+    last_overhaul: Any = None
+
+
+class AvailabilityKeys(Schema):
+    station: Name | None = None
+    history: Any = None
+    reference_scheduled_rate: Share
+    reference_forced_rate: Share
+    physical_guarantee_mw: Power
+    price_per_mwh: NonNegative
