@@ -1,0 +1,1 @@
+"""Fleet overhauls over decades: load, reliability, the cost of age, and the plan."""
