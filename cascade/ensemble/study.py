@@ -1,0 +1,159 @@
+"""Solve a river case for many years, and find and try schedules against them all."""
+
+import os
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from cascade.ensemble.gathering import Gathering
+from cascade.ensemble.hedging import Hedge
+from cascade.ensemble.members import Member, members_of
+from cascade.ensemble.running import Store, answers, workers
+from cascade.ensemble.trials import Candidate
+from cascade.ensemble.work import Outcome, Request, restored_water
+from cascade.errors import InputError, NoPlanError
+from cascade.inputs.findings import listing
+from cascade.maintenance.evaluation import read_own_schedule
+from cascade.maintenance.rating import job_rows
+from cascade.maintenance.study import PlannedYear, board_of, describe_schedule, schedule_variables
+from cascade.outages.placement import place
+from cascade.progress import Progress, silent
+from cascade.results import result_attributes, table_variables
+from cascade.river.case import RiverCase, require_river
+from cascade.river.dataset import case_coordinates, limit_variables
+from cascade.river.score import Score
+from cascade.river.study import solver_options
+
+_DEFAULT_RELIABILITY = 0.8
+
+
+def solve_years(
+    case: RiverCase,
+    years: Iterable[int] | str | None = None,
+    *,
+    scales: Iterable[float] | None = None,
+    forecasts: Any = None,
+    reliability: float | None = None,
+    schedule: Any = None,
+    client: Any = None,
+    threads: int | None = None,
+    checkpoints: str | os.PathLike[str] | None = None,
+    method: str | None = None,
+    grid_points: int | None = None,
+    tolerance: float | None = None,
+    time_limit_s: float | None = None,
+    progress: Progress = silent,
+) -> xr.Dataset:
+    """Solve the case for each of the `years`, or each table of `forecasts`, with its inflow times each of the `scales`.
+
+    A case with jobs gets one schedule for all years: inside the windows that a share `reliability` of the years have
+    or, for the objectives "spill" and "energy" without that option, with the least mean loss. It is tried against
+    every year, and so is the `schedule` given. `client` is a Dask client or a scheduler's address; without one,
+    `threads` local cores work (default: all). Finished members are kept in the folder `checkpoints`, and reused.
+    """
+    options = solver_options(require_river(case), method=method, grid_points=grid_points, tolerance=tolerance)
+    members, hedge = members_of(case, years, scales, forecasts), _hedge(case, reliability, schedule)
+    if (threads is not None and threads < 1) or (time_limit_s is not None and not time_limit_s > 0):
+        raise InputError("threads and time_limit_s must be above 0")
+    own = None if schedule is None else read_own_schedule(board_of(case), schedule)
+    gathering, store = Gathering(case, [member.label for member in members]), Store(checkpoints)
+    plans: dict[int, Outcome] = {}
+    with workers(client, threads) as (submit, under_way):
+        numbers: list[int] = []
+        requests = (Request(member, options) for member in _member_cases(case, members, gathering, numbers))
+        for done, (request, outcome) in enumerate(answers(requests, submit, under_way, store)):
+            progress("Solving the years", numbers[done] + 1, len(members))
+            if "no_plan" in outcome:
+                gathering.status[numbers[done]] = f"no plan: {outcome['no_plan']}"
+                continue
+            water = restored_water(request.case, options, outcome)
+            gathering.add(numbers[done], water)
+            if hedge:
+                hedge.add(water)
+                plans[numbers[done]] = outcome
+        _refuse_if_none_solved(gathering)
+        result = _dataset(case, gathering, options.method)
+        if hedge is None:
+            return result
+        placement = place(hedge.problem(), time_limit_s or case.maintenance.time_limit_s, progress=progress)
+        chosen = [("this plan", hedge.board, placement.schedule), *([("your schedule", *own[:2])] if own else [])]
+        candidates = [Candidate(name, board, starts, board.units_out(starts)) for name, board, starts in chosen]
+        cases = ((members[number].case_from(case), plan["storage_hm3"]) for number, plan in plans.items())
+        requests = (
+            Request(member, options, storage_hm3, tuple(one.in_service(member.horizon) for one in candidates))
+            for member, storage_hm3 in cases
+        )
+        trials = []
+        for number, (request, outcome) in zip(plans, answers(requests, submit, under_way, store), strict=True):
+            progress("Trying the schedule", number + 1, len(members))
+            water = restored_water(request.case, options, plans[number])
+            trials += [
+                one.trial_row(members[number].label, water, Score(*score))
+                for one, score in zip(candidates, outcome["scores"], strict=True)
+            ]
+    year = PlannedYear(hedge.board, hedge.reliable_windows(), placement.schedule, placement)
+    variables = schedule_variables([year]) | table_variables("trial", trials)
+    if own:
+        variables |= table_variables("own", job_rows(*own[:2])) | table_variables(
+            "broken", [{"rule": rule} for rule in own[2]]
+        )
+    result = result.assign(variables)
+    describe_schedule(result, case.maintenance, [year])
+    result.attrs |= {"reliability": hedge.reliability} if hedge.reliability else {}
+    return result
+
+
+def _hedge(case: RiverCase, reliability: float | None, schedule: Any) -> Hedge | None:
+    if reliability is not None and not 0 < reliability <= 1:
+        raise InputError("reliability: expected a share above 0 and up to 1, such as 0.8")
+    if case.maintenance is None:
+        if reliability is not None or schedule is not None:
+            raise InputError("a reliability or a schedule needs a case with a [maintenance] job list")
+        return None
+    if case.maintenance.cycle:
+        raise InputError("an overhaul cycle of several years cannot be run over many inflow years; use a job list")
+    return Hedge(
+        board_of(case), reliability or (_DEFAULT_RELIABILITY if case.maintenance.objective == "window" else None)
+    )
+
+
+def _member_cases(
+    case: RiverCase, members: list[Member], gathering: Gathering, numbers: list[int]
+) -> Iterator[RiverCase]:
+    """A member whose inflow has a gap is reported, and does not stop the others. `numbers` gets those that go ahead."""
+    for number, member in enumerate(members):
+        try:
+            own = member.case_from(case)
+        except InputError as error:
+            gathering.status[number] = f"no inflow: {error.problems[0]}"
+        else:
+            numbers.append(number)
+            yield own
+
+
+def _refuse_if_none_solved(gathering: Gathering) -> None:
+    if not gathering.solved.any():
+        lines = [f"{label}: {status}" for label, status in zip(gathering.labels, gathering.status, strict=True)][:10]
+        if all(status.startswith("no inflow") for status in gathering.status):
+            raise InputError(lines)
+        raise NoPlanError("\n".join(lines))
+
+
+def _dataset(case: RiverCase, gathering: Gathering, method: str) -> xr.Dataset:
+    stalled = [
+        label
+        for label, converged in zip(gathering.labels, gathering.totals["converged"], strict=True)
+        if converged == 0
+    ]
+    notices = gathering.notice_lines() + [f"The solver stopped before it had converged in {listing(stalled)}"] * bool(
+        stalled
+    )
+    attributes = result_attributes(case, method, not stalled, notices) | {"kind": "ensemble", "step": case.horizon.step}
+    attributes |= {
+        "members": len(gathering.labels),
+        "members_solved": int(gathering.solved.sum()),
+        "mean_energy_mwh": np.nanmean(gathering.totals["energy"]),
+    }
+    return xr.Dataset(gathering.variables() | limit_variables(case), case_coordinates(case), attributes)
