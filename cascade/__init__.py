@@ -1,0 +1,60 @@
+"""Reservoir levels, maintenance windows and outage plans for hydropower cascades.
+
+The names here are the whole public interface. They load on first use, so importing the package is quick.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from cascade.errors import InputError, NoPlanError, OutputError, TimeLimitError
+from cascade.version import __version__
+
+if TYPE_CHECKING:
+    from cascade.ensemble.study import solve_years
+    from cascade.examples import copy_example
+    from cascade.outputs.comparison import compare
+    from cascade.outputs.writing import open_result, write_result
+    from cascade.results import table_of
+    from cascade.river.study import optimize_levels, simulate_levels
+    from cascade.studies import load_case, solve
+
+__all__ = [
+    "InputError",
+    "NoPlanError",
+    "OutputError",
+    "TimeLimitError",
+    "__version__",
+    "compare",
+    "copy_example",
+    "load_case",
+    "open_result",
+    "optimize_levels",
+    "simulate_levels",
+    "solve",
+    "solve_years",
+    "table_of",
+    "write_result",
+]
+
+_MODULES = {
+    "compare": "outputs.comparison",
+    "copy_example": "examples",
+    "load_case": "studies",
+    "open_result": "outputs.writing",
+    "optimize_levels": "river.study",
+    "simulate_levels": "river.study",
+    "solve": "studies",
+    "solve_years": "ensemble.study",
+    "table_of": "results",
+    "write_result": "outputs.writing",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _MODULES:
+        raise AttributeError(f"module 'cascade' has no attribute {name!r}")
+    return getattr(import_module(f"cascade.{_MODULES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,203 @@
+"""The command line: arguments, progress and exit codes."""
+
+import io
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+import cascade
+from cascade.progress import Progress
+
+app = typer.Typer(
+    help="Reservoir levels, maintenance windows and outage plans for hydropower cascades.",
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+)
+CaseFile = Annotated[Path, typer.Argument(metavar="CASE", help="The case file (TOML).")]
+Out = Annotated[Path, typer.Option("--out", help="The folder for the result.")]
+
+
+@contextmanager
+def _progress() -> Iterator[Progress]:
+    """A bar on a terminal; elsewhere a line for each stage."""
+    import rich.console
+    import rich.progress
+
+    # The solver borrows the standard streams while it runs, so the bar is drawn only when we are called.
+    console = rich.console.Console(stderr=True)
+    columns = (
+        rich.progress.TextColumn("{task.description}"),
+        rich.progress.BarColumn(),
+        rich.progress.MofNCompleteColumn(),
+    )
+    with rich.progress.Progress(
+        *columns,
+        console=console,
+        transient=True,
+        auto_refresh=False,
+        redirect_stdout=False,
+        redirect_stderr=False,
+        disable=not console.is_terminal,
+    ) as bar:
+        task, stages = bar.add_task("Starting"), set()
+
+        def report(stage: str, done: int, total: int) -> None:
+            if not console.is_terminal and stage not in stages:
+                print(f"{stage} ...", file=sys.stderr)
+            stages.add(stage)
+            bar.update(task, description=stage, completed=done, total=total, refresh=True)
+
+        yield report
+
+
+def _finish(text: str, out: Path) -> None:
+    print(f"{text}\nReport: {out / 'report.html'}")
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        print(f"cascade {cascade.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version.")
+    ] = False,
+) -> None:
+    pass
+
+
+@app.command()
+def run(
+    case_file: CaseFile,
+    out: Out = Path("out"),
+    method: Annotated[str | None, typer.Option(help="River: refined or dp-poa. Wind: see the manual.")] = None,
+    grid_points: Annotated[int | None, typer.Option(help="Storages at each edge in the dynamic programming.")] = None,
+    tolerance: Annotated[float | None, typer.Option(help="The relative gain at which the water solver stops.")] = None,
+    start: Annotated[Path | None, typer.Option(help="An earlier result to start the water solver from.")] = None,
+    levels: Annotated[Path | None, typer.Option(help="Simulate these levels instead of optimising.")] = None,
+    schedule: Annotated[Path | None, typer.Option(help="Judge this schedule beside ours.")] = None,
+    time_limit: Annotated[float | None, typer.Option(help="Seconds for the search for dates.")] = None,
+    seed: Annotated[int | None, typer.Option(min=0, max=10**6, help="Wind: the seed of the search.")] = None,
+    effort: Annotated[float | None, typer.Option(help="Wind rounds: times the usual length of the search.")] = None,
+    years: Annotated[str | None, typer.Option(help="Solve each of these years, such as 1931:2016.")] = None,
+    scale: Annotated[
+        list[float] | None, typer.Option(help="Solve with the inflow times this. Repeat for several.")
+    ] = None,
+    forecast: Annotated[
+        list[Path] | None, typer.Option(help="Solve with this inflow table. Repeat for several.")
+    ] = None,
+    reliability: Annotated[
+        float | None, typer.Option(help="Place jobs in the windows that this share of the years have.")
+    ] = None,
+    scheduler: Annotated[
+        str | None, typer.Option(help="The address of a Dask scheduler to solve the years on.")
+    ] = None,
+    threads: Annotated[int | None, typer.Option(help="Local cores for the years; all by default.")] = None,
+) -> None:
+    """Solve a case of any kind and write every output. The first run also compiles, which takes about a minute."""
+    case = cascade.load_case(case_file)
+    options: dict[str, Any] = {
+        "method": method,
+        "grid_points": grid_points,
+        "tolerance": tolerance,
+        "time_limit_s": time_limit,
+        "schedule": schedule,
+    }
+    single: dict[str, Any] = {"start": start, "levels": levels, "seed": seed, "effort": effort}
+    many: dict[str, Any] = {"reliability": reliability, "scheduler": scheduler, "threads": threads}
+    is_ensemble = years is not None or bool(scale or forecast)
+    if stray := [name for name, value in (single if is_ensemble else many).items() if value is not None]:
+        raise cascade.InputError(
+            f"--{stray[0]} goes only {'without' if is_ensemble else 'with'} --years, --scale or --forecast"
+        )
+    if out.exists() and not out.is_dir():
+        raise cascade.InputError(f"--out: {out} is a file; expected a folder")
+    with _progress() as progress:
+        if is_ensemble:
+            options |= {"scales": scale or None, "forecasts": forecast or None, "client": many.pop("scheduler"), **many}
+            result = cascade.solve_years(case, years, checkpoints=out / ".cascade-years", progress=progress, **options)
+        else:
+            result = cascade.solve(case, progress=progress, **options, **single)
+        progress("Writing", 0, 1)
+        text = cascade.write_result(result, out)
+    _finish(text, out)
+
+
+@app.command()
+def check(case_file: CaseFile) -> None:
+    """Read and validate a case, and say how each file was understood."""
+    case = cascade.load_case(case_file)
+    print(*case.readings, *(f"Notice: {notice}" for notice in case.notices), sep="\n")
+    print(f'The {case.kind} case "{case.name}" is valid.')
+
+
+@app.command()
+def init(
+    example: Annotated[
+        str, typer.Argument(help="yalong, santo-antonio, four-reservoir, fleet, wind-tasks or wind-rounds.")
+    ],
+    folder: Path,
+) -> None:
+    """Copy a bundled case into a folder, to run or edit."""
+    print(*cascade.copy_example(example, folder), sep="\n")
+
+
+@app.command()
+def compare(
+    results: Annotated[list[Path], typer.Argument(help="Result folders, or case files to solve.")],
+    out: Out = Path("comparison"),
+) -> None:
+    """Set river results side by side: energy, levels, and where windows grow or shrink."""
+    if any(
+        out.resolve() in (path.resolve(), path.resolve().parent if path.suffix == ".nc" else None) for path in results
+    ):
+        raise cascade.InputError(f"--out: {out} holds one of the results to compare; choose another folder")
+    names = [
+        path.stem
+        if path.suffix == ".toml"
+        else (path.resolve().parent if path.name == "result.nc" else path.resolve()).name
+        for path in results
+    ]
+    if len(set(names)) < len(names):
+        names = [f"{number}: {path}" for number, path in enumerate(results, 1)]
+    loaded = [
+        cascade.optimize_levels(cascade.load_case(path)) if path.suffix == ".toml" else cascade.open_result(path)
+        for path in results
+    ]
+    _finish(cascade.write_result(cascade.compare(dict(zip(names, loaded, strict=True))), out), out)
+
+
+@app.command()
+def report(folder: Path, out: Annotated[Path | None, typer.Option(help="Another folder to write to.")] = None) -> None:
+    """Draw the plots, tables and report again from a stored result."""
+    from cascade.outputs.writing import redraw
+
+    out = out or (folder.parent if folder.is_file() else folder)
+    _finish(redraw(folder, out), out)
+
+
+def main() -> None:
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="replace")  # a console that cannot show a name must not stop the run
+    try:
+        app(prog_name="cascade")
+    except cascade.InputError as error:
+        _stop(2, "The input cannot be used:", *(f"  {problem}" for problem in error.problems))
+    except cascade.NoPlanError as error:
+        _stop(3, "No plan exists.", str(error))
+    except (cascade.TimeLimitError, cascade.OutputError) as error:
+        _stop(1, str(error))
+
+
+def _stop(code: int, *lines: str) -> None:
+    print(*lines, sep="\n", file=sys.stderr)
+    sys.exit(code)

@@ -1,0 +1,1 @@
+"""NetCDF, tables, plots and the report. Everything here reads results only."""

@@ -1,0 +1,106 @@
+"""Put a set of files into a folder whole or not at all, and never lose a file that is not ours.
+
+New files, and copies of the earlier ones, are first written in full to a work folder. A journal then marks the
+swap, which takes only renames, so every file is whole at every moment. Any failure undoes the swap. If the
+process is killed in that instant, the next use of the folder finds the journal and undoes it.
+"""
+
+import hashlib
+import itertools
+import json
+import os
+import shutil
+from collections.abc import Mapping
+from pathlib import Path
+
+from cascade.errors import OutputError
+
+_MANIFEST = ".cascade-files.json"  # the files that we wrote, with their digests
+_WORK = ".cascade-writing"
+
+
+def _digest(data: bytes) -> str:
+    return hashlib.sha256(data).hexdigest()
+
+
+def _write_through(path: Path, data: bytes) -> None:
+    with path.open("wb") as file:
+        file.write(data)
+        file.flush()
+        os.fsync(file.fileno())
+
+
+def _ours(folder: Path) -> set[str]:
+    """The files that are still as we wrote them."""
+    try:
+        digests = dict(json.loads((folder / _MANIFEST).read_bytes()))
+    except (FileNotFoundError, ValueError, TypeError):
+        return set()
+    present = [path for path in folder.iterdir() if path.name in digests and path.is_file() and not path.is_symlink()]
+    return {path.name for path in present if _digest(path.read_bytes()) == digests[path.name]}
+
+
+def recover(folder: Path) -> None:
+    """Bring back the earlier result after a swap that did not finish."""
+    work = folder / _WORK
+    if (work / "journal").is_file():
+        for name in reversed(json.loads((work / "journal").read_bytes())):
+            target, new, old = folder / Path(name).name, work / "new" / Path(name).name, work / "old" / Path(name).name
+            if new.exists() or (target.exists() and (work / "stale" / new.name).exists()):
+                continue  # the swap did not get this far
+            if old.exists():
+                old.replace(target)
+            elif (work / "added" / new.name).exists():
+                target.unlink(missing_ok=True)
+        (work / "journal").unlink()
+    shutil.rmtree(work, ignore_errors=True)
+
+
+def publish(folder: Path, files: Mapping[str, bytes]) -> list[str]:
+    """Returns a notice for each file of the user's that was in the way, and has been kept under another name."""
+    work = folder / _WORK
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        recover(folder)
+        try:
+            return _swap(folder, work, files)
+        finally:
+            recover(folder)
+    except OSError as error:
+        name = Path(error.filename).name if error.filename else "a file"
+        hint = "; is it open in another program?" if isinstance(error, PermissionError) else "."
+        raise OutputError(
+            f"{folder}: cannot write {name}: {error.strerror}{hint} Any earlier result is unchanged."
+        ) from None
+
+
+def _swap(folder: Path, work: Path, files: Mapping[str, bytes]) -> list[str]:
+    ours = _ours(folder)
+    manifest = json.dumps({name: _digest(data) for name, data in files.items()}, indent=1).encode()
+    new, notices = {**files, _MANIFEST: manifest}, []
+    for name in files:
+        if name not in ours and (folder / name).exists() and (data := (folder / name).read_bytes()) != files[name]:
+            names = (f"{Path(name).stem}.kept-{number}{Path(name).suffix}" for number in itertools.count(1))
+            kept = next(other for other in names if not os.path.lexists(folder / other))
+            new[kept] = data
+            notices.append(f"{folder / name} was not as cascade wrote it, and has been kept as {kept}")
+    for part in ("new", "old", "added", "stale"):
+        (work / part).mkdir(parents=True)
+    for name, data in new.items():
+        _write_through(work / "new" / name, data)
+    # result.nc goes last: all else can be drawn again from it.
+    order = sorted(ours | set(new), key=lambda name: (name == "result.nc", name))
+    for name in order:
+        if (folder / name).exists():
+            _write_through(work / "old" / name, (folder / name).read_bytes())
+        if name not in new or not (folder / name).exists():
+            (work / ("added" if name in new else "stale") / name).touch()
+    _write_through(work / "plan", json.dumps(order).encode())
+    (work / "plan").replace(work / "journal")
+    for name in order:
+        if name in new:
+            (work / "new" / name).replace(folder / name)
+        else:
+            (folder / name).unlink()
+    (work / "journal").unlink()
+    return notices

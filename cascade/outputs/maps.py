@@ -1,0 +1,82 @@
+"""Maps of stations against time: windows, prices, probabilities and differences."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.axes import Axes
+from matplotlib.colors import BoundaryNorm, ListedColormap
+from matplotlib.dates import date2num
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from cascade.arrays import Floats, Times
+from cascade.outputs import style
+
+
+def draw_map(
+    axes: Axes,
+    names: Sequence[str],
+    edges: Times,
+    values: Floats,
+    colours: Any,
+    norm: Any,
+    text: Callable[[float], str],
+) -> Any:
+    """Cells carry their numbers where there is room, so that colour is never the only cue."""
+    roomy = values.shape[1] <= 53
+    lines: dict[str, Any] = {"edgecolors": "white", "linewidth": 0.6} if roomy else {}
+    mesh: Any = axes.pcolormesh(
+        edges, np.arange(len(names) + 1), np.ma.masked_invalid(values), cmap=colours, norm=norm, **lines
+    )
+    middles = date2num(edges[:-1] + np.diff(edges) / 2)
+    for (row, column), value in np.ndenumerate(values if roomy else values[:0]):
+        if np.isfinite(value) and (label := text(float(value))):
+            dark = np.dot(mesh.cmap(mesh.norm(value))[:3], (0.3, 0.59, 0.11)) < 0.5
+            size = 9 if len(label) < 3 else 7
+            axes.text(
+                middles[column],
+                row + 0.5,
+                label,
+                ha="center",
+                va="center",
+                size=size,
+                color="white" if dark else style.INK,
+                in_layout=False,
+            )
+    axes.set_yticks(np.arange(len(names)) + 0.5, names)
+    axes.set_ylim(len(names), 0)
+    axes.tick_params(axis="y", length=0)
+    axes.spines["left"].set_visible(False)
+    axes.grid(False)
+    style.date_axis(axes, edges[0], edges[-1])
+    return mesh
+
+
+def map_panels(title: str, subtitles: Sequence[str], rows: int) -> tuple[Figure, list[Axes]]:
+    figure = style.new_figure(title, 0.7 + len(subtitles) * (0.75 + 0.32 * max(rows, 3)))
+    axes = [figure.add_subplot(len(subtitles), 1, number + 1) for number in range(len(subtitles))]
+    for panel, subtitle in zip(axes, subtitles, strict=True):
+        panel.set_title(subtitle)
+    return figure, axes
+
+
+def window_colours(most: int, darkest: float = 0.95) -> tuple[ListedColormap, BoundaryNorm]:
+    """Grey for no window, then ever darker blue."""
+    most = max(most, 1)
+    blues = colormaps["Blues"](np.linspace(0.25, darkest, most))
+    return ListedColormap([style.PALE, *blues]), BoundaryNorm(np.arange(most + 2) - 0.5, most + 1)
+
+
+def window_map(names: Sequence[str], edges: Times, units: Floats) -> Figure:
+    figure, (axes,) = map_panels(
+        "Maintenance windows", ["Units that can be spared in each period; grey is no window"], len(names)
+    )
+    mesh = draw_map(
+        axes, names, edges, units, *window_colours(int(units.max())), lambda count: f"{count:.0f}" if count else ""
+    )
+    figure.colorbar(
+        mesh, label="repairable units", ticks=MaxNLocator(integer=True), pad=0.01, aspect=15
+    ).minorticks_off()
+    return figure

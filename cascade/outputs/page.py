@@ -1,0 +1,50 @@
+"""What a result has to show, apart from how it is written."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+
+import pandas as pd
+from matplotlib.figure import Figure
+
+
+@dataclass
+class Part:
+    """A section of the report. `plots` are drawn when needed, and saved under their names."""
+
+    title: str
+    text: str = ""
+    table: pd.DataFrame | None = None
+    plots: Mapping[str, Callable[[], Figure]] = field(default_factory=dict)
+
+
+@dataclass
+class Page:
+    answer: list[str]
+    shortfalls: list[str] = field(default_factory=list)
+    parts: list[Part] = field(default_factory=list)
+    tables: dict[str, pd.DataFrame] = field(default_factory=dict)  # saved as CSV under their names
+    assumptions: list[str] = field(default_factory=list)
+
+
+def energy_text(mwh: float, size: float | None = None) -> str:
+    """In GWh from 100 MWh up. `size` is the figure whose unit should be shared."""
+    size = abs(mwh if size is None else size)
+    if size < 100:
+        return f"{round(mwh, 1) + 0:,.1f} MWh"
+    return f"{round(mwh / 1e3, 2) + 0:,.{0 if size >= 1e6 else 1 if size >= 1e4 else 2}f} GWh"
+
+
+def money_text(amount: float) -> str:
+    return f"{amount:,.1f}" if abs(amount) >= 10 or amount == 0 else f"{amount:.3g}"
+
+
+def day_text(time: object) -> str:
+    return f"{pd.Timestamp(time):%Y-%m-%d}"
+
+
+def counted(count: int, thing: str) -> str:
+    return f"{count:,} {thing}{'' if count == 1 else 's'}"
+
+
+def first_few(lines: list[str], most: int = 8) -> list[str]:
+    return lines[:most] + ([f"... and {len(lines) - most} more, in the report's tables."] if len(lines) > most else [])

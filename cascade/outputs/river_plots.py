@@ -1,0 +1,125 @@
+"""Plots of a water plan."""
+
+import numpy as np
+import xarray as xr
+from matplotlib.colors import PowerNorm
+from matplotlib.figure import Figure
+
+from cascade.outputs import maps, style
+
+
+def reservoirs_of(result: xr.Dataset) -> xr.Dataset:
+    return result.isel(station=(result["max_level"] > result["min_level"]).any("edge").values)
+
+
+def plants_of(result: xr.Dataset) -> xr.Dataset:
+    return result.isel(station=result["unit_count"].values > 0)
+
+
+def names_of(result: xr.Dataset) -> list[str]:
+    return [str(name) for name in result["station"].values]
+
+
+def levels(result: xr.Dataset) -> Figure:
+    own, edges = reservoirs_of(result), result["edge"].values
+    figure, axes = style.panels("Water levels", names_of(own))
+    for panel, level, least, most in zip(
+        axes, own["level"].values, own["min_level"].values, own["max_level"].values, strict=True
+    ):
+        panel.fill_between(edges, least, most, color=style.SKY, alpha=0.18, linewidth=0, label="allowed")
+        panel.plot(edges, np.array([least, most]).T, color=style.GREY, linewidth=0.8, linestyle="--")
+        panel.plot(edges, level, color=style.BLUE, linewidth=2, label="level")
+        if (broken := (level < least - 1e-6) | (level > most + 1e-6)).any():
+            panel.plot(edges[broken], level[broken], "x", color=style.RED, label="outside its limits")
+    return style.finish_panels(figure, axes, edges, "m")
+
+
+def output(result: xr.Dataset) -> Figure:
+    own, edges = plants_of(result), result["edge"].values
+    figure, axes = style.panels("Output", names_of(own), 1.9)
+    for number, panel in enumerate(axes):
+        station = own.isel(station=number)
+        power, least, most = (station[name].values for name in ("power", "min_power", "max_power"))
+        style.band(panel, edges, 0 * power, power, color=style.SKY, label="output")
+        if station["shortfall"].max() > 0:
+            style.band(
+                panel, edges, power, np.maximum(power, least), facecolor=style.RED, hatch="////", label="shortfall"
+            )
+        if least.any():
+            style.steps(panel, edges, least, color=style.INK, linewidth=1, linestyle=":", label="guaranteed")
+        if np.isfinite(most).any():
+            capped = np.isfinite(most)
+            panel.hlines(
+                most[capped], edges[:-1][capped], edges[1:][capped], color=style.RED, linewidth=2, label="output cap"
+            )
+        panel.axhline(station["capacity"].item(), color=style.GREY, linewidth=1, linestyle="--", label="installed")
+        panel.set_ylim(0, None)
+    return style.finish_panels(figure, axes, edges, "MW")
+
+
+def flows(result: xr.Dataset) -> Figure:
+    own, edges = plants_of(result), result["edge"].values
+    figure, axes = style.panels("Flows", names_of(own), 1.9)
+    for number, panel in enumerate(axes):
+        station = own.isel(station=number)
+        turbined, outflow = station["turbine_flow"].values, station["outflow"].values
+        split = "penalised_spill" in station
+        penalised = turbined + station["penalised_spill"].values if split else turbined
+        style.band(panel, edges, 0 * turbined, turbined, color=style.SKY, label="turbined")
+        style.band(
+            panel, edges, penalised, outflow, color=style.ORANGE, label="unavoidable spill" if split else "spill"
+        )
+        if split:
+            style.band(panel, edges, turbined, penalised, color=style.INK, label="penalised spill")
+        if not np.allclose(station["inflow"], outflow):
+            style.steps(panel, edges, station["inflow"].values, color=style.BLUE, linewidth=1.2, label="inflow")
+    return style.finish_panels(figure, axes, edges, "m³/s")
+
+
+def windows(result: xr.Dataset) -> Figure:
+    own = plants_of(result)
+    return maps.window_map(names_of(own), result["edge"].values, own["repairable_units"].values)
+
+
+def water_values(result: xr.Dataset) -> Figure:
+    own, edges = reservoirs_of(result), result["edge"].values
+    what = "Revenue" if "price" in result else "Energy"
+    figure, axes = style.panels(f"Water values: {what.lower()} from one more hm³ of inflow", names_of(own), 1.6)
+    for panel, worth in zip(axes, own["water_value"].values, strict=True):
+        style.steps(panel, edges, worth, color=style.BLUE, linewidth=1.8)
+        panel.set_ylim(min(worth.min() * 1.05, 0), max(worth.max() * 1.1, 1e-3))
+    return style.finish_panels(figure, axes, edges, "per hm³" if "price" in result else "MWh per hm³")
+
+
+def outage_prices(result: xr.Dataset) -> Figure:
+    own = plants_of(result).isel(units_out=slice(4))
+    prices = own["outage_price"].values
+    top = max(np.nanmax(prices), 1.0)
+    power = int(np.clip(np.log10(top) // 3, 0, 3))
+    unit = (
+        ["", "thousands", "millions", "billions"][power] if "price" in result else ["MWh", "GWh", "TWh", "PWh"][power]
+    )
+    what = "Revenue" if "price" in result else "Energy"
+    subtitles = [f"{count} unit{'s' * (count > 1)} out for the period" for count in own["units_out"].values.tolist()]
+    figure, axes = maps.map_panels(
+        f"Price of an outage: {what.lower()} lost with the water replanned", subtitles, own.sizes["station"]
+    )
+    edges, norm = result["edge"].values, PowerNorm(0.6, 0, top / 1000**power)
+
+    def text(value: float) -> str:
+        return "" if abs(value) < 0.05 else f"{value:.1f}" if 0 < value < 9.95 else f"{value:.0f}"
+
+    for panel, price, short in zip(axes, prices, own["outage_shortfall"].values, strict=True):
+        mesh = maps.draw_map(panel, names_of(own), edges, price / 1000**power, "Oranges", norm, text)
+        rows, columns = np.nonzero(short > 0.1)
+        if len(rows):
+            panel.plot(
+                edges[columns] + np.diff(edges)[columns] / 2,
+                rows + 0.88,
+                "^",
+                color=style.INK,
+                markersize=3,
+                label="guaranteed output is missed too",
+            )
+    figure.colorbar(mesh, ax=axes, label=f"{what} lost {unit and f'({unit})'}", pad=0.01, aspect=15 * len(axes))
+    return style.legend_below(figure)

@@ -1,0 +1,166 @@
+"""Plots of a river's maintenance schedule."""
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.patches import Patch, Rectangle
+from matplotlib.ticker import MaxNLocator
+
+from cascade.inputs.periods import ONE_DAY, runs
+from cascade.outputs import maps, style
+from cascade.outputs.gantt import draw_gantt
+from cascade.outputs.river_plots import names_of, plants_of
+from cascade.results import table_of
+
+_RANK_COLOURS = {"rank A": style.INK, "rank B": style.ORANGE, "rank C": style.YELLOW, "job": style.YELLOW}
+_GRADE_COLOURS = {"ample": style.SKY, "tight": style.YELLOW, "insufficient": style.RED}
+
+
+def _day_edges(result: xr.Dataset) -> np.ndarray:
+    return np.append(result["day"].values, result["day"].values[-1] + ONE_DAY)
+
+
+def gantt(
+    result: xr.Dataset, first: np.datetime64, last: np.datetime64, table: str = "job", title: str = "Maintenance plan"
+) -> Figure:
+    """Jobs over their stations' windows, for the days from `first` to `last`."""
+    jobs = table_of(result, table)
+    jobs = jobs[(jobs["start"] <= last) & (jobs["end"] >= first)]
+    year = result.sel(day=slice(first, last))
+    units = list(dict.fromkeys(zip(jobs["station"], jobs["unit"], strict=True)))
+    figure = style.new_figure(title, 1.7 + 0.2 * max(len(units), 6))
+    axes, edges = figure.add_subplot(), _day_edges(year)
+    colours, norm = maps.window_colours(int(year["window_units"].max()), darkest=0.6)
+    missed = False
+    for name in dict.fromkeys(jobs["station"]):
+        rows = [row for row, unit in enumerate(units) if unit[0] == name]
+        station = year.sel(station=name)
+        mesh = axes.pcolormesh(
+            edges, [rows[0], rows[-1] + 1], station["window_units"].values[None], cmap=colours, norm=norm
+        )
+        axes.axhline(rows[0], color="white", linewidth=3, zorder=2)
+        for start, after in runs(station["units_beyond_window"].values > 0) if table == "job" else ():
+            corner, missed = (edges[start], rows[0]), True
+            axes.add_patch(
+                Rectangle(
+                    corner,
+                    edges[after] - edges[start],
+                    len(rows),
+                    fill=False,
+                    hatch="////",
+                    edgecolor=style.RED,
+                    zorder=5,
+                )
+            )
+    style.date_axis(axes, edges[0], edges[-1])
+    bars = pd.DataFrame(
+        {
+            "row": [units.index(unit) for unit in zip(jobs["station"], jobs["unit"], strict=True)],
+            "start": jobs["start"].clip(lower=first),
+            "after": jobs["end"] + ONE_DAY,
+            "series": [f"rank {rank}" if rank else "job" for rank in jobs["rank"]],
+            "text": [f"{rank} {days} d".strip() for rank, days in zip(jobs["rank"], jobs["days"], strict=True)],
+        }
+    )
+    several = jobs["station"].nunique() > 1
+    draw_gantt(axes, [f"{name}  {unit}" if several else f"unit {unit}" for name, unit in units], bars, _RANK_COLOURS)
+    axes.tick_params(axis="x", labeltop=len(units) > 25)
+    figure.colorbar(
+        mesh,
+        label="window: units that can be spared",
+        ticks=MaxNLocator(integer=True),
+        pad=0.01,
+        aspect=max(15, len(units)),
+    ).minorticks_off()
+    return style.legend_below(
+        figure,
+        [Patch(fill=False, hatch="////", edgecolor=style.RED, label="more units out than the window has")] * missed,
+    )
+
+
+def _rating_bars(axes: Axes, table: pd.DataFrame) -> None:
+    rows = np.arange(len(table))
+    axes.barh(rows, table["window_unit_days"], 0.75, color=style.PALE, label="windows")
+    for grade, colour in _GRADE_COLOURS.items():
+        if (own := (table["grade"] == grade).to_numpy()).any():
+            axes.barh(
+                rows[own],
+                table["job_unit_days"][own],
+                0.45,
+                color=colour,
+                edgecolor=style.INK,
+                linewidth=0.6,
+                label=f"jobs, {grade}",
+            )
+    ends = table[["window_unit_days", "job_unit_days"]].max(axis=1)
+    for row, end, grade, days in zip(rows.tolist(), ends, table["grade"], table["days_to_grow"], strict=True):
+        axes.text(end, row, f"  {grade}" + f": must grow by {days} days" * (days > 0), va="center")
+    axes.set_yticks(rows, table["station"])
+    axes.set(xlim=(0, 1.35 * ends.max()), ylim=(len(table) - 0.5, -0.5), xlabel="unit-days")
+
+
+def ratings(result: xr.Dataset) -> Figure:
+    table = table_of(result, "rating")
+    names, years = list(dict.fromkeys(table["station"])), sorted(set(table["start"]))
+    figure = style.new_figure("Do the jobs fit their windows?", 1.5 + 0.5 * len(names))
+    axes = figure.add_subplot()
+    if len(years) == 1:
+        _rating_bars(axes, table)
+        return style.legend_below(figure)
+    axes.set_title("Unit-days of jobs / of windows, or the days by which a window must grow")
+    for row in table.itertuples():
+        x, y = years.index(row.start), names.index(row.station)
+        axes.add_patch(Rectangle((x, y), 1, 1, facecolor=_GRADE_COLOURS[row.grade], edgecolor="white", linewidth=2))
+        short = row.grade == "insufficient"
+        detail = f"+{row.days_to_grow} days" if short else f"{row.job_unit_days} / {row.window_unit_days}"
+        axes.text(
+            x + 0.5,
+            y + 0.5,
+            f"{row.grade}\n{detail}",
+            ha="center",
+            va="center",
+            size=9 if len(years) < 11 else 6,
+            color="white" if short else style.INK,
+        )
+    axes.set_xticks(np.arange(len(years)) + 0.5, [f"{year:%b %Y}" for year in years])
+    axes.set_yticks(np.arange(len(names)) + 0.5, names)
+    axes.set(xlim=(0, len(years)), ylim=(len(names), 0), xlabel="plan starting in")
+    axes.tick_params(length=0)
+    axes.spines[:].set_visible(False)
+    return figure
+
+
+def unit_states(result: xr.Dataset) -> Figure:
+    own, edges = plants_of(result), _day_edges(result)
+    figure, axes = style.panels("Units running, idle and in maintenance", names_of(own), 1.9)
+    states = [
+        ("running", "units_running", style.BLUE),
+        ("idle", "units_idle", style.PALE),
+        ("in maintenance", "units_in_maintenance", style.ORANGE),
+        ("forced out", "units_forced_out", style.INK),
+    ]
+    for number, panel in enumerate(axes):
+        below = np.zeros(len(edges) - 1)
+        for label, name, colour in states:
+            if (count := own[name].values[number]).any():
+                style.band(panel, edges, below, below + count, color=colour, label=label)
+                below = below + count
+        panel.set_ylim(0, below.max())
+        panel.yaxis.set_major_locator(MaxNLocator(5, integer=True))
+    return style.finish_panels(figure, axes, edges, "units")
+
+
+def availability(result: xr.Dataset) -> Figure:
+    table = table_of(result, "availability")
+    figure, (top, bottom) = style.panels(
+        "Availability over the last 60 months", ["Availability factor", "Shutdown rates (%)"]
+    )
+    top.plot(table["month"], table["factor"], "o-", color=style.BLUE, label="availability factor")
+    top.axhline(1, color=style.GREY, linestyle="--", label="below 1 the guarantee is cut")
+    bottom.plot(table["month"], 100 * table["essr"], "s-", color=style.ORANGE, label="scheduled (ESSR)")
+    bottom.plot(table["month"], 100 * table["efsr"], "^--", color=style.GREEN, label="forced (EFSR)")
+    return style.finish_panels(
+        figure, [top, bottom], table["month"].to_numpy()[[0, -1]] + np.array([-10, 10]) * ONE_DAY, ""
+    )

@@ -1,0 +1,136 @@
+"""The look of all plots: colours that people with colour blindness can tell apart, and fonts for any name."""
+
+import functools
+import io
+import math
+import warnings
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import matplotlib
+import matplotlib.dates as mdates
+from matplotlib import font_manager
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+# The palette of Okabe and Ito.
+BLUE, ORANGE, GREEN, RED, SKY, PURPLE, YELLOW = (
+    "#0072B2",
+    "#E69F00",
+    "#009E73",
+    "#D55E00",
+    "#56B4E9",
+    "#CC79A7",
+    "#F0E442",
+)
+GREY, PALE, INK = "#767676", "#E6E6E6", "#222222"
+SERIES = [BLUE, ORANGE, GREEN, PURPLE, SKY, RED, INK]
+DASHES = ["-", "--", ":", "-."]
+WIDTH_IN = 11.0
+
+_CJK_FONTS = [
+    "Microsoft YaHei",
+    "SimHei",
+    "PingFang SC",
+    "Hiragino Sans GB",
+    "Noto Sans CJK SC",
+    "Noto Sans CJK JP",
+    "Source Han Sans SC",
+    "WenQuanYi Micro Hei",
+    "WenQuanYi Zen Hei",
+    "Arial Unicode MS",
+]
+MISSING_FONT = (
+    "Some names are drawn as boxes in the plots, since no installed font has their characters; install Noto Sans CJK"
+)
+
+
+@functools.cache
+def _settings() -> dict[str, Any]:
+    installed = {font.name for font in font_manager.fontManager.ttflist}
+    return {
+        "font.family": ["DejaVu Sans", *[name for name in _CJK_FONTS if name in installed][:1]],
+        "font.size": 10,
+        "text.parse_math": False,  # a name with $ in it stays text
+        "axes.spines.top": False,
+        "axes.spines.right": False,
+        "axes.titlesize": 11,
+        "axes.titlelocation": "left",
+        "axes.formatter.useoffset": False,
+        "axes.formatter.limits": (-5, 9),
+        "axes.axisbelow": True,
+        "figure.titlesize": 13,
+        "figure.titleweight": "bold",
+        "grid.color": PALE,
+        "legend.frameon": False,
+    }
+
+
+def render(draw: Callable[[], Figure], notices: list[str]) -> bytes:
+    """The plot as PNG."""
+    buffer = io.BytesIO()
+    with matplotlib.rc_context(_settings()), warnings.catch_warnings(record=True) as caught:  # type: ignore[arg-type]
+        warnings.simplefilter("always")
+        draw().savefig(buffer, format="png", dpi=110, metadata={"Software": None})
+    if any("missing from" in str(warning.message) for warning in caught) and MISSING_FONT not in notices:
+        notices.append(MISSING_FONT)
+    return buffer.getvalue()
+
+
+def new_figure(title: str, height_in: float) -> Figure:
+    figure = Figure(figsize=(WIDTH_IN, min(height_in, 80)), layout="constrained")
+    figure.suptitle(title, x=0.01, horizontalalignment="left")
+    return figure
+
+
+def panels(
+    title: str, names: Sequence[str], height_in: float = 2.1, columns: int | None = None
+) -> tuple[Figure, list[Axes]]:
+    """A titled panel for each name."""
+    columns = columns or (1 if len(names) <= 3 else 2 if len(names) <= 10 else 3)
+    rows = math.ceil(len(names) / columns)
+    figure = new_figure(title, 1 + rows * (height_in if rows > 1 else 1.5 * height_in))
+    axes = [figure.add_subplot(rows, columns, number + 1) for number in range(len(names))]
+    for panel, name in zip(axes, names, strict=True):
+        panel.set_title(name)
+        panel.grid(axis="y")
+    return figure, axes
+
+
+def date_axis(axes: Axes, first: Any, last: Any, most_ticks: int = 13) -> None:
+    locator = mdates.AutoDateLocator(minticks=3, maxticks=most_ticks)
+    axes.xaxis.set_major_locator(locator)
+    axes.xaxis.set_major_formatter(
+        mdates.ConciseDateFormatter(locator, show_offset=(last - first).astype("m8[D]").astype(int) < 200)
+    )
+    axes.set_xlim(first, last)
+
+
+def finish_panels(figure: Figure, axes: Sequence[Axes], edges: Any, label: str) -> Figure:
+    for panel in axes:
+        date_axis(panel, edges[0], edges[-1], 13 if len(axes) <= 3 else 7)
+        panel.set_ylabel(label)
+    return legend_below(figure)
+
+
+def legend_below(figure: Figure, extra: Sequence[Any] = ()) -> Figure:
+    """One legend for all panels, each label once."""
+    handles = {
+        label: handle for axes in figure.axes for handle, label in zip(*axes.get_legend_handles_labels(), strict=True)
+    }
+    handles |= {handle.get_label(): handle for handle in extra}
+    if handles:
+        fits = sum(len(label) + 8 for label in handles) < 130
+        columns = len(handles) if fits else max(1, 120 // (max(map(len, handles)) + 8))
+        figure.legend(list(handles.values()), list(handles), loc="outside lower center", ncols=columns)
+    return figure
+
+
+def steps(axes: Axes, edges: Any, values: Any, **style: Any) -> None:
+    """A value for each period, as a line."""
+    axes.plot(edges, [*values, values[-1]], drawstyle="steps-post", **style)
+
+
+def band(axes: Axes, edges: Any, low: Any, high: Any, **style: Any) -> None:
+    """The area between two values for each period."""
+    axes.fill_between(edges, [*low, low[-1]], [*high, high[-1]], step="post", linewidth=0, **style)

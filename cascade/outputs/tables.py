@@ -1,0 +1,106 @@
+"""Tables as CSV and xlsx that Excel opens correctly, and as text for the report. Names stay text everywhere."""
+
+import io
+import re
+
+import numpy as np
+import pandas as pd
+
+_UNIT_WORDS = {"gwh": "GWh", "mwh": "MWh", "mw": "MW", "hm3": "hm³", "m3s": "m³/s", "m": "m", "percent": "%"}
+
+
+def _time_format(column: pd.Series) -> str:
+    times = column.dropna()
+    return "%Y-%m-%d" if (times == times.dt.normalize()).all() else "%Y-%m-%dT%H:%M"
+
+
+def with_dates_as_text(table: pd.DataFrame) -> pd.DataFrame:
+    times = {
+        name: column.dt.strftime(_time_format(column)).fillna("")
+        for name, column in table.items()
+        if column.dtype.kind == "M"
+    }
+    return table.assign(**times)
+
+
+def csv_bytes(table: pd.DataFrame) -> bytes:
+    """An apostrophe keeps text from being run as a formula.
+
+    A byte-order mark, where needed, tells Excel it is UTF-8.
+    """
+    guarded = with_dates_as_text(table).map(
+        lambda cell: f"'{cell}" if isinstance(cell, str) and re.match(r"[=+\-@\t\r]", cell) else cell
+    )
+    text = guarded.to_csv(index=False, lineterminator="\r\n", float_format="%.15g")
+    return text.encode("utf-8" if text.isascii() else "utf-8-sig")
+
+
+def xlsx_bytes(table: pd.DataFrame, sheet_name: str) -> bytes:
+    import xlsxwriter
+
+    buffer = io.BytesIO()
+    with xlsxwriter.Workbook(buffer, {"in_memory": True}) as book:
+        sheet = book.add_worksheet(sheet_name)
+        sheet.write_row(0, 0, list(table.columns), book.add_format({"bold": True}))
+        for number, (_, column) in enumerate(table.items()):
+            is_time = column.dtype.kind == "M"
+            shown = (
+                book.add_format({"num_format": "yyyy-mm-dd" + " hh:mm" * ("T" in _time_format(column))})
+                if is_time
+                else None
+            )
+            for row, cell in enumerate(column, 1):
+                if isinstance(cell, str):
+                    sheet.write_string(row, number, cell)
+                elif pd.notna(cell):
+                    sheet.write(row, number, cell.to_pydatetime() if is_time else cell, shown)
+        sheet.freeze_panes(1, 0)
+        sheet.autofilter(0, 0, len(table), len(table.columns) - 1)
+        sheet.set_column(0, len(table.columns) - 1, 17)
+    return buffer.getvalue()
+
+
+def heading(column: str) -> str:
+    """`energy_gwh` becomes `Energy (GWh)`."""
+    name, _, ending = column.rpartition("_")
+    text = f"{name} ({_UNIT_WORDS[ending]})" if name and ending in _UNIT_WORDS and name[-3:] != "per" else column
+    text = text.replace("unit_days", "unit-days").replace("_", " ")
+    return text.upper() if text in ("essr", "efsr", "auri", "afri") else text[:1].upper() + text[1:]
+
+
+def cell_texts(table: pd.DataFrame) -> list[list[str]]:
+    """Each column of numbers gets as many decimals as its size calls for."""
+    columns = []
+    for name, column in with_dates_as_text(table).items():
+        if column.dtype.kind == "f":
+            size = np.abs(column[np.isfinite(column)]).max()
+            decimals = (
+                0
+                if size >= 1e4 or not size > 0
+                else 1
+                if size >= 100 or str(name).endswith("_mwh")
+                else 2
+                if size >= 2
+                else 4
+            )
+            small = str(name).startswith(("p_value", "rate_", "growth_")) or name in (
+                "estimate",
+                "lower",
+                "upper",
+                "standard_error",
+            )
+            columns.append(
+                [
+                    ""
+                    if np.isnan(value)
+                    else f"{value:.4g}"
+                    if small
+                    else f"{round(value, decimals) + 0:,.{decimals}f}"
+                    for value in column
+                ]
+            )
+        else:
+            columns.append(
+                [f"{cell:,}" if isinstance(cell, int) and "year" not in str(name) else str(cell) for cell in column]
+            )
+    return [list(row) for row in zip(*columns, strict=True)]

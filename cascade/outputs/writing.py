@@ -1,0 +1,151 @@
+"""Write a result's folder, and open one again."""
+
+import base64
+import json
+import os
+from importlib import import_module, resources
+from pathlib import Path
+from typing import Any
+
+import jinja2
+import numpy as np
+import xarray as xr
+
+from cascade.errors import InputError
+from cascade.inputs import sizes
+from cascade.inputs.grid import open_netcdf
+from cascade.inputs.text import read_bytes
+from cascade.outputs import tables
+from cascade.outputs.folder import publish, recover
+from cascade.outputs.page import Page
+from cascade.outputs.style import render
+from cascade.results import table_of
+from cascade.version import RESULT_FORMAT
+
+# The module whose `page_of(result)` shows each kind of result.
+_PAGES = {
+    "river": "river_page",
+    "comparison": "comparison",
+    "ensemble": "ensemble_page",
+    "fleet": "fleet_page",
+    "fleet-records": "records_page",
+    "wind-tasks": "wind_page",
+    "wind-rounds": "wind_page",
+}
+_SUMMARY_TABLES = {
+    "stage": "stages",
+    "missed": "missed_limits",
+    "rating": "ratings",
+    "outside": "outside_windows",
+    "comparison": "plans",
+    "broken": "broken_rules",
+    "plan": "plans",
+}
+
+
+def write_result(result: xr.Dataset, folder: str | os.PathLike[str]) -> str:
+    """Write result.nc, summary.json, report.html, tables and plots, whole or not at all. Returns the answer in words.
+
+    Raises `OutputError`, and leaves any earlier result as it was, where the folder cannot take them.
+    """
+    return write_files(result, Path(folder), _netcdf_bytes(result))
+
+
+def redraw(folder: Path, out: Path) -> str:
+    """Write everything again from a stored result, which itself stays as it is."""
+    path = _result_path(folder)
+    return write_files(open_result(path), out, path.read_bytes())
+
+
+def write_files(result: xr.Dataset, folder: Path, netcdf: bytes) -> str:
+    if result.attrs.get("kind") not in _PAGES:
+        raise InputError("expected a result of cascade")
+    page: Page = import_module(f"cascade.outputs.{_PAGES[result.attrs['kind']]}").page_of(result)
+    notices = result.attrs["notices"].splitlines()
+    images = {name: render(draw, notices) for part in page.parts for name, draw in part.plots.items()}
+    files = {f"{name}.png": image for name, image in images.items()}
+    files |= {f"{name}.csv": tables.csv_bytes(table) for name, table in page.tables.items()}
+    if "schedule" in page.tables:
+        files["schedule.xlsx"] = tables.xlsx_bytes(page.tables["schedule"], "schedule")
+    files |= {
+        "report.html": _report(result, page, images, notices),
+        "summary.json": _summary(result, page, notices),
+        "result.nc": netcdf,
+    }
+    notices += publish(folder, files)
+    return "\n".join(
+        [*page.answer, *(f"Shortfall: {line}" for line in page.shortfalls), *(f"Notice: {line}" for line in notices)]
+    )
+
+
+def _result_path(path: Path) -> Path:
+    if path.is_dir():
+        recover(path)
+        return path / "result.nc"
+    return path
+
+
+def open_result(path: str | os.PathLike[str]) -> xr.Dataset:
+    """A stored result, from its folder or its result.nc, read into memory."""
+    file = _result_path(Path(path))
+    result: xr.Dataset = open_netcdf(read_bytes(file, sizes.RESULT_BYTES), str(file))
+    if "result_format" not in result.attrs:
+        raise InputError(f"{file}: is not a result of cascade")
+    if result.attrs["result_format"] != RESULT_FORMAT:
+        raise InputError(
+            f"{file}: has result format {result.attrs['result_format']}, from a later version of "
+            f"cascade; this one reads {RESULT_FORMAT}"
+        )
+    return result
+
+
+def _netcdf_bytes(result: xr.Dataset) -> bytes:
+    result, encoding = result.drop_encoding(), {}
+    for name, variable in result.variables.items():
+        if variable.dtype.kind == "M":
+            encoding[name] = {
+                "units": "minutes since 1970-01-01",
+                "calendar": "proleptic_gregorian",
+                "dtype": "float64",
+            }
+        elif variable.dtype.kind in "fi" and variable.size > 10_000:
+            encoding[name] = {"zlib": True, "complevel": 1}  # type: ignore[dict-item]
+    return bytes(result.to_netcdf(engine="netcdf4", encoding=encoding))
+
+
+def _summary(result: xr.Dataset, page: Page, notices: list[str]) -> bytes:
+    summary: dict[str, Any] = {"answer": page.answer, "shortfalls": page.shortfalls}
+    for key, value in result.attrs.items():
+        value = value.item() if isinstance(value, np.generic) else value
+        summary[key] = (
+            bool(value)
+            if key in ("converged", "schedule_proved")
+            else None
+            if isinstance(value, float) and not np.isfinite(value)
+            else value
+        )
+    summary["notices"] = notices
+    for name, key in _SUMMARY_TABLES.items():
+        if not (table := table_of(result, name)).empty:
+            summary[key] = json.loads(tables.with_dates_as_text(table).to_json(orient="records"))
+    return json.dumps(summary, indent=2, ensure_ascii=False, allow_nan=False).encode()
+
+
+def _report(result: xr.Dataset, page: Page, images: dict[str, bytes], notices: list[str]) -> bytes:
+    source = resources.files("cascade.outputs").joinpath("report.html").read_text(encoding="utf-8")
+    facts = {"cascade": "cascade_version", "method:": "method", "inputs:": "input_digest"}
+    return (
+        jinja2.Environment(autoescape=True, trim_blocks=True, undefined=jinja2.StrictUndefined)
+        .from_string(source)
+        .render(
+            title=result.attrs["title"],
+            note=result.attrs["comment"],
+            page=page,
+            notices=notices,
+            images={name: base64.b64encode(image).decode() for name, image in images.items()},
+            heading=tables.heading,
+            cell_texts=tables.cell_texts,
+            footer=" · ".join(f"{label} {result.attrs[key]}" for label, key in facts.items() if key in result.attrs),
+        )
+        .encode()
+    )

@@ -1,0 +1,63 @@
+"""Load and solve any kind of case."""
+
+import inspect
+import os
+from dataclasses import replace
+from importlib import import_module
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from cascade.errors import InputError
+from cascade.inputs.case import Case
+from cascade.inputs.casefile import read_case_file
+from cascade.inputs.findings import Findings, suggestion
+from cascade.progress import Progress, silent
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+# For each kind: the module with its `read_case(raw, findings)`, and the one with its `solve_case(case, ...)`.
+_KINDS = {
+    "river": ("maintenance.case", "maintenance.study"),
+    "fleet": ("fleet.case", "fleet.study"),
+    "fleet-records": ("fleet.records_case", "fleet.records_study"),
+    "wind-tasks": ("wind.tasks_case", "wind.tasks_study"),
+    "wind-rounds": ("wind.rounds_case", "wind.rounds_study"),
+}
+
+
+def load_case(path: str | os.PathLike[str], **changes: Any) -> Any:
+    """The checked case. Raises `InputError` with every problem found.
+
+    `changes` replace top-level keys of the file, as `extends` would. A table may be a pandas or xarray object:
+    `load_case("basic.toml", inflow=frame)`.
+    """
+    findings, case = Findings(), None
+    with findings.collecting():
+        raw = read_case_file(Path(path), findings, changes)
+        kind = raw.get("kind", "river")
+        if not isinstance(kind, str) or kind not in _KINDS:
+            raise InputError(f'{raw.place("kind")}: unknown kind "{kind}"; {suggestion(str(kind), _KINDS)}')
+        case = import_module(f"cascade.{_KINDS[kind][0]}").read_case(raw, findings)
+    findings.raise_problems()
+    assert case is not None
+    title, note = str(raw.get("name") or raw.origin.stem), str(raw.get("note", ""))
+    return replace(case, name=title, note=note, file_notices=tuple(findings.notices), readings=tuple(findings.readings))
+
+
+def solve(case: Case, *, progress: Progress = silent, **options: Any) -> "xr.Dataset":
+    """Solve a case of any kind, with its maintenance if it has any. docs/api.md lists the options of each kind.
+
+    Raises `NoPlanError` where no plan exists, and `TimeLimitError` where time ended before one was found.
+    """
+    if not isinstance(case, Case):
+        raise InputError(f"expected a case from `load_case`, not {case!r}")
+    solve_case = import_module(f"cascade.{_KINDS[case.kind][1]}").solve_case
+    given = {name: value for name, value in options.items() if value is not None}
+    known = [name for name in inspect.signature(solve_case).parameters if name not in ("case", "progress")]
+    if unknown := [name for name in given if name not in known]:
+        raise InputError([f"a {case.kind} case has no option `{name}`; {suggestion(name, known)}" for name in unknown])
+    if not given.get("time_limit_s", 1) > 0:
+        raise InputError("time_limit_s: expected a number above 0")
+    result: xr.Dataset = solve_case(case, progress=progress, **given)
+    return result
