@@ -1,0 +1,100 @@
+"""Write the synthetic tables of the bundled examples again. They are seeded, so they come out the same."""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from scipy.interpolate import CubicSpline
+from scipy.signal import lfilter
+from scipy.stats import norm, weibull_min
+
+CASES = Path(__file__).parents[1] / "cases"
+# Mean monthly flows of the Madeira at Porto Velho, 1968 to 2014 (ANA gauge 15400000).
+MADEIRA_M3S = [24390, 31160, 36040, 34950, 26880, 18460, 11480, 6760, 5220, 6210, 9850, 16140]
+
+
+def save(table: pd.DataFrame, name: str, *, index: bool = True) -> None:
+    table.to_csv(CASES / name, index=index, lineterminator="\n")
+
+
+def drifting(rng: np.random.Generator, count: int, memory: float) -> np.ndarray:
+    """Standard normal noise in which each step remembers the one before."""
+    return lfilter([np.sqrt(1 - memory**2)], [1, -memory], rng.standard_normal(count + 200))[200:]
+
+
+def santo_antonio(rng: np.random.Generator) -> None:
+    days = pd.date_range("2021-01-01", "2021-12-31", name="date")
+    season = CubicSpline(15 + np.arange(13) * 365 / 12, [*MADEIRA_M3S, MADEIRA_M3S[0]], bc_type="periodic")
+    flows = season(np.arange(365)) * np.exp(0.06 * drifting(rng, 365, 0.97))
+    save(pd.DataFrame({"Santo Antônio": flows.round().astype(int)}, days), "santo-antonio/inflow.csv")
+    rows = [
+        (
+            unit,
+            f"{month:%Y-%m}",
+            int(rng.uniform(24, 400)) * (rng.random() < 0.08),
+            int(rng.uniform(4, 120)) * (rng.random() < 0.08),
+        )
+        for month in pd.date_range("2016-02-01", "2020-12-01", freq="MS")
+        for unit in range(1, 51)
+    ]
+    save(
+        pd.DataFrame(rows, columns=["unit", "month", "scheduled_hours", "forced_hours"]),
+        "santo-antonio/history.csv",
+        index=False,
+    )
+
+
+def fleet(rng: np.random.Generator) -> None:
+    units = pd.read_csv(CASES / "fleet/units.csv")
+    loaded_share = dict(zip(units["plant"].unique(), (0.66, 0.8, 0.7, 0.6, 0.55, 0.75), strict=True))
+    hours = pd.date_range("2024-01-01", periods=24 * 60, freq="h", name="time")
+    output = {}
+    for unit in units.drop_duplicates("plant").itertuples():
+        running = drifting(rng, len(hours), 0.9) < norm.ppf(loaded_share[unit.plant])
+        output[f"{unit.plant}/{unit.unit}"] = (
+            (running * unit.capacity_mw * rng.uniform(0.7, 0.9, len(hours))).round().astype(int)
+        )
+    save(pd.DataFrame(output, hours), "fleet/production.csv")
+    rows, today = [], pd.Timestamp("2024-12-31")
+    for component, rate in (("alternator", 5e-7), ("turbine", 3e-7), ("excitation", 9e-7)):
+        for unit in units.itertuples():
+            installed, growth = pd.Timestamp(unit.in_service_since), 7e-6 * loaded_share[unit.plant]
+            while installed < today:
+                old_design = int(rng.random() < 0.5)
+                life_days = np.log1p(rng.exponential() * growth / (rate * 1.5**old_design)) / growth / 24
+                ended = installed + pd.Timedelta(days=min(np.ceil(life_days), (today - installed).days))
+                rows.append((component, unit.plant, unit.unit, installed, ended, int(ended < today), old_design))
+                installed = ended
+    columns = ["component", "plant", "unit", "installed", "ended", "failed", "old_design"]
+    save(pd.DataFrame(rows, columns=columns), "fleet/lifetimes.csv", index=False)
+
+
+def wind(rng: np.random.Generator) -> None:
+    speeds = np.arange(3, 23)
+    curve = pd.DataFrame(
+        {"wind_ms": speeds, "power_kw": (1650 * np.minimum((speeds**3 - 27) / (12**3 - 27), 1)).round().astype(int)}
+    )
+    for folder in ("wind-tasks", "wind-rounds"):
+        save(curve, f"{folder}/power-curve.csv", index=False)
+    hours = pd.date_range("2023-04-01", "2023-05-14 23:00", freq="h", name="time")
+    weather = {
+        "wind_ms": weibull_min.ppf(norm.cdf(drifting(rng, len(hours), 0.95)), 2.2, scale=8.5).round(1),
+        "precipitation_mm": np.maximum(drifting(rng, len(hours), 0.85) - 1.3, 0).round(1),
+    }
+    save(pd.DataFrame(weather, hours), "wind-tasks/weather.csv")
+    days = pd.date_range("2012-12-17", "2014-12-06", name="date")
+    winter, regional = np.cos(2 * np.pi * (days.day_of_year.to_numpy() - 15) / 365), drifting(rng, len(days), 0.6)
+    sites = {
+        f"S{site:02}": weibull_min.ppf(
+            norm.cdf(0.8 * regional + 0.6 * drifting(rng, len(days), 0.6)), 2.5, scale=8 + 1.3 * winter
+        ).round(1)
+        for site in range(1, 14)
+    }
+    save(pd.DataFrame(sites, days), "wind-rounds/wind.csv")
+    prices = 58 + 6 * winter - 9 * (days.day_of_week >= 5) + 6 * drifting(rng, len(days), 0.9)
+    save(pd.DataFrame({"price": prices.round(2)}, days), "wind-rounds/price.csv")
+
+
+if __name__ == "__main__":
+    for seed, write in enumerate((santo_antonio, fleet, wind)):
+        write(np.random.default_rng(seed))
