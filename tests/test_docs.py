@@ -1,0 +1,99 @@
+"""The manual's examples and the case scripts run as written."""
+
+import re
+import runpy
+import shlex
+import sys
+from pathlib import Path
+
+import pandas as pd
+import pytest
+from builders import ROOT, problems_of, shared, write_case
+
+import cascade
+from cascade.cli import main
+
+BLOCK = re.compile(r"(?:^`([^`\n]+)`\n)?^```(\w+)\n(.*?)^```", re.MULTILINE | re.DOTALL)
+PAGES = [
+    path for path in sorted(ROOT.glob("docs/*.md")) if re.search("```(sh|python)", path.read_text(encoding="utf-8"))
+]
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
+def test_examples(page, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    for name, language, text in BLOCK.findall(page.read_text(encoding="utf-8")):
+        if name:
+            Path(name).write_text(text, encoding="utf-8")
+        elif language == "python":
+            exec(text, {})
+        for line in text.splitlines() if language == "sh" else ():
+            monkeypatch.setattr(sys, "argv", shlex.split(line))
+            with pytest.raises(SystemExit) as stop:
+                main()
+            assert stop.value.code == 0, f"{line}\n{capsys.readouterr().err}"
+    assert capsys.readouterr().out
+
+
+@pytest.mark.parametrize("script", sorted(ROOT.glob("cases/*.py")), ids=lambda script: script.stem)
+def test_case_scripts(script, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    runpy.run_path(script)
+    assert list(tmp_path.glob("out/*/report.html"))
+
+
+def test_links_and_public_names():
+    for page in [*ROOT.glob("*.md"), *ROOT.glob("docs/*.md")]:
+        for target, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", page.read_text(encoding="utf-8")):
+            path = page.parent / target if target else page
+            assert path.exists(), (page.name, target)
+            if anchor:
+                headings = re.findall(r"^#+ (.*)", path.read_text(encoding="utf-8"), re.MULTILINE)
+                assert anchor in [re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings], (
+                    page.name,
+                    anchor,
+                )
+    reference = (ROOT / "docs/api.md").read_text(encoding="utf-8")
+    assert [name for name in cascade.__all__ if f"`{name}" not in reference] == ["__version__"]
+
+
+def test_a_case_from_raw_tables_as_the_tutorial_describes(tmp_path):
+    folder = shared("data/yuan")
+    plants, rates, months = (pd.read_csv(folder / f"{name}.csv") for name in ("stations", "water_rate", "monthly"))
+    stations, limits = [], []
+    for row in plants.itertuples():
+        rate, own = rates[rates["station"] == row.station].iloc[-2], months[months["station"] == row.station]
+        stations.append(
+            {
+                "name": row.station,
+                "downstream": row.downstream if isinstance(row.downstream, str) else None,
+                "power_coefficient": 3600 / (rate["water_rate_m3_per_kWh"] * rate["gross_head_m"]),
+                "units": [{"count": 1, "capacity_mw": row.capacity_MW, "rated_head_m": 0.7 * rate["gross_head_m"]}],
+                "normal_level_m": row.start_level_m,
+                "dead_level_m": own["end_level_min_m"].min(),
+                "guaranteed_mw": row.min_output_MW,
+                "storage_curve": "storage.csv",
+                "tailwater_curve": str(folder / "tailwater.csv"),
+            }
+        )
+        for month in own.itertuples():
+            days = {"from": f"{month.month:02}-01", "to": f"{month.month:02}-28"}
+            limits.append(
+                {"station": row.station, **days, "max_output_mw": month.available_capacity_fraction * row.capacity_MW}
+            )
+    prices = [
+        ["date", *(plants["station"] + " (per kWh)")],
+        *([day, *plants["price_per_kWh"]] for day in ("2027-01-01", "2028-01-01")),
+    ]
+    inflow = {"file": str(folder / "monthly.csv"), "column": "local_inflow_m3s", "year": 2027}
+    horizon = {"start": "2027-01-01", "end": "2027-12-31", "step": "month"}
+    curves = (folder / "level_storage.csv").read_text()
+    path = write_case(
+        tmp_path, {"storage.csv": curves}, station=stations, limit=limits, price=prices, inflow=inflow, horizon=horizon
+    )
+    assert "row 5604: level 86.4" in problems_of(path)  # the raw table has a slip of the pen
+    (tmp_path / "storage.csv").write_text(re.sub(r"WQX,86\.4,810\.5\n", "", curves))
+    result = cascade.optimize_levels(cascade.load_case(path))
+    assert result.attrs["converged"] and cascade.table_of(result, "missed").empty
+    assert result["local_inflow"].values.ravel() == pytest.approx(months["local_inflow_m3s"])
+    assert result["price"].values[:, 0] == pytest.approx([370, 410, 410, 300])
