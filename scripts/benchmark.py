@@ -1,0 +1,22 @@
+"""Speed and memory, as ratios to a fair peer in the same run. Each part runs in a process of its own.
+
+    python scripts/benchmark.py            our water solvers beside Ipopt
+    python scripts/benchmark.py PART ...   other parts, or `all`
+
+It needs the extra `benchmark`, and for most parts the reference cases in ../shared.
+"""
+
+import importlib
+import subprocess
+import sys
+
+PARTS = ["water", "dp", "maintenance", "spill", "fleet", "wind", "reading", "years", "madeira"]
+
+if __name__ == "__main__":
+    wanted = PARTS if sys.argv[1:] == ["all"] else sys.argv[1:] or PARTS[:1]
+    if not set(wanted) <= set(PARTS):
+        sys.exit(f"{__doc__}\nParts: {', '.join(PARTS)}")
+    if len(wanted) == 1:
+        importlib.import_module(f"benchmarks.{wanted[0]}").main()
+    else:
+        sys.exit(max(subprocess.call([sys.executable, __file__, part]) for part in wanted))

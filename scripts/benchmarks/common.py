@@ -1,0 +1,62 @@
+"""Timing, memory and tables for all benchmarks."""
+
+import multiprocessing
+import sys
+import threading
+import time
+from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
+from typing import Any
+
+import psutil
+
+ROOT = Path(__file__).resolve().parents[2]
+
+
+def shared(path: str) -> Path:
+    found = ROOT.parent / "shared" / path
+    if not found.exists():
+        print(f"Skipped: the reference material ../shared/{path} is absent.")
+        sys.exit(0)
+    return found
+
+
+def timed(work: Callable[[], Any], repeats: int = 1) -> tuple[Any, float]:
+    """The answer and the median seconds."""
+    seconds = []
+    for _ in range(repeats):
+        began = time.perf_counter()
+        answer = work()
+        seconds.append(time.perf_counter() - began)
+    return answer, sorted(seconds)[repeats // 2]
+
+
+def _watched(work: Callable[..., Any], arguments: tuple[Any, ...]) -> tuple[Any, float]:
+    peak, done, process = 0, threading.Event(), psutil.Process()
+
+    def watch() -> None:
+        nonlocal peak
+        while not done.wait(0.01):
+            peak = max(peak, process.memory_info().rss)
+
+    threading.Thread(target=watch, daemon=True).start()
+    answer = work(*arguments)
+    done.set()
+    return answer, max(peak, process.memory_info().rss) / 1e6
+
+
+def isolated(work: Callable[..., Any], *arguments: Any) -> tuple[Any, float]:
+    """The answer, and the peak memory in MB of the new process that found it."""
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        return pool.submit(_watched, work, arguments).result()
+
+
+def heading(title: str, *columns: str) -> None:
+    print(f"\n{title}\n")
+    row(*columns)
+    print("|" + "---|" * len(columns))
+
+
+def row(*cells: object) -> None:
+    print("| " + " | ".join(map(str, cells)) + " |", flush=True)
