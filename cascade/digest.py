@@ -2,27 +2,31 @@
 
 import dataclasses
 import hashlib
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 
 import numpy as np
 from pydantic import BaseModel
 
 
-def _parts(value: object) -> Iterator[bytes]:
-    if isinstance(value, np.ndarray):
-        yield f"{value.shape}".encode() + value.astype(float).tobytes()
-    elif dataclasses.is_dataclass(value):
-        yield from _parts([getattr(value, field.name) for field in dataclasses.fields(value) if field.compare])
-    elif isinstance(value, BaseModel | Mapping):
-        yield from _parts(list(dict(value).items()))
+def _collect(value: object, parts: list[bytes]) -> None:
+    if isinstance(value, str | int | float):
+        parts.append(f"{value},".encode())
+    elif isinstance(value, np.ndarray):
+        parts += [f"{value.shape}".encode(), value.astype(float).tobytes()]
     elif isinstance(value, list | tuple):
-        yield b"("
+        parts.append(b"(")
         for item in value:
-            yield from _parts(item)
-        yield b")"
+            _collect(item, parts)
+        parts.append(b")")
+    elif dataclasses.is_dataclass(value):
+        _collect([getattr(value, field.name) for field in dataclasses.fields(value) if field.compare], parts)
+    elif isinstance(value, BaseModel | Mapping):
+        _collect(list(dict(value).items()), parts)
     else:
-        yield f"{value},".encode()
+        _collect(str(value), parts)
 
 
 def digest_of(*values: object) -> str:
-    return "sha256:" + hashlib.sha256(b"".join(_parts(values))).hexdigest()
+    parts: list[bytes] = []
+    _collect(values, parts)
+    return "sha256:" + hashlib.sha256(b"".join(parts)).hexdigest()

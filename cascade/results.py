@@ -43,7 +43,7 @@ def table_variables(name: str, rows: Sequence[Row]) -> Variables:
         cells = [row[column] for row in rows]
         example = next((cell for cell in cells if cell is not None), "")
         if isinstance(example, str):
-            values = np.array([str(cell or "") for cell in cells], dtype=object)
+            values = np.array([str(cell or "") for cell in cells])
         elif isinstance(example, date | np.datetime64):
             values = np.array(cells, dtype="M8[ns]")
         else:

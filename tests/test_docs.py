@@ -94,6 +94,8 @@ def test_a_case_from_raw_tables_as_the_tutorial_describes(tmp_path):
     assert "row 5604: level 86.4" in problems_of(path)  # the raw table has a slip of the pen
     (tmp_path / "storage.csv").write_text(re.sub(r"WQX,86\.4,810\.5\n", "", curves))
     result = cascade.optimize_levels(cascade.load_case(path))
-    assert result.attrs["converged"] and cascade.table_of(result, "missed").empty
+    missed = cascade.table_of(result, "missed").squeeze()
+    # SBX must end the year full, and December's 70 m³/s alone cannot give its 100 MW.
+    assert result.attrs["converged"] and (missed["station"], missed["start"].month) == ("SBX", 12)
     assert result["local_inflow"].values.ravel() == pytest.approx(months["local_inflow_m3s"])
     assert result["price"].values[:, 0] == pytest.approx([370, 410, 410, 300])

@@ -70,8 +70,10 @@ def workers(client: Any, count: int | None) -> Iterator[tuple[Submit, int]]:
     `client` is a Dask client or a scheduler's address.
     """
     if client is None:
-        count = count or (len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1)
-        pool = futures.ThreadPoolExecutor(count)  # the kernels release the interpreter
+        cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+        # The kernels release the interpreter. A spare thread keeps the cores busy while another waits for it.
+        count = count or cores + (cores > 1)
+        pool = futures.ThreadPoolExecutor(count)
         try:
             yield (lambda request: pool.submit(answer, request)), 4 * count
         finally:

@@ -14,7 +14,7 @@ from cascade.inputs import dates
 from cascade.inputs.findings import Findings, listing, raise_some, suggestion
 from cascade.inputs.headers import words_for
 from cascade.inputs.numbers import is_missing, is_number
-from cascade.inputs.series import Series, find_step, step_after
+from cascade.inputs.series import Series, Timeline, find_step, step_after
 from cascade.inputs.table import Table, read_table, text_of
 from cascade.inputs.text import key_of
 from cascade.inputs.units import own_unit
@@ -50,7 +50,10 @@ def read_series(
         for want in wanted:
             with findings.collecting():
                 if (rows := reader(want)) is not None:
-                    found[want.name] = _series(table, want, rows, lone_step, findings)
+                    series = _series(table, want, rows, lone_step, findings)
+                    first = next(iter(found.values()), series)
+                    same_rows = np.array_equal(first.starts, series.starts)
+                    found[want.name] = replace(series, timeline=first.timeline) if same_rows else series
         if found:
             findings.readings.append(f"{table.reading()}; {_ranges(found, wanted)}")
         if table.source.keys.history is not None:
@@ -83,7 +86,7 @@ def _series(table: Table, want: Wanted, rows: _Rows, lone_step: str, findings: F
     for code in (-999, -999.9, 9999, 99999):
         if code in values and abs(code) > 5 * np.nanmedian(np.abs(values)):
             findings.notices.append(f"{label}: has the value {code}; if that means no data, give `missing = [{code}]`")
-    return Series(label, starts, ends, values, numbers, step, keys.fill)
+    return Series(label, Timeline(starts, ends, step), values, numbers, keys.fill)
 
 
 def _ranges(found: dict[str, Series], wanted: Sequence[Wanted]) -> str:

@@ -70,8 +70,9 @@ class Horizon:
         if self.step in ("day", "week"):
             firsts = np.arange(0, count, 7 if self.step == "week" else 1)
         else:
-            firsts = np.flatnonzero(np.isin(day_of_month(self.days), [1, 11, 21] if self.step == "dekad" else [1]))
-        return np.unique(np.concatenate([[0], firsts, [count]]))
+            day = day_of_month(self.days)
+            firsts = np.flatnonzero((day == 1) | (self.step == "dekad") & ((day == 11) | (day == 21)))
+        return np.concatenate([[0], firsts[firsts > 0], [count]])
 
     @cached_property
     def edges(self) -> Times:

@@ -1,6 +1,8 @@
 """Values against time. A row holds for one step of its table; a period takes the time-weighted mean."""
 
+import functools
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -44,50 +46,84 @@ def step_after(starts: Times, step: str | int) -> Times:
     return np.where(day_of_month(starts) < 21, starts + 10 * ONE_DAY, next_month) if step == "dekad" else next_month
 
 
-@dataclass(frozen=True)
-class Series:
-    """Value i holds from starts[i] to ends[i]. NaN is a missing value."""
+@dataclass(frozen=True, eq=False)
+class Timeline:
+    """Row i holds from starts[i] to ends[i]. The series of one table share it, and so the work of cutting it."""
 
-    label: str  # file and column
     starts: Times
     ends: Times
+    step: str | int
+
+
+class _Pieces(NamedTuple):
+    """Time between all cuts made by the edges of periods and by the rows."""
+
+    cuts: Times
+    rows: Ints
+    held: Flags  # by that row
+    firsts: Ints  # of each period
+    shares: Floats  # of its period
+
+
+@functools.lru_cache(maxsize=4)
+def _cut(timeline: Timeline, edge_bytes: bytes, *, finely: bool) -> _Pieces:
+    edges, starts, ends, step = np.frombuffer(edge_bytes, "M8[s]"), timeline.starts, timeline.ends, timeline.step
+    near = slice(np.searchsorted(ends, edges[0], "right"), np.searchsorted(starts, edges[-1]))
+    parts = [edges, starts[near], ends[near]]
+    if finely:  # a gap is filled day by day, or hour by hour
+        grain = np.timedelta64(step if isinstance(step, int) and step < _DAY_S else _DAY_S, "s")
+        sizes.refuse_above(int((edges[-1] - edges[0]) // grain), sizes.TABLE_CELLS, "steps to fill")
+        parts.append(np.arange(edges[0], edges[-1], grain))
+    cuts = np.unique(np.clip(np.concatenate(parts), edges[0], edges[-1]))
+    rows, firsts = np.maximum(np.searchsorted(starts, cuts[:-1], "right") - 1, 0), np.searchsorted(cuts, edges)
+    shares = np.diff(cuts) / np.repeat(np.diff(edges), np.diff(firsts))
+    return _Pieces(cuts, rows, (starts[rows] <= cuts[:-1]) & (cuts[:-1] < ends[rows]), firsts[:-1], shares)
+
+
+@dataclass(frozen=True)
+class Series:
+    """NaN is a missing value."""
+
+    label: str  # file and column
+    timeline: Timeline
     values: Floats
     row_numbers: Ints
-    step: str | int
     fill: str | None = None
     history: "Series | None" = None
 
+    @property
+    def starts(self) -> Times:
+        return self.timeline.starts
+
+    @property
+    def ends(self) -> Times:
+        return self.timeline.ends
+
+    @property
+    def step(self) -> str | int:
+        return self.timeline.step
+
     def means(self, edges: Times, notices: list[str]) -> Floats:
         """The mean between each pair of edges. A gap is an error, unless the user asked to fill it."""
-        values, cuts, edges = self._pieces(edges, notices)
-        firsts = np.searchsorted(cuts, edges[:-1])
-        means = np.add.reduceat(values * np.diff(cuts).astype(float), firsts) / np.diff(edges).astype(float)
-        return np.where(np.diff(firsts, append=len(values)) == 1, values[firsts], means)  # exact where it can be
+        values, pieces = self._in_pieces(edges, notices)
+        return np.add.reduceat(values * pieces.shares, pieces.firsts)
 
     def peaks(self, edges: Times, notices: list[str]) -> Floats:
-        values, cuts, edges = self._pieces(edges, notices)
-        return np.maximum.reduceat(values, np.searchsorted(cuts, edges[:-1]))
+        values, pieces = self._in_pieces(edges, notices)
+        return np.maximum.reduceat(values, pieces.firsts)
 
-    def _pieces(self, edges: Times, notices: list[str]) -> tuple[Floats, Times, Times]:
-        """The values between all cuts made by the edges and the rows."""
-        edges = edges.astype("M8[s]")
-        near = slice(np.searchsorted(self.ends, edges[0], "right"), np.searchsorted(self.starts, edges[-1]))
-        parts = [edges, self.starts[near], self.ends[near]]
-        if self.fill:  # a gap is filled day by day, or hour by hour
-            grain = np.timedelta64(self.step if isinstance(self.step, int) and self.step < _DAY_S else _DAY_S, "s")
-            sizes.refuse_above(int((edges[-1] - edges[0]) // grain), sizes.TABLE_CELLS, f"{self.label}: steps to fill")
-            parts.append(np.arange(edges[0], edges[-1], grain))
-        cuts = np.unique(np.clip(np.concatenate(parts), edges[0], edges[-1]))
-        rows = np.maximum(np.searchsorted(self.starts, cuts[:-1], "right") - 1, 0)
-        held = (self.starts[rows] <= cuts[:-1]) & (cuts[:-1] < self.ends[rows])
-        values = np.where(held, self.values[rows], np.nan)
+    def _in_pieces(self, edges: Times, notices: list[str]) -> tuple[Floats, _Pieces]:
+        pieces = _cut(self.timeline, edges.astype("M8[s]").tobytes(), finely=bool(self.fill))
+        values, cuts = np.where(pieces.held, self.values[pieces.rows], np.nan), pieces.cuts
         gaps = np.isnan(values)
-        if gaps.any() and self.fill:
+        if not gaps.any():
+            return values, pieces
+        if self.fill:
             values[gaps] = self._filling(cuts[:-1][gaps], cuts[1:][gaps])
             if spans := [_span(cuts[first], cuts[after]) for first, after in runs(gaps & ~np.isnan(values))]:
                 notices.append(f'{self.label}: filled {listing(spans)} by the method "{self.fill}"')
-        self._refuse_gaps(np.isnan(values), held, rows, cuts)
-        return values, cuts, edges
+        self._refuse_gaps(np.isnan(values), pieces.held, pieces.rows, cuts)
+        return values, pieces
 
     def _refuse_gaps(self, gaps: Flags, held: Flags, rows: Ints, cuts: Times) -> None:
         cure = f'the method "{self.fill}" has nothing to fill it from' if self.fill else "supply it, or ask for `fill`"
@@ -117,13 +153,8 @@ class Series:
         return np.interp((starts.astype(float) + ends.astype(float)) / 2, middles, known.values, np.nan, np.nan)
 
     def only(self, keep: Flags) -> "Series":
-        return replace(
-            self,
-            starts=self.starts[keep],
-            ends=self.ends[keep],
-            values=self.values[keep],
-            row_numbers=self.row_numbers[keep],
-        )
+        timeline = Timeline(self.starts[keep], self.ends[keep], self.step)
+        return replace(self, timeline=timeline, values=self.values[keep], row_numbers=self.row_numbers[keep])
 
     def seasonal_mean(self, times: Times) -> Floats:
         """The mean of the record over the calendar month of each time; NaN where it has none."""

@@ -25,22 +25,17 @@ _LEAST_VALUE = 0.01  # below this relative price, the value alone no longer hold
 
 
 class Pairs(NamedTuple):
-    """For each constraint. `spare` is price − dual, kept apart for precision."""
+    """For each constraint. Long horizons are limited by memory traffic, so the last four arrays each serve twice."""
 
     slack: Floats
     dual: Floats
     excess: Floats
-    spare: Floats
+    spare: Floats  # price − dual, kept apart for precision
     give: Floats  # how much the dual answers a change in g
-    stiffness: Floats
-    miss: Floats
-    force: Floats
-    change: Floats
-    slack_step: Floats
-    dual_step: Floats
-    excess_step: Floats
-    slack_goal: Floats
-    excess_goal: Floats
+    force: Floats  # after the solve: the change in g
+    slack_step: Floats  # before the solve: the slack aimed at
+    excess_step: Floats  # likewise
+    dual_step: Floats  # before the solve: by how much g misses those aims
 
 
 @loop
@@ -78,7 +73,7 @@ def _start(rules: Constraints, value: Floats, pairs: Pairs, mu: float, room: flo
 
 
 @vector_loop
-def _stiffen(rules: Constraints, value: Floats, pairs: Pairs) -> tuple[float, float]:
+def _stiffen(value: Floats, pairs: Pairs) -> tuple[float, float]:
     """Returns the mean complementarity μ, and the mean residual of the constraints."""
     gap, residual = 0.0, 0.0
     for index in range(len(value)):
@@ -86,7 +81,6 @@ def _stiffen(rules: Constraints, value: Floats, pairs: Pairs) -> tuple[float, fl
         if abs(value[index] + excess - slack) < 0.3 * slack:  # far from its bound: simply take the true distance
             slack = pairs.slack[index] = value[index] + excess
         pairs.give[index] = 1 / (slack / dual + excess / spare + 1e-12)  # finite even between bounds that touch
-        pairs.stiffness[index] = pairs.give[index] * rules.worth[index]
         gap += slack * dual + excess * spare
         residual += abs(value[index] + excess - slack)
     return gap / (2 * len(value)), residual / len(value)
@@ -100,7 +94,7 @@ def _aim_at(rules: Constraints, value: Floats, pull: Floats, pairs: Pairs, mu: f
         slack_goal = (mu - pairs.slack_step[index] * dual_step) / pairs.dual[index]
         excess_goal = (mu + pairs.excess_step[index] * dual_step) / pairs.spare[index]
         miss = value[index] + excess_goal - slack_goal
-        pairs.slack_goal[index], pairs.excess_goal[index], pairs.miss[index] = slack_goal, excess_goal, miss
+        pairs.slack_step[index], pairs.excess_step[index], pairs.dual_step[index] = slack_goal, excess_goal, miss
         pairs.force[index] = rules.worth[index] * (pairs.dual[index] - pairs.give[index] * miss) + pull[index]
 
 
@@ -108,18 +102,19 @@ def _aim_at(rules: Constraints, value: Floats, pull: Floats, pairs: Pairs, mu: f
 def _pair_steps(pairs: Pairs) -> tuple[float, float]:
     """Complete the step. Returns how far the primal and the dual side can go before one of them reaches zero."""
     for index in range(len(pairs.slack)):
-        dual_step = -pairs.give[index] * (pairs.change[index] + pairs.miss[index])
+        dual_step = -pairs.give[index] * (pairs.force[index] + pairs.dual_step[index])
         of_dual, of_spare = dual_step / pairs.dual[index], dual_step / pairs.spare[index]
         pairs.dual_step[index] = dual_step
-        pairs.slack_step[index] = pairs.slack_goal[index] - pairs.slack[index] * (1 + of_dual)
-        pairs.excess_step[index] = pairs.excess_goal[index] - pairs.excess[index] * (1 - of_spare)
-    primal, dual = 1e-3, 1e-3
-    for index in range(len(pairs.slack)):
-        primal = max(
-            primal, max(-pairs.slack_step[index] / pairs.slack[index], -pairs.excess_step[index] / pairs.excess[index])
-        )
-        dual = max(dual, max(-pairs.dual_step[index] / pairs.dual[index], pairs.dual_step[index] / pairs.spare[index]))
-    return 1 / primal, 1 / dual
+        pairs.slack_step[index] -= pairs.slack[index] * (1 + of_dual)
+        pairs.excess_step[index] -= pairs.excess[index] * (1 - of_spare)
+    primal, dual = 1e3, 1e3
+    for index in range(len(pairs.slack)):  # few constraints shorten the step, so test before dividing
+        slack, excess, dual_step = pairs.slack[index], pairs.excess[index], pairs.dual_step[index]
+        if min(slack + primal * pairs.slack_step[index], excess + primal * pairs.excess_step[index]) < 0:
+            primal = 1 / max(-pairs.slack_step[index] / slack, -pairs.excess_step[index] / excess)
+        if min(pairs.dual[index] + dual * dual_step, pairs.spare[index] - dual * dual_step) < 0:
+            dual = 1 / max(-dual_step / pairs.dual[index], dual_step / pairs.spare[index])
+    return primal, dual
 
 
 @vector_loop
@@ -171,17 +166,18 @@ def _take_step(
 ) -> float:
     """Predict, correct, and move the pairs. Returns the share of the primal step that was taken."""
     _aim_at(rules, at.value, pull, pairs, 0.0, 0.0)
-    newton.solve(net, rules, at, pairs.force, slope, system, pairs.change)
+    newton.solve(net, rules, at, pairs.force, slope, system)
     primal, dual = _pair_steps(pairs)
     reached = _mu_after(pairs, min(primal, 1.0), min(dual, 1.0)) / mu
     _aim_at(rules, at.value, pull, pairs, max(mu * min(max(reached**2, 0.02), 1.0), least_mu), 1.0)
-    newton.solve(net, rules, at, pairs.force, slope, system, pairs.change)
+    newton.solve(net, rules, at, pairs.force, slope, system)
     primal, dual = _pair_steps(pairs)
     primal, dual = min(0.99 * primal, 1.0), min(0.99 * dual, 1.0)
-    _advance(pairs.slack, pairs.slack_step, primal)
-    _advance(pairs.excess, pairs.excess_step, primal)
-    _advance(pairs.dual, pairs.dual_step, dual)
-    _advance(pairs.spare, pairs.dual_step, -dual)
+    for index in range(len(pairs.slack)):
+        pairs.slack[index] += primal * pairs.slack_step[index]
+        pairs.excess[index] += primal * pairs.excess_step[index]
+        pairs.dual[index] += dual * pairs.dual_step[index]
+        pairs.spare[index] -= dual * pairs.dual_step[index]
     return primal
 
 
@@ -193,30 +189,33 @@ def refine(
 
     A small first `mu` stays near the start. `width` is that of `linearize`.
     """
-    rules = list_constraints(net, start_hm3)
+    rules = list_constraints(net, start_hm3, mu > 1)
     room = min(2 * mu**0.5, 0.2)
     storage_hm3 = _interior(net, start_hm3, room)
     level_m, outflow_m3s = routed(net, storage_hm3)
     output_mw = operate(net, level_m, outflow_m3s)[0]
-    w, by_edge = np.zeros((21, len(rules.kind))), np.zeros((2, len(storage_hm3), len(net.reservoirs)))
-    at = Linearized(w[0], w[1], w[2], w[3], w[4], w[5], level_m, outflow_m3s, by_edge[0], by_edge[1])
-    pairs = Pairs(w[6], w[7], w[8], w[9], w[10], w[11], w[12], w[13], w[14], w[15], w[16], w[17], w[18], w[19])
-    pull, slope, curvature = w[20], np.zeros(output_mw.shape), np.zeros(output_mw.shape)
+    rows, by_edge = np.zeros((14, len(rules.kind))), np.zeros((2, len(storage_hm3), len(net.reservoirs)))
+    bends = np.zeros((2, len(rules.kind)), np.float32)  # second derivatives need few digits
+    at = Linearized(
+        rows[9], rows[10], rows[11], rows[12], bends[0], bends[1], level_m, outflow_m3s, by_edge[0], by_edge[1]
+    )
+    pairs = Pairs(rows[0], rows[1], rows[2], rows[3], rows[4], rows[5], rows[6], rows[7], rows[8])
+    pull, slope, curvature = rows[13], np.zeros(output_mw.shape), np.zeros(output_mw.shape)
     system = newton.new_system(net)
     linearize(net, rules, storage_hm3, output_mw, width, at)
     _start(rules, at.value, pairs, mu, room)
-    typical_value = rules.worth.sum() / 6  # a station and period has about six constraints
+    typical_value = rules.worth.sum() / 5  # a station and period has about five constraints
     damping, least_damping, last_residual, share, gain = 0.0, 1e-10, np.inf, 0.0, 1.0
     converged, steps = False, 0
     while True:
-        mu, residual = _stiffen(rules, at.value, pairs)
+        mu, residual = _stiffen(at.value, pairs)
         _value_slopes(net, rules, at, output_mw, slope, curvature, pull)
-        newton.condense(rules, at, pairs.dual, pairs.stiffness, curvature, system)
+        newton.condense(rules, at, pairs.dual, pairs.give, curvature, system)
         if mu < 1e-4 and share > 0.1 and residual > max(0.7 * last_residual, _RESIDUAL):
             # Long steps along a flat, curved ridge keep leaving it. Shorten them for good.
-            least_damping = min(max(3 * least_damping, 1e-6), 1e3)
+            least_damping = min(max(5 * least_damping, 1e-5), 1e3)
         damping, last_residual = max(damping / 4, least_damping), residual
-        while not newton.assemble_and_factorize(net, rules, at, pairs.stiffness, damping, system) and damping < 1e20:
+        while not newton.assemble_and_factorize(net, rules, at, pairs.give, damping, system) and damping < 1e20:
             damping = max(6 * damping, 1e-6)
         # Heavy damping makes any step look final, so the gain still to come is judged without it.
         converged = mu < tolerance / 10 and residual < _RESIDUAL and gain * max(damping, 1.0) < tolerance
@@ -228,5 +227,7 @@ def refine(
         _advance(output_mw.ravel(), system.output_step.ravel(), share)
         linearize(net, rules, storage_hm3, output_mw, width, at)
         steps += 1
-    newton.solve(net, rules, at, pull, slope, system, pairs.change)
+    for index in range(len(pull)):
+        pairs.force[index] = pull[index]
+    newton.solve(net, rules, at, pairs.force, slope, system)
     return storage_hm3, newton.inflow_worth(net, system), steps, converged

@@ -74,7 +74,12 @@ class RiverCase(Case):
     @cached_property
     def digest(self) -> str:
         return digest_of(
-            self.horizon, self.stations, self.bounds, self.inflow_m3s, self.price_per_mwh, self.maintenance
+            self.horizon,
+            [station.digest for station in self.stations],
+            self.bounds,
+            self.inflow_m3s,
+            self.price_per_mwh,
+            self.maintenance,
         )
 
 
@@ -193,7 +198,7 @@ def _period_means(
         for name, record in series.items():
             with findings.collecting():
                 found[name] = record.means(horizon.edges, findings.notices)
-        table = np.array([found.get(name, np.zeros(len(horizon.hours))) for name in names])  # no plant, no price
+        table = np.array([found.get(name, 0 * horizon.hours) for name in names])  # no plant, no price
         table.flags.writeable = False
         return table
 
@@ -203,13 +208,12 @@ def _period_means(
 def _doubts(case: RiverCase) -> list[str]:
     """Sizes that do not fit the flows, as after a slip of units."""
     doubts = []
-    for station, natural_m3s in zip(case.stations, case.natural_m3s, strict=True):
-        doubts += downturn_notice(station, natural_m3s.max())
-        mean_m3s = np.abs(natural_m3s).mean()
+    peaks, means = case.natural_m3s.max(axis=1).tolist(), np.abs(case.natural_m3s).mean(axis=1).tolist()
+    for station, peak_m3s, mean_m3s in zip(case.stations, peaks, means, strict=True):
+        doubts += downturn_notice(station, peak_m3s)
         if mean_m3s == 0:
             continue
-        if (curve := station.storage_curve) is not None and station.dead_level_m < station.normal_level_m:
-            live_hm3 = np.ptp(np.interp([station.dead_level_m, station.normal_level_m], curve.x, curve.y))
+        if live_hm3 := station.live_storage_hm3:
             days = live_hm3 / (mean_m3s * 0.0864)
             if not 0.5 < days < 5000:
                 doubts.append(

@@ -56,7 +56,14 @@ def _add(table: Floats, count: int, kind: int, bound: float, factor: float, wort
 
 @loop
 def _add_ceilings(
-    net: Network, table: Floats, count: int, period: int, number: int, running: Floats, head_m: float
+    net: Network,
+    table: Floats,
+    count: int,
+    period: int,
+    number: int,
+    running: Floats,
+    head_m: float,
+    high_barrier: bool,
 ) -> int:
     station, cell = net.stations[number], net.cells[period, number]
     first, after = station["first_group"], station["after_groups"]
@@ -87,13 +94,19 @@ def _add_ceilings(
             count = _add(table, count, OPERATING_HEAD, lowest_m + _MARGIN_M, 10 / head_m, worth, HARD_WEIGHT * worth)
         if highest_m < np.inf:
             count = _add(table, count, OPERATING_HEAD, highest_m - _MARGIN_M, -10 / head_m, worth, HARD_WEIGHT * worth)
-    floor_mw = cell["min_output_mw"] if cell["min_output_mw"] > 0 else -typical_mw  # p always needs some floor
-    return _add(table, count, GUARANTEED, floor_mw, factor, worth, cell["cost_per_mw_short"])
+    if cell["min_output_mw"] > 0 or high_barrier:
+        floor_mw = cell["min_output_mw"] if cell["min_output_mw"] > 0 else -typical_mw
+        count = _add(table, count, GUARANTEED, floor_mw, factor, worth, cell["cost_per_mw_short"])
+    return count
 
 
 @kernel
-def list_constraints(net: Network, storage_hm3: Floats) -> Constraints:
-    """Groups keep the state, running or not, that they have at these storages."""
+def list_constraints(net: Network, storage_hm3: Floats, high_barrier: bool) -> Constraints:
+    """Groups keep the state, running or not, that they have at these storages.
+
+    A high barrier, for a start that misses limits, needs two more in each cell: a floor that keeps p from
+    running away, and outflow ≥ 0 beneath the least outflow.
+    """
     periods, stations = net.cells.shape
     level_m, outflow_m3s = routed(net, storage_hm3)
     table = np.empty((5, periods * (9 * stations + len(net.groups)) + 2 * storage_hm3.size))
@@ -108,11 +121,12 @@ def list_constraints(net: Network, storage_hm3: Floats) -> Constraints:
             if station["mw_per_m3s_m"] > 0:
                 mean_m = (level_m[period, number] + level_m[period + 1, number]) / 2
                 head_m = gross_head(net, station, mean_m, max(outflow_m3s[period, number], 0.0))
-                count = _add_ceilings(net, table, count, period, number, running, head_m)
+                count = _add_ceilings(net, table, count, period, number, running, head_m, high_barrier)
             factor, cost = 1 / station["typical_m3s"], cell["cost_per_m3s_outside"]
             mw_per_m3s = max(station["own_mw_per_m3s"], station["river_mw_per_m3s"] / 20)
             worth = station["typical_m3s"] * mw_per_m3s * net.hm3_per_m3s[period] / 0.0036
-            count = _add(table, count, OUTFLOW, 0.0, factor, worth, cost * HARD_WEIGHT / OUTFLOW_WEIGHT)
+            if high_barrier or cell["min_outflow_m3s"] <= 0:
+                count = _add(table, count, OUTFLOW, 0.0, factor, worth, cost * HARD_WEIGHT / OUTFLOW_WEIGHT)
             if cell["min_outflow_m3s"] > 0:
                 count = _add(table, count, OUTFLOW, cell["min_outflow_m3s"], factor, worth, cost)
             if cell["max_outflow_m3s"] < np.inf:
@@ -131,7 +145,7 @@ def list_constraints(net: Network, storage_hm3: Floats) -> Constraints:
                 least, most = least - typical_hm3, most + typical_hm3  # it stays put, so these never bind
             count = _add(table, count, STORAGE, least, 1 / typical_hm3, worth, cost)
             count = _add(table, count, STORAGE, most, -1 / typical_hm3, worth, cost)
-    kind = table[0, :count].astype(np.int64)
+    kind = table[0, :count].astype(np.int8)
     return Constraints(first, kind, table[1, :count], table[2, :count], table[3, :count], table[4, :count], running)
 
 

@@ -48,11 +48,8 @@ def groups_of(net: Network, station: int) -> slice:
 
 
 def repairable_of(case: RiverCase, net: Network, operation: Operation) -> Ints:
-    needed_mw = operation.output_mw + case.bounds.peak_reserve_mw
-    counts = [np.array([group.count for group in station.groups], int) for station in case.stations]
-    return np.array(
-        [repairable_units(operation.unit_mw[groups_of(net, s)], counts[s], needed_mw[s]) for s in range(len(counts))]
-    )
+    needed_mw = np.ascontiguousarray((operation.output_mw + case.bounds.peak_reserve_mw).T)
+    return repairable_units(net, operation.unit_mw.T, needed_mw).T
 
 
 def plan_variables(case: RiverCase, net: Network, reservoir_hm3: Floats, run: Operation) -> Variables:
@@ -107,7 +104,7 @@ def case_coordinates(case: RiverCase) -> Variables:
     return time_coordinates(case.horizon.edges) | {
         "station": (
             "station",
-            np.array(case.names, dtype=object),
+            np.array(case.names),
             {"long_name": "station, from upstream to downstream"},
         ),
         "edge": ("edge", case.horizon.edges.astype("M8[ns]"), {"long_name": "edge between periods"}),

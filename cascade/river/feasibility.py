@@ -12,6 +12,8 @@ from cascade.river.stations import LEVEL_TOLERANCE_M
 
 
 def refuse_crossed_levels(case: RiverCase) -> None:
+    if (case.bounds.min_level_m <= case.bounds.max_level_m).all():
+        return
     conflicts = []
     for name, least, most in zip(case.names, case.bounds.min_level_m, case.bounds.max_level_m, strict=True):
         for first, after in runs(least > most + LEVEL_TOLERANCE_M):

@@ -1,5 +1,6 @@
 """A river case as the plain arrays that the kernels take."""
 
+import functools
 import weakref
 from typing import Any, NamedTuple
 
@@ -30,7 +31,7 @@ STATION = np.dtype(
 )
 GROUP = np.dtype(
     [(name, "i8") for name in ("first_output", "last_output")]
-    + [(name, "f8") for name in ("capacity_mw", "rated_head_m", "min_head_m", "max_head_m")]
+    + [(name, "f8") for name in ("capacity_mw", "rated_head_m", "min_head_m", "max_head_m", "units")]
 )
 CELL = np.dtype(
     [(name, "f8") for name in ("natural_m3s", "min_outflow_m3s", "max_outflow_m3s", "min_output_mw", "max_output_mw")]
@@ -80,14 +81,16 @@ class _Knots:
         return first, self.count - 1
 
 
-def _build(case: RiverCase) -> Network:
+@functools.lru_cache(maxsize=4)
+def _layout(river: tuple[Station, ...], downstream: tuple[int, ...]) -> tuple[NDArray[Any], NDArray[Any], Floats, Ints]:
+    """Stations, groups, knots and reservoirs, which stay the same from year to year."""
     knots = _Knots()
-    stations = np.zeros(len(case.stations), STATION)
-    stations["downstream"] = case.downstream
+    stations = np.zeros(len(river), STATION)
+    stations["downstream"] = downstream
     groups: list[tuple[float, ...]] = []
     reservoirs: list[int] = []
     stations["first_reservoir"] = len(stations)
-    for number, (station, row) in enumerate(zip(case.stations, stations, strict=True)):
+    for number, (station, row) in enumerate(zip(river, stations, strict=True)):
         row["first_reservoir"] = min(row["first_reservoir"], len(reservoirs))
         row["reservoir"] = len(reservoirs) if station.is_reservoir else -1
         if station.storage_curve is not None:
@@ -101,7 +104,14 @@ def _build(case: RiverCase) -> Network:
         row["first_tailwater"], row["last_tailwater"] = knots.add(tailwater)
         row["first_group"] = len(groups)
         groups += [
-            (*knots.add(group.output_curve), group.capacity_mw, group.rated_head_m, group.min_head_m, group.max_head_m)
+            (
+                *knots.add(group.output_curve),
+                group.capacity_mw,
+                group.rated_head_m,
+                group.min_head_m,
+                group.max_head_m,
+                group.count,
+            )
             for group in station.groups
         ]
         row["after_groups"] = len(groups)
@@ -111,42 +121,33 @@ def _build(case: RiverCase) -> Network:
         row["loss_s2m5"], row["normal_level_m"] = station.head_loss_s2m5, station.normal_level_m
         top_head_m = row["head_offset_m"] + (0 if tailwater is None else station.normal_level_m - tailwater.y[0])
         row["own_mw_per_m3s"] = row["mw_per_m3s_m"] * top_head_m
-    hm3_per_m3s = case.horizon.hours * 3600 / 1e6
+    worth = stations["river_mw_per_m3s"]
+    for number, below in reversed(list(enumerate(downstream))):
+        worth[number] = stations["own_mw_per_m3s"][number] + (worth[below] if below >= 0 else 0)
+    np.maximum(worth, worth.max() / 100 or 1.0, out=worth)
+    return stations, np.array(groups, GROUP), np.concatenate(knots.rows), np.array(reservoirs, np.int64)
+
+
+def _build(case: RiverCase) -> Network:
+    stations, groups, knots, reservoirs = _layout(case.stations, tuple(case.downstream))
+    stations, hm3_per_m3s = stations.copy(), case.horizon.hours * 3600 / 1e6
     least, most = _storage_bounds(case, reservoirs)
-    _set_typical_sizes(stations, case, (most.max(axis=0) - least.min(axis=0)) / hm3_per_m3s.sum())
-    counts = [float(group.count) for station in case.stations for group in station.groups]
-    return Network(
-        stations,
-        np.array(groups, GROUP),
-        _cells(case, stations),
-        np.concatenate(knots.rows),
-        np.tile(counts, (len(hm3_per_m3s), 1)),
-        hm3_per_m3s,
-        np.array(reservoirs, np.int64),
-        least,
-        most,
-    )
+    # A typical flow makes stations of any size look alike to the solvers.
+    live_hm3 = np.cumsum([0, *(case.stations[number].live_storage_hm3 for number in reservoirs)])
+    stored_m3s = (live_hm3[stations["after_reservoirs"]] - live_hm3[stations["first_reservoir"]]) / hm3_per_m3s.sum()
+    stations["typical_m3s"] = np.maximum(np.abs(case.natural_m3s).mean(axis=1), np.clip(stored_m3s / 10, 1e-6, 1e3))
+    in_service = np.tile(groups["units"], (len(hm3_per_m3s), 1))
+    return Network(stations, groups, _cells(case, stations), knots, in_service, hm3_per_m3s, reservoirs, least, most)
 
 
-def _storage_bounds(case: RiverCase, reservoirs: list[int]) -> tuple[Floats, Floats]:
-    least, most = np.empty((2, len(case.horizon.edges), len(reservoirs)))
+def _storage_bounds(case: RiverCase, reservoirs: Ints) -> tuple[Floats, Floats]:
+    levels = np.array([case.bounds.min_level_m, case.bounds.max_level_m])
+    levels[:, :, 0] = [station.start_level_m for station in case.stations]
+    levels[:, :, -1] = [station.end_level_m for station in case.stations]
+    storages = np.empty((2, levels.shape[2], len(reservoirs)))
     for reservoir, number in enumerate(reservoirs):
-        station = case.stations[number]
-        for storage, levels in ((least, case.bounds.min_level_m), (most, case.bounds.max_level_m)):
-            storage[:, reservoir] = storage_at(station, levels[number])
-            storage[[0, -1], reservoir] = storage_at(station, np.array([station.start_level_m, station.end_level_m]))
-    return least, most
-
-
-def _set_typical_sizes(stations: NDArray[Any], case: RiverCase, storage_as_m3s: Floats) -> None:
-    """Scales that make stations of any size look alike to the solvers."""
-    for row, natural_m3s in zip(stations[::-1], case.natural_m3s[::-1], strict=True):
-        stored_m3s = storage_as_m3s[row["first_reservoir"] : row["after_reservoirs"]].sum()
-        row["typical_m3s"] = max(np.abs(natural_m3s).mean(), min(stored_m3s, 1e4) / 10, 1e-6)
-        below = stations[row["downstream"]]["river_mw_per_m3s"] if row["downstream"] >= 0 else 0
-        row["river_mw_per_m3s"] = row["own_mw_per_m3s"] + below
-    floor = stations["river_mw_per_m3s"].max() / 100 or 1.0
-    stations["river_mw_per_m3s"] = np.maximum(stations["river_mw_per_m3s"], floor)
+        storages[:, :, reservoir] = storage_at(case.stations[number], levels[:, number])
+    return storages[0], storages[1]
 
 
 def _cells(case: RiverCase, stations: NDArray[Any]) -> NDArray[Any]:

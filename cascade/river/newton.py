@@ -1,6 +1,6 @@
 """The Newton system of the water plan, solved through its structure.
 
-    (∇²L + Σ stiffness · ∇g ∇gᵀ) step = ∇value + Σ force · ∇g
+    (∇²L + Σ give · worth · ∇g ∇gᵀ) step = ∇value + Σ force · ∇g
 
 Each output p belongs to one station and period, and is eliminated there. What is left couples a storage only
 with those at the same and the neighbouring edges: a block-tridiagonal matrix with a block for each edge.
@@ -47,7 +47,7 @@ def new_system(net: Network) -> System:
 
 @loop
 def condense(
-    rules: Constraints, at: Linearized, dual: Floats, stiffness: Floats, output_stiffness: Floats, system: System
+    rules: Constraints, at: Linearized, dual: Floats, give: Floats, output_stiffness: Floats, system: System
 ) -> None:
     """Sum each cell's constraints into second derivatives by outflow and level, with its output eliminated."""
     periods, stations = output_stiffness.shape
@@ -57,7 +57,7 @@ def condense(
             first, after = np.uint64(rules.first[cell]), np.uint64(rules.first[cell + 1])
             pp, pq, pz = output_stiffness[period, number], 0.0, 0.0
             for index in range(first, after):
-                weighted = stiffness[index] * at.by_output[index]
+                weighted = give[index] * rules.worth[index] * at.by_output[index]
                 pp += weighted * at.by_output[index]
                 pq += weighted * at.by_outflow[index]
                 pz += weighted * at.by_level[index]
@@ -69,10 +69,10 @@ def condense(
             for index in range(first, after):
                 by_flow = at.by_outflow[index] - pq * at.by_output[index]
                 by_level = at.by_level[index] - pz * at.by_output[index]
-                multiplier = dual[index] * rules.worth[index]
-                qq += stiffness[index] * by_flow * by_flow - multiplier * at.by_outflow_twice[index]
-                qz += stiffness[index] * by_flow * by_level - multiplier * at.by_outflow_and_level[index]
-                zz += stiffness[index] * by_level * by_level
+                multiplier, stiffness = dual[index] * rules.worth[index], give[index] * rules.worth[index]
+                qq += stiffness * by_flow * by_flow - multiplier * at.by_outflow_twice[index]
+                qz += stiffness * by_flow * by_level - multiplier * at.by_outflow_and_level[index]
+                zz += stiffness * by_level * by_level
                 gain += multiplier * at.by_level[index]
             terms = system.terms[period, number]
             terms[QQ], terms[QZ], terms[ZZ], terms[LEVEL_GAIN] = qq, qz, zz, gain
@@ -89,7 +89,7 @@ def _sum_downstream(net: Network, system: System, period: int, term: int, factor
 
 @loop
 def assemble_and_factorize(
-    net: Network, rules: Constraints, at: Linearized, stiffness: Floats, damping: float, system: System
+    net: Network, rules: Constraints, at: Linearized, give: Floats, damping: float, system: System
 ) -> bool:
     """False if the matrix is not positive definite with this much damping."""
     periods, size = len(net.hm3_per_m3s), len(net.reservoirs)
@@ -121,7 +121,7 @@ def assemble_and_factorize(
     index = rules.first[-1]
     for edge in range(1, periods):
         for own in range(size):
-            bounds = stiffness[index] + stiffness[index + 1] + damping * rules.worth[index]
+            bounds = (give[index] + give[index + 1] + damping) * rules.worth[index]
             diagonal[edge, own, own] += 1e-14 * abs(diagonal[edge, own, own]) + bounds * rules.factor[index] ** 2
             if is_fixed(net, edge, own):
                 diagonal[edge, own, own] = 1e100
@@ -131,15 +131,9 @@ def assemble_and_factorize(
 
 @loop
 def solve(
-    net: Network,
-    rules: Constraints,
-    at: Linearized,
-    force: Floats,
-    output_force: Floats,
-    system: System,
-    change: Floats,
+    net: Network, rules: Constraints, at: Linearized, force: Floats, output_force: Floats, system: System
 ) -> None:
-    """Find the steps of storage and output, and the `change` that they make in each constraint."""
+    """Find the steps of storage and output, and replace `force` by the change that they make in each constraint."""
     periods, stations = net.cells.shape
     size, step = len(net.reservoirs), system.storage_step
     for period in range(periods):
@@ -167,7 +161,7 @@ def solve(
     solve_in_place(system.diagonal[1:periods], system.coupling[1:periods], step[1:periods])
     for own in range(size):
         step[0, own] = step[periods, own] = 0.0
-    _spread(net, rules, at, system, change)
+    _spread(net, rules, at, system, force)
 
 
 @loop

@@ -14,7 +14,7 @@ from cascade.river.schema import SolverOptions
 from cascade.river.score import Score, score_of
 
 # Alone, DP-POA needs a fine grid and small steps. As a start for the refinement it needs neither.
-_GRID_POINTS = {"dp-poa": 80, "refined": 16}
+_GRID_POINTS = {"dp-poa": 80, "refined": 12}
 _SWEEPS = {"dp-poa": 3000, "refined": 4}
 _NEWTON_STEPS = 300
 _WIDE, _SHARP = 0.06, 0.005  # widths across which the slopes of curves are taken

@@ -2,10 +2,12 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from numpy.polynomial.polynomial import polyval
 
+from cascade.digest import digest_of
 from cascade.errors import InputError
 from cascade.inputs import sizes
 from cascade.inputs.casefile import Section, check_each
@@ -19,7 +21,7 @@ LEVEL_TOLERANCE_M = 1e-6
 _LEVEL = Axis("level", "length")
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Station:
     name: str
     downstream: str | None
@@ -38,6 +40,15 @@ class Station:
     min_outflow_m3s: float
     max_outflow_m3s: float
     guaranteed_mw: float
+
+    @cached_property
+    def digest(self) -> str:
+        return digest_of(self)
+
+    @cached_property
+    def live_storage_hm3(self) -> float:
+        curve = self.storage_curve
+        return float(np.ptp(np.interp([self.dead_level_m, self.normal_level_m], curve.x, curve.y))) if curve else 0.0
 
     @property
     def unit_count(self) -> int:

@@ -13,7 +13,7 @@ from cascade.outages.problem import Aim, AtOnce, Problem, StartBudget
 
 PATH = ROOT / "cases/fleet/case.toml"
 FINE_STEP_DAYS = 38
-NOMAD_LIMIT_S = 180
+NOMAD_LIMIT_S = 120
 
 
 def fine_grid_bound(case: FleetCase) -> float:

@@ -11,7 +11,7 @@ from cascade.river.case import RiverCase, in_year
 from cascade.river.dataset import operation_of
 from cascade.river.network import network_of
 
-PAPER_LIMIT_S = 400
+PAPER_LIMIT_S = 200
 
 
 def case_of(year: int) -> RiverCase:

@@ -1,7 +1,5 @@
 """Our water solvers beside Ipopt. Every plan is judged on the true curves."""
 
-from dataclasses import replace
-
 import cascade
 from benchmarks.common import heading, isolated, row, shared, timed
 from cascade.river.network import network_of
@@ -13,18 +11,18 @@ CASES = ["yalong/basic", "yalong/special-period", "iguacu/case", "grande/case", 
 def measure(name: str, method: str, years: int = 1) -> tuple[float, float, float]:
     """GWh, GWh short, and seconds."""
     changes = {"horizon": {"start": f"{2010 - years}-11-01", "end": "2010-10-31", "step": "dekad"}} if years > 1 else {}
-    case = cascade.load_case(shared(f"cases/{name}.toml"), **changes)
+    path = shared(f"cases/{name}.toml")
+    case = cascade.load_case(path, **changes)
     if method == "Ipopt":
         from benchmarks.ipopt import solve_with_ipopt
 
-        storage_hm3, seconds = solve_with_ipopt(case, 7)
+        storage_hm3, seconds = solve_with_ipopt(case, 9)
         score = score_of(network_of(case), storage_hm3)
         return score.energy_mwh / 1e3, score.short_mwh / 1e3, seconds
     cascade.optimize_levels(case, method=method)
-    # A new copy of the case each time, so that nothing but the compiled code is warm.
-    result, seconds = timed(
-        lambda: cascade.optimize_levels(replace(case), method=method), 7 if method == "refined" else 1
-    )
+    # A newly loaded case each time, so that nothing but the compiled code is warm.
+    cases = [cascade.load_case(path, **changes) for _ in range(9 if method == "refined" else 1)]
+    result, seconds = timed(lambda: cascade.optimize_levels(cases.pop(), method=method), len(cases))
     assert result.attrs["converged"] or method == "dp-poa"
     return result.attrs["energy_mwh"] / 1e3, result.attrs["shortfall_mwh"] / 1e3, seconds
 
