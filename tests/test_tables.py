@@ -264,7 +264,7 @@ def test_a_curve_that_steps_backwards_names_the_row(tmp_path):
 def test_workbooks_netcdf_and_python_objects(tmp_path):
     frame = pd.DataFrame({"A": [1.5, 2.5], "B": [3.0, 4.0]}, pd.date_range("2023-01-01", periods=2, name="time"))
     book, old_book = openpyxl.Workbook(), xlwt.Workbook()
-    book.active.append(["notes"])
+    book.active.append(["another table", 1])
     sheet, old_sheet = book.create_sheet("flows"), old_book.add_sheet("flows")
     for number, row in enumerate([["date", "A", "B"], *frame.itertuples()]):
         sheet.append(list(row))
@@ -354,3 +354,18 @@ def test_real_curves_and_weather():
     )
     weather = {"file": folder / "open-meteo-44.04N95.20W438m.csv", "columns": {"wind": "wind_speed_100m"}}
     assert series(weather, "wind", "speed", other_words=True)["2022-12-31 01:00"] == 11.02
+
+
+def test_rows_of_units_notes_sheets_and_damaged_text(tmp_path):
+    assert series(saved(tmp_path, "date,A_cfs\n-,cfs\n2023-01-01,1000\n")).tolist() == pytest.approx([28.316847])
+    with pytest.raises(cascade.InputError, match="buckets"):
+        series(saved(tmp_path, "date,A,B\n,buckets,m3/s\n2023-01-01,1,2\n"))
+    book = openpyxl.Workbook()
+    book.active.append(["Read me first"])
+    book.create_sheet("flows").append(["date", "A"])
+    book["flows"].append(["2023-01-01", 5])
+    book.save(tmp_path / "book.xlsx")
+    assert series(tmp_path / "book.xlsx").tolist() == [5]
+    (tmp_path / "damaged.csv").write_bytes("date,São João Antônio\n2023-01-01,1\n".encode() + b"\x81")
+    with pytest.raises(cascade.InputError, match="`encoding`"):
+        series(tmp_path / "damaged.csv")

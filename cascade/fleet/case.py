@@ -98,7 +98,7 @@ def read_case(raw: Section, findings: Findings) -> FleetCase | None:
         raise InputError(f"{raw.place('overhaul_weeks')}: an overhaul is longer than the horizon")
     sizes.refuse_above(len(units) * len(horizon.days), 3 * sizes.JOB_DAYS, f"{raw.origin}: units × days")
     limits = Limits(**{key: getattr(keys, key) for key in Limits.model_fields})
-    seconds = keys.time_limit_s or max(40, 0.4 * len(units))
+    seconds = keys.time_limit_s or max(45, 0.5 * len(units))
     used = {plant: own for plant, own in components.items() if any(unit.plant == plant for unit in units)}
     return FleetCase(
         horizon, tuple(units), used, keys.load_factor, limits, tuple(group for group, _ in groups), seconds

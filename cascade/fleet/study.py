@@ -1,6 +1,7 @@
 """A fleet case from end to end: the plan, its indices, and what more load or one more crew would change."""
 
 import math
+import time
 from dataclasses import replace
 from typing import Any
 
@@ -28,10 +29,11 @@ def solve_case(
             cases["one more crew"] = replace(
                 case, limits=case.limits.model_copy(update={"crews": case.limits.crews + 1})
             )
-    seconds = (time_limit_s or case.time_limit_s) / len(cases)
+    deadline = time.monotonic() + (time_limit_s or case.time_limit_s)
     plans: dict[str, FleetPlan] = {}
     for name, own in cases.items():
         progress("Planning overhauls", len(plans), len(cases))
+        seconds = (deadline - time.monotonic()) / min(len(cases) - len(plans), 1.6)
         plans[name] = plan_overhauls(own, seconds, plans["this plan"].schedule if name == "one more crew" else None)
     plan, jobs = plans["this plan"], _overhauls(case, plans["this plan"])
     rows = [_plan_row(name, cases[name], own) for name, own in plans.items()]

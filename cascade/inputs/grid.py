@@ -4,6 +4,7 @@ import csv
 import io
 import math
 import re
+import unicodedata
 import zipfile
 from collections import Counter
 from collections.abc import Iterable
@@ -15,6 +16,7 @@ from typing import Any
 from cascade.errors import InputError
 from cascade.inputs import sizes
 from cascade.inputs.findings import listing, suggestion
+from cascade.inputs.numbers import is_number
 from cascade.inputs.source import Source
 from cascade.inputs.text import decode, key_of, read_bytes
 
@@ -47,7 +49,7 @@ def read_grid(source: Source) -> Grid:
 
 def _cell(value: Any) -> Cell:
     if isinstance(value, str):
-        text = value.strip().strip("\u200b\ufeff")
+        text = unicodedata.normalize("NFC", value).strip().strip("\u200b\ufeff")
         # An apostrophe is how spreadsheets, and our own CSV files, keep text from being a formula.
         return (text[1:] if text[:2] in ("'=", "'+", "'-", "'@") else text) or None
     if value is None or str(value) in ("NaT", "<NA>"):
@@ -134,6 +136,11 @@ def _check_unpacked_size(data: bytes, label: str) -> None:
                 sizes.refuse_above(rows * columns, sizes.TABLE_CELLS, f"{label}: cells that a sheet spans")
 
 
+def _holds_a_table(sheet: Any) -> bool:
+    """As against a sheet of notes."""
+    return sheet.width > 1 and any(is_number(_cell(value)) for row in sheet.to_python(nrows=1000) for value in row)
+
+
 def _choose_sheet(book: Any, source: Source) -> str:
     names: list[str] = book.sheet_names
     if source.keys.sheet is not None:
@@ -142,6 +149,7 @@ def _choose_sheet(book: Any, source: Source) -> str:
                 return name
         raise InputError(f"{source.label}: no such sheet; {suggestion(source.keys.sheet, names)}")
     filled = [name for name in names if book.get_sheet_by_name(name).height]
+    filled = [name for name in filled if len(filled) > 1 and _holds_a_table(book.get_sheet_by_name(name))] or filled
     if len(filled) > 1:
         raise InputError(f"{source.label}: has several sheets ({listing(filled)}); name one with `sheet`")
     return (filled or names)[0]

@@ -2,6 +2,7 @@
 
 import difflib
 import math
+import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any, Literal
@@ -79,6 +80,7 @@ def _values(table: Table, index: int, column: Column) -> list[Any]:
         return [time and time.date() for time in table.dates(index, required=not column.optional)]
     if column.kind == "text":
         texts = [" ".join(text_of(cell).split()) or None for cell in table.cells(index)]
+        texts = [text and re.sub(r"^(\d+)\.0$", r"\1", text) for text in texts]  # unit 1, exported as a decimal
         blank = {None, *(text_of(number) for number in MISSING_NUMBERS)}
         table.refuse(index, [row for row, text in enumerate(texts) if text in blank and not column.optional], "a name")
         return texts

@@ -188,14 +188,17 @@ def read_table(value: Any, place: str, names: Iterable[str]) -> Table:
     first = header_row + 1
     if first < len(grid.rows) and _is_unit_row(grid.rows[first]):
         below = [text_of(cell).strip("()[]（）") for cell in grid.rows[first]] + [""] * len(headers)
-        headers = [
-            f"{name} ({unit})" if units.is_unit(unit) else name for name, unit in zip(headers, below, strict=False)
-        ]
+        headers = [_with_unit(name, unit) for name, unit in zip(headers, below, strict=False)]
         first += 1
     table = _without_clutter(source, grid, headers, first)
     if header_row > 0:
         table.facts.append(f"header in row {grid.row_numbers[header_row]}")
     return table
+
+
+def _with_unit(header: str, unit: str) -> str:
+    said_already = is_missing(unit) or key_of(units.split_header(header)[1]) == key_of(unit)
+    return header if said_already or not header else f"{header} ({unit})"
 
 
 def _is_value(cell: Cell) -> bool:
@@ -205,7 +208,7 @@ def _is_value(cell: Cell) -> bool:
 def _is_unit_row(row: list[Cell]) -> bool:
     cells = [text_of(cell) for cell in row if not is_missing(cell)]
     named = sum(map(units.is_unit, cells))
-    return named > 0 and named >= len(cells) - 1 and not any(map(_is_value, cells))
+    return 2 * named >= len(cells) and not any(map(_is_value, cells))
 
 
 def _find_header(grid: Grid, wanted: set[str]) -> int:

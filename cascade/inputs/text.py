@@ -53,6 +53,9 @@ def _detect(data: bytes) -> tuple[str, str]:
     chinese = _decodes(data, "gb18030")
     if chinese is not None and _reads_as_chinese(chinese):
         return "gb18030", "GBK"
+    mended = data.decode("utf-8", "replace")
+    if len(re.findall(r"[^\x00-\x7f]", mended)) > 2 * mended.count("\ufffd"):
+        return "utf-8", "UTF-8"  # damaged, and refused as such: any other reading would garble the names
     return ("cp1252" if _decodes(data, "cp1252") is not None else "latin-1"), "Latin-1"
 
 

@@ -21,9 +21,9 @@ _QUANTILES = [0, 0.1, 0.5, 0.9, 1]
 
 def _window_probability(result: xr.Dataset) -> Figure:
     own = plants_of(result)
-    most = own.sizes["units_out"]
+    most = max(int(own["window_probability"].any(("station", "time")).sum()), 1)
     counts = np.unique(
-        np.linspace(1, most, 3).round().astype(int)
+        np.linspace(1, 0.75 * most, 3).round().astype(int)
         if most > 12 and own.sizes["station"] < 4
         else np.arange(1, min(most, 3) + 1)
     )
