@@ -369,3 +369,10 @@ def test_rows_of_units_notes_sheets_and_damaged_text(tmp_path):
     (tmp_path / "damaged.csv").write_bytes("date,São João Antônio\n2023-01-01,1\n".encode() + b"\x81")
     with pytest.raises(cascade.InputError, match="`encoding`"):
         series(tmp_path / "damaged.csv")
+
+
+def test_rows_without_a_step_hold_until_the_next(tmp_path):
+    rows = "date,A\n2023-01-01,100\n2023-01-03,110\n2023-01-08,120\n2023-01-11,130\n"
+    case = cascade.load_case(river_file(tmp_path, [plant()], {"A": [0] * 12}, files={"inflow.csv": rows}))
+    assert case.inflow_m3s[0].tolist() == [100] * 2 + [110] * 5 + [120] * 3 + [130] * 2
+    assert "no regular step" in case.notices[0]

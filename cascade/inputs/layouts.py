@@ -79,10 +79,14 @@ def _series(table: Table, want: Wanted, rows: _Rows, lone_step: str, findings: F
     starts, values, numbers = np.delete(starts, again), np.delete(values, again), np.delete(numbers, again)
     keys = table.source.keys
     step: str | int = lone_step
+    irregular = keys.irregular
     if len(starts) > 1:
-        step = int((starts[-1] - starts[-2]).astype(int)) if keys.irregular else find_step(starts, table.label)
+        found = None if irregular else find_step(starts, table.label)
+        if found is None and not irregular:
+            findings.notices.append(f"{table.label}: the rows have no regular step, so each holds until the next")
+        step, irregular = found or int((starts[-1] - starts[-2]).astype(int)), found is None
     ends = step_after(starts, step)
-    ends[:-1] = starts[1:] if keys.irregular else np.minimum(ends[:-1], starts[1:])
+    ends[:-1] = starts[1:] if irregular else np.minimum(ends[:-1], starts[1:])
     for code in (-999, -999.9, 9999, 99999):
         if code in values and abs(code) > 5 * np.nanmedian(np.abs(values)):
             findings.notices.append(f"{label}: has the value {code}; if that means no data, give `missing = [{code}]`")

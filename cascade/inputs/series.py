@@ -19,8 +19,8 @@ def _show(time: np.datetime64) -> str:
     return str(time.astype("M8[m]")).removesuffix("T00:00").replace("T", " ")
 
 
-def find_step(starts: Times, label: str) -> str | int:
-    """The step of sorted, distinct times: "year", "month", "dekad" or a number of seconds."""
+def find_step(starts: Times, label: str) -> str | int | None:
+    """The step of sorted, distinct times: "year", "month", "dekad", a number of seconds, or None if there is none."""
     gaps = np.diff(starts).astype(int)
     days = day_of_month(starts)
     if (starts == starts.astype("M8[D]")).all():
@@ -36,7 +36,8 @@ def find_step(starts: Times, label: str) -> str | int:
                 "A row holds from its date on: date it by its first day, or give `irregular = true` if it does"
             )
     lengths, counts = np.unique(gaps, return_counts=True)
-    return int(lengths[counts.argmax()])
+    usual = int(lengths[counts.argmax()])
+    return usual if 2 * counts.max() > len(gaps) or not (gaps % usual).any() else None
 
 
 def step_after(starts: Times, step: str | int) -> Times:

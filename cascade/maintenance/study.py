@@ -20,6 +20,7 @@ from cascade.maintenance.together import plan_together
 from cascade.maintenance.water import Water
 from cascade.outages.checker import verify
 from cascade.outages.placement import Placement, place
+from cascade.outages.problem import Problem
 from cascade.progress import Progress, silent
 from cascade.results import Variables, add_notices, described, table_variables
 from cascade.river.case import RiverCase
@@ -62,12 +63,8 @@ def water_of(
     return Water(case, net, best_plan(case, net, options, start, progress), options)
 
 
-def place_in_windows(board: Board, windows: Windows, seconds: float, progress: Progress) -> Placement:
-    return place(
-        board.problem(*moves_aim(board), window_aim(board, windows), margin_aim(board, windows)),
-        seconds,
-        progress=progress,
-    )
+def _window_problem(board: Board, windows: Windows) -> Problem:
+    return board.problem(*moves_aim(board), window_aim(board, windows), margin_aim(board, windows))
 
 
 def solve_case(
@@ -129,7 +126,7 @@ def _plan_year(
 ) -> tuple[PlannedYear, WaterPlan, list[dict[str, Any]]]:
     windows, objective = windows_of(water.case, water.net, board, water.run), board.settings.objective
     if objective == "energy":
-        by_windows = place_in_windows(board, windows, seconds / 4, progress).schedule
+        by_windows = place(_window_problem(board, windows), seconds / 4, prove_ties=False, progress=progress).schedule
         joint, placement = plan_together(water, board, by_windows, prices, seconds * 3 / 4, progress)
         verify(board.problem(), joint.schedule.tolist())
         windows = windows_of(water.case, water.net, board, operation_of(water.net, joint.plan.storage_hm3))
@@ -137,25 +134,16 @@ def _plan_year(
             comparison_row("this plan", water, board, joint.schedule, joint.plan),
             comparison_row("by the windows", water, board, by_windows),
         ]
-        return (
-            PlannedYear(board, windows, joint.schedule, placement),
-            replace(
-                joint.plan,
-                stages=[*water.plan.stages, ("with the outages", *joint.plan.stages[-1][1:])] if water.options else [],
-            ),
-            rows,
-        )
+        stages = water.plan.stages + [("with the outages", *stage[1:]) for stage in joint.plan.stages[-1:]]
+        return PlannedYear(board, windows, joint.schedule, placement), replace(joint.plan, stages=stages), rows
     if objective == "spill":
         aims = (*moves_aim(board), spill_aim(board, water.net, water.plan.storage_hm3), margin_aim(board, windows))
         placement = place(board.problem(*aims), seconds, progress=progress)
         plan = water.kept(board.in_service(placement.schedule))
     else:
-        placement, plan = place_in_windows(board, windows, seconds, progress), water.plan
-    return (
-        PlannedYear(board, windows, placement.schedule, placement),
-        plan,
-        [comparison_row("this plan", water, board, placement.schedule)],
-    )
+        placement, plan = place(_window_problem(board, windows), seconds, progress=progress), water.plan
+    rows = [comparison_row("this plan", water, board, placement.schedule)]
+    return PlannedYear(board, windows, placement.schedule, placement), plan, rows
 
 
 def _plan_cycle(water: Water, board: Board, seconds: float, progress: Progress) -> list[PlannedYear]:
@@ -170,7 +158,7 @@ def _plan_cycle(water: Water, board: Board, seconds: float, progress: Progress) 
         own = replace(board, horizon=horizon.in_year(horizon.start.year + number), jobs=cycle.jobs(a_years, number))
         windows = windows_of(water.case, water.net, own, water.run)
         try:
-            placement = place_in_windows(own, windows, seconds / min(cycle.years, 3), silent)
+            placement = place(_window_problem(own, windows), seconds / min(cycle.years, 3), prove_ties=False)
         except NoPlanError as error:
             raise NoPlanError(f"In the year from {own.horizon.start}: {error}") from None
         years.append(PlannedYear(own, windows, placement.schedule, placement))

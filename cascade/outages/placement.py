@@ -22,6 +22,7 @@ from cascade.progress import Progress, silent
 # A tie-break is proved only where that is quick. Sizes and nodes bound it, not seconds, so that runs repeat.
 _SMALL_STARTS = 1500
 _SMALL_JOBS = 12
+_FEW_PARTS = 12
 _TIE_BREAK_NODES = 50
 
 
@@ -33,7 +34,9 @@ class Placement:
     proved: bool  # every aim but the tie-breaks is within its gap
 
 
-def place(problem: Problem, seconds: float, *, start: Ints | None = None, progress: Progress = silent) -> Placement:
+def place(
+    problem: Problem, seconds: float, *, start: Ints | None = None, prove_ties: bool = True, progress: Progress = silent
+) -> Placement:
     """Raises NoPlanError with the conflict named, or TimeLimitError if the time ends before any plan is found."""
     parts = sorted(problem.independent_parts(), key=len)
     schedule, bounds, proved = np.zeros(len(problem.jobs), int), np.zeros(len(problem.aims)), True
@@ -41,7 +44,9 @@ def place(problem: Problem, seconds: float, *, start: Ints | None = None, progre
     for done, jobs in enumerate(parts):
         progress("Placing jobs", done, len(parts))
         share = left / min(len(parts) - done, 2)
-        part = _Part(problem.part(jobs), share, None if start is None else start[jobs])
+        part = _Part(
+            problem.part(jobs), share, None if start is None else start[jobs], prove_ties and len(parts) <= _FEW_PARTS
+        )
         schedule[jobs], bounds, proved = part.schedule, bounds + part.bounds, proved and part.proved
         left -= share - part.seconds_left
     for jobs in like_jobs(problem, problem.allowed_starts()):  # planners expect unit 1 before unit 2
@@ -61,7 +66,7 @@ def _plain_bound(problem: Problem, aim: Aim) -> float:
 class _Part:
     """Jobs that are tied together, with the best schedule so far. Only the solver's time counts against the limit."""
 
-    def __init__(self, problem: Problem, seconds: float, start: Ints | None) -> None:
+    def __init__(self, problem: Problem, seconds: float, start: Ints | None, prove_ties: bool) -> None:
         self.problem, self.seconds_left, self.proved = problem, seconds, True
         self.searchable = can_search(problem)
         self.small = (
@@ -74,7 +79,9 @@ class _Part:
         if self.searchable:
             self._offer(search(problem, self.schedule))
         for number, aim in enumerate(problem.aims):
-            if not self._is_settled(number) and (self.small or not aim.tie_break or self.schedule is None):
+            if not self._is_settled(number) and (
+                (self.small and prove_ties) or not aim.tie_break or self.schedule is None
+            ):
                 self._solve(number)
 
     def _offer(self, schedule: Ints | None) -> bool:
