@@ -101,7 +101,7 @@ def _read_maintenance(
         previous_starts=previous_starts,
         account=read_account(raw, stations, horizon, findings),
         priced_units=keys.priced_units,
-        time_limit_s=keys.time_limit_s,
+        time_limit_s=keys.time_limit_s or max(30, 0.5 * len(jobs)),
     )
 
 

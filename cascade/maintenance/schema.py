@@ -21,7 +21,7 @@ class MaintenanceKeys(Schema):
     previous: Any = None
     replan_from: Day | None = None
     priced_units: Count | None = None
-    time_limit_s: Positive = 30
+    time_limit_s: Positive | None = None
 
 
 class CrewDays(Span):

@@ -118,38 +118,38 @@ class _Part:
             model.program.constrain([(variable, factor / earlier.resolution) for variable, factor in terms], most=most)
         terms, constant = model.objective(aim)
 
+        long_search = self.searchable and not self.small and not aim.tie_break and self.schedule is not None
+
         def run(**options: Any) -> Answer:
-            answer = model.program.solve(
-                terms, seconds=self.seconds_left, gap=aim.gap, absolute_gap=aim.resolution / 2, **options
-            )
+            with self._searching_meanwhile(number, wanted=long_search) as found:
+                answer = model.program.solve(
+                    terms, seconds=self.seconds_left, gap=aim.gap, absolute_gap=aim.resolution / 2, **options
+                )
+            for schedule in () if answer.proved else found:  # a proved answer must not depend on timing
+                self._offer(schedule)
             self.seconds_left -= answer.seconds
             if math.isfinite(answer.bound):
                 self.bounds[number] = max(self.bounds[number], answer.bound + constant)
             return answer
 
-        long_search = self.searchable and not self.small and not aim.tie_break and self.schedule is not None
-        if long_search:  # the relaxation's bound and a longer search often settle it without branching
-            run(relaxed=True)
-            if not self._is_settled(number):
-                self._offer(search(self._up_to(number), self.schedule, from_aim=number, effort=10))
-        if not self._is_settled(number):
-            with self._searching_meanwhile(number, wanted=long_search) as found:
-                start = None if self.schedule is None else model.values_of(self.schedule)
-                answer = run(
-                    start=start,
-                    nodes=_TIE_BREAK_NODES if aim.tie_break else None,
-                    large=not self.small and self.searchable,
-                )
+        # The relaxation's bound and a longer search often settle it without branching.
+        if long_search and self.seconds_left > 0 and run(relaxed=True).proved and not self._is_settled(number):
+            self._offer(search(self._up_to(number), self.schedule, from_aim=number, effort=10))
+        proved = self._is_settled(number)
+        if not proved and (self.seconds_left > 0 or self.schedule is None):
+            start = None if self.schedule is None else model.values_of(self.schedule)
+            answer = run(
+                start=start, nodes=_TIE_BREAK_NODES if aim.tie_break else None, large=not self.small and self.searchable
+            )
             self._offer(None if answer.values is None else model.schedule_of(answer.values))
-            for schedule in () if answer.proved else found:  # a proved answer must not depend on timing
-                self._offer(schedule)
             if self.schedule is None and answer.infeasible:
                 raise NoPlanError(explain_conflict(self.problem))
             if self.schedule is None:
                 raise TimeLimitError(
                     "The time limit came before any schedule was found. One may exist; allow more time."
                 )
-            self.proved &= answer.proved or aim.tie_break or self._is_settled(number)
+            proved = answer.proved or self._is_settled(number)
+        self.proved &= proved or aim.tie_break
         if self.searchable and self.schedule is not before:
             self._offer(search(self.problem, self.schedule, from_aim=number + 1))
 
