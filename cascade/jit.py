@@ -21,7 +21,8 @@ def _compile(function: Kernel, **options: Any) -> Kernel:
     # numba checks only the kernel's own file for changes. It names the cache after the function,
     # so a digest in that name covers the kernels that this one calls in neighbouring files.
     function.__qualname__ += "_" + _digest_of_kernels(Path(function.__code__.co_filename).parent)
-    options |= {"nogil": True, "error_model": "numpy"}
+    options.setdefault("nogil", True)
+    options |= {"error_model": "numpy"}
     try:
         return cast(Kernel, numba.njit(cache=True, **options)(function))
     except RuntimeError:  # no folder can be written: compile in every process instead
@@ -31,6 +32,11 @@ def _compile(function: Kernel, **options: Any) -> Kernel:
 def kernel(function: Kernel) -> Kernel:
     """A compiled function that may allocate arrays."""
     return _compile(function, _nrt=True)
+
+
+def brief_kernel(function: Kernel) -> Kernel:
+    """As `kernel`, for work so short that giving up the interpreter lock would cost more than it frees."""
+    return _compile(function, _nrt=True, nogil=False)
 
 
 def loop(function: Kernel) -> Kernel:

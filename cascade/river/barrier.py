@@ -19,6 +19,7 @@ from cascade.river.constraints import OPERATING_HEAD, STORAGE, Constraints, Line
 from cascade.river.network import Network
 from cascade.river.physics import operate, routed
 
+_CHUNK = 256  # constraints that stay in the fastest cache between two passes
 _STEADINESS = 1e-4  # a slight cost on output², which picks the steadiest among plans that tie
 _RESIDUAL = 1e-11  # the mean error in the constraints at which they count as met
 _LEAST_VALUE = 0.01  # below this relative price, the value alone no longer holds p against its ceiling
@@ -101,19 +102,21 @@ def _aim_at(rules: Constraints, value: Floats, pull: Floats, pairs: Pairs, mu: f
 @vector_loop
 def _pair_steps(pairs: Pairs) -> tuple[float, float]:
     """Complete the step. Returns how far the primal and the dual side can go before one of them reaches zero."""
-    for index in range(len(pairs.slack)):
-        dual_step = -pairs.give[index] * (pairs.force[index] + pairs.dual_step[index])
-        of_dual, of_spare = dual_step / pairs.dual[index], dual_step / pairs.spare[index]
-        pairs.dual_step[index] = dual_step
-        pairs.slack_step[index] -= pairs.slack[index] * (1 + of_dual)
-        pairs.excess_step[index] -= pairs.excess[index] * (1 - of_spare)
     primal, dual = 1e3, 1e3
-    for index in range(len(pairs.slack)):  # few constraints shorten the step, so test before dividing
-        slack, excess, dual_step = pairs.slack[index], pairs.excess[index], pairs.dual_step[index]
-        if min(slack + primal * pairs.slack_step[index], excess + primal * pairs.excess_step[index]) < 0:
-            primal = 1 / max(-pairs.slack_step[index] / slack, -pairs.excess_step[index] / excess)
-        if min(pairs.dual[index] + dual * dual_step, pairs.spare[index] - dual * dual_step) < 0:
-            dual = 1 / max(-dual_step / pairs.dual[index], dual_step / pairs.spare[index])
+    for chunk in range(0, len(pairs.slack), _CHUNK):
+        first, after = np.uint64(chunk), np.uint64(min(chunk + _CHUNK, len(pairs.slack)))
+        for index in range(first, after):
+            dual_step = -pairs.give[index] * (pairs.force[index] + pairs.dual_step[index])
+            of_dual, of_spare = dual_step / pairs.dual[index], dual_step / pairs.spare[index]
+            pairs.dual_step[index] = dual_step
+            pairs.slack_step[index] -= pairs.slack[index] * (1 + of_dual)
+            pairs.excess_step[index] -= pairs.excess[index] * (1 - of_spare)
+        for index in range(first, after):  # few constraints shorten the step, so test before dividing
+            slack, excess, dual_step = pairs.slack[index], pairs.excess[index], pairs.dual_step[index]
+            if min(slack + primal * pairs.slack_step[index], excess + primal * pairs.excess_step[index]) < 0:
+                primal = 1 / max(-pairs.slack_step[index] / slack, -pairs.excess_step[index] / excess)
+            if min(pairs.dual[index] + dual * dual_step, pairs.spare[index] - dual * dual_step) < 0:
+                dual = 1 / max(-dual_step / pairs.dual[index], dual_step / pairs.spare[index])
     return primal, dual
 
 

@@ -111,6 +111,12 @@ def plan_reservoir(net: Network, storage_hm3: Floats, reservoir: int, points: in
         point = origin[edge, point]
 
 
+@kernel
+def plan_reservoirs(net: Network, storage_hm3: Floats, first: int, after: int, points: int) -> None:
+    for reservoir in range(first, after):
+        plan_reservoir(net, storage_hm3, reservoir, points)
+
+
 def straight_lines(net: Network) -> Floats:
     """Storages that go evenly from start to end, as far as the limits allow."""
     line = np.linspace(net.min_storage_hm3[0], net.min_storage_hm3[-1], len(net.min_storage_hm3))

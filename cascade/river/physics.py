@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from cascade.arrays import Floats
-from cascade.jit import inlined, kernel, loop
+from cascade.jit import brief_kernel, inlined, loop
 from cascade.river.network import HARD_WEIGHT, OUTFLOW_WEIGHT, Network
 
 #: Flows and outputs within this of a limit keep it; the rest is rounding.
@@ -165,14 +165,14 @@ def route(net: Network, storage_hm3: Floats, level_m: Floats, outflow_m3s: Float
             outflow_m3s[period, number] = released_m3s + net.cells[period, number]["natural_m3s"]
 
 
-@kernel
+@brief_kernel
 def routed(net: Network, storage_hm3: Floats) -> tuple[Floats, Floats]:
     level_m, outflow_m3s = np.empty((len(storage_hm3), len(net.stations))), np.empty(net.cells.shape)
     route(net, storage_hm3, level_m, outflow_m3s)
     return level_m, outflow_m3s
 
 
-@kernel
+@brief_kernel
 def operate(net: Network, level_m: Floats, outflow_m3s: Floats) -> tuple[Floats, Floats, Floats]:
     """Output and head on (period, station), and what one unit can give on (period, group)."""
     output_mw, head_m, one_unit_mw = (

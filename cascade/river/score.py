@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cascade.arrays import Floats
-from cascade.jit import kernel
+from cascade.jit import brief_kernel
 from cascade.river.network import Network
 from cascade.river.physics import TOLERANCE, outflow_missed, output_and_head, routed
 
@@ -25,7 +25,7 @@ class Score(NamedTuple):
         return self.value > other.value + by * abs(other.value)
 
 
-@kernel
+@brief_kernel
 def _totals(net: Network, storage_hm3: Floats) -> Floats:
     level_m, outflow_m3s = routed(net, storage_hm3)
     totals = np.zeros(5)

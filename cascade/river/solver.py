@@ -16,6 +16,7 @@ from cascade.river.score import Score, score_of
 # Alone, DP-POA needs a fine grid and small steps. As a start for the refinement it needs neither.
 _GRID_POINTS = {"dp-poa": 80, "refined": 12}
 _SWEEPS = {"dp-poa": 3000, "refined": 4}
+_PAIRS_PER_REPORT = 2_000_000  # of storages tried between two reports of progress
 _NEWTON_STEPS = 300
 _WIDE, _SHARP = 0.06, 0.005  # widths across which the slopes of curves are taken
 
@@ -48,9 +49,10 @@ def plan_water(
         return plan
     points = options.grid_points or _GRID_POINTS[options.method]
     if start_hm3 is None:
-        for reservoir in range(len(net.reservoirs)):
-            progress("Dynamic programming", reservoir, len(net.reservoirs))
-            dp.plan_reservoir(net, storage_hm3, reservoir, points)
+        count, batch = len(net.reservoirs), max(_PAIRS_PER_REPORT // (len(storage_hm3) * points**2), 1)
+        for first in range(0, count, batch):
+            progress("Dynamic programming", first, count)
+            dp.plan_reservoirs(net, storage_hm3, first, min(first + batch, count), points)
         plan.advance("dynamic programming", net, storage_hm3, len(net.reservoirs))
     else:
         plan.advance("earlier plan", net, storage_hm3, 0)

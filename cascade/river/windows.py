@@ -3,13 +3,13 @@
 import numpy as np
 
 from cascade.arrays import Floats, Ints
-from cascade.jit import kernel
+from cascade.jit import brief_kernel
 from cascade.river.network import Network
 
 TOLERANCE_MW = 1e-6
 
 
-@kernel
+@brief_kernel
 def repairable_units(net: Network, unit_mw: Floats, needed_mw: Floats) -> Ints:
     """The units that fit into the spare output, largest first, and those that cannot run at all.
 

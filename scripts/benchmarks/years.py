@@ -7,29 +7,32 @@ import cascade
 from benchmarks.common import heading, isolated, row, shared, timed
 
 
-def measure(name: str, cores: int, scales: int, repeats: int) -> tuple[float, float]:
-    """Seconds, and the result's size in MB. The whole process is held to that many cores."""
-    process = psutil.Process()
-    process.cpu_affinity(process.cpu_affinity()[:cores])
-    case, factors = (
-        cascade.load_case(shared(f"cases/{name}/case.toml")),
-        np.linspace(0.9, 1.1, scales) if scales > 1 else None,
-    )
-    years = range(1931, 2016 + (name == "iguacu"))
+def on_one_core_and_two(name: str, step: str, repeats: int) -> np.ndarray:
+    """Seconds on (repeat, cores), timed by turns. The whole process is held to that many cores."""
+    path, process = shared(f"cases/{name}/case.toml"), psutil.Process()
+    horizon, cores = cascade.load_case(path).horizon, process.cpu_affinity()
+    case = cascade.load_case(path, horizon={"start": horizon.start, "end": horizon.end, "step": step})
+    years, seconds = range(1931, 2017 - (horizon.end.year - horizon.start.year)), np.zeros((repeats, 2))
     cascade.solve_years(case, years[:2])
-    result, seconds = timed(lambda: cascade.solve_years(case, years, scales=factors), repeats)
-    return seconds, result.nbytes / 1e6
+    for repeat, count in np.ndindex(seconds.shape):
+        process.cpu_affinity(cores[: count + 1])
+        seconds[repeat, count] = timed(lambda: cascade.solve_years(case, years))[1]
+    return seconds
+
+
+def result_mb(scales: int) -> float:
+    case = cascade.load_case(shared("cases/iguacu/case.toml"))
+    return cascade.solve_years(case, "1931:2016", scales=np.linspace(1, 1.1, scales)).nbytes / 1e6
 
 
 def main() -> None:
     shared("cases")
-    heading("All years on record", "Case", "One core, s", "Two cores, s", "Speed-up", "MB")
-    for name in ("iguacu", "parana"):
-        ((one, _), _), ((two, _), memory) = (
-            isolated(measure, name, cores, 1, 9 if name == "iguacu" else 3) for cores in (1, 2)
-        )
-        row(name, f"{one:.2f}", f"{two:.2f}", f"{one / two:.2f}", f"{memory:.0f}")
+    heading("All years on record", "Case", "Step", "One core, s", "Two cores, s", "Speed-up")
+    for name, step, repeats in (("iguacu", "dekad", 9), ("iguacu", "day", 3), ("parana", "dekad", 3)):
+        seconds = isolated(on_one_core_and_two, name, step, repeats)[0]
+        one, two = np.median(seconds, axis=0)
+        row(name, step, f"{one:.2f}", f"{two:.2f}", f"{np.median(seconds[:, 0] / seconds[:, 1]):.2f}")
     heading("Memory on the Iguaçu", "Members", "Process, MB", "Result, MB")
     for scales in (1, 10):
-        (_, size), memory = isolated(measure, "iguacu", 2, scales, 1)
+        size, memory = isolated(result_mb, scales)
         row(86 * scales, f"{memory:.0f}", f"{size:.0f}")
