@@ -1,4 +1,7 @@
-"""Compile kernels with numba, with a disk cache that neither fails nor goes stale."""
+"""Compile kernels with numba, with a disk cache that neither fails nor goes stale.
+
+No kernel uses fastmath: reordered sums differ between fresh and cached code, and between processors.
+"""
 
 import functools
 import hashlib
@@ -42,11 +45,6 @@ def brief_kernel(function: Kernel) -> Kernel:
 def loop(function: Kernel) -> Kernel:
     """A compiled function that allocates nothing, and so skips reference counting."""
     return _compile(function, _nrt=False)
-
-
-def vector_loop(function: Kernel) -> Kernel:
-    """As `loop`, with sums that may be reordered to use vector instructions."""
-    return _compile(function, _nrt=False, fastmath={"reassoc", "contract", "nsz"})
 
 
 def inlined(function: Kernel) -> Kernel:

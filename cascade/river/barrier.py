@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cascade.arrays import Floats
-from cascade.jit import kernel, loop, vector_loop
+from cascade.jit import kernel, loop
 from cascade.river import newton
 from cascade.river.constraints import OPERATING_HEAD, STORAGE, Constraints, Linearized, linearize, list_constraints
 from cascade.river.network import Network
@@ -73,7 +73,7 @@ def _start(rules: Constraints, value: Floats, pairs: Pairs, mu: float, room: flo
         pairs.excess[index] = mu / pairs.spare[index]
 
 
-@vector_loop
+@loop
 def _stiffen(value: Floats, pairs: Pairs) -> tuple[float, float]:
     """Returns the mean complementarity μ, and the mean residual of the constraints."""
     gap, residual = 0.0, 0.0
@@ -87,7 +87,7 @@ def _stiffen(value: Floats, pairs: Pairs) -> tuple[float, float]:
     return gap / (2 * len(value)), residual / len(value)
 
 
-@vector_loop
+@loop
 def _aim_at(rules: Constraints, value: Floats, pull: Floats, pairs: Pairs, mu: float, correction: float) -> None:
     """Forces for a step towards `mu`, less the second-order error that the last step computed would leave."""
     for index in range(len(value)):
@@ -99,7 +99,7 @@ def _aim_at(rules: Constraints, value: Floats, pull: Floats, pairs: Pairs, mu: f
         pairs.force[index] = rules.worth[index] * (pairs.dual[index] - pairs.give[index] * miss) + pull[index]
 
 
-@vector_loop
+@loop
 def _pair_steps(pairs: Pairs) -> tuple[float, float]:
     """Complete the step. Returns how far the primal and the dual side can go before one of them reaches zero."""
     primal, dual = 1e3, 1e3
@@ -120,7 +120,7 @@ def _pair_steps(pairs: Pairs) -> tuple[float, float]:
     return primal, dual
 
 
-@vector_loop
+@loop
 def _mu_after(pairs: Pairs, primal: float, dual: float) -> float:
     gap = 0.0
     for index in range(len(pairs.slack)):
@@ -130,13 +130,13 @@ def _mu_after(pairs: Pairs, primal: float, dual: float) -> float:
     return gap / (2 * len(pairs.slack))
 
 
-@vector_loop
+@loop
 def _advance(values: Floats, steps: Floats, share: float) -> None:
     for index in range(len(values)):
         values[index] += share * steps[index]
 
 
-@vector_loop
+@loop
 def _dot(left: Floats, right: Floats) -> float:
     total = 0.0
     for index in range(len(left)):

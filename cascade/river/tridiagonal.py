@@ -9,10 +9,10 @@ import math
 import numpy as np
 
 from cascade.arrays import Floats
-from cascade.jit import vector_loop
+from cascade.jit import loop
 
 
-@vector_loop
+@loop
 def factorize(diagonal: Floats, coupling: Floats) -> bool:
     """False if the matrix is not positive definite."""
     size = np.uint64(diagonal.shape[1])
@@ -46,7 +46,7 @@ def factorize(diagonal: Floats, coupling: Floats) -> bool:
     return True
 
 
-@vector_loop
+@loop
 def solve_in_place(diagonal: Floats, coupling: Floats, vector: Floats) -> None:
     blocks, size = len(vector), np.uint64(vector.shape[1])
     for block in range(blocks):
