@@ -38,7 +38,9 @@ def _job_range(problem: Problem, aim: Aim) -> float:
     longest = max(job.slots for job in problem.jobs)
     per_slot = [(load.slopes.sum(axis=0) * load.weights.max(axis=0) / np.diff(load.edges)).max() for load in aim.loads]
     return max(
-        [longest * cost for cost in per_slot] + [np.ptp(costs) for costs in aim.start_costs.values()] + [aim.resolution]
+        [longest * cost for cost in per_slot]
+        + [float(np.ptp(costs)) for costs in aim.start_costs.values()]
+        + [aim.resolution]
     )
 
 
