@@ -88,7 +88,7 @@ class Horizon:
 
     @cached_property
     def hours(self) -> Floats:
-        return self.period_days * 24.0
+        return self.period_days.astype(float) * 24
 
     def day_number(self, day: date) -> int:
         return (day - self.start).days

@@ -62,7 +62,7 @@ def window_aim(board: Board, windows: Windows) -> Aim:
     days = np.arange(len(board.horizon.days) + 1)
     return Aim(
         "unit-days outside the windows",
-        station_loads(board, days, windows.can_run * 1.0, lambda s: (windows.room[s], np.ones(1))),
+        station_loads(board, days, windows.can_run.astype(float), lambda s: (windows.room[s], np.ones(1))),
     )
 
 
@@ -75,7 +75,11 @@ def margin_aim(board: Board, windows: Windows) -> Aim:
 
     days = np.arange(len(board.horizon.days) + 1)
     return Aim(
-        "margin", station_loads(board, days, windows.can_run * 1.0, steps), resolution=0.01, gap=0.01, tie_break=True
+        "margin",
+        station_loads(board, days, windows.can_run.astype(float), steps),
+        resolution=0.01,
+        gap=0.01,
+        tie_break=True,
     )
 
 

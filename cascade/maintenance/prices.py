@@ -79,9 +79,9 @@ def priced_aim(water: Water, board: Board, prices: OutagePrices, like: Aim) -> A
     per_unit = np.diff(np.nan_to_num(prices.loss) / mean_price(water.case), axis=0, prepend=0)
     whole_unit = board.by_station(water.run.unit_mw) * np.maximum(water.net.cells["value_per_mw"].T, 0)
     per_unit = np.maximum.accumulate(np.maximum(np.concatenate([per_unit, whole_unit[None]]), 0))
-    slopes, knots = np.diff(per_unit, axis=0, prepend=0), np.arange(len(per_unit))[:, None] * 1.0
+    slopes, knots = np.diff(per_unit, axis=0, prepend=0), np.arange(len(per_unit)).astype(float)[:, None]
     loads = station_loads(
-        board, board.horizon.edge_days, (water.run.unit_mw > 0) * 1.0, lambda s: (knots, slopes[:, s])
+        board, board.horizon.edge_days, (water.run.unit_mw > 0).astype(float), lambda s: (knots, slopes[:, s])
     )
     return replace(like, loads=loads)
 

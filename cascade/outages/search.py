@@ -57,7 +57,7 @@ def _books(problem: Problem, aim_weights: list[float], hard_weight: float) -> Bo
     for rule in problem.rules:
         if isinstance(rule, AtOnce) and len(rule.jobs) > rule.capacity.min():
             ones = np.ones((1, slots))
-            loads.append((LoadCost(daily, (rule.jobs,), ones, rule.capacity[None] * 1.0, ones), hard_weight, False))
+            loads.append((LoadCost(daily, (rule.jobs,), ones, ones * rule.capacity, ones), hard_weight, False))
         elif isinstance(rule, StartBudget):
             edges = np.append(np.flatnonzero(np.diff(rule.period_of_slot, prepend=-1)), slots)
             capacity = rule.capacity[rule.period_of_slot[edges[:-1]]][None]

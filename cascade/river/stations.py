@@ -182,7 +182,7 @@ def _storage_curve(keys: StationKeys, section: Section, findings: Findings) -> C
                 f"{place}: turns downward at {storages[inside[0]]:.0f} hm³; the level must rise with storage"
             )
         used = slice(0 if (falls >= 100).all() else 100, None if (falls < 100).all() else 2101)
-        curve = Curve(levels[used], storages[used])
+        curve = Curve(levels[used].astype(float), storages[used])
         wanted = (keys.normal_level_m if keys.dead_level_m is None else keys.dead_level_m, keys.normal_level_m)
         if wanted[0] < levels[100] - 0.05 or wanted[1] > levels[2100] + 0.05:
             findings.notices.append(
