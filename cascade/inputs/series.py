@@ -43,7 +43,7 @@ def find_step(starts: Times, label: str) -> str | int | None:
 def step_after(starts: Times, step: str | int) -> Times:
     if isinstance(step, int) or step in ("day", "week"):
         return starts + np.timedelta64(step if isinstance(step, int) else _DAY_S * (7 if step == "week" else 1), "s")
-    next_month = (starts.astype("M8[M]") + (12 if step == "year" else 1)).astype("M8[s]")
+    next_month = (starts.astype("M8[M]") + np.timedelta64(12 if step == "year" else 1, "M")).astype("M8[s]")
     return np.where(day_of_month(starts) < 21, starts + 10 * ONE_DAY, next_month) if step == "dekad" else next_month
 
 

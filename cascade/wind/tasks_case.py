@@ -109,9 +109,8 @@ def read_case(raw: Section, findings: Findings) -> TasksCase | None:
         raise InputError(f"{raw.place('slot_minutes')}: must divide a day")
     horizon = dates.horizon()
     sizes.refuse_above(len(horizon.days) * 1440 // keys.slot_minutes, sizes.PERIODS, f"{raw.place('horizon')}: slots")
-    edges = np.arange(
-        horizon.days[0].astype("M8[m]"), (horizon.days[-1] + ONE_DAY).astype("M8[m]") + 1, keys.slot_minutes
-    )
+    slot = np.timedelta64(keys.slot_minutes, "m")
+    edges = np.arange(horizon.days[0], horizon.days[-1] + ONE_DAY + slot, slot)
     teams = teams or [TeamKeys(name=str(number + 1)) for number in range(keys.teams or 1)]
     names = [str(team.name) for team in teams]
     if len(set(names)) < len(names):
