@@ -150,6 +150,11 @@ def init(
     print(*cascade.copy_example(example, folder), sep="\n")
 
 
+def _solved_river(path: Path) -> Any:
+    case = cascade.load_case(path)
+    return cascade.solve(case) if getattr(case, "maintenance", None) else cascade.optimize_levels(case)
+
+
 @app.command()
 def compare(
     results: Annotated[list[Path], typer.Argument(help="Result folders, or case files to solve.")],
@@ -168,10 +173,7 @@ def compare(
     ]
     if len(set(names)) < len(names):
         names = [f"{number}: {path}" for number, path in enumerate(results, 1)]
-    loaded = [
-        cascade.optimize_levels(cascade.load_case(path)) if path.suffix == ".toml" else cascade.open_result(path)
-        for path in results
-    ]
+    loaded = [_solved_river(path) if path.suffix == ".toml" else cascade.open_result(path) for path in results]
     _finish(cascade.write_result(cascade.compare(dict(zip(names, loaded, strict=True))), out), out)
 
 

@@ -9,6 +9,7 @@ import pandas as pd
 import pytest
 
 import cascade
+from cascade.outputs.writing import page_of
 
 ROOT = Path(__file__).parents[1]
 SHARED = ROOT.parent / "shared"
@@ -67,6 +68,12 @@ def river_file(folder, stations, flows, start="2023-01-01", end=None, step="day"
 
 def river(folder, *arguments, **keys):
     return cascade.load_case(river_file(folder, *arguments, **keys))
+
+
+def words_of(result):
+    """The answer and the shortfalls, without the time that plots take."""
+    page = page_of(result)
+    return "\n".join([*page.answer, *page.shortfalls])
 
 
 def problems_of(path, **changes):

@@ -15,7 +15,10 @@ def _extended(x, xs, ys):
 
 
 class Reference:
-    def __init__(self, case):
+    def __init__(self, case, units_out=None, held_mw=0):
+        """`units_out` is on (station, group, period). `held_mw`, on (station, period), comes off the units' output."""
+        self.units_out = np.zeros((len(case.stations), 9, len(case.horizon.hours))) if units_out is None else units_out
+        self.held_mw = np.broadcast_to(held_mw, case.inflow_m3s.shape)
         self.case, self.hours = case, case.horizon.hours
         self.count, self.periods = case.inflow_m3s.shape
         self.volume = self.hours * 0.0036
@@ -39,7 +42,9 @@ class Reference:
 
     def ceilings(self, storage):
         """For each station: a list of (MW, slope by outflow, slope by mean level), and the slope of its level."""
-        for station, stored, flow in zip(self.case.stations, storage, self.outflow(storage), strict=True):
+        by_station = zip(self.case.stations, storage, self.outflow(storage), self.units_out, self.held_mw, strict=True)
+        for station, stored, flow, out, held in by_station:
+            groups = [(g, (g.count - own) * g.capacity_mw) for g, own in zip(station.groups, out, strict=False)]
             level, level_slope = np.full(len(stored), station.normal_level_m), 0 * stored
             if station.storage_curve:
                 level, level_slope = _extended(stored, station.storage_curve.y, station.storage_curve.x)
@@ -54,14 +59,9 @@ class Reference:
             k = station.power_coefficient / 1000
             found = [(k * flow * head, k * (head - flow * rise), k * flow)]
             for threshold in [np.inf, *{group.rated_head_m for group in station.groups}]:
-                full = sum(g.count * g.capacity_mw for g in station.groups if g.rated_head_m < threshold)
+                full = sum(mw for g, mw in groups if g.rated_head_m < threshold) - held
                 part = sum(
-                    (
-                        g.count * g.capacity_mw * (head / g.rated_head_m) ** 1.5
-                        for g in station.groups
-                        if g.rated_head_m >= threshold
-                    ),
-                    0 * head,
+                    (mw * (head / g.rated_head_m) ** 1.5 for g, mw in groups if g.rated_head_m >= threshold), 0 * head
                 )
                 found.append((full + part, -1.5 * part / head * rise, 1.5 * part / head))
             yield found, level_slope

@@ -131,11 +131,11 @@ def test_a_conflict_names_only_its_jobs_and_rules_and_the_cure(tmp_path):
     text = str(error.value)
     assert "unit 1" in text and "unit 2" in text and "1 crew" in text
     assert "unit 3" not in text and "max_starts" not in text
-    assert "by 1\n" in text and "lengthen the horizon by 10 days" in text
+    assert "by 1\n" in text and "lengthen the horizon by 12 days" in text  # the third job needs its days too
 
 
 def test_a_conflict_that_only_whole_jobs_have(tmp_path):
-    with pytest.raises(cascade.NoPlanError, match=r"ease “blackout from 01-15 to 01-16”"):
+    with pytest.raises(cascade.NoPlanError, match="rule: blackout from 01-15 to 01-16"):
         solved(
             tmp_path, "station,unit,days\nA,1,9\nA,2,9\nA,3,9\n", crews=1, blackout=[{"from": "01-15", "to": "01-16"}]
         )

@@ -28,7 +28,7 @@ def test_reference_plan_is_reproduced():
         for column, variable in (("outflow_m3s", "outflow"), ("head_m", "head"), ("power_mw", "power")):
             np.testing.assert_allclose(own[variable], rows[column], rtol=2e-6)
         np.testing.assert_array_equal(own["repairable_units"], rows["repairable_units"])
-    assert cascade.table_of(result, "missed").empty
+    assert set(cascade.table_of(result, "missed")["limit"]) == {"peak reserve"}  # it runs at full output in floods
 
 
 @pytest.mark.parametrize("seed", range(25))

@@ -7,10 +7,9 @@ import numpy as np
 from cascade.arrays import Floats, Ints
 from cascade.errors import InputError
 from cascade.inputs.periods import Horizon
-from cascade.maintenance.water import Water
 from cascade.results import Variables, described
 from cascade.river.case import RiverCase
-from cascade.river.dataset import plan_variables, range_notices_of
+from cascade.river.dataset import Delivered, plan_variables, range_notices_of
 
 _GATHERED = [
     "level",
@@ -22,9 +21,11 @@ _GATHERED = [
     "head",
     "power",
     "shortfall",
+    "reserve_shortfall",
     "energy",
     "repairable_units",
 ]
+_TOTALS = ("energy", "shortfall", "reserve", "outside", "converged")
 
 
 def matching_periods(reference: Horizon, own: Horizon) -> Ints:
@@ -41,27 +42,26 @@ class Gathering:
     def __init__(self, case: RiverCase, labels: list[int | str]) -> None:
         self.case, self.labels = case, labels
         self.arrays: dict[str, tuple[Any, ...]] = {}
-        self.totals = {name: np.full(len(labels), np.nan) for name in ("energy", "shortfall", "outside", "converged")}
+        self.totals = {name: np.full(len(labels), np.nan) for name in _TOTALS}
         self.status = np.full(len(labels), "solved", dtype=object)
         self.notices: dict[str, list[str]] = {}
 
-    def add(self, number: int, water: Water) -> None:
-        periods = matching_periods(self.case.horizon, water.case.horizon)
-        own = plan_variables(water.case, water.net, water.plan.storage_hm3, water.run)
+    def add(self, number: int, member: RiverCase, delivered: Delivered) -> None:
+        periods = matching_periods(self.case.horizon, member.horizon)
+        own = plan_variables(member, delivered)
         for name in _GATHERED:
             dims, values, attributes = own[name]
             values = values[:, np.append(periods, -1) if "edge" in dims else periods]
             if name not in self.arrays:
                 self.arrays[name] = (("year", *dims), np.full((len(self.labels), *values.shape), np.nan), attributes)
             self.arrays[name][1][number] = values
-        score = water.plan.score
-        for name, value in zip(
-            self.totals, (score.energy_mwh, score.short_mwh, score.outside_hm3, water.plan.converged), strict=True
-        ):
+        score, reserve_mwh = delivered.plan.score, (own["reserve_shortfall"][1] @ member.horizon.hours).sum()
+        totals = (score.energy_mwh, score.short_mwh, reserve_mwh, score.outside_hm3, delivered.plan.converged)
+        for name, value in zip(_TOTALS, totals, strict=True):
             self.totals[name][number] = value
         for notice in [
-            *(line for line in water.case.horizon_notices if "filled" in line),
-            *range_notices_of(water.case, water.run),
+            *(line for line in member.horizon_notices if "filled" in line),
+            *range_notices_of(member, delivered.run),
         ]:
             self.notices.setdefault(notice.split(",")[0].rstrip("0123456789 "), []).append(
                 f"{self.labels[number]}: {notice}"
@@ -107,6 +107,9 @@ class Gathering:
             ),
             "total_shortfall": described(
                 "year", self.totals["shortfall"], "MW h", "energy short of the guaranteed output"
+            ),
+            "total_reserve_shortfall": described(
+                "year", self.totals["reserve"], "MW h", "capacity missing from the peak reserve, times hours"
             ),
             "total_outside_outflow_limits": described(
                 "year", self.totals["outside"], "1e6 m3", "volume outside the outflow limits"

@@ -14,6 +14,7 @@ from typing import Any
 
 import numpy as np
 
+from cascade.cores import core_count, thread_pool
 from cascade.ensemble.work import Outcome, Request, answer
 from cascade.errors import InputError, OutputError
 
@@ -70,14 +71,11 @@ def workers(client: Any, count: int | None) -> Iterator[tuple[Submit, int]]:
     `client` is a Dask client or a scheduler's address.
     """
     if client is None:
-        cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+        cores = core_count()
         # The kernels release the interpreter. A spare thread keeps the cores busy while another waits for it.
         count = count or cores + (cores > 1)
-        pool = futures.ThreadPoolExecutor(count)
-        try:
+        with thread_pool(count) as pool:
             yield (lambda request: pool.submit(answer, request)), 4 * count
-        finally:
-            pool.shutdown(cancel_futures=True)
         return
     with _connected(client) as connected, connected.get_executor(pure=False, retries=1) as executor:
         yield (

@@ -2,28 +2,30 @@
 
 import os
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
+from cascade.arrays import Ints
 from cascade.ensemble.gathering import Gathering
-from cascade.ensemble.hedging import Hedge
+from cascade.ensemble.hedging import Hedge, ReliableWindows
 from cascade.ensemble.members import Member, members_of
 from cascade.ensemble.running import Store, answers, workers
-from cascade.ensemble.trials import Candidate
-from cascade.ensemble.work import Outcome, Request, restored_water
+from cascade.ensemble.work import Outcome, Request, restored_judgements, restored_water
 from cascade.errors import InputError, NoPlanError
 from cascade.inputs.findings import listing
-from cascade.maintenance.evaluation import read_own_schedule
-from cascade.maintenance.rating import job_rows
-from cascade.maintenance.study import PlannedYear, board_of, describe_schedule, schedule_variables
-from cascade.outages.placement import place
+from cascade.maintenance.board import board_of
+from cascade.maintenance.dataset import PlannedYear, add_schedule, own_schedule_variables
+from cascade.maintenance.dating import without_proof
+from cascade.maintenance.own_schedule import read_own_schedule
+from cascade.maintenance.water import River
 from cascade.progress import Progress, silent
-from cascade.results import result_attributes, table_variables
+from cascade.results import add_notices, result_attributes, table_variables
 from cascade.river.case import RiverCase, require_river
-from cascade.river.dataset import case_coordinates, limit_variables
-from cascade.river.score import Score
+from cascade.river.dataset import case_coordinates, delivered_with_all_units, limit_variables
+from cascade.river.schema import SolverOptions
 from cascade.river.study import solver_options
 
 _DEFAULT_RELIABILITY = 0.8
@@ -50,8 +52,8 @@ def solve_years(
 
     A case with jobs gets one schedule for all years: inside the windows that a share `reliability` of the years have
     or, for the objectives "spill" and "energy" without that option, with the least mean loss. It is tried against
-    every year, and so is the `schedule` given. `client` is a Dask client or a scheduler's address; without one,
-    `threads` local cores work (default: all). Finished members are kept in the folder `checkpoints`, and reused.
+    every year by the day, and so is the `schedule` given. `client` is a Dask client or a scheduler's address; without
+    one, `threads` local cores work (default: all). Finished members are kept in the folder `checkpoints`, and reused.
     """
     options = solver_options(require_river(case), method=method, grid_points=grid_points, tolerance=tolerance)
     members, hedge = members_of(case, years, scales, forecasts), _hedge(case, reliability, schedule)
@@ -68,41 +70,55 @@ def solve_years(
             if "no_plan" in outcome:
                 gathering.status[numbers[done]] = f"no plan: {outcome['no_plan']}"
                 continue
-            water = restored_water(request.case, options, outcome)
-            gathering.add(numbers[done], water)
+            water = restored_water(request, outcome)
             if hedge:
                 hedge.add(water)
                 plans[numbers[done]] = outcome
+            else:
+                delivered = delivered_with_all_units(request.case, water.river.base_network, water.plan)
+                gathering.add(numbers[done], request.case, delivered)
         _refuse_if_none_solved(gathering)
-        result = _dataset(case, gathering, options.method)
         if hedge is None:
-            return result
-        placement = place(hedge.problem(), time_limit_s or case.maintenance.time_limit_s, progress=progress)
-        chosen = [("this plan", hedge.board, placement.schedule), *([("your schedule", *own[:2])] if own else [])]
-        candidates = [Candidate(name, board, starts, board.units_out(starts)) for name, board, starts in chosen]
-        cases = ((members[number].case_from(case), plan["storage_hm3"]) for number, plan in plans.items())
-        requests = (
-            Request(member, options, storage_hm3, tuple(one.in_service(member.horizon) for one in candidates))
-            for member, storage_hm3 in cases
-        )
-        trials = []
+            return _dataset(case, gathering, options.method)
+        dates = hedge.dates(time_limit_s or case.maintenance.time_limit_s, progress)
+        outages = {"this plan": hedge.board.units_out(dates.schedule)}
+        if own:
+            outages["your schedule"] = own.board.units_out(own.schedule)
+        requests = (_trial(case, members[number], options, plans[number], outages.values()) for number in plans)
+        trials: list[dict[str, Any]] = []
+        windows, rough = ReliableWindows(hedge.board, hedge.reliability), []
         for number, (request, outcome) in zip(plans, answers(requests, submit, under_way, store), strict=True):
             progress("Trying the schedule", number + 1, len(members))
-            water = restored_water(request.case, options, plans[number])
+            water, label = restored_water(request, plans[number]), str(members[number].label)
+            judgements = restored_judgements(water, request, outcome)
+            gathering.add(number, request.case, judgements[0].for_result())
+            windows.add(water, judgements[0].windows)
             trials += [
-                one.trial_row(members[number].label, water, Score(*score))
-                for one, score in zip(candidates, outcome["scores"], strict=True)
+                {"plan": name, "year": label} | one.figures() for name, one in zip(outages, judgements, strict=True)
             ]
-    year = PlannedYear(hedge.board, hedge.reliable_windows(), placement.schedule, placement)
-    variables = schedule_variables([year]) | table_variables("trial", trials)
-    if own:
-        variables |= table_variables("own", job_rows(*own[:2])) | table_variables(
-            "broken", [{"rule": rule} for rule in own[2]]
+            if not outcome["converged"].all():
+                rough.append(label)
+    if case.maintenance.objective == "energy" and not hedge.reliability:  # the search knew only the water held
+        lost = [row.get("lost_revenue", row["lost_mwh"]) for row in trials if row["plan"] == "this plan"]
+        dates = without_proof(replace(dates, cost=float(np.mean(lost))))
+    result = add_schedule(
+        _dataset(case, gathering, options.method), [PlannedYear(hedge.board, windows.windows(), dates)]
+    )
+    result = result.assign(table_variables("trial", trials) | (own_schedule_variables(own) if own else {}))
+    if hedge.reliability:
+        result.attrs["reliability"] = hedge.reliability
+    if rough:
+        add_notices(
+            result, [f"The solver had not converged by the day in {listing(rough)}, so the losses there are rough"]
         )
-    result = result.assign(variables)
-    describe_schedule(result, case.maintenance, [year])
-    result.attrs |= {"reliability": hedge.reliability} if hedge.reliability else {}
     return result
+
+
+def _trial(case: RiverCase, member: Member, options: SolverOptions, plan: Outcome, outages: Iterable[Ints]) -> Request:
+    """In another year, each day takes the outages of the same date."""
+    own = member.case_from(case)
+    days, usable = case.horizon.same_days(own.horizon), River(own).units.usable
+    return Request(own, options, plan["storage_hm3"], tuple(np.minimum(out[:, days], usable) for out in outages))
 
 
 def _hedge(case: RiverCase, reliability: float | None, schedule: Any) -> Hedge | None:

@@ -99,6 +99,17 @@ class Horizon:
     def period_means(self, daily: Floats) -> Floats:
         return np.add.reduceat(daily, self.edge_days[:-1], axis=-1) / self.period_days
 
+    def periods_of(self, finer: "Horizon") -> Ints:
+        """The period here in which each period of a finer horizon lies."""
+        return self.period_of_day[finer.edge_days[:-1]]
+
+    def interpolated(self, at_edges: Floats, finer: "Horizon") -> Floats:
+        """Values on (edge, ...) at the edges of a finer horizon, on straight lines."""
+        periods = self.periods_of(finer)
+        shares = (finer.edge_days[:-1] - self.edge_days[periods]) / self.period_days[periods]
+        inside = at_edges[periods] + (np.diff(at_edges, axis=0)[periods].T * shares).T
+        return np.ascontiguousarray(np.concatenate([inside, at_edges[-1:]]))
+
     def in_year(self, year: int) -> "Horizon":
         """The same stretch of the calendar, starting in `year`."""
         shift = year - self.start.year
@@ -114,6 +125,17 @@ class Horizon:
         shift = self.start.year - other.start.year
         numbers = [self.day_number(years_later(day, shift)) for day in other.days.tolist()]
         return np.clip(numbers, 0, len(self.days) - 1)
+
+
+@dataclass(frozen=True)
+class CutHorizon(Horizon):
+    """With further edges, given as days from the start."""
+
+    cuts: tuple[int, ...] = ()
+
+    @cached_property
+    def edge_days(self) -> Ints:
+        return np.union1d(Horizon(self.start, self.end, self.step).edge_days, np.array(self.cuts, int))
 
 
 def _date_or_yearly(value: Any) -> date | int:

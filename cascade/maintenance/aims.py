@@ -1,129 +1,130 @@
-"""What a schedule costs, given the water: the aims of the three objectives."""
+"""What a schedule costs day by day, given the water: the aims of the three objectives."""
 
-from collections.abc import Callable
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
-from cascade.arrays import Flags, Floats, Ints
+from cascade.arrays import Floats
 from cascade.maintenance.board import Board
-from cascade.outages.problem import Aim, LoadCost
-from cascade.river.case import RiverCase
-from cascade.river.dataset import Operation, operation_of, repairable_of
-from cascade.river.network import Network
+from cascade.maintenance.water import DayPlan, Water
+from cascade.maintenance.windows import Windows
+from cascade.outages.problem import SKIPPED, Aim, LoadCost
 
 # A unit out costs 1 / (1 + s) of margin, with s the greatest of these that its station still has to spare.
 _SPARE_STEPS = np.array([0, 1, 2, 3, 5, 8, 13, 21, 34])
+_HOURS_A_DAY = 24.0
 
 
-@dataclass(frozen=True)
-class Windows:
-    """By the day. Units that cannot run at the day's head need no window."""
-
-    can_run: Flags  # on (group, day)
-    room: Floats  # on (station, day): running units that can be spared, beside those out by force
-
-    def units(self, board: Board) -> Floats:
-        """All units that can be taken out, on (station, day)."""
-        return self.room + board.by_station(~self.can_run * (board.group_units[:, None] - board.forced))
-
-    def beyond(self, board: Board, units_out: Ints) -> Floats:
-        return np.maximum(board.by_station(units_out * self.can_run) - self.room, 0)
-
-
-def windows_of(case: RiverCase, net: Network, board: Board, run: Operation) -> Windows:
-    """On the board's days, which may be those of another year than the case's."""
-    periods = case.horizon.period_of_day[case.horizon.same_days(board.horizon)]
-    can_run, repairable = run.unit_mw[:, periods] > 0, repairable_of(case, net, run)[:, periods]
-    taken = board.by_station(np.where(can_run, board.forced, board.group_units[:, None]))
-    return Windows(can_run, np.maximum(repairable - taken, 0))
-
-
-def station_loads(
-    board: Board, edges: Ints, weights: Floats, steps: Callable[[int], tuple[Floats, Floats]]
+def _loads(
+    board: Board, weights: Floats, knots: Floats, slopes: Floats, entry: Floats | None = None
 ) -> tuple[LoadCost, ...]:
-    """A load for each station with jobs.
-
-    `weights` is on (group, period); `steps` gives a station's knots and slopes.
-    """
-    loads = []
+    """One for each station with jobs. `weights` is on (group, day), `knots` and `slopes` on (k, station, day)."""
+    loads, edges = [], np.arange(weights.shape[1] + 1)
+    knots, slopes = np.broadcast_arrays(knots.astype(float), slopes.astype(float))
     for station in range(len(board.stations)):
-        groups = board.groups_at(station)
+        groups = board.units.groups_at(station)
         members = tuple(board.jobs_by_group[group] for group in groups)
         if any(members):
-            knots, slopes = np.broadcast_arrays(*map(np.atleast_2d, steps(station)))
-            loads.append(
-                LoadCost(edges, members, weights[groups].astype(float), knots.astype(float), slopes.astype(float))
-            )
+            own_entry = None if entry is None else entry[station]
+            loads.append(LoadCost(edges, members, weights[groups], knots[:, station], slopes[:, station], own_entry))
     return tuple(loads)
 
 
 def window_aim(board: Board, windows: Windows) -> Aim:
-    days = np.arange(len(board.horizon.days) + 1)
-    return Aim(
-        "unit-days outside the windows",
-        station_loads(board, days, windows.can_run.astype(float), lambda s: (windows.room[s], np.ones(1))),
-    )
+    loads = _loads(board, windows.can_run.astype(float), windows.room[None], np.ones(1))
+    return Aim("unit-days outside the windows", loads)
 
 
 def margin_aim(board: Board, windows: Windows) -> Aim:
-    def steps(station: int) -> tuple[Floats, Floats]:
-        spare = _SPARE_STEPS[: np.searchsorted(_SPARE_STEPS, board.stations[station].unit_count)]
-        costs = 1 / (1 + spare)
-        knots = np.maximum(windows.room[station] - spare[1:, None], 0)
-        return np.vstack([knots, np.zeros(knots.shape[1])]), (costs - np.append(costs[1:], 0))[:, None]
-
-    days = np.arange(len(board.horizon.days) + 1)
-    return Aim(
-        "margin",
-        station_loads(board, days, windows.can_run.astype(float), steps),
-        resolution=0.01,
-        gap=0.01,
-        tie_break=True,
-    )
+    counts = np.array([station.unit_count for station in board.stations])
+    spare = _SPARE_STEPS[: np.searchsorted(_SPARE_STEPS, counts.max())]
+    costs = np.where(spare[:, None] < counts, 1 / (1 + spare[:, None]), 0)  # on (step, station)
+    next_costs = np.vstack([costs[1:], np.zeros(len(counts))])
+    knots = np.maximum(windows.room - np.append(spare[1:], 0)[:, None, None], 0) * (next_costs > 0)[:, :, None]
+    loads = _loads(board, windows.can_run.astype(float), knots, (costs - next_costs)[:, :, None])
+    return Aim("margin", loads, resolution=0.01, gap=0.01, tie_break=True)
 
 
-def moves_aim(board: Board) -> list[Aim]:
-    """When replanning: the number of jobs that leave their previous dates."""
-    days = np.arange(len(board.horizon.days) + 1)
-    costs = {
-        job: (days != board.horizon.day_number(start)) * 1.0
+def moves_aims(board: Board) -> list[Aim]:
+    """When replanning: how many jobs leave their previous dates, and then by how many days."""
+    starts = np.arange(len(board.horizon.days) + 1)
+    distances = {
+        job: np.abs(starts - board.horizon.day_number(start)).astype(float)
         for job, start in enumerate(board.settings.previous_starts or ())
-        if start and not board.jobs[job].days_done(board.horizon)
+        if start and board.begun[job] == SKIPPED
     }
-    return [Aim("jobs moved", start_costs=costs)] if costs else []
+    if not distances:
+        return []
+    moved = {job: (days > 0).astype(float) for job, days in distances.items()}
+    return [Aim("jobs moved", start_costs=moved), Aim("days moved", start_costs=distances)]
 
 
-def _capacity_aim(
-    name: str, board: Board, net: Network, unit: Floats, needed: Floats, slopes: Floats, resolution: float
-) -> Aim:
-    """Taking out more than the capacity above `needed` costs `slopes` for each unit of the excess."""
-    spare = np.maximum(board.by_station(unit * net.in_service.T) - needed, 0) + 1e-6
-    slopes = np.broadcast_to(slopes, needed.shape) * (needed > 0)
-    return Aim(
-        name,
-        station_loads(board, board.horizon.edge_days, unit, lambda s: (spare[s], slopes[s])),
-        resolution=resolution,
-        gap=0.005,
-    )
+@dataclass(frozen=True)
+class Need:
+    """Capacity that is wanted on each (station, day), and the price of each unit of it that jobs take away."""
+
+    amount: Floats
+    price: Floats | float
 
 
-def spill_aim(board: Board, net: Network, storage_hm3: Floats) -> Aim:
+def capacity_loads(water: Water, board: Board, unit: Floats, needs: Sequence[Need]) -> tuple[LoadCost, ...]:
+    """`unit` is what one unit gives, on (group, day). A day without a job costs nothing, even if a need is not met."""
+    units = water.river.units
+    available = units.by_station(unit * units.in_service(units.none_out))
+    knots = np.array([available - need.amount + 1e-6 for need in needs])
+    slopes = np.array([need.price * (need.amount > 0) for need in needs])
+    entry = (slopes * np.maximum(-knots, 0)).sum(axis=0)
+    return _loads(board, unit * units.best_share, np.maximum(knots, 0), slopes, entry if entry.any() else None)
+
+
+def spill_aim(water: Water, board: Board) -> Aim:
     """hm³ that the units in maintenance could have turbined."""
-    run = operation_of(net, storage_hm3)
+    net, run = water.as_planned.net, water.as_planned.run
     head_m = np.where(run.head_m > 0, run.head_m, np.inf)
-    unit_m3s = run.unit_mw / (net.stations["mw_per_m3s_m"][:, None] * head_m + 1e-300)[board.group_station]
-    return _capacity_aim("spill", board, net, unit_m3s, run.turbine_m3s, net.hm3_per_m3s, 1e-3)
+    unit_m3s = run.unit_mw / (net.stations["mw_per_m3s_m"][:, None] * head_m + 1e-300)[board.units.group_station]
+    loads = capacity_loads(water, board, unit_m3s, [Need(run.turbine_m3s, net.hm3_per_m3s)])
+    return Aim("spill", loads, resolution=1e-3, gap=0.005)
 
 
-def energy_aims(case: RiverCase, board: Board, net: Network, run: Operation) -> list[Aim]:
-    """What outages would cost if the water stayed as it is: guaranteed output first, then energy or revenue."""
-    guaranteed_mw = np.minimum(case.bounds.min_output_mw, run.output_mw)
-    shortfall = _capacity_aim("shortfall", board, net, run.unit_mw, guaranteed_mw, case.horizon.hours, 1.0)
-    loss = _capacity_aim(
-        "loss", board, net, run.unit_mw, run.output_mw, np.maximum(net.cells["value_per_mw"].T, 0), 1.0
-    )
-    resolution = max(1e-7 * float((run.output_mw * case.horizon.hours).sum()), 1e-3)
-    return [replace(shortfall, resolution=resolution / 10)] * bool(guaranteed_mw.any()) + [
-        replace(loss, resolution=resolution, gap=0.02)
+def energy_needs(water: Water, day_plan: DayPlan) -> dict[str, Need]:
+    """What outages would cost if this water stayed as it is, in the order of the aims.
+
+    Each need includes the one before it. That keeps its cost convex, and changes nothing once the earlier one is
+    as well met as it can be.
+    """
+    bounds, output_mw = water.river.daily.bounds, day_plan.run.output_mw
+    guaranteed_mw = np.minimum(bounds.min_output_mw, day_plan.run_with(water.as_planned.net).output_mw)
+    needs = {}
+    if bounds.min_output_mw.any():
+        needs["shortfall"] = Need(guaranteed_mw, _HOURS_A_DAY)
+    if bounds.peak_reserve_mw.any():
+        needs["reserve"] = Need(guaranteed_mw + bounds.peak_reserve_mw, _HOURS_A_DAY)
+    needs["loss"] = Need(output_mw + bounds.peak_reserve_mw, np.maximum(day_plan.net.cells["value_per_mw"].T, 0))
+    return needs
+
+
+def energy_resolution_mwh(water: Water) -> float:
+    """The water solver cannot tell smaller differences."""
+    return max(1e-7 * water.plan.score.energy_mwh, 1e-3)
+
+
+def energy_aims(water: Water, board: Board) -> list[Aim]:
+    """With the water as planned: guaranteed output first, then the peak reserve, then energy or revenue."""
+    unit_mw, resolution = water.as_planned.run.unit_mw, energy_resolution_mwh(water)
+    return [
+        Aim(
+            name,
+            capacity_loads(water, board, unit_mw, [need]),
+            resolution=resolution if name == "loss" else resolution / 10,
+            gap=0.005,
+        )
+        for name, need in energy_needs(water, water.as_planned).items()
     ]
+
+
+def aims_are_exact(water: Water) -> bool:
+    """Whether `spill_aim` and `energy_aims` give every schedule its true cost, with the water as planned."""
+    net = water.as_planned.net
+    head_depends_on_units = net.stations["loss_s2m5"].any()
+    return not (head_depends_on_units or water.river.units.any_derated or (net.cells["value_per_mw"] < 0).any())

@@ -6,6 +6,8 @@
 
 In the plan, a unit's hours out count only while the station has penalised spill. Its other hours count as in
 service or as stopped for external reasons, which the equations treat alike.
+
+Hours go on counting after the plan. Later months are taken at the history's mean rates, or at the reference rates.
 """
 
 import calendar
@@ -34,7 +36,7 @@ Sums = tuple[float, float, float, float]
 @dataclass(frozen=True)
 class Account:
     station: int
-    reference_availability: float
+    reference_rates: tuple[float, float]  # scheduled and forced
     physical_guarantee_mw: float
     price_per_mwh: float
     history: Mapping[int, Sums]  # by month, counted from year 0
@@ -67,7 +69,7 @@ def read_account(raw: Section, stations: Sequence[Station], horizon: Horizon, fi
             f"The availability history lacks {lacking} of the {MONTHS - 1} months before the plan; the rates "
             "are taken over the months that there are"
         )
-    reference = (1 - keys.reference_scheduled_rate) * (1 - keys.reference_forced_rate)
+    reference = (keys.reference_scheduled_rate, keys.reference_forced_rate)
     return Account(number, reference, keys.physical_guarantee_mw, keys.price_per_mwh, history)
 
 
@@ -109,32 +111,48 @@ def _hours_of(record: Record, horizon: Horizon) -> Floats:
     return np.array([scheduled, month_hours, forced, exposed])
 
 
+def _rates(total: Floats) -> tuple[float, float]:
+    return total[0] / total[1], total[2] / total[3] if total[3] else 0.0
+
+
 def account_rows(
     account: Account, horizon: Horizon, capacity_mw: float, scheduled_mw: Floats, forced_mw: Floats
-) -> list[dict[str, Any]]:
-    """A row for each month of the plan. The MW are those out on each day that counts, and 0 on the others."""
+) -> tuple[list[dict[str, Any]], float]:
+    """A row for each month of the plan, and the cost in the later months in which its hours still count.
+
+    The MW are those out on each day that counts, and 0 on the others.
+    """
     months = Horizon(horizon.start, horizon.end, "month")
     daily = np.array([scheduled_mw, np.full(len(forced_mw), capacity_mw), forced_mw, capacity_mw - scheduled_mw])
     planned = months.period_means(daily) * months.hours
+    later = np.datetime64(horizon.end, "M") + np.arange(1, MONTHS + 1)
+    later_hours = np.diff(later.astype("M8[h]")).astype(float)
+    first = _month_number(horizon.start)
+    recent = [values for month, values in account.history.items() if month > first - MONTHS]
+    essr, efsr = _rates(np.sum(recent, axis=0)) if recent else account.reference_rates
+    expected = np.outer([essr, 1, efsr * (1 - essr), 1 - essr], capacity_mw * later_hours)
+    starts, hours = np.r_[months.edges[:-1], later[:-1].astype("M8[D]")], np.r_[months.hours, later_hours]
     sums = {month: np.array(values) for month, values in account.history.items()}
+    reference = (1 - account.reference_rates[0]) * (1 - account.reference_rates[1])
     rows = []
-    for number, hours in enumerate(months.hours):
-        month = _month_number(horizon.start) + number
-        sums[month] = sums.get(month, 0) + planned[:, number]
-        total = np.sum([sums[past] for past in range(month - MONTHS + 1, month + 1) if past in sums], axis=0)
-        essr, efsr = total[0] / total[1], total[2] / total[3] if total[3] else 0.0
-        factor = (1 - essr) * (1 - efsr) / account.reference_availability
+    for number, own in enumerate(np.hstack([planned, expected]).T):
+        month = first + number
+        sums[month] = sums.get(month, 0) + own
+        essr, efsr = _rates(
+            np.sum([sums[past] for past in range(month - MONTHS + 1, month + 1) if past in sums], axis=0)
+        )
+        factor = (1 - essr) * (1 - efsr) / reference
         guarantee_mw = account.physical_guarantee_mw * min(factor, 1)
         rows.append(
             {
-                "month": months.edges[number],
-                "counted_scheduled_mwh": planned[0, number],
-                "counted_forced_mwh": planned[2, number],
+                "month": starts[number],
+                "counted_scheduled_mwh": own[0],
+                "counted_forced_mwh": own[2],
                 "essr": essr,
                 "efsr": efsr,
                 "factor": factor,
                 "physical_guarantee_mw": guarantee_mw,
-                "cost": (account.physical_guarantee_mw - guarantee_mw) * hours * account.price_per_mwh,
+                "cost": (account.physical_guarantee_mw - guarantee_mw) * hours[number] * account.price_per_mwh,
             }
         )
-    return rows
+    return rows[: len(months.hours)], sum(row["cost"] for row in rows[len(months.hours) :])

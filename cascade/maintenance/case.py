@@ -29,6 +29,7 @@ class Maintenance:
     blackouts: tuple[Blackout, ...]
     forced_outages: tuple[ForcedOutage, ...]
     previous_starts: tuple[date | None, ...] | None  # by job, when replanning
+    replan_from: date | None
     account: Account | None
     priced_units: int | None = field(compare=False)
     time_limit_s: float = field(compare=False)
@@ -99,6 +100,7 @@ def _read_maintenance(
         blackouts=tuple(rule for rule, _ in blackouts),
         forced_outages=tuple(rule for rule, _ in forced),
         previous_starts=previous_starts,
+        replan_from=keys.replan_from,
         account=read_account(raw, stations, horizon, findings),
         priced_units=keys.priced_units,
         time_limit_s=keys.time_limit_s or max(30, 0.5 * len(jobs)),

@@ -13,10 +13,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from cascade.maintenance.aims import Windows, window_aim
+from cascade.maintenance.aims import window_aim
 from cascade.maintenance.board import Board
 from cascade.maintenance.cycle_case import Cycle, Unit
 from cascade.maintenance.jobs import UnitJob
+from cascade.maintenance.windows import Windows
 from cascade.outages.checker import broken_rules
 from cascade.outages.highs import Program
 from cascade.outages.search import can_search, search

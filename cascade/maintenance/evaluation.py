@@ -1,129 +1,107 @@
-"""Judge any schedule, ours or a planner's, by the same measures."""
+"""Judge any schedule, ours or a planner's, by the day. Every figure of a result comes from one `Judgement`."""
 
-from dataclasses import replace
-from datetime import timedelta
+from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from cascade.arrays import Floats, Ints
-from cascade.inputs.findings import Findings
-from cascade.maintenance.aims import windows_of
 from cascade.maintenance.availability import account_rows
-from cascade.maintenance.board import Board
-from cascade.maintenance.jobs import read_schedule
-from cascade.maintenance.rating import Rows
-from cascade.maintenance.water import Water
-from cascade.outages.checker import broken_rules
-from cascade.outages.problem import SKIPPED
-from cascade.results import Variables, described
-from cascade.river.dataset import BY_PERIOD, Operation, operation_of
-from cascade.river.solver import WaterPlan
+from cascade.maintenance.water import DayPlan, Water
+from cascade.maintenance.windows import Windows, delivered_windows, planned_windows
+from cascade.river.dataset import Delivered
+from cascade.river.operation import reserve_shortfall_mw
 
 
-def read_own_schedule(board: Board, value: Any) -> tuple[Board, Ints, list[str]]:
-    """The board with the planner's job lengths, the schedule on it, and every rule that it breaks."""
-    findings, horizon = Findings(), board.horizon
-    bookings = read_schedule(value, "schedule", board.jobs, board.stations, findings, strict=True)
-    findings.raise_problems()
-    jobs, schedule, broken = list(board.jobs), np.full(len(board.jobs), SKIPPED), []
-    for number, booking in bookings.items():
-        job = jobs[number]
-        if booking.days < job.days:
-            broken.append(f"{job.title} is given {booking.days} days, but needs {job.days}")
-        if job.days_done(horizon) and booking.start == job.fixed_start and booking.days > job.days_done(horizon):
-            jobs[number], schedule[number] = replace(job, days=booking.days), 0
-            continue
-        first, last = (
-            max(booking.start, horizon.start),
-            min(booking.start + timedelta(days=booking.days - 1), horizon.end),
-        )
-        if (last - first).days + 1 < booking.days:
-            broken.append(f"{job.title} does not lie inside the horizon")
-        if first <= last:  # only the days inside can be judged
-            jobs[number], schedule[number] = (
-                replace(job, days=(last - first).days + 1 + job.days_done(horizon)),
-                horizon.day_number(first),
-            )
-    own = replace(board, jobs=jobs)
-    return own, schedule, broken + broken_rules(own.problem(), schedule.tolist(), horizon.date_of)
+@dataclass(frozen=True)
+class Judgement:
+    water: Water
+    units_out: Ints  # on (group, day)
+    replanned: DayPlan
+    free: DayPlan  # the year without maintenance, planned by the day as `replanned` is
 
+    @cached_property
+    def kept(self) -> DayPlan:
+        return self.water.kept(self.units_out)
 
-def availability_rows(water: Water, board: Board, schedule: Ints, storage_hm3: Floats) -> Rows:
-    account = board.settings.account
-    if account is None:
-        return []
-    station, groups, days = board.stations[account.station], board.groups_at(account.station), board.horizon.period_days
-    penalised = water.penalised_m3s(board.in_service(schedule), storage_hm3)[account.station] > 0
-    counts = np.repeat(penalised & (operation_of(water.net, storage_hm3).unit_mw[groups] > 0), days, axis=1)
-    unit_mw = np.array([group.capacity_mw for group in station.groups])
-    scheduled_mw, forced_mw = (unit_mw @ (out[groups] * counts) for out in (board.units_out(schedule), board.forced))
-    return account_rows(account, board.horizon, station.capacity_mw, scheduled_mw, forced_mw)
+    @property
+    def delivered(self) -> DayPlan:
+        return self.replanned if self.water.river.plans_for_outages else self.kept
 
+    @property
+    def without_maintenance(self) -> DayPlan:
+        """At the same resolution as the delivered plan."""
+        return self.free if self.water.river.plans_for_outages else self.water.as_planned
 
-def comparison_row(
-    name: str, water: Water, board: Board, schedule: Ints, joint: WaterPlan | None = None
-) -> dict[str, Any]:
-    """Against the year without maintenance. `joint` is the water that was planned with the schedule, if any."""
-    in_service = board.in_service(schedule)
-    kept, replanned = water.kept(in_service), joint or water.replanned(in_service)
-    storage_hm3 = (replanned if board.settings.objective == "energy" else kept).storage_hm3
-    row = {
-        "plan": name,
-        "outside_unit_days": int(
-            windows_of(water.case, water.net, board, water.run).beyond(board, board.units_out(schedule)).sum()
-        ),
-        "lost_if_water_kept_mwh": water.plan.score.energy_mwh - kept.score.energy_mwh,
-        "lost_mwh": water.plan.score.energy_mwh - replanned.score.energy_mwh,
-        "shortfall_mwh": replanned.score.short_mwh,
-        "penalised_spill_hm3": float((water.penalised_m3s(in_service, storage_hm3) * water.net.hm3_per_m3s).sum()),
-    }
-    if water.case.price_per_mwh is not None:
-        row["lost_revenue"] = water.loss(replanned)
-    if months := availability_rows(water, board, schedule, storage_hm3):
-        row |= {
-            "availability_factor": months[-1]["factor"],
-            "availability_cost": sum(month["cost"] for month in months),
+    @cached_property
+    def windows(self) -> Windows:
+        if self.water.river.plans_for_outages:
+            return delivered_windows(self.water, self.delivered, self.units_out)
+        return planned_windows(self.water)
+
+    @cached_property
+    def penalised_m3s(self) -> Floats:
+        return self.water.penalised_m3s(self.delivered)
+
+    def for_result(self) -> Delivered:
+        river = self.water.river
+        return Delivered(river.daily, self.delivered.plan, self.delivered.run, self.windows.count(river.units))
+
+    @property
+    def loss(self) -> float:
+        """With the water replanned: in MWh, or in money where the case has prices."""
+        return (self.free.plan.score.value - self.replanned.plan.score.value) * self.water.river.case.mean_price
+
+    def figures(self) -> dict[str, Any]:
+        """Against the year without maintenance. The shortfalls and the spill are those of the delivered plan."""
+        river, delivered = self.water.river, self.delivered
+        planned, kept = self.water.as_planned.plan.score, self.kept.plan.score
+        has_jobs = river.units.by_station(self.units_out) > 0
+        row = {
+            "outside_unit_days": int(self.windows.beyond(river.units, self.units_out).sum()),
+            "lost_if_water_kept_mwh": planned.energy_mwh - kept.energy_mwh,
+            "lost_mwh": self.free.plan.score.energy_mwh - self.replanned.plan.score.energy_mwh,
+            "shortfall_mwh": delivered.plan.score.short_mwh,
+            "added_shortfall_mwh": delivered.plan.score.short_mwh - self.without_maintenance.plan.score.short_mwh,
         }
-    return row
+        if not river.plans_for_outages:
+            row["shortfall_if_replanned_mwh"] = self.replanned.plan.score.short_mwh
+        if river.daily.bounds.peak_reserve_mw.any():
+            missed_mw = reserve_shortfall_mw(river.daily, delivered.run) * has_jobs
+            row["reserve_missed_during_jobs_mwh"] = float((missed_mw @ river.daily.horizon.hours).sum())
+        row["penalised_spill_hm3"] = float((self.penalised_m3s @ delivered.net.hm3_per_m3s).sum())
+        if river.case.price_per_mwh is not None:
+            row["lost_revenue_if_water_kept"] = (planned.value - kept.value) * river.case.mean_price
+            row["lost_revenue"] = self.loss
+        return row
+
+    def availability(self) -> tuple[list[dict[str, Any]], dict[str, float]]:
+        """The months of the account, and the schedule's own share of its cost. Both are empty without an account."""
+        if self.water.river.case.maintenance.account is None:
+            return [], {}
+        months, later_cost = _account(self.water, self.delivered, self.units_out)
+        anyway, later_anyway = _account(self.water, self.without_maintenance, self.water.river.units.none_out)
+        for month, without in zip(months, anyway, strict=True):
+            month["schedule_cost"] = month["cost"] - without["cost"]
+        return months, {
+            "availability_factor": months[-1]["factor"],
+            "availability_cost": sum(month["schedule_cost"] for month in months) + later_cost - later_anyway,
+            "availability_cost_after_horizon": later_cost - later_anyway,
+        }
 
 
-def operation_variables(water: Water, board: Board, schedule: Ints, storage_hm3: Floats) -> Variables:
-    """For a result whose output respects the outages: the split of the spill, and what the units do."""
-    in_service = board.in_service(schedule)
-    run = operation_of(water.network(in_service), storage_hm3)
-    penalised = water.penalised_m3s(in_service, storage_hm3)
-    available = board.group_units[:, None] - board.forced - board.units_out(schedule)
-    running = _units_running(board, run, available)
-    by_day = ("station", "day")
-    return {
-        "penalised_spill": described(
-            BY_PERIOD, penalised, "m3 s-1", "spill that units out of service could have turbined", "time: mean"
-        ),
-        "unavoidable_spill": described(
-            BY_PERIOD,
-            np.maximum(run.outflow_m3s - run.turbine_m3s - penalised, 0),
-            "m3 s-1",
-            "spill with all units in service",
-            "time: mean",
-        ),
-        "units_running": described(by_day, running, "1", "fewest units that give the period's output"),
-        "units_idle": described(
-            by_day, board.by_station(available).astype(int) - running, "1", "units in service but not needed"
-        ),
-    }
+def judged(water: Water, units_out: Ints) -> Judgement:
+    replanned = water.replanned(units_out)
+    return Judgement(water, units_out, replanned, water.free_beside(replanned))
 
 
-def _units_running(board: Board, run: Operation, available: Ints) -> Ints:
-    period_of_day = board.horizon.period_of_day
-    unit_mw, running = run.unit_mw[:, period_of_day], np.zeros((len(board.stations), len(period_of_day)), int)
-    days = np.arange(len(period_of_day))
-    for station, left_mw in enumerate(run.output_mw[:, period_of_day]):
-        groups = board.groups_at(station)
-        for group in groups[np.argsort(-unit_mw[groups], axis=0)]:  # each day's largest units first
-            each_mw = unit_mw[group, days]
-            wanted = np.ceil(np.divide(left_mw - 1e-6, each_mw, out=np.zeros(len(days)), where=each_mw > 0))
-            used = np.clip(wanted, 0, available[group, days]).astype(int)
-            running[station] += used
-            left_mw = left_mw - used * each_mw
-    return running
+def _account(water: Water, day_plan: DayPlan, units_out: Ints) -> tuple[list[dict[str, Any]], float]:
+    units, account = water.river.units, water.river.case.maintenance.account
+    station, groups = units.stations[account.station], units.groups_at(account.station)
+    counts = (water.penalised_m3s(day_plan)[account.station] > 0) & (day_plan.run.unit_mw[groups] > 0)
+    capacity_mw = np.array([group.capacity_mw for group in station.groups])
+    without_jobs = units.in_service(units.none_out)
+    scheduled_mw = capacity_mw @ ((without_jobs - units.in_service(units_out))[groups] * counts)
+    forced_mw = capacity_mw @ ((units.installed - without_jobs)[groups] * counts)
+    return account_rows(account, units.horizon, station.capacity_mw, scheduled_mw, forced_mw)

@@ -134,10 +134,7 @@ def read_schedule(
 def replanned(
     jobs: Sequence[UnitJob], previous: dict[int, Booking], today: date, horizon: Horizon
 ) -> tuple[list[UnitJob], list[date | None]]:
-    """Jobs begun before `today` keep their dates, and the others start no sooner.
-
-    Those done before the horizon drop out.
-    """
+    """Jobs begun before `today` keep their start, and those done before the horizon drop out."""
     kept, starts = [], []
     for number, job in enumerate(jobs):
         start = previous[number].start if number in previous else None
@@ -145,8 +142,6 @@ def replanned(
             if job.end_if(start) < horizon.start:
                 continue
             job = replace(job, fixed_start=start)
-        elif job.fixed_start is None and today > horizon.start:
-            job = replace(job, earliest=max(today, job.earliest or today))
         kept.append(job)
         starts.append(start)
     return kept, starts

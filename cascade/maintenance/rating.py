@@ -1,92 +1,98 @@
-"""Rate each station's windows against its jobs, and describe a schedule as rows."""
+"""Rate the room that each station's jobs have, and name what binds."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
-from datetime import timedelta
 from typing import Any
 
 import numpy as np
 
 from cascade.arrays import Ints
-from cascade.inputs.periods import runs
-from cascade.maintenance.aims import Windows, window_aim
+from cascade.cores import core_count, thread_pool
+from cascade.maintenance.aims import window_aim
 from cascade.maintenance.board import Board
+from cascade.maintenance.windows import Windows
 from cascade.outages.checker import broken_rules
-from cascade.outages.problem import SKIPPED
-from cascade.outages.search import can_search, search
+from cascade.outages.conflict import irreducible, overloaded
+from cascade.outages.problem import SKIPPED, Problem, Rule, Within
+from cascade.outages.search import search
 
 OVERRUN = 1.2
-Rows = list[dict[str, Any]]
+_WINDOWS = "the windows"
 
 
-def _takes_overrun(board: Board, windows: Windows, station: str) -> bool:
-    """Whether the station's jobs would still fit if each movable one took a fifth longer."""
-    own = board.jobs_at([station])
-    problem = board.problem(window_aim(board, windows)).part(own)
-    longer = [
-        job if board.jobs[number].fixed_start else replace(job, slots=math.ceil(job.slots * OVERRUN - 1e-9))
-        for job, number in zip(problem.jobs, own, strict=True)
-    ]
-    problem = replace(problem, jobs=tuple(longer))
-    if not can_search(problem):
-        return False
-    schedule = search(problem)
-    return problem.cost(problem.aims[0], schedule) == 0 and not broken_rules(problem, schedule.tolist())
+def rating_rows(board: Board, windows: Windows, schedule: Ints) -> list[dict[str, Any]]:
+    """Ample: a station's jobs would still fit if each movable one took a fifth longer, with all others free to move."""
+    units, units_out = board.units, board.units_out(schedule)
+    beyond, window_units, out = windows.beyond(units, units_out), windows.count(units), units.by_station(units_out)
 
-
-def rating_rows(board: Board, windows: Windows, schedule: Ints) -> Rows:
-    beyond, window_units = windows.beyond(board, board.units_out(schedule)), windows.units(board)
-    out = board.by_station(board.units_out(schedule))
-    return [
-        {
-            "station": station.name,
+    def row(number: int) -> dict[str, Any]:
+        name = board.stations[number].name
+        room = windows.room + beyond  # the other stations may stay as far outside as they are
+        room[number] = windows.room[number]
+        problem, own = board.problem(window_aim(board, Windows(windows.can_run, room))), board.jobs_at([name])
+        if beyond[number].any():
+            grade, binding = "insufficient", _what_binds(problem, own, schedule) or ["the dates chosen"]
+        else:
+            binding = _what_binds(_with_overruns(board, problem, own), own, schedule)
+            grade = "tight" if binding else "ample"
+        return {
+            "station": name,
             "start": board.horizon.start,
             "end": board.horizon.end,
-            "grade": "insufficient"
-            if beyond[number].any()
-            else "ample"
-            if _takes_overrun(board, windows, station.name)
-            else "tight",
+            "grade": grade,
             "job_unit_days": int(out[number].sum()),
             "window_unit_days": int(window_units[number].sum()),
             "outside_unit_days": int(beyond[number].sum()),
             "days_to_grow": int(np.count_nonzero(beyond[number])),
+            "limited_by": "; ".join(binding),
         }
-        for number, station in enumerate(board.stations)
-        if out[number].any()
+
+    with thread_pool(core_count()) as pool:
+        return list(pool.map(row, np.flatnonzero(out.any(axis=1))))
+
+
+def _with_overruns(board: Board, problem: Problem, own: tuple[int, ...]) -> Problem:
+    jobs = list(problem.jobs)
+    for number in own:
+        if not board.jobs[number].fixed_start:
+            jobs[number] = replace(jobs[number], slots=math.ceil(jobs[number].slots * OVERRUN - 1e-9))
+    return replace(problem, jobs=tuple(jobs))
+
+
+def _what_binds(problem: Problem, own: tuple[int, ...], schedule: Ints) -> list[str]:
+    """The windows and rules that together keep these jobs from fitting; nothing if they fit."""
+    alone = problem.part(own)
+    if not _fits(alone, schedule[list(own)]):
+        return _binding(alone, schedule[list(own)], list(alone.rules))
+    tied = next(jobs for jobs in problem.independent_parts() if own[0] in jobs)
+    together, places = problem.part(tied), {tied.index(job) for job in own}
+    if len(tied) == len(own) or _fits(together, schedule[tied]):
+        return []
+    shared = [
+        rule
+        for rule in together.rules
+        if not isinstance(rule, Within) and places & set(rule.jobs) and set(rule.jobs) - places
     ]
+    return _binding(together, schedule[tied], shared)
 
 
-def outside_rows(board: Board, windows: Windows, schedule: Ints) -> Rows:
-    """Each unbroken stretch in which more units are out than the window has."""
-    return [
-        {
-            "station": station.name,
-            "start": board.horizon.date_of(first),
-            "end": board.horizon.date_of(after - 1),
-            "unit_days": int(beyond[first:after].sum()),
-        }
-        for station, beyond in zip(board.stations, windows.beyond(board, board.units_out(schedule)), strict=True)
-        for first, after in runs(beyond > 0)
-    ]
+def _binding(problem: Problem, start: Ints, suspects: Sequence[Rule]) -> list[str]:
+    """For a problem that does not fit. Of its windows and the suspects, those that cannot be left out of the reason."""
+    reasons = [_WINDOWS, *dict.fromkeys(rule.name for rule in suspects)]
+
+    def still_does_not_fit(kept: list[str]) -> bool:
+        rules = tuple(rule for rule in problem.rules if rule.name in kept or rule.name not in reasons)
+        return not _fits(replace(problem, rules=rules, aims=problem.aims if _WINDOWS in kept else ()), start)
+
+    return irreducible(reasons, still_does_not_fit) or ["the length of the horizon"]
 
 
-def job_rows(board: Board, schedule: Ints) -> Rows:
-    order = {station.name: number for number, station in enumerate(board.stations)}
-    rows: Rows = []
-    for number, (job, slot) in enumerate(zip(board.jobs, schedule, strict=True)):
-        if slot != SKIPPED:
-            start = board.horizon.date_of(slot) - timedelta(days=job.days_done(board.horizon))
-            row = {
-                "station": job.station,
-                "unit": job.unit,
-                "rank": job.rank,
-                "start": start,
-                "end": job.end_if(start),
-                "days": job.days,
-            }
-            row |= {"job": job.name} if any(other.name for other in board.jobs) else {}
-            if any(board.settings.previous_starts or ()):
-                row["previous_start"] = (board.settings.previous_starts or ())[number]
-            rows.append(row)
-    return sorted(rows, key=lambda row: (order[row["station"]], row["unit"], row["start"]))
+def _fits(problem: Problem, start: Ints) -> bool:
+    """Whether the search finds dates that keep the rules and the windows."""
+    if overloaded(problem):
+        return False
+    still_allowed = [slot in allowed for slot, allowed in zip(start, problem.allowed_starts(), strict=True)]
+    schedule = search(problem, np.where(still_allowed, start, SKIPPED), mend=True)
+    inside = all(problem.cost(aim, schedule) == 0 for aim in problem.aims)
+    return inside and not broken_rules(problem, schedule.tolist())

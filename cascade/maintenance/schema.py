@@ -49,6 +49,7 @@ class ForcedOutage(Span):
     station: Name
     units: PositiveCount = 1
     group: PositiveCount | None = None
+    capacity_share: Share = 0
 
 
 class CycleKeys(Schema):

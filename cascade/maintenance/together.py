@@ -1,88 +1,135 @@
-"""Choose dates and water together, by turns.
+"""Choose dates and water together.
 
-With the water held, the MILP finds the dates that lose least; with the dates held, the water is planned again.
-Neither step can make the plan worse. Once the water has bent around a schedule, that schedule looks free, so the
-turns begin from several schedules, and from water that is pulled part of the way back to the free plan.
+Two kinds of move propose schedules: many jobs at once (`joint_moves`), and then one or two (`single_moves`). Every
+proposal is judged by planning the water again by the day, and only a better one is kept.
 """
 
 import time
-from dataclasses import dataclass, replace
+from concurrent.futures import Executor
+from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from cascade.arrays import Ints
-from cascade.maintenance.aims import energy_aims, moves_aim, window_aim, windows_of
+from cascade.cores import core_count, thread_pool
+from cascade.maintenance.aims import energy_resolution_mwh
 from cascade.maintenance.board import Board
-from cascade.maintenance.prices import OutagePrices, priced_aim
+from cascade.maintenance.joint_moves import Daring, JointMoves
+from cascade.maintenance.single_moves import SingleMoves
+from cascade.maintenance.slopes import Planes, Trial, try_schedule
 from cascade.maintenance.water import Water
-from cascade.outages.checker import broken_rules
-from cascade.outages.placement import Placement, place
-from cascade.outages.problem import Problem
-from cascade.outages.search import search
+from cascade.outages.problem import SKIPPED
 from cascade.progress import Progress
-from cascade.river.dataset import operation_of
-from cascade.river.solver import WaterPlan
 
-_TURNS = 6
-_PROBES = 12
+_AT_ONCE = 2  # proposals in a round, whatever the cores, so that all machines find the same dates
+_WORTH_TRYING = 0.001  # the least share of the loss that a move must promise
+_IDLE_ROUNDS = 12  # of joint moves without such a gain, before single moves take over
+_ROUNDS_FROM_FREE_WATER, _SHARE_FOR_JOINT_MOVES = 4, 0.8
+_LONG_SHOTS = 12
+_FEW_JOBS, _TRIALS_FOR_FEW_JOBS = 2, 200
 
 
 @dataclass(frozen=True)
 class JointPlan:
-    schedule: Ints
-    plan: WaterPlan
+    best: Trial
+    trials: int
+    is_best: bool  # it loses nothing, or there is no other schedule
+    timed_out: bool
+    gain_left: float | None  # the most that the planes promise for a move of one job
 
 
-def _problem_at(water: Water, board: Board, plan: WaterPlan) -> Problem:
-    run = operation_of(water.net, plan.storage_hm3)
-    windows = windows_of(water.case, water.net, board, run)
-    # The energy is blind to peak reserves and to days within a period; among equals, the windows see to both.
-    return board.problem(
-        *moves_aim(board),
-        *energy_aims(water.case, board, water.net, run),
-        replace(window_aim(board, windows), tie_break=True),
-    )
+def _most_trials(water: Water, has_few_jobs: bool, seconds: float) -> int:
+    """From the size, not the clock, so that runs repeat. Two common cores need about a third of the time for them."""
+    net = water.free.net
+    seconds_each = 0.005 + net.cells.size * (35 + 1.2 * len(net.reservoirs)) * 1e-6
+    return max(int(seconds / seconds_each), _TRIALS_FOR_FEW_JOBS if has_few_jobs else 20)
 
 
-def plan_together(
-    water: Water, board: Board, by_windows: Ints, prices: OutagePrices | None, seconds: float, progress: Progress
-) -> tuple[JointPlan, Placement]:
-    """The best plan, and the last MILP's placement. `by_windows` keeps the rules, and moves the fewest jobs."""
-    moves = moves_aim(board)
+class _Search:
+    def __init__(self, water: Water, board: Board, first: Trial, seconds: float, pool: Executor, progress: Progress):
+        self.water, self.board, self.best, self.pool, self.progress = water, board, first, pool, progress
+        self.deadline = time.monotonic() + seconds
+        self.resolution, self.timed_out = energy_resolution_mwh(water), False
+        self.planes, self.tried = Planes(water, board), {first.schedule.tobytes()}
+        self.joint, self.single = JointMoves(water, board), SingleMoves(board, self.planes)
+        self.has_few_jobs = len(self.single.moves.movable) <= _FEW_JOBS
+        self.most_trials = _most_trials(water, self.has_few_jobs, seconds)
+        self.free = try_schedule(water, board, np.full(len(board.jobs), SKIPPED))
+        self.planes.add(self.free)
+        self.planes.add(first)
+        self.joint.learn(self.free, first)
 
-    def improved(known: JointPlan, problem: Problem, *, afresh: bool = False) -> JointPlan:
-        schedule = search(problem, None if afresh else known.schedule, effort=0.5)
-        if broken_rules(problem, schedule.tolist()) or any(
-            problem.cost(aim, schedule) > problem.cost(aim, by_windows) for aim in moves
-        ):
-            return known
-        return better(known, schedule)
+    @property
+    def is_best(self) -> bool:
+        return self.best.loss <= 2 * self.resolution or not self.single.job_sets
 
-    def better(known: JointPlan, schedule: Ints, by: float = 1e-8) -> JointPlan:
-        if np.array_equal(schedule, known.schedule):
-            return known
-        plan = water.replanned(board.in_service(schedule), known.plan)
-        return JointPlan(schedule, plan) if plan.score.beats(known.plan.score, by) else known
+    @property
+    def least_gain(self) -> float:
+        """Missed limits may outweigh the energy by far, which must not hide what can be won there."""
+        lost = abs(self.water.free.plan.score.value - self.best.day_plan.plan.score.value)
+        return max(_WORTH_TRYING * min(lost, self.best.loss), self.resolution)
 
-    best = JointPlan(by_windows, water.replanned(board.in_service(by_windows)))
-    held = _problem_at(water, board, water.plan)
-    best = improved(best, held, afresh=True)
-    if prices is not None:
-        *earlier, loss, tie_break = held.aims
-        best = improved(best, board.problem(*earlier, priced_aim(water, board, prices, loss), tie_break), afresh=True)
-    for probe in range(_PROBES):
-        progress("Dates and water", probe, _PROBES + 1)
-        if not water.plan.score.beats(best.plan.score, by=1e-7):
-            break
-        # Half-way back to the free plan, the water shows again which jobs are in its way.
-        share = (0.5, 0.25, 0.8)[probe % 3]
-        storage_hm3 = best.plan.storage_hm3 + share * (water.plan.storage_hm3 - best.plan.storage_hm3)
-        best = improved(best, _problem_at(water, board, WaterPlan(storage_hm3, best.plan.score)), afresh=probe % 2 == 1)
-    progress("Dates and water", _PROBES, _PROBES + 1)
-    deadline = time.monotonic() + seconds
-    for _ in range(_TURNS):
-        placement = place(_problem_at(water, board, best.plan), (deadline - time.monotonic()) / 2, start=best.schedule)
-        before, best = best, better(best, placement.schedule, by=-1e-8)
-        if not best.plan.score.beats(before.plan.score, by=1e-6) or time.monotonic() > deadline:
-            break
-    return best, placement
+    def _goes_on(self, share_of_trials: float) -> bool:
+        self.progress("Dates and water", len(self.tried), self.most_trials)
+        if self.is_best or len(self.tried) >= share_of_trials * self.most_trials:
+            return False
+        self.timed_out = time.monotonic() > self.deadline
+        return not self.timed_out
+
+    def _try(self, schedules: list[Ints]) -> list[Trial]:
+        new = {own.tobytes(): own for own in schedules if own.tobytes() not in self.tried}
+        self.tried |= new.keys()
+        trials = list(self.pool.map(lambda own: try_schedule(self.water, self.board, own), new.values()))
+        for trial in trials:
+            self.planes.add(trial)
+            if trial.loss < self.best.loss - self.resolution / 10:
+                self.best = trial
+        return trials
+
+    def move_many(self) -> None:
+        rng, idle, number = np.random.default_rng(0), 0, 0
+        while idle < (1 if self.has_few_jobs else _IDLE_ROUNDS) and self._goes_on(_SHARE_FOR_JOINT_MOVES):
+            before = self.best
+            # The water without maintenance has bent around no schedule, so the first rounds look farthest from there.
+            around = self.free if number < _ROUNDS_FROM_FREE_WATER else before
+            darings = [
+                Daring(
+                    free_share=1.0 if around is self.free else rng.choice([0.3, 0.6, 1.0]),
+                    caution=rng.choice([0, 0.1, 0.4, 1]),
+                    hope=rng.choice([0.5, 1]),
+                    seed=_AT_ONCE * number + own,
+                )
+                for own in range(_AT_ONCE)
+            ]
+            schedules = list(self.pool.map(partial(self.joint.proposal, around, before.schedule), darings))
+            for trial in self._try(schedules):
+                self.joint.learn(around, trial)
+            idle = 0 if self.best.loss < before.loss - self.least_gain else idle + 1
+            number += 1
+
+    def move_one_or_two(self) -> None:
+        """The planes can overrate a schedule a little, so those that come close get a few trials too."""
+        long_shots = _LONG_SHOTS
+        while self._goes_on(1.0) and (proposals := self.single.proposals(self.best, self.tried)):
+            estimate = proposals[0][0]
+            if estimate > self.best.loss - self.least_gain:
+                long_shots -= 1
+                if long_shots < 0 or estimate > self.best.loss + 50 * self.least_gain:
+                    return
+            self._try([schedule for _, schedule in proposals[:_AT_ONCE]])
+
+    def gain_left(self) -> float | None:
+        if self.is_best or not self.planes.offsets:
+            return None
+        estimates = [estimate for estimate, _ in self.single.proposals(self.best, self.tried)]
+        return max([self.least_gain, *(self.best.loss - estimate for estimate in estimates)])
+
+
+def plan_together(water: Water, board: Board, first: Trial, seconds: float, progress: Progress) -> JointPlan:
+    """The first schedule keeps the rules and, when replanning, moves as little as can be."""
+    with thread_pool(min(core_count(), _AT_ONCE)) as pool:
+        search = _Search(water, board, first, seconds, pool, progress)
+        search.move_many()
+        search.move_one_or_two()
+    return JointPlan(search.best, len(search.tried), search.is_best, search.timed_out, search.gain_left())

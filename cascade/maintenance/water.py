@@ -1,52 +1,203 @@
-"""The water under outages: kept as it is, or planned again around them."""
+"""The water under outages, day by day: kept as it was planned, or planned again around them.
 
-from dataclasses import dataclass
+Units are out by the day, so a period's mean availability would hide a dark station. Every plan here is therefore on
+periods in which the units do not change, and every schedule is judged on days.
+"""
+
+from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
-from cascade.arrays import Floats
-from cascade.river.case import RiverCase
-from cascade.river.dataset import Operation, mean_price, operation_of
+from cascade.arrays import Flags, Floats, Ints
+from cascade.inputs.periods import CutHorizon, Horizon
+from cascade.maintenance.units import Units
+from cascade.progress import Progress, silent
+from cascade.river.case import RiverCase, on_finer_periods
 from cascade.river.network import Network, network_of
+from cascade.river.operation import Operation, operation_at
+from cascade.river.physics import mean_levels, routed
 from cascade.river.schema import SolverOptions
-from cascade.river.score import score_of
-from cascade.river.solver import WaterPlan, plan_water
+from cascade.river.score import score_at, score_of
+from cascade.river.solver import WaterPlan, plan_water, replan_hastily
+from cascade.river.study import given_plan, start_storages
+
+
+@dataclass(frozen=True)
+class DayPlan:
+    """A plan on days, with the units of `net` in service."""
+
+    net: Network
+    plan: WaterPlan
+    level_m: Floats  # on (edge, station)
+    mean_level_m: Floats  # on (day, station)
+    outflow_m3s: Floats
+
+    @cached_property
+    def run(self) -> Operation:
+        return self.run_with(self.net)
+
+    def run_with(self, net: Network) -> Operation:
+        """The same water through other units."""
+        return operation_at(net, self.plan.storage_hm3, self.level_m, self.mean_level_m, self.outflow_m3s)
+
+
+@dataclass(frozen=True)
+class River:
+    """A case with its forced outages. Arrays of units out are on (group, day), and count maintenance alone."""
+
+    case: RiverCase
+
+    @cached_property
+    def units(self) -> Units:
+        forced = self.case.maintenance.forced_outages if self.case.maintenance else ()
+        return Units(self.case.stations, self.case.horizon, forced)
+
+    @property
+    def plans_for_outages(self) -> bool:
+        """Whether the water makes way for the jobs, and for the peak reserve while units are out."""
+        return self.case.maintenance is not None and self.case.maintenance.objective == "energy"
+
+    @cached_property
+    def daily(self) -> RiverCase:
+        return on_finer_periods(self.case, Horizon(self.case.horizon.start, self.case.horizon.end, "day"))
+
+    @cached_property
+    def cut(self) -> RiverCase:
+        """With a further edge wherever a forced outage begins or ends."""
+        if not self.units.forced_outages:
+            return self.case
+        horizon = self.case.horizon
+        return on_finer_periods(self.case, CutHorizon(horizon.start, horizon.end, horizon.step, self.units.change_days))
+
+    def reserve_days(self, units_out: Ints) -> Flags:
+        """On (station, day): where a plan holds the peak reserve back from its output."""
+        if not self.plans_for_outages:
+            return np.zeros((len(self.case.stations), units_out.shape[1]), bool)
+        return self.units.by_station(self.units.installed - self.units.in_service(units_out)) > 0
+
+    @cached_property
+    def forced_days(self) -> Flags:
+        """Those of `reserve_days` that need no job."""
+        return self.reserve_days(self.units.none_out)
+
+    def network(self, own: RiverCase, units_out: Ints, reserve_days: Flags | None = None) -> Network:
+        """`own` is the case on periods within which the units do not change."""
+        net, firsts = network_of(own), own.horizon.edge_days[:-1]
+        net = net._replace(in_service=np.ascontiguousarray(self.units.in_service(units_out)[:, firsts].T))
+        held = self.reserve_days(units_out) if reserve_days is None else reserve_days
+        held_mw = own.bounds.peak_reserve_mw * held[:, firsts]
+        if held_mw.any():
+            net = net._replace(cells=net.cells.copy())
+            net.cells["held_reserve_mw"] = held_mw.T
+        return net
+
+    @cached_property
+    def base_network(self) -> Network:
+        """On the cut periods, without maintenance."""
+        return self.network(self.cut, self.units.none_out) if self.units.forced_outages else network_of(self.case)
 
 
 @dataclass(frozen=True)
 class Water:
-    """A case with its plan without maintenance. `net` has the forced outages. Given levels have no `options`."""
+    """A river with its plan without maintenance, on the periods of `planned`. Given levels have no `options`."""
 
-    case: RiverCase
-    net: Network
+    river: River
+    planned: RiverCase
     plan: WaterPlan
     options: SolverOptions | None
 
+    @property
+    def can_replan(self) -> bool:
+        return self.options is not None and self.plan.storage_hm3.size > 0
+
     @cached_property
-    def run(self) -> Operation:
-        return operation_of(self.net, self.plan.storage_hm3)
+    def replan_options(self) -> SolverOptions:
+        """DP-POA alone stalls by more than most outages cost, so planning again always ends with the refinement."""
+        assert self.options is not None
+        return self.options if self.options.method == "refined" else SolverOptions(tolerance=self.options.tolerance)
 
-    def network(self, in_service: Floats) -> Network:
-        return self.net._replace(in_service=in_service)
-
-    def kept(self, in_service: Floats) -> WaterPlan:
-        storage_hm3 = self.plan.storage_hm3
-        return WaterPlan(
-            storage_hm3, score_of(self.network(in_service), storage_hm3), self.plan.converged, None, self.plan.stages
+    @cached_property
+    def _by_day(self) -> tuple[Floats, Floats, Floats, Floats]:
+        """Storages and levels at each day's edges, and each day's mean level and outflow: those of its period."""
+        horizon, daily = self.planned.horizon, self.river.daily
+        level_m, outflow_m3s = routed(network_of(self.planned), self.plan.storage_hm3)
+        storage_hm3 = horizon.interpolated(self.plan.storage_hm3, daily.horizon)
+        periods = horizon.period_of_day
+        return (
+            storage_hm3,
+            routed(network_of(daily), storage_hm3)[0],
+            mean_levels(level_m)[periods],
+            outflow_m3s[periods],
         )
 
-    def replanned(self, in_service: Floats, start: WaterPlan | None = None) -> WaterPlan:
-        if self.options is None:
-            return self.kept(in_service)
-        return plan_water(self.case, self.network(in_service), self.options, (start or self.plan).storage_hm3)
+    def kept(self, units_out: Ints, reserve_days: Flags | None = None) -> DayPlan:
+        """The planned water through each day's units. What they cannot take is spilled."""
+        storage_hm3, level_m, mean_level_m, outflow_m3s = self._by_day
+        net, worth = self.river.network(self.river.daily, units_out, reserve_days), self.plan.inflow_worth
+        plan = WaterPlan(storage_hm3, score_at(net, mean_level_m, outflow_m3s), self.plan.converged)
+        plan.inflow_worth = None if worth is None else worth[self.planned.horizon.period_of_day]
+        return DayPlan(net, plan, level_m, mean_level_m, outflow_m3s)
 
-    def loss(self, plan: WaterPlan) -> float:
-        """MWh, or money where the case has prices."""
-        return (self.plan.score.value - plan.score.value) * mean_price(self.case)
+    @cached_property
+    def as_planned(self) -> DayPlan:
+        return self.kept(self.river.units.none_out)
 
-    def penalised_m3s(self, in_service: Floats, storage_hm3: Floats) -> Floats:
-        """Spill that the units out of service could have turbined, on (station, period)."""
-        with_all = operation_of(network_of(self.case), storage_hm3).turbine_m3s
-        extra = with_all - operation_of(self.network(in_service), storage_hm3).turbine_m3s
+    @cached_property
+    def free(self) -> DayPlan:
+        """The year without maintenance, planned by the day as those with it are."""
+        if not self.can_replan:
+            return self.as_planned
+        # A plan that is by the day already is not one for comparison, and neither would be any that starts from it.
+        start_hm3 = None if self.planned is self.river.daily else self.as_planned.plan.storage_hm3
+        return self._solved(self.as_planned.net, start_hm3)
+
+    def replanned(self, units_out: Ints, *, hastily: bool = False) -> DayPlan:
+        """Always from the same start, so that a schedule has one cost however it was found."""
+        if not self.can_replan:
+            return self.kept(units_out)
+        net, free = self.river.network(self.river.daily, units_out), self.free
+        if score_of(net, free.plan.storage_hm3) == free.plan.score:
+            return replace(free, net=net)
+        hastily = hastily and not any(free.plan.score.misses)
+        if hastily and (plan := replan_hastily(net, free.plan.storage_hm3, self.replan_options.tolerance)):
+            return _day_plan(net, plan)
+        return self._solved(net, free.plan.storage_hm3)
+
+    def free_beside(self, other: DayPlan) -> DayPlan:
+        """The optimum is local, so a plan with outages may have found better water than `free`. Then that is used."""
+        if self.can_replan and score_of(self.free.net, other.plan.storage_hm3).beats(self.free.plan.score):
+            return self._solved(self.free.net, other.plan.storage_hm3)
+        return self.free
+
+    def restored(self, units_out: Ints, storage_hm3: Floats, converged: bool) -> DayPlan:
+        """What `replanned` or `free_beside` gave elsewhere."""
+        if not self.can_replan:
+            return self.kept(units_out)
+        net, storage_hm3 = self.river.network(self.river.daily, units_out), np.array(storage_hm3, order="C")
+        return _day_plan(net, WaterPlan(storage_hm3, score_of(net, storage_hm3), converged))
+
+    def _solved(self, net: Network, start_hm3: Floats | None) -> DayPlan:
+        return _day_plan(net, plan_water(self.river.daily, net, self.replan_options, start_hm3, for_comparison=True))
+
+    def penalised_m3s(self, day_plan: DayPlan) -> Floats:
+        """Spill that the units out of service could have turbined, on (station, day)."""
+        extra = day_plan.run_with(network_of(self.river.daily)).turbine_m3s - day_plan.run.turbine_m3s
         return np.where(extra > 1e-5, extra, 0)
+
+
+def _day_plan(net: Network, plan: WaterPlan) -> DayPlan:
+    level_m, outflow_m3s = routed(net, plan.storage_hm3)
+    return DayPlan(net, plan, level_m, mean_levels(level_m), outflow_m3s)
+
+
+def planned_water(case: RiverCase, options: SolverOptions, start: Any = None, progress: Progress = silent) -> Water:
+    river, start_hm3 = River(case), start_storages(case, start)
+    if start_hm3 is not None:
+        start_hm3 = case.horizon.interpolated(start_hm3, river.cut.horizon)
+    return Water(river, river.cut, plan_water(river.cut, river.base_network, options, start_hm3, progress), options)
+
+
+def given_water(case: RiverCase, levels: Any, notices: list[str]) -> Water:
+    return Water(River(case), case, given_plan(case, network_of(case), levels, notices), None)

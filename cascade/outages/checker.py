@@ -37,9 +37,10 @@ def broken_rules(problem: Problem, schedule: Sequence[int], when: Callable[[int]
         elif isinstance(rule, AtOnce):
             running = Counter(slot for number in rule.jobs for slot in busy[number])
             if over := sorted(slot for slot, count in running.items() if count > rule.capacity[slot]):
+                count = "1 job runs" if running[over[0]] == 1 else f"{running[over[0]]} jobs run"
                 broken.append(
-                    f"{rule.name}: {running[over[0]]} jobs run on {when(over[0])}, where {rule.capacity[over[0]]} may; "
-                    f"broken on {len(over)} {problem.slot_name}s in all"
+                    f"{rule.name}: {count} on {when(over[0])}, where {rule.capacity[over[0]]} may; "
+                    f"broken on {len(over)} {problem.slot_name}{'s' * (len(over) > 1)} in all"
                 )
         elif isinstance(rule, StartBudget):
             used: dict[int, list[tuple[int, float]]] = {}

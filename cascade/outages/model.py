@@ -4,6 +4,7 @@
     placed              Σ start + skipped = jobs in the pool
     running             running[t] = running[t − 1] + starts at t − ends at t, for each set of jobs that is counted
     excess              excess ≥ Σ weight · mean running − knot, charged at its slope
+    entered             running ≤ jobs · entered, where a period's first job has a cost of its own
 
 Counting through differences gives a start two entries instead of one for each slot that the job lasts.
 """
@@ -56,6 +57,7 @@ class Model:
             for jobs, starts in zip(self.pools, self.starts, strict=True)
         ]
         self._counters: dict[tuple[tuple[int, ...], bool], tuple[Ints, Ints]] = {}
+        self._entered: list[tuple[int, list[int]]] = []  # each such variable, with its counters
         for jobs, variables in zip(self.pools, self.start_variables, strict=True):
             self.program.constrain([(variable, 1) for variable in variables.tolist()], len(jobs), len(jobs))
         self.limit_rows: dict[int, list[tuple[int, int]]] = defaultdict(
@@ -156,6 +158,9 @@ class Model:
                 for n, weight in weights.items()
                 for c in counters[n][first:after].tolist()
             ]
+            if load.entry is not None and load.entry[period] > 0:
+                entered = self._add_entered([counter for counter, _ in level], len(load.jobs))
+                terms.append((entered, load.entry[period]))
             greatest = sum(weight * len(load.groups[number]) for number, weight in weights.items())
             for knot, slope in zip(load.knots[:, period], load.slopes[:, period], strict=True):
                 if slope > 0 and knot <= 0:
@@ -166,6 +171,13 @@ class Model:
                     terms.append((excess, slope * unit))
                     self._add_rounding_cuts(level, excess, knot / unit, by_slot=after - first == 1)
         return terms
+
+    def _add_entered(self, counters: list[int], most_jobs: int) -> int:
+        entered = int(self.program.variables([1], whole=True)[0])
+        for counter in counters:
+            self.program.constrain([(counter, 1), (entered, -most_jobs)], most=0)
+        self._entered.append((entered, counters))
+        return entered
 
     def _add_rounding_cuts(self, level: Terms, excess: int, knot: float, *, by_slot: bool) -> None:
         """Whole jobs cannot fill the room under a knot to the brim.
@@ -190,6 +202,8 @@ class Model:
             values[chosen] += 1
         for (jobs, _), (slots, counters) in self._counters.items():
             values[counters] = self.problem.running(jobs, schedule)[slots]
+        for entered, own_counters in self._entered:
+            values[entered] = values[own_counters].any()
         return values
 
     def schedule_of(self, values: Floats) -> Ints:

@@ -12,7 +12,7 @@ import numpy as np
 from cascade.arrays import Ints
 from cascade.errors import NoPlanError, TimeLimitError
 from cascade.outages.checker import broken_rules, verify
-from cascade.outages.conflict import explain_conflict
+from cascade.outages.conflict import conflict_in
 from cascade.outages.highs import Answer
 from cascade.outages.model import Model, like_jobs
 from cascade.outages.problem import Aim, Problem
@@ -34,19 +34,18 @@ class Placement:
     proved: bool  # every aim but the tie-breaks is within its gap
 
 
-def place(
-    problem: Problem, seconds: float, *, start: Ints | None = None, prove_ties: bool = True, progress: Progress = silent
-) -> Placement:
-    """Raises NoPlanError with the conflict named, or TimeLimitError if the time ends before any plan is found."""
+def place(problem: Problem, seconds: float, *, prove_ties: bool = True, progress: Progress = silent) -> Placement:
+    """Raises ConflictError, or TimeLimitError if the time ends before any plan is found."""
     parts = sorted(problem.independent_parts(), key=len)
     schedule, bounds, proved = np.zeros(len(problem.jobs), int), np.zeros(len(problem.aims)), True
     left = seconds
     for done, jobs in enumerate(parts):
         progress("Placing jobs", done, len(parts))
         share = left / min(len(parts) - done, 2)
-        part = _Part(
-            problem.part(jobs), share, None if start is None else start[jobs], prove_ties and len(parts) <= _FEW_PARTS
-        )
+        try:
+            part = _Part(problem.part(jobs), share, prove_ties and len(parts) <= _FEW_PARTS)
+        except NoPlanError:
+            raise conflict_in(problem, jobs) from None
         schedule[jobs], bounds, proved = part.schedule, bounds + part.bounds, proved and part.proved
         left -= share - part.seconds_left
     for jobs in like_jobs(problem, problem.allowed_starts()):  # planners expect unit 1 before unit 2
@@ -66,7 +65,7 @@ def _plain_bound(problem: Problem, aim: Aim) -> float:
 class _Part:
     """Jobs that are tied together, with the best schedule so far. Only the solver's time counts against the limit."""
 
-    def __init__(self, problem: Problem, seconds: float, start: Ints | None, prove_ties: bool) -> None:
+    def __init__(self, problem: Problem, seconds: float, prove_ties: bool) -> None:
         self.problem, self.seconds_left, self.proved = problem, seconds, True
         self.searchable = can_search(problem)
         self.small = (
@@ -75,9 +74,8 @@ class _Part:
         )
         self.bounds = [_plain_bound(problem, aim) for aim in problem.aims]
         self.schedule: Ints | None = None
-        self._offer(start)
         if self.searchable:
-            self._offer(search(problem, self.schedule))
+            self._offer(search(problem))
         for number, aim in enumerate(problem.aims):
             if not self._is_settled(number) and (
                 (self.small and prove_ties) or not aim.tie_break or self.schedule is None
@@ -143,7 +141,7 @@ class _Part:
             )
             self._offer(None if answer.values is None else model.schedule_of(answer.values))
             if self.schedule is None and answer.infeasible:
-                raise NoPlanError(explain_conflict(self.problem))
+                raise NoPlanError
             if self.schedule is None:
                 raise TimeLimitError(
                     "The time limit came before any schedule was found. One may exist; allow more time."

@@ -27,40 +27,39 @@ class Job:
 
 
 @dataclass(frozen=True)
-class Within:
-    """The jobs lie wholly in free slots."""
-
+class _Named:
     name: str
     jobs: tuple[int, ...]
+    #: The setting that the rule comes from, and its place in a list, for whoever must ease it.
+    origin: tuple[str, int] = field(default=("", 0), kw_only=True)
+
+
+@dataclass(frozen=True)
+class Within(_Named):
+    """The jobs lie wholly in free slots."""
+
     free: Flags
 
 
 @dataclass(frozen=True)
-class AtOnce:
+class AtOnce(_Named):
     """In each slot, no more of the jobs run than the capacity."""
 
-    name: str
-    jobs: tuple[int, ...]
     capacity: Ints
 
 
 @dataclass(frozen=True)
-class StartBudget:
+class StartBudget(_Named):
     """The weights of the jobs that start in a period stay within its capacity."""
 
-    name: str
-    jobs: tuple[int, ...]
     weights: tuple[float, ...]
     period_of_slot: Ints
     capacity: Floats
 
 
 @dataclass(frozen=True)
-class InOrder:
+class InOrder(_Named):
     """The second job starts after the first has ended."""
-
-    name: str
-    jobs: tuple[int, ...]
 
 
 Rule = Within | AtOnce | StartBudget | InOrder
@@ -75,13 +74,17 @@ class LoadCost:
     weights: Floats  # on (group, period), none negative
     knots: Floats  # on (k, period)
     slopes: Floats  # none negative
+    entry: Floats | None = None  # on period: charged in addition wherever the load is above 0
 
     @property
     def jobs(self) -> tuple[int, ...]:
         return tuple(job for group in self.groups for job in group)
 
     def cost(self, load: Floats) -> float:
-        return float((self.slopes * np.maximum(load - self.knots, 0)).sum())
+        total = (self.slopes * np.maximum(load - self.knots, 0)).sum()
+        if self.entry is not None:
+            total += (self.entry * (load > 0)).sum()
+        return float(total)
 
 
 @dataclass(frozen=True)
@@ -146,7 +149,8 @@ class Problem:
                 rule = replace(
                     rule, weights=tuple(w for job, w in zip(rule.jobs, rule.weights, strict=True) if job in new)
                 )
-            if len(among(rule.jobs)) > isinstance(rule, InOrder):
+            fewest = 2 if isinstance(rule, InOrder) else 1
+            if len(among(rule.jobs)) >= fewest:
                 rules.append(replace(rule, jobs=among(rule.jobs)))
         aims = [
             replace(

@@ -1,17 +1,18 @@
 """A quick, seeded search that gives the MILP a good start: take a few jobs out, and put each back where it costs least.
 
-Every cost and every limit on running jobs is an account with a convex cost in each period. Aims are put in
+Every cost and every limit on running jobs is an account with a cost in each period. Aims are put in
 order by weights, with broken rules above all.
 """
 
 import time
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from cascade.arrays import Floats, Ints
 from cascade.jit import inlined, kernel, loop
-from cascade.outages.problem import Aim, AtOnce, InOrder, LoadCost, Problem, StartBudget
+from cascade.outages.problem import SKIPPED, Aim, AtOnce, InOrder, LoadCost, Problem, StartBudget
 
 JOB, ACCOUNT, FIRST_WEIGHT, SPAN = range(4)
 FIRST_ROW, KNOTS = range(2)
@@ -37,11 +38,22 @@ def _job_range(problem: Problem, aim: Aim) -> float:
     """About the most by which one job can change the aim."""
     longest = max(job.slots for job in problem.jobs)
     per_slot = [(load.slopes.sum(axis=0) * load.weights.max(axis=0) / np.diff(load.edges)).max() for load in aim.loads]
+    per_slot += [load.entry.max() for load in aim.loads if load.entry is not None]
     return max(
         [longest * cost for cost in per_slot]
         + [float(np.ptp(costs)) for costs in aim.start_costs.values()]
         + [aim.resolution]
     )
+
+
+def _entry_as_ramp(load: LoadCost) -> LoadCost:
+    """A steep rise that ends before the least load which a job can bring, and begins above rounding errors."""
+    if load.entry is None or not load.entry.any():
+        return load
+    least = np.where(load.weights > 0, load.weights, np.inf).min(axis=0) / np.diff(load.edges)
+    width = np.where(np.isfinite(least), least / 4, 1.0)
+    knots = np.vstack([load.knots, width, 2 * width])
+    return replace(load, knots=knots, slopes=np.vstack([load.slopes, load.entry / width, -load.entry / width]))
 
 
 def _books(problem: Problem, aim_weights: list[float], hard_weight: float) -> Books:
@@ -51,7 +63,7 @@ def _books(problem: Problem, aim_weights: list[float], hard_weight: float) -> Bo
         start_cost[job, starts] = 0
     loads: list[tuple[LoadCost, float, bool]] = []  # with its weight, and whether only a job's first slot counts
     for aim, weight in zip(problem.aims, aim_weights, strict=True):
-        loads += [(load, weight, False) for load in aim.loads]
+        loads += [(_entry_as_ramp(load), weight, False) for load in aim.loads]
         for job, costs in aim.start_costs.items():
             start_cost[job] += weight * costs[:slots]
     for rule in problem.rules:
@@ -173,27 +185,22 @@ def _best_start(books: Books, level: Floats, schedule: Ints, job: int, noise: fl
 
 @kernel
 def _anneal(books: Books, schedule: Ints, first_heat: float, last_heat: float, moves: int, stop: Ints) -> Ints:
-    """Jobs at −1 are placed first, the longest before the rest."""
+    """Jobs at −1 are placed first, the longest before the rest. No cost is negative, so it ends at a cost of 0."""
     np.random.seed(moves)
     jobs = len(schedule)
     level, work = np.zeros(len(books.knots)), np.zeros((2, books.start_cost.shape[1] + 1))
     now, taken, was = np.full(jobs, -1), np.empty(6, np.int64), np.empty(6, np.int64)
+    least = 0.0
     for _ in range(jobs):
         job = -1
         for other in range(jobs):
             if now[other] < 0 and (job < 0 or books.length[other] > books.length[job]):
                 job = other
-        _book(
-            books,
-            level,
-            now,
-            job,
-            schedule[job] if schedule[job] >= 0 else _best_start(books, level, now, job, 0.0, work),
-            1.0,
-        )
+        start = schedule[job] if schedule[job] >= 0 else _best_start(books, level, now, job, 0.0, work)
+        least += _book(books, level, now, job, start, 1.0)
     best, above_best = now.copy(), 0.0
     for move in range(moves):
-        if stop[0]:
+        if stop[0] or least < 1e-6:
             break
         heat = first_heat * (last_heat / first_heat) ** (move / moves)
         count, change = 0, 0.0
@@ -212,7 +219,7 @@ def _anneal(books: Books, schedule: Ints, first_heat: float, last_heat: float, m
         if change <= -heat * np.log(np.random.random()):
             above_best += change
             if above_best < 0:
-                best, above_best = now.copy(), 0.0
+                best, least, above_best = now.copy(), least + above_best, 0.0
         else:
             for place in range(count):
                 _book(books, level, now, taken[place], now[taken[place]], -1.0)
@@ -243,8 +250,12 @@ class Search:
     def shake(self, schedule: Ints, aim: int, moves: int, cooling: float = 1e3) -> Ints:
         resolution = self.problem.aims[aim].resolution
         top = max(self.ranges[aim] / 250, resolution)
-        heats = self.weights[aim] * np.array([top, max(top / cooling, resolution / 8)])
-        return _anneal(self.books, schedule.astype(np.int64), heats[0], heats[1], moves, self.stop)
+        return self.anneal(schedule, aim, moves, top, max(top / cooling, resolution / 8))
+
+    def anneal(self, schedule: Ints, aim: int, moves: int, first_heat: float, last_heat: float) -> Ints:
+        """A heat is the rise in the aim's cost that a move may well get away with."""
+        weight = self.weights[aim]
+        return _anneal(self.books, schedule.astype(np.int64), weight * first_heat, weight * last_heat, moves, self.stop)
 
     def for_seconds(self, schedule: Ints, aim: int, seconds: float) -> Ints:
         """One slow cooling that fills the time, unless it is stopped."""
@@ -256,14 +267,18 @@ class Search:
         )
 
 
-def search(problem: Problem, start: Ints | None = None, *, from_aim: int = 0, effort: float = 1.0) -> Ints:
-    """With a start, only the aims from `from_aim` on are shaken."""
+def search(
+    problem: Problem, start: Ints | None = None, *, from_aim: int = 0, effort: float = 1.0, mend: bool = False
+) -> Ints:
+    """With a start, only the aims from `from_aim` on are shaken. `mend` one that breaks rules or lacks jobs."""
     own = Search(problem)
-    moves, schedule = int(effort * own.moves), start
-    if schedule is None:
+    moves = int(effort * own.moves)
+    schedule: Ints = np.full(len(problem.jobs), SKIPPED, np.int64) if start is None else start.astype(np.int64)
+    if start is None or mend:
         tied = any(isinstance(rule, AtOnce | InOrder | StartBudget) for rule in problem.rules)
-        unplaced = np.full(len(problem.jobs), -1, np.int64)
-        schedule = _anneal(own.books, unplaced, own.hard_weight, own.hard_weight / 30, moves // 4 * tied, own.stop)
+        schedule = _anneal(
+            own.books, schedule, own.hard_weight, own.hard_weight / 30, moves // 4 if tied else 0, own.stop
+        )
     for number, aim in list(enumerate(problem.aims))[from_aim:]:
         if problem.cost(aim, schedule) > 0:
             schedule = own.shake(schedule, number, moves)

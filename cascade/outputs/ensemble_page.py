@@ -11,8 +11,10 @@ from matplotlib.figure import Figure
 from cascade.inputs.periods import ONE_DAY
 from cascade.outputs import maps, schedule_plots, style
 from cascade.outputs.page import Page, Part, counted, energy_text, first_few
-from cascade.outputs.river_page import long_table
 from cascade.outputs.river_plots import names_of, plants_of, reservoirs_of
+from cascade.outputs.river_tables import long_table
+from cascade.outputs.schedule_page import overridden_lines
+from cascade.outputs.schedule_text import NOTICEABLE_MWH
 from cascade.outputs.tables import heading
 from cascade.results import table_of
 
@@ -111,14 +113,19 @@ def page_of(result: xr.Dataset) -> Page:
     )
     if missing := int((solved["total_outside_outflow_limits"] > 1e-3).sum()):
         page.shortfalls.append(f"Outflow limits are missed in {missing} of {counted(count, 'year')}.")
+    if "total_reserve_shortfall" in solved and (missing := int((solved["total_reserve_shortfall"] > 1).sum())):
+        page.shortfalls.append(f"A peak reserve is missed at times in {missing} of {counted(count, 'year')}.")
     columns = {
         "year": "year",
         "status": "status",
         "total_energy": "energy_mwh",
         "total_shortfall": "shortfall_mwh",
         "total_outside_outflow_limits": "outside_outflow_limits_hm3",
+        "total_reserve_shortfall": "reserve_shortfall_mwh",
     }
-    page.tables["years"] = pd.DataFrame({column: result[name].values for name, column in columns.items()})
+    page.tables["years"] = pd.DataFrame(
+        {column: result[name].values for name, column in columns.items() if name in result}
+    )
     shares = result["window_probability"]
     page.tables["window-probability"] = long_table(
         result,
@@ -163,43 +170,67 @@ def _add_schedule(page: Page, result: xr.Dataset) -> None:
     jobs, trials, days = table_of(result, "job"), table_of(result, "trial"), result["day"].values[[0, -1]]
     page.tables |= {"schedule": jobs, "trials": trials}
     if "reliability" in result.attrs:
-        windows, outside = (
-            f"the windows that {result.attrs['reliability']:.0%} of the years have",
-            result.attrs["unit_days_outside_windows"],
-        )
-        page.answer.append(f"{counted(len(jobs), 'job')} are placed in {windows}.")
-        page.shortfalls += [f"{counted(outside, 'unit-day')} lie outside those windows."] * bool(outside)
+        windows = f"the windows that {result.attrs['reliability']:.0%} of the years have"
+        if outside := result.attrs["unit_days_outside_windows"]:
+            page.answer.append(
+                f"{counted(len(jobs), 'job')} placed, with {counted(outside, 'unit-day')} outside {windows}."
+            )
+        else:
+            page.answer.append(f"{counted(len(jobs), 'job')} placed, all inside {windows}.")
     else:
         windows = "the windows that half of the years have"
         page.answer.append(
-            f"{counted(len(jobs), 'job')} are placed for the least mean loss, with each year's water held."
+            f"{counted(len(jobs), 'job')} placed for a low mean loss, searched with each year's water held."
         )
-    column = (
-        "penalised_spill_hm3"
-        if result.attrs["objective"] == "spill"
-        else "lost_revenue"
-        if "lost_revenue" in trials
-        else "lost_mwh"
-    )
-    text = {
-        "penalised_spill_hm3": "{:,.0f} hm³ of penalised spill".format,
-        "lost_revenue": "{:,.0f} in revenue".format,
-        "lost_mwh": energy_text,
-    }[column]
-    for plan, own in trials.groupby("plan", sort=False):
-        worst = own.loc[own[column].idxmax()]
-        page.answer.append(
-            f"{plan.capitalize()} costs {text(own[column].mean())} on average, and "
-            f"{text(worst[column])} in its worst year, {worst['year']}."
+    if "schedule_timed_out" in result.attrs:
+        page.assumptions.append(
+            "Each year's energy and shortfall are those delivered with the schedule, judged by the day."
         )
+    column = _cost_column(result.attrs["objective"], trials)
+    page.answer += [_trial_text(str(plan), own, column) for plan, own in trials.groupby("plan", sort=False)]
+    page.shortfalls += overridden_lines(result)
     page.shortfalls += first_few([f"Your schedule: {rule}." for rule in table_of(result, "broken").get("rule", [])])
     plots = {"gantt": partial(schedule_plots.gantt, result, *days)}
     if "own_start" in result:
         plots["gantt-yours"] = partial(schedule_plots.gantt, result, days[0], days[1], "own", "Your schedule")
     page.parts.append(Part("Maintenance plan", f"Shown over {windows}.", jobs, plots))
-    text_of_trials = (
-        "Lost energy is after planning each year's water around the outages. Penalised spill is with the water held."
+    text = (
+        "“Lost” is with each year's water planned again by the day, both with the outages and without them. Shortfall "
+        f"and spill are those of {'that plan' if result.attrs['objective'] == 'energy' else 'the planned levels'}."
     )
     page.parts.append(
-        Part("The schedule in every year", text_of_trials, trials, {"trials": partial(_trial_spread, trials, column)})
+        Part("The schedule in every year", text, trials, {"trials": partial(_trial_spread, trials, column)})
     )
+
+
+def _cost_column(objective: str, trials: pd.DataFrame) -> str:
+    """The cost that is delivered under the objective."""
+    columns = {
+        "spill": ["penalised_spill_hm3"],
+        "window": ["lost_revenue_if_water_kept", "lost_if_water_kept_mwh"],
+    }.get(objective, [])
+    return next(column for column in [*columns, "lost_revenue", "lost_mwh"] if column in trials)
+
+
+def _amount_text(column: str, amount: float) -> str:
+    if column == "penalised_spill_hm3":
+        return f"{amount:,.0f} hm³ of penalised spill"
+    return f"{amount:,.0f} in revenue" if "revenue" in column else energy_text(amount)
+
+
+def _trial_text(plan: str, years: pd.DataFrame, column: str) -> str:
+    worst = years.loc[years[column].idxmax()]
+    text = (
+        f"{plan.capitalize()} costs {_amount_text(column, years[column].mean())} on average, and "
+        f"{_amount_text(column, worst[column])} in its worst year, {worst['year']}"
+    )
+    if "if_water_kept" in column:
+        replanned = column.replace("_if_water_kept", "")
+        mean = _amount_text(replanned, years[replanned].mean())
+        text += f", with the water as planned; with it replanned, {mean} on average"
+    if short := int((years["added_shortfall_mwh"] > NOTICEABLE_MWH).sum()):
+        text += (
+            f". It adds a shortfall of up to {energy_text(years['added_shortfall_mwh'].max())} "
+            f"in {short} of {counted(len(years), 'year')}"
+        )
+    return text + "."

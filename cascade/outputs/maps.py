@@ -69,7 +69,7 @@ def window_colours(most: int, darkest: float = 0.95) -> tuple[ListedColormap, Bo
     return ListedColormap([style.PALE, *blues]), BoundaryNorm(np.arange(most + 2) - 0.5, most + 1)
 
 
-def window_map(names: Sequence[str], edges: Times, units: Floats) -> Figure:
+def window_map(names: Sequence[str], edges: Times, units: Floats, almost_free: Floats) -> Figure:
     figure, (axes,) = map_panels(
         "Maintenance windows", ["Units that can be spared in each period; grey is no window"], len(names)
     )
@@ -79,4 +79,16 @@ def window_map(names: Sequence[str], edges: Times, units: Floats) -> Figure:
     figure.colorbar(
         mesh, label="repairable units", ticks=MaxNLocator(integer=True), pad=0.01, aspect=15
     ).minorticks_off()
-    return figure
+    rows, columns = np.nonzero(almost_free)
+    if not len(rows):
+        return figure
+    axes.plot(
+        edges[columns] + np.diff(edges)[columns] / 2,
+        rows + 0.5,
+        "o",
+        color=style.BLUE,
+        fillstyle="none",
+        markersize=min(7, max(400 / units.shape[1], 1.5)),
+        label="no window in this plan, but one unit can be had almost free",
+    )
+    return style.legend_below(figure)

@@ -5,6 +5,7 @@ import xarray as xr
 from matplotlib.colors import PowerNorm
 from matplotlib.figure import Figure
 
+from cascade.inputs.periods import ONE_DAY
 from cascade.outputs import maps, style
 
 
@@ -20,31 +21,50 @@ def names_of(result: xr.Dataset) -> list[str]:
     return [str(name) for name in result["station"].values]
 
 
+def day_edges(result: xr.Dataset) -> np.ndarray:
+    return np.append(result["day"].values, result["day"].values[-1] + ONE_DAY)
+
+
 def levels(result: xr.Dataset) -> Figure:
     own, edges = reservoirs_of(result), result["edge"].values
     figure, axes = style.panels("Water levels", names_of(own))
-    for panel, level, least, most in zip(
-        axes, own["level"].values, own["min_level"].values, own["max_level"].values, strict=True
-    ):
-        panel.fill_between(edges, least, most, color=style.SKY, alpha=0.18, linewidth=0, label="allowed")
-        panel.plot(edges, np.array([least, most]).T, color=style.GREY, linewidth=0.8, linestyle="--")
-        panel.plot(edges, level, color=style.BLUE, linewidth=2, label="level")
+    for number, panel in enumerate(axes):
+        station = own.isel(station=number)
+        level, least, most = (station[name].values for name in ("level", "min_level", "max_level"))
+        times, line = edges, level
+        if "daily_level" in station:  # a limit holds through whole periods, and starts from one day to the next
+            times, line = day_edges(result), np.append(level[0], station["daily_level"])
+        drawn_least, drawn_most = _limits_between_edges(edges, least, most, times)
+        panel.fill_between(times, drawn_least, drawn_most, color=style.SKY, alpha=0.18, linewidth=0, label="allowed")
+        panel.plot(times, np.array([drawn_least, drawn_most]).T, color=style.GREY, linewidth=0.8, linestyle="--")
+        panel.plot(times, line, color=style.BLUE, linewidth=2, label="level")
         if (broken := (level < least - 1e-6) | (level > most + 1e-6)).any():
             panel.plot(edges[broken], level[broken], "x", color=style.RED, label="outside its limits")
     return style.finish_panels(figure, axes, edges, "m")
 
 
+def _limits_between_edges(
+    edges: np.ndarray, least: np.ndarray, most: np.ndarray, times: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Inside a period, the looser of the limits at its two edges."""
+    before, after = np.searchsorted(edges, times, "right") - 1, np.searchsorted(edges, times)
+    return np.minimum(least[before], least[after]), np.maximum(most[before], most[after])
+
+
 def output(result: xr.Dataset) -> Figure:
-    own, edges = plants_of(result), result["edge"].values
-    figure, axes = style.panels("Output", names_of(own), 1.9)
+    own, edges, by_day = plants_of(result), result["edge"].values, "daily_power" in result
+    times, prefix = (day_edges(result), "daily_") if by_day else (edges, "")
+    figure, axes = style.panels("Output by the day" if by_day else "Output", names_of(own), 1.9)
     for number, panel in enumerate(axes):
         station = own.isel(station=number)
-        power, least, most = (station[name].values for name in ("power", "min_power", "max_power"))
-        style.band(panel, edges, 0 * power, power, color=style.SKY, label="output")
-        if station["shortfall"].max() > 0:
-            style.band(
-                panel, edges, power, np.maximum(power, least), facecolor=style.RED, hatch="////", label="shortfall"
-            )
+        power, short = station[f"{prefix}power"].values, station[f"{prefix}shortfall"].values
+        least, most = station["min_power"].values, station["max_power"].values
+        style.band(panel, times, 0 * power, power, color=style.SKY, label="output")
+        if short.max() > 0:
+            style.band(panel, times, power, power + short, facecolor=style.RED, hatch="////", label="shortfall")
+        if by_day:
+            available = station["daily_available_power"].values
+            style.steps(panel, times, available, color=style.BLUE, linewidth=1, label="units in service")
         if least.any():
             style.steps(panel, edges, least, color=style.INK, linewidth=1, linestyle=":", label="guaranteed")
         if np.isfinite(most).any():
@@ -78,7 +98,8 @@ def flows(result: xr.Dataset) -> Figure:
 
 def windows(result: xr.Dataset) -> Figure:
     own = plants_of(result)
-    return maps.window_map(names_of(own), result["edge"].values, own["repairable_units"].values)
+    almost_free = own["almost_free"].values if "almost_free" in own else np.zeros(own["repairable_units"].shape)
+    return maps.window_map(names_of(own), result["edge"].values, own["repairable_units"].values, almost_free)
 
 
 def water_values(result: xr.Dataset) -> Figure:
@@ -109,7 +130,10 @@ def outage_prices(result: xr.Dataset) -> Figure:
     def text(value: float) -> str:
         return "" if abs(value) < 0.05 else f"{value:.1f}" if 0 < value < 9.95 else f"{value:.0f}"
 
-    for panel, price, short in zip(axes, prices, own["outage_shortfall"].values, strict=True):
+    missed, limits = own["outage_shortfall"], "guaranteed output"
+    if "outage_reserve_shortfall" in own:
+        missed, limits = missed + own["outage_reserve_shortfall"], "guaranteed output or the peak reserve"
+    for panel, price, short in zip(axes, prices, missed.values, strict=True):
         mesh = maps.draw_map(panel, names_of(own), edges, price / 1000**power, "Oranges", norm, text)
         rows, columns = np.nonzero(short > 0.1)
         if len(rows):
@@ -119,7 +143,7 @@ def outage_prices(result: xr.Dataset) -> Figure:
                 "^",
                 color=style.INK,
                 markersize=3,
-                label="guaranteed output is missed too",
+                label=f"{limits} is missed too",
             )
     figure.colorbar(mesh, ax=axes, label=f"{what} lost {unit and f'({unit})'}", pad=0.01, aspect=15 * len(axes))
     return style.legend_below(figure)

@@ -11,15 +11,11 @@ from matplotlib.ticker import MaxNLocator
 from cascade.inputs.periods import ONE_DAY, runs
 from cascade.outputs import maps, style
 from cascade.outputs.gantt import draw_gantt
-from cascade.outputs.river_plots import names_of, plants_of
+from cascade.outputs.river_plots import day_edges, names_of, plants_of
 from cascade.results import table_of
 
 _RANK_COLOURS = {"rank A": style.INK, "rank B": style.ORANGE, "rank C": style.YELLOW, "job": style.YELLOW}
 _GRADE_COLOURS = {"ample": style.SKY, "tight": style.YELLOW, "insufficient": style.RED}
-
-
-def _day_edges(result: xr.Dataset) -> np.ndarray:
-    return np.append(result["day"].values, result["day"].values[-1] + ONE_DAY)
 
 
 def gantt(
@@ -31,7 +27,7 @@ def gantt(
     year = result.sel(day=slice(first, last))
     units = list(dict.fromkeys(zip(jobs["station"], jobs["unit"], strict=True)))
     figure = style.new_figure(title, 1.7 + 0.2 * max(len(units), 6))
-    axes, edges = figure.add_subplot(), _day_edges(year)
+    axes, edges = figure.add_subplot(), day_edges(year)
     colours, norm = maps.window_colours(int(year["window_units"].max()), darkest=0.6)
     missed = False
     for name in dict.fromkeys(jobs["station"]):
@@ -104,7 +100,7 @@ def _rating_bars(axes: Axes, table: pd.DataFrame) -> None:
 def ratings(result: xr.Dataset) -> Figure:
     table = table_of(result, "rating")
     names, years = list(dict.fromkeys(table["station"])), sorted(set(table["start"]))
-    figure = style.new_figure("Do the jobs fit their windows?", 1.5 + 0.5 * len(names))
+    figure = style.new_figure("Is there room for the jobs?", 1.5 + 0.5 * len(names))
     axes = figure.add_subplot()
     if len(years) == 1:
         _rating_bars(axes, table)
@@ -133,7 +129,7 @@ def ratings(result: xr.Dataset) -> Figure:
 
 
 def unit_states(result: xr.Dataset) -> Figure:
-    own, edges = plants_of(result), _day_edges(result)
+    own, edges = plants_of(result), day_edges(result)
     figure, axes = style.panels("Units running, idle and in maintenance", names_of(own), 1.9)
     states = [
         ("running", "units_running", style.BLUE),

@@ -39,6 +39,7 @@ _SUMMARY_TABLES = {
     "outside": "outside_windows",
     "comparison": "plans",
     "broken": "broken_rules",
+    "overridden": "overridden_rules",
     "plan": "plans",
 }
 
@@ -57,10 +58,15 @@ def redraw(folder: Path, out: Path) -> str:
     return write_files(open_result(path), out, path.read_bytes())
 
 
-def write_files(result: xr.Dataset, folder: Path, netcdf: bytes) -> str:
+def page_of(result: xr.Dataset) -> Page:
     if result.attrs.get("kind") not in _PAGES:
         raise InputError("expected a result of cascade")
     page: Page = import_module(f"cascade.outputs.{_PAGES[result.attrs['kind']]}").page_of(result)
+    return page
+
+
+def write_files(result: xr.Dataset, folder: Path, netcdf: bytes) -> str:
+    page = page_of(result)
     notices = result.attrs["notices"].splitlines()
     images = {name: render(draw, notices) for part in page.parts for name, draw in part.plots.items()}
     files = {f"{name}.png": image for name, image in images.items()}
@@ -119,7 +125,7 @@ def _summary(result: xr.Dataset, page: Page, notices: list[str]) -> bytes:
         value = value.item() if isinstance(value, np.generic) else value
         summary[key] = (
             bool(value)
-            if key in ("converged", "schedule_proved")
+            if key in ("converged", "schedule_proved", "schedule_timed_out")
             else None
             if isinstance(value, float) and not np.isfinite(value)
             else value

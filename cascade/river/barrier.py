@@ -15,9 +15,18 @@ import numpy as np
 from cascade.arrays import Floats
 from cascade.jit import kernel, loop
 from cascade.river import newton
-from cascade.river.constraints import OPERATING_HEAD, STORAGE, Constraints, Linearized, linearize, list_constraints
+from cascade.river.constraints import (
+    OPERATING_HEAD,
+    STORAGE,
+    UNITS,
+    UNITS_RESERVE,
+    Constraints,
+    Linearized,
+    linearize,
+    list_constraints,
+)
 from cascade.river.network import Network
-from cascade.river.physics import operate, routed
+from cascade.river.physics import mean_levels, operate, routed
 
 _CHUNK = 256  # constraints that stay in the fastest cache between two passes
 _STEADINESS = 1e-4  # a slight cost on output², which picks the steadiest among plans that tie
@@ -185,10 +194,25 @@ def _take_step(
 
 
 @kernel
+def _capacity_worth(net: Network, rules: Constraints, dual: Floats) -> Floats:
+    """The multipliers of the ceilings that units set, on (2, period, station): of all, and of the reserve's alone."""
+    periods, stations = net.cells.shape
+    worth = np.zeros((2, periods, stations))
+    for cell in range(periods * stations):
+        for index in range(rules.first[cell], rules.first[cell + 1]):
+            per_mw = dual[index] * rules.worth[index] * rules.factor[index]
+            if UNITS <= rules.kind[index] < OPERATING_HEAD:
+                worth[0, cell // stations, cell % stations] += per_mw
+            if UNITS_RESERVE <= rules.kind[index] < OPERATING_HEAD:
+                worth[1, cell // stations, cell % stations] += per_mw
+    return worth
+
+
+@kernel
 def refine(
     net: Network, start_hm3: Floats, tolerance: float, mu: float, width: float, most_steps: int
-) -> tuple[Floats, Floats, int, bool]:
-    """Returns the storages, the worth of inflow on (period, reservoir), the steps taken, and whether it converged.
+) -> tuple[Floats, Floats, Floats, int, bool]:
+    """Returns the storages, the worth of inflow and of capacity, the steps taken, and whether it converged.
 
     A small first `mu` stays near the start. `width` is that of `linearize`.
     """
@@ -196,7 +220,7 @@ def refine(
     room = min(2 * mu**0.5, 0.2)
     storage_hm3 = _interior(net, start_hm3, room)
     level_m, outflow_m3s = routed(net, storage_hm3)
-    output_mw = operate(net, level_m, outflow_m3s)[0]
+    output_mw = operate(net, mean_levels(level_m), outflow_m3s)[0]
     rows, by_edge = np.zeros((14, len(rules.kind))), np.zeros((2, len(storage_hm3), len(net.reservoirs)))
     bends = np.zeros((2, len(rules.kind)), np.float32)  # second derivatives need few digits
     at = Linearized(
@@ -233,4 +257,4 @@ def refine(
     for index in range(len(pull)):
         pairs.force[index] = pull[index]
     newton.solve(net, rules, at, pairs.force, slope, system)
-    return storage_hm3, newton.inflow_worth(net, system), steps, converged
+    return storage_hm3, newton.inflow_worth(net, system), _capacity_worth(net, rules, pairs.dual), steps, converged

@@ -72,6 +72,13 @@ class RiverCase(Case):
         return flows
 
     @cached_property
+    def mean_price(self) -> float:
+        """Turns `Score.value` into money, or leaves it in MWh where there are no prices."""
+        if self.price_per_mwh is None:
+            return 1.0
+        return float(np.average(np.abs(self.price_per_mwh).mean(axis=0), weights=self.horizon.hours) or 1)
+
+    @cached_property
     def digest(self) -> str:
         return digest_of(
             self.horizon,
@@ -128,6 +135,20 @@ def in_year(case: RiverCase, year: int, scale: float = 1.0) -> RiverCase:
     bounds = bounds_of(case.stations, limits, horizon, findings.notices)
     moved = replace(case, horizon=horizon, limits=limits, inflow_m3s=inflow, price_per_mwh=price, bounds=bounds)
     return replace(moved, horizon_notices=(*findings.notices, *_doubts(moved)))
+
+
+def on_finer_periods(case: RiverCase, finer: Horizon) -> RiverCase:
+    """Each of the finer periods has the inflow, prices and limits of the case's period in which it lies."""
+    if len(finer.hours) == len(case.horizon.hours):
+        return case
+    periods = case.horizon.periods_of(finer)
+    return replace(
+        case,
+        horizon=finer,
+        inflow_m3s=case.inflow_m3s[:, periods],
+        price_per_mwh=None if case.price_per_mwh is None else case.price_per_mwh[:, periods],
+        bounds=bounds_of(case.stations, case.limits, case.horizon, [], finer),
+    )
 
 
 def read_stations(raw: Section, findings: Findings) -> tuple[dict[str, Section], dict[str, Station]]:

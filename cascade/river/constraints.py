@@ -13,11 +13,12 @@ import numpy as np
 
 from cascade.arrays import Floats, Ints
 from cascade.jit import inlined, kernel, loop
-from cascade.river.network import HARD_WEIGHT, OUTFLOW_WEIGHT, Network
+from cascade.river.network import HARD_WEIGHT, OUTFLOW_WEIGHT, RESERVE_WEIGHT, SHORTFALL_WEIGHT, Network
 from cascade.river.physics import can_run, gross_head, route, routed, segment_at, uncapped_unit_mw, useful_flow
 
-# Ceilings on output come first.
-WATER, UNITS, OUTPUT_CAP, OPERATING_HEAD, GUARANTEED, OUTFLOW, STORAGE = range(7)
+# Ceilings on output come first. Where a reserve is held, UNITS and CAPACITY each have a twin that is lower by it.
+WATER, OUTPUT_CAP, UNITS, CAPACITY, UNITS_RESERVE, CAPACITY_RESERVE = range(6)
+OPERATING_HEAD, GUARANTEED, OUTFLOW, STORAGE = range(6, 10)
 _MARGIN_M = 0.005  # running groups stay this far inside their operating heads
 
 
@@ -79,7 +80,11 @@ def _add_ceilings(
     factor, worth = 1 / typical_mw, typical_mw * net.hm3_per_m3s[period] / 0.0036
     hard = HARD_WEIGHT * worth * factor
     count = _add(table, count, WATER, 0.0, factor, worth, hard)
-    count = _add(table, count, OUTPUT_CAP, min(capacity_mw, cell["max_output_mw"]), factor, worth, hard)
+    if cell["max_output_mw"] < capacity_mw:
+        count = _add(table, count, OUTPUT_CAP, cell["max_output_mw"], factor, worth, hard)
+    else:
+        count = _add(table, count, CAPACITY, capacity_mw, factor, worth, hard)
+    first_of_units = count
     if has_curve:
         count = _add(table, count, UNITS, np.inf, factor, worth, hard)
     for index in range(first, after):  # one ceiling for each rated head: groups rated that high or higher fall short
@@ -89,14 +94,20 @@ def _add_ceilings(
             is_new &= net.groups[earlier]["rated_head_m"] != rated_m
         if is_new:
             count = _add(table, count, UNITS, rated_m, factor, worth, hard)
+    if cell["held_reserve_mw"] > 0:
+        soft = cell["cost_per_mw_short"] * (RESERVE_WEIGHT / SHORTFALL_WEIGHT)
+        for twin in range(first_of_units, count):
+            count = _add(table, count, UNITS_RESERVE, table[1, twin], factor, worth, soft)
+        count = _add(table, count, CAPACITY_RESERVE, capacity_mw - cell["held_reserve_mw"], factor, worth, soft)
     if station["level_weight"] > 0:
         if lowest_m > -np.inf:
             count = _add(table, count, OPERATING_HEAD, lowest_m + _MARGIN_M, 10 / head_m, worth, HARD_WEIGHT * worth)
         if highest_m < np.inf:
             count = _add(table, count, OPERATING_HEAD, highest_m - _MARGIN_M, -10 / head_m, worth, HARD_WEIGHT * worth)
-    if cell["min_output_mw"] > 0 or high_barrier:
-        floor_mw = cell["min_output_mw"] if cell["min_output_mw"] > 0 else -typical_mw
-        count = _add(table, count, GUARANTEED, floor_mw, factor, worth, cell["cost_per_mw_short"])
+    if cell["min_output_mw"] > 0 or cell["held_reserve_mw"] > 0:  # output below 0 must not make room for a reserve
+        count = _add(table, count, GUARANTEED, cell["min_output_mw"], factor, worth, cell["cost_per_mw_short"])
+    elif high_barrier:
+        count = _add(table, count, GUARANTEED, -typical_mw, factor, worth, cell["cost_per_mw_short"])
     return count
 
 
@@ -109,7 +120,7 @@ def list_constraints(net: Network, storage_hm3: Floats, high_barrier: bool) -> C
     """
     periods, stations = net.cells.shape
     level_m, outflow_m3s = routed(net, storage_hm3)
-    table = np.empty((5, periods * (9 * stations + len(net.groups)) + 2 * storage_hm3.size))
+    table = np.empty((5, periods * (11 * stations + 2 * len(net.groups)) + 2 * storage_hm3.size))
     first, running = np.empty(periods * stations + 1, np.int64), np.zeros(net.in_service.shape)
     count = 0
     for period in range(periods):
@@ -240,13 +251,15 @@ def linearize(
                     if used == flow:
                         by_flow, mixed = coefficient * (head_m - 3 * loss * flow * flow), coefficient * weight
                         twice = -coefficient * (max(2 * rise + flow * bend, rise) + 6 * loss * abs(flow))
-                elif kind == UNITS:
+                elif kind in (UNITS, UNITS_RESERVE):
                     if loss > 0 and head_m > 0:
                         value, by_head = _units_ceiling_with_loss(net, rules.running, period, number, bound, head_m)
                     else:
                         value, by_head = _units_ceiling(net, rules.running, period, station, bound, head_m)
                     value -= output
-                elif kind == OUTPUT_CAP:
+                    if kind == UNITS_RESERVE:
+                        value -= net.cells[period, number]["held_reserve_mw"]
+                elif kind < OPERATING_HEAD:
                     value = bound - output
                 elif kind == GUARANTEED:
                     value, by_output = output - bound, 1.0

@@ -1,4 +1,4 @@
-"""Simulate storages through the physics, and describe what follows as a result."""
+"""Describe what a river does as a result."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -11,71 +11,63 @@ from cascade.results import Variables, described, result_attributes, table_varia
 from cascade.river.case import RiverCase
 from cascade.river.missed import missed_limits
 from cascade.river.network import Network
-from cascade.river.physics import TOLERANCE, operate, routed
+from cascade.river.operation import Operation, operation_of, reserve_shortfall_mw, shortfall_mw
 from cascade.river.solver import WaterPlan
 from cascade.river.tailwater import range_notices
-from cascade.river.windows import repairable_units
+from cascade.river.windows import repairable_of
 
 BY_PERIOD, BY_EDGE = ("station", "time"), ("station", "edge")
 _MEAN = "time: mean"
 
 
 @dataclass(frozen=True)
-class Operation:
-    """On (station, edge) or (station, period); `unit_mw` on (group, period)."""
+class Delivered:
+    """The one plan behind all figures of a result. Its arrays are on the periods of `case`, which may be days."""
 
-    level_m: Floats
-    outflow_m3s: Floats
-    turbine_m3s: Floats
-    head_m: Floats
-    output_mw: Floats
-    unit_mw: Floats
+    case: RiverCase
+    plan: WaterPlan
+    run: Operation
+    repairable_units: Ints
 
 
-def operation_of(net: Network, storage_hm3: Floats) -> Operation:
-    level_m, outflow_m3s = routed(net, storage_hm3)
-    outflow_m3s[(outflow_m3s < 0) & (outflow_m3s > -TOLERANCE)] = 0
-    output_mw, head_m, unit_mw = operate(net, level_m, outflow_m3s)
-    turbine_m3s = np.divide(
-        output_mw, net.stations["mw_per_m3s_m"] * head_m, out=np.zeros_like(head_m), where=output_mw > 0
-    )
-    turbine_m3s = np.where(np.abs(outflow_m3s - turbine_m3s) < 1e-12 * outflow_m3s, outflow_m3s, turbine_m3s)
-    return Operation(level_m.T, outflow_m3s.T, turbine_m3s.T, head_m.T, output_mw.T, unit_mw.T)
+def delivered_with_all_units(case: RiverCase, net: Network, plan: WaterPlan) -> Delivered:
+    run = operation_of(net, plan.storage_hm3)
+    return Delivered(case, plan, run, repairable_of(case, net, run))
 
 
-def groups_of(net: Network, station: int) -> slice:
-    return slice(net.stations[station]["first_group"], net.stations[station]["after_groups"])
+def period_means(case: RiverCase, values: Floats) -> Floats:
+    """Of values that are by the case's periods already, or by the day."""
+    return values if values.shape[-1] == len(case.horizon.hours) else case.horizon.period_means(values)
 
 
-def repairable_of(case: RiverCase, net: Network, operation: Operation) -> Ints:
-    needed_mw = np.ascontiguousarray((operation.output_mw + case.bounds.peak_reserve_mw).T)
-    return repairable_units(net, operation.unit_mw.T, needed_mw).T
+def plan_variables(case: RiverCase, delivered: Delivered) -> Variables:
+    def mean(values: Floats, units: str, long_name: str) -> tuple[object, ...]:
+        return described(BY_PERIOD, period_means(case, values), units, long_name, _MEAN)
 
-
-def plan_variables(case: RiverCase, net: Network, reservoir_hm3: Floats, run: Operation) -> Variables:
-    short_mw = case.bounds.min_output_mw - run.output_mw
-    storage_hm3, inflow_m3s = np.zeros_like(run.level_m), case.inflow_m3s.copy()
-    storage_hm3[net.reservoirs] = reservoir_hm3.T
+    own, run = delivered.case, delivered.run
+    edges = np.searchsorted(own.horizon.edge_days, case.horizon.edge_days)
+    inflow_m3s = own.inflow_m3s.copy()
     for station, below in enumerate(case.downstream):
         if below >= 0:
             inflow_m3s[below] += run.outflow_m3s[station]
+    energy_mwh = period_means(case, run.output_mw) * case.horizon.hours
+    repairable = np.minimum.reduceat(delivered.repairable_units, edges[:-1], axis=1)
     return {
-        "level": described(BY_EDGE, run.level_m, "m", "forebay level", "edge: point"),
-        "storage": described(BY_EDGE, storage_hm3, "1e6 m3", "storage; 0 at run-of-river stations", "edge: point"),
-        "inflow": described(
-            BY_PERIOD, inflow_m3s, "m3 s-1", "local inflow plus the outflow of the stations above", _MEAN
+        "level": described(BY_EDGE, run.level_m[:, edges], "m", "forebay level", "edge: point"),
+        "storage": described(
+            BY_EDGE, run.storage_hm3[:, edges], "1e6 m3", "storage; 0 at run-of-river stations", "edge: point"
         ),
-        "local_inflow": described(BY_PERIOD, case.inflow_m3s.copy(), "m3 s-1", "local inflow", _MEAN),
-        "outflow": described(BY_PERIOD, run.outflow_m3s, "m3 s-1", "outflow", _MEAN),
-        "turbine_flow": described(BY_PERIOD, run.turbine_m3s, "m3 s-1", "turbine flow", _MEAN),
-        "spill": described(BY_PERIOD, run.outflow_m3s - run.turbine_m3s, "m3 s-1", "spill", _MEAN),
-        "head": described(BY_PERIOD, run.head_m, "m", "net head", _MEAN),
-        "power": described(BY_PERIOD, run.output_mw, "MW", "output", _MEAN),
-        "shortfall": described(
-            BY_PERIOD, np.where(short_mw > TOLERANCE, short_mw, 0), "MW", "output short of the guaranteed", _MEAN
-        ),
-        "energy": described(BY_PERIOD, run.output_mw * case.horizon.hours, "MW h", "energy", "time: sum"),
-        "repairable_units": described(BY_PERIOD, repairable_of(case, net, run), "1", "units that can be spared", _MEAN),
+        "inflow": mean(inflow_m3s, "m3 s-1", "local inflow plus the outflow of the stations above"),
+        "local_inflow": mean(case.inflow_m3s.copy(), "m3 s-1", "local inflow"),
+        "outflow": mean(run.outflow_m3s, "m3 s-1", "outflow"),
+        "turbine_flow": mean(run.turbine_m3s, "m3 s-1", "turbine flow"),
+        "spill": mean(run.outflow_m3s - run.turbine_m3s, "m3 s-1", "spill"),
+        "head": mean(run.head_m, "m", "net head"),
+        "power": mean(run.output_mw, "MW", "output"),
+        "shortfall": mean(shortfall_mw(own, run), "MW", "output short of the guaranteed"),
+        "reserve_shortfall": mean(reserve_shortfall_mw(own, run), "MW", "capacity missing from the peak reserve"),
+        "energy": described(BY_PERIOD, energy_mwh, "MW h", "energy", "time: sum"),
+        "repairable_units": described(BY_PERIOD, repairable, "1", "units that can be spared", "time: minimum"),
     }
 
 
@@ -111,31 +103,26 @@ def case_coordinates(case: RiverCase) -> Variables:
     }
 
 
-def water_dataset(
-    case: RiverCase, net: Network, plan: WaterPlan, method: str, notices: Iterable[str] = ()
-) -> xr.Dataset:
-    run = operation_of(net, plan.storage_hm3)
-    energy_mwh = run.output_mw * case.horizon.hours
-    variables = (
-        plan_variables(case, net, plan.storage_hm3, run)
-        | limit_variables(case)
-        | _value_variables(case, net, plan, energy_mwh)
-    )
-    variables |= table_variables("missed", missed_limits(case, run.level_m, run.outflow_m3s, run.output_mw))
-    attributes = result_attributes(case, method, plan.converged, [*notices, *range_notices_of(case, run)])
-    attributes |= {"step": case.horizon.step, "energy_mwh": energy_mwh.sum(), "shortfall_mwh": plan.score.short_mwh}
-    attributes["outside_outflow_limits_hm3"] = plan.score.outside_hm3
+def water_dataset(case: RiverCase, delivered: Delivered, method: str, notices: Iterable[str] = ()) -> xr.Dataset:
+    plan = delivered.plan
+    variables = plan_variables(case, delivered) | limit_variables(case)
+    energy_mwh = variables["energy"][1]
+    variables |= _value_variables(case, plan, energy_mwh)
+    variables |= table_variables("missed", missed_limits(delivered.case, delivered.run))
+    attributes = result_attributes(case, method, plan.converged, [*notices, *range_notices_of(case, delivered.run)])
+    attributes |= {
+        "step": case.horizon.step,
+        "energy_mwh": energy_mwh.sum(),
+        "shortfall_mwh": (variables["shortfall"][1] @ case.horizon.hours).sum(),
+        "reserve_shortfall_mwh": (variables["reserve_shortfall"][1] @ case.horizon.hours).sum(),
+        "outside_outflow_limits_hm3": plan.score.outside_hm3,
+    }
     if case.price_per_mwh is not None:
         attributes["revenue"] = (energy_mwh * case.price_per_mwh).sum()
     return xr.Dataset(variables, case_coordinates(case), attributes)
 
 
-def mean_price(case: RiverCase) -> float:
-    """Turns `Score.value` into money, or leaves it in MWh where there are no prices."""
-    return 1.0 if case.price_per_mwh is None else float(np.abs(case.price_per_mwh).mean() or 1)
-
-
-def _value_variables(case: RiverCase, net: Network, plan: WaterPlan, energy_mwh: Floats) -> Variables:
+def _value_variables(case: RiverCase, plan: WaterPlan, energy_mwh: Floats) -> Variables:
     variables: Variables = {}
     if case.price_per_mwh is not None:
         variables["price"] = described(
@@ -146,7 +133,8 @@ def _value_variables(case: RiverCase, net: Network, plan: WaterPlan, energy_mwh:
         )
     if plan.inflow_worth is not None:
         worth = np.full(energy_mwh.shape, np.nan)
-        worth[net.reservoirs] = plan.inflow_worth.T * mean_price(case)
+        reservoirs = [station.is_reservoir for station in case.stations]
+        worth[reservoirs] = period_means(case, plan.inflow_worth.T) * case.mean_price
         units, what = ("MW h / (1e6 m3)", "energy") if case.price_per_mwh is None else ("1 / (1e6 m3)", "revenue")
         variables["water_value"] = described(
             BY_PERIOD, worth, units, f"{what} from one more hm3 of inflow", "time: mean"
@@ -160,7 +148,7 @@ def _value_variables(case: RiverCase, net: Network, plan: WaterPlan, energy_mwh:
             "shortfall_mwh": score.short_mwh,
             "outside_outflow_limits_hm3": score.outside_hm3,
         }
-        | ({} if case.price_per_mwh is None else {"revenue": score.value * mean_price(case)})
+        | ({} if case.price_per_mwh is None else {"revenue": score.value * case.mean_price})
         for number, (name, score, steps) in enumerate(plan.stages)
     ]
     return variables | table_variables("stage", stages)

@@ -33,8 +33,15 @@ def covered_edges(periods: Flags) -> Flags:
     return np.concatenate([[False], periods[:-1] | periods[1:], [False]])
 
 
-def bounds_of(stations: Sequence[Station], limits: Sequence[Limit], horizon: Horizon, notices: list[str]) -> Bounds:
-    periods = len(horizon.period_days)
+def bounds_of(
+    stations: Sequence[Station],
+    limits: Sequence[Limit],
+    horizon: Horizon,
+    notices: list[str],
+    finer: Horizon | None = None,
+) -> Bounds:
+    """On the horizon's periods, or on `finer` ones that have the limits of the period in which they lie."""
+    periods = len((finer or horizon).period_days)
 
     def throughout(values: list[float], columns: int = periods) -> Floats:
         return np.repeat(np.array(values, dtype=float)[:, None], columns, axis=1)
@@ -57,15 +64,35 @@ def bounds_of(stations: Sequence[Station], limits: Sequence[Limit], horizon: Hor
             notices.append(f"{title} covers whole periods, which widens it by {widening} days")
         if not covered.any():
             notices.append(f"{title} lies outside the horizon and has no effect")
+        if finer:
+            covered = covered[horizon.periods_of(finer)]
         for key, value in limit.values().items():
             row = getattr(bounds, key)[index[limit.station]]
             combine = np.maximum if key.startswith("min") else np.minimum if key.startswith("max") else np.add
             where = covered_edges(covered) if "level" in key else covered
             row[where] = combine(row[where], value)
     np.minimum(bounds.min_output_mw, bounds.max_output_mw, out=bounds.min_output_mw)
+    if finer:
+        _allow_straight_lines(bounds, bounds_of(stations, limits, horizon, []), stations, horizon, finer)
     for array in vars(bounds).values():
         array.flags.writeable = False
     return bounds
+
+
+def _allow_straight_lines(
+    fine: Bounds, coarse: Bounds, stations: Sequence[Station], horizon: Horizon, finer: Horizon
+) -> None:
+    """The start and end levels may lie outside a limit. The first and last period then have time to get there."""
+    for number, station in enumerate(stations):
+        if curve := station.storage_curve:
+            for key, loosest in (("min_level_m", np.minimum), ("max_level_m", np.maximum)):
+                at_edges_m: Floats = np.r_[
+                    station.start_level_m, getattr(coarse, key)[number, 1:-1], station.end_level_m
+                ]
+                line_hm3 = horizon.interpolated(np.interp(at_edges_m, curve.x, curve.y), finer)
+                limit_m = getattr(fine, key)[number]
+                loosened_m = loosest(limit_m, np.interp(line_hm3, curve.y, curve.x))
+                np.copyto(limit_m, loosened_m, where=np.abs(loosened_m - limit_m) > 1e-9)
 
 
 def limit_problem(limit: Limit, station: Station) -> str | None:

@@ -4,18 +4,18 @@ from typing import Any
 
 import numpy as np
 
-from cascade.arrays import Floats
 from cascade.inputs.periods import ONE_DAY, runs
 from cascade.river.case import RiverCase
 from cascade.river.limits import reasons_for
+from cascade.river.operation import Operation, reserve_shortfall_mw, shortfall_mw
 
 # Smaller misses are the rounding of levels in a table.
 _NOTICEABLE = {"m": 1e-6, "m³/s": 1e-3, "MW": 1e-3}
 
 
-def missed_limits(case: RiverCase, level_m: Floats, outflow_m3s: Floats, output_mw: Floats) -> list[dict[str, Any]]:
+def missed_limits(case: RiverCase, run: Operation) -> list[dict[str, Any]]:
     """A row for each unbroken stretch. `worst` is the greatest miss in it; `amount` sums it over time."""
-    bounds, hours = case.bounds, case.horizon.hours
+    bounds, hours, level_m, outflow_m3s = case.bounds, case.horizon.hours, run.level_m, run.outflow_m3s
     ends_m = np.zeros((2, *level_m.shape))
     ends_m[0, :, 0] = np.abs(level_m[:, 0] - [station.start_level_m for station in case.stations])
     ends_m[1, :, -1] = np.abs(level_m[:, -1] - [station.end_level_m for station in case.stations])
@@ -32,7 +32,8 @@ def missed_limits(case: RiverCase, level_m: Floats, outflow_m3s: Floats, output_
             "m³/s",
         ),
         ("greatest outflow", "max_outflow_m3s", outflow_m3s - bounds.max_outflow_m3s, "m³/s"),
-        ("guaranteed output", "min_output_mw", bounds.min_output_mw - output_mw, "MW"),
+        ("guaranteed output", "min_output_mw", shortfall_mw(case, run), "MW"),
+        ("peak reserve", "peak_reserve_mw", reserve_shortfall_mw(case, run), "MW"),
     ]
     rows = []
     for limit, key, miss, unit in misses:

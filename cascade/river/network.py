@@ -14,7 +14,8 @@ from cascade.river.stations import Station
 from cascade.river.tailwater import tailwater_curve
 
 # Prices of a missed limit, relative to the energy it could win. They put the aims in order:
-# outflow limits, then guaranteed output, then energy.
+# outflow limits, then guaranteed output, then the peak reserve, then energy.
+RESERVE_WEIGHT = 1e2
 SHORTFALL_WEIGHT = 1e4
 OUTFLOW_WEIGHT = 1e6
 HARD_WEIGHT = 1e9
@@ -35,6 +36,7 @@ GROUP = np.dtype(
 )
 CELL = np.dtype(
     [(name, "f8") for name in ("natural_m3s", "min_outflow_m3s", "max_outflow_m3s", "min_output_mw", "max_output_mw")]
+    + [("held_reserve_mw", "f8")]  # the peak reserve where the plan must make room for it, else 0
     + [(name, "f8") for name in ("value_per_mw", "cost_per_mw_short", "cost_per_m3s_outside")]
 )
 
@@ -46,7 +48,7 @@ class Network(NamedTuple):
     groups: NDArray[Any]  # of GROUP
     cells: NDArray[Any]  # of CELL, on (period, station)
     knots: Floats
-    in_service: Floats  # mean units, on (period, group)
+    in_service: Floats  # units, on (period, group)
     hm3_per_m3s: Floats  # the length of each period
     reservoirs: Ints  # each reservoir's station
     min_storage_hm3: Floats  # on (edge, reservoir); the first and last edge are fixed
@@ -156,7 +158,7 @@ def _cells(case: RiverCase, stations: NDArray[Any]) -> NDArray[Any]:
     cells["natural_m3s"] = case.natural_m3s.T
     for key in ("min_outflow_m3s", "max_outflow_m3s", "min_output_mw", "max_output_mw"):
         cells[key] = getattr(case.bounds, key).T
-    price = 1.0 if case.price_per_mwh is None else case.price_per_mwh.T / (np.abs(case.price_per_mwh).mean() or 1)
+    price = 1.0 if case.price_per_mwh is None else case.price_per_mwh.T / case.mean_price
     cells["value_per_mw"] = hours * price
     cells["cost_per_mw_short"] = hours * SHORTFALL_WEIGHT
     cells["cost_per_m3s_outside"] = hours * OUTFLOW_WEIGHT * stations["river_mw_per_m3s"].max()

@@ -3,7 +3,9 @@
 outflow = natural flow − growth of all storage at and above the station / seconds
 head    = mean level − tailwater(outflow) − constant loss − k · turbine flow²
 unit MW = capacity · min(1, (head / rated head)^1.5), or its curve; 0 outside its operating heads
-output  = min(coefficient · outflow · head, Σ unit MW · units in service, output cap)
+output  = min(coefficient · outflow · head, Σ unit MW · units in service − held reserve, output cap)
+
+A reserve is never held back from the guaranteed output.
 """
 
 import math
@@ -13,7 +15,7 @@ import numpy as np
 
 from cascade.arrays import Floats
 from cascade.jit import brief_kernel, inlined, loop
-from cascade.river.network import HARD_WEIGHT, OUTFLOW_WEIGHT, Network
+from cascade.river.network import HARD_WEIGHT, OUTFLOW_WEIGHT, RESERVE_WEIGHT, SHORTFALL_WEIGHT, Network
 
 #: Flows and outputs within this of a limit keep it; the rest is rounding.
 TOLERANCE = 1e-6
@@ -71,12 +73,20 @@ def unit_mw(net: Network, group: Any, gross_head_m: float, head_m: float) -> flo
 
 
 @inlined
-def output_limit_mw(net: Network, period: int, number: int, gross_head_m: float, head_m: float) -> float:
+def available_mw(net: Network, period: int, number: int, gross_head_m: float, head_m: float) -> float:
     station = net.stations[number]
     total_mw = 0.0
     for group in range(station["first_group"], station["after_groups"]):
         total_mw += net.in_service[period, group] * unit_mw(net, net.groups[group], gross_head_m, head_m)
-    return min(total_mw, net.cells[period, number]["max_output_mw"])
+    return total_mw
+
+
+@inlined
+def output_limit_mw(net: Network, period: int, number: int, gross_head_m: float, head_m: float) -> float:
+    cell, total_mw = net.cells[period, number], available_mw(net, period, number, gross_head_m, head_m)
+    if cell["held_reserve_mw"] > 0:
+        total_mw = max(total_mw - cell["held_reserve_mw"], min(total_mw, cell["min_output_mw"]))
+    return min(total_mw, cell["max_output_mw"])
 
 
 @inlined
@@ -122,6 +132,14 @@ def outflow_missed(cell: Any, outflow_m3s: float) -> float:
     return max(cell["min_outflow_m3s"] - outflow_m3s, 0.0) + max(outflow_m3s - cell["max_outflow_m3s"], 0.0)
 
 
+@loop
+def reserve_missed_mw(net: Network, period: int, number: int, level_m: float, outflow_m3s: float) -> float:
+    output_mw, head_m = output_and_head(net, period, number, level_m, outflow_m3s)
+    gross_m = gross_head(net, net.stations[number], level_m, max(outflow_m3s, 0.0))
+    spare_mw = available_mw(net, period, number, gross_m, head_m) - output_mw
+    return max(net.cells[period, number]["held_reserve_mw"] - spare_mw - TOLERANCE, 0.0)
+
+
 @inlined
 def merit(net: Network, period: int, number: int, level_m: float, outflow_m3s: float) -> float:
     """The value of the output, less the price of every missed limit."""
@@ -131,6 +149,8 @@ def merit(net: Network, period: int, number: int, level_m: float, outflow_m3s: f
     missed_m3s = max(outflow_missed(cell, outflow_m3s) - 1e-9, 0.0)
     missed_m3s += max(-outflow_m3s - 1e-9, 0.0) * (HARD_WEIGHT / OUTFLOW_WEIGHT)
     short_mw = max(cell["min_output_mw"] - output_mw - 1e-9, 0.0)
+    if cell["held_reserve_mw"] > 0:
+        short_mw += reserve_missed_mw(net, period, number, level_m, outflow_m3s) * (RESERVE_WEIGHT / SHORTFALL_WEIGHT)
     return (
         cell["value_per_mw"] * output_mw
         - cell["cost_per_mw_short"] * short_mw
@@ -173,7 +193,16 @@ def routed(net: Network, storage_hm3: Floats) -> tuple[Floats, Floats]:
 
 
 @brief_kernel
-def operate(net: Network, level_m: Floats, outflow_m3s: Floats) -> tuple[Floats, Floats, Floats]:
+def mean_levels(level_m: Floats) -> Floats:
+    mean_m = np.empty((len(level_m) - 1, level_m.shape[1]))
+    for period in range(len(mean_m)):
+        for number in range(mean_m.shape[1]):
+            mean_m[period, number] = (level_m[period, number] + level_m[period + 1, number]) / 2
+    return mean_m
+
+
+@brief_kernel
+def operate(net: Network, mean_level_m: Floats, outflow_m3s: Floats) -> tuple[Floats, Floats, Floats]:
     """Output and head on (period, station), and what one unit can give on (period, group)."""
     output_mw, head_m, one_unit_mw = (
         np.empty(net.cells.shape),
@@ -183,7 +212,7 @@ def operate(net: Network, level_m: Floats, outflow_m3s: Floats) -> tuple[Floats,
     for period in range(len(outflow_m3s)):
         for number in range(len(net.stations)):
             station = net.stations[number]
-            mean_m, flow = (level_m[period, number] + level_m[period + 1, number]) / 2, outflow_m3s[period, number]
+            mean_m, flow = mean_level_m[period, number], outflow_m3s[period, number]
             output_mw[period, number], head_m[period, number] = output_and_head(net, period, number, mean_m, flow)
             gross_m = gross_head(net, station, mean_m, max(flow, 0.0))
             for group in range(station["first_group"], station["after_groups"]):

@@ -4,11 +4,12 @@ from typing import Any
 
 import xarray as xr
 
+from cascade.arrays import Floats
 from cascade.inputs.casefile import check
 from cascade.inputs.findings import Findings
 from cascade.progress import Progress, silent
 from cascade.river.case import RiverCase, require_river
-from cascade.river.dataset import water_dataset
+from cascade.river.dataset import delivered_with_all_units, water_dataset
 from cascade.river.levels import storages_of
 from cascade.river.network import Network, network_of
 from cascade.river.schema import SolverOptions
@@ -26,13 +27,12 @@ def solver_options(case: RiverCase, **given: Any) -> SolverOptions:
     return options
 
 
-def best_plan(case: RiverCase, net: Network, options: SolverOptions, start: Any, progress: Progress) -> WaterPlan:
-    start_hm3 = None
-    if start is not None:
-        if isinstance(start, xr.Dataset) and start.sizes.get("edge") == len(case.horizon.edges):
-            start = start.assign_coords(edge=case.horizon.edges.astype("M8[ns]"))  # another year's plan will do
-        start_hm3 = storages_of(case, start, [])
-    return plan_water(case, net, options, start_hm3, progress)
+def start_storages(case: RiverCase, start: Any) -> Floats | None:
+    if start is None:
+        return None
+    if isinstance(start, xr.Dataset) and start.sizes.get("edge") == len(case.horizon.edges):
+        start = start.assign_coords(edge=case.horizon.edges.astype("M8[ns]"))  # another year's plan will do
+    return storages_of(case, start, [])
 
 
 def given_plan(case: RiverCase, net: Network, levels: Any, notices: list[str]) -> WaterPlan:
@@ -56,7 +56,8 @@ def optimize_levels(
     """
     options = solver_options(require_river(case), method=method, grid_points=grid_points, tolerance=tolerance)
     net = network_of(case)
-    return water_dataset(case, net, best_plan(case, net, options, start, progress), options.method)
+    plan = plan_water(case, net, options, start_storages(case, start), progress)
+    return water_dataset(case, delivered_with_all_units(case, net, plan), options.method)
 
 
 def simulate_levels(case: RiverCase, levels: Any) -> xr.Dataset:
@@ -67,4 +68,5 @@ def simulate_levels(case: RiverCase, levels: Any) -> xr.Dataset:
     """
     notices: list[str] = []
     net = network_of(require_river(case))
-    return water_dataset(case, net, given_plan(case, net, levels, notices), "given levels", notices)
+    plan = given_plan(case, net, levels, notices)
+    return water_dataset(case, delivered_with_all_units(case, net, plan), "given levels", notices)

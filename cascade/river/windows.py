@@ -4,34 +4,43 @@ import numpy as np
 
 from cascade.arrays import Floats, Ints
 from cascade.jit import brief_kernel
+from cascade.river.case import RiverCase
 from cascade.river.network import Network
+from cascade.river.operation import Operation
 
 TOLERANCE_MW = 1e-6
 
 
-@brief_kernel
-def repairable_units(net: Network, unit_mw: Floats, needed_mw: Floats) -> Ints:
+def repairable_of(case: RiverCase, net: Network, run: Operation) -> Ints:
+    """On (station, period), for a plan with all units in service."""
+    spare_mw = run.available_mw - run.output_mw - case.bounds.peak_reserve_mw
+    return units_that_fit(net, net.in_service.T, run.unit_mw, spare_mw)
+
+
+def units_that_fit(net: Network, units: Floats | Ints, unit_mw: Floats, spare_mw: Floats) -> Ints:
     """The units that fit into the spare output, largest first, and those that cannot run at all.
 
-    `unit_mw` is on (period, group). `needed_mw`, the output plus the peak reserve, is on (period, station).
+    `units` and `unit_mw` are on (group, period); `spare_mw` and the answer are on (station, period).
     """
-    counts, left_mw = np.zeros(needed_mw.shape, np.int64), unit_mw.copy()
-    for period in range(len(needed_mw)):
+    return _count(net, *(np.ascontiguousarray(array.T, float) for array in (units, unit_mw, spare_mw))).T
+
+
+@brief_kernel
+def _count(net: Network, units: Floats, unit_mw: Floats, spare_mw: Floats) -> Ints:
+    counts, uncounted_mw = np.zeros(spare_mw.shape, np.int64), unit_mw.copy()
+    for period in range(len(spare_mw)):
         for number in range(len(net.stations)):
             groups = range(net.stations[number]["first_group"], net.stations[number]["after_groups"])
-            spare_mw, all_fit = TOLERANCE_MW - needed_mw[period, number], True
-            for group in groups:
-                spare_mw += net.groups[group]["units"] * unit_mw[period, group]
+            left_mw, all_fit = spare_mw[period, number] + TOLERANCE_MW, True
             for _ in groups:
                 largest = groups.start
                 for group in groups:
-                    largest = group if left_mw[period, group] > left_mw[period, largest] else largest
-                each_mw, units = unit_mw[period, largest], net.groups[largest]["units"]
-                fitting = units if each_mw == 0 else all_fit * min(max(np.floor(spare_mw / each_mw), 0.0), units)
+                    largest = group if uncounted_mw[period, group] > uncounted_mw[period, largest] else largest
+                uncounted_mw[period, largest] = -1.0
+                each_mw, fitting = unit_mw[period, largest], units[period, largest]
+                if each_mw > 0:
+                    fitting = min(max(np.floor(left_mw / each_mw), 0.0), fitting) if all_fit else 0.0
                 counts[period, number] += int(fitting)
-                spare_mw, all_fit, left_mw[period, largest] = (
-                    spare_mw - fitting * each_mw,
-                    all_fit and fitting == units,
-                    -1.0,
-                )
+                left_mw -= fitting * each_mw
+                all_fit = all_fit and fitting == units[period, largest]
     return counts

@@ -1,12 +1,12 @@
 """A case of service rounds from end to end: the method, the check and the result."""
 
 import math
-import os
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import xarray as xr
 
+from cascade.cores import core_count
 from cascade.errors import InputError, NoPlanError, TimeLimitError
 from cascade.inputs.findings import listing, suggestion
 from cascade.progress import Progress, silent
@@ -36,7 +36,7 @@ def search(routes: Routes, seed: int, effort: float, progress: Progress = silent
         routes, first, np.argsort(routes.first_days[:, 1], kind="stable").astype(np.int64), 1.0, 1.0, scale, 0, 0
     )
     chains, best = [(cost, first)] * _CHAINS, (cost, first)
-    with ThreadPoolExecutor(min(os.cpu_count() or 1, _CHAINS)) as pool:
+    with ThreadPoolExecutor(min(core_count(), _CHAINS)) as pool:
         for turn in range(_ROUNDS):
             progress("Searching", turn, _ROUNDS)
 
@@ -56,7 +56,7 @@ def search(routes: Routes, seed: int, effort: float, progress: Progress = silent
 def best_draw(routes: Routes, seed: int, effort: float) -> Bookings:
     draws = math.ceil(effort * min(20_000, 1e9 / routes.kept_sites.size / len(routes.site)))
     drawn = [no_bookings(routes) for _ in range(_CHAINS)]
-    with ThreadPoolExecutor(min(os.cpu_count() or 1, _CHAINS)) as pool:
+    with ThreadPoolExecutor(min(core_count(), _CHAINS)) as pool:
         costs = list(
             pool.map(lambda chain: monte_carlo(routes, drawn[chain], draws, seed * _CHAINS + chain), range(_CHAINS))
         )

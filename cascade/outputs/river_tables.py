@@ -1,0 +1,90 @@
+"""A river result's variables as tables."""
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from cascade.inputs.periods import ONE_DAY
+
+_PLAN_COLUMNS = {
+    "inflow": "inflow_m3s",
+    "outflow": "outflow_m3s",
+    "turbine_flow": "turbine_flow_m3s",
+    "spill": "spill_m3s",
+    "penalised_spill": "penalised_spill_m3s",
+    "unavoidable_spill": "unavoidable_spill_m3s",
+    "head": "head_m",
+    "power": "power_mw",
+    "shortfall": "shortfall_mw",
+    "energy": "energy_mwh",
+    "revenue": "revenue",
+    "repairable_units": "repairable_units",
+    "water_value": "water_value_per_hm3",
+    "reserve_shortfall": "reserve_shortfall_mw",
+    "almost_free": "almost_free",
+}
+_DAY_COLUMNS = {
+    "units_running": "units_running",
+    "units_idle": "units_idle",
+    "units_in_maintenance": "units_in_maintenance",
+    "units_forced_out": "units_forced_out",
+    "window_units": "window_units",
+    "daily_level": "end_level_m",
+    "daily_outflow": "outflow_m3s",
+    "daily_power": "power_mw",
+    "daily_available_power": "available_mw",
+    "daily_shortfall": "shortfall_mw",
+    "daily_reserve_shortfall": "reserve_shortfall_mw",
+}
+
+
+def long_table(result: xr.Dataset, time: str, columns: dict[str, np.ndarray]) -> pd.DataFrame:
+    """A row for each station and time."""
+    stations, times = np.meshgrid(result["station"].values, result[time].values, indexing="ij")
+    return pd.DataFrame(
+        {"station": stations.ravel(), "date": times.ravel()}
+        | {name: values.ravel() for name, values in columns.items()}
+    )
+
+
+def _present(result: xr.Dataset, columns: dict[str, str]) -> dict[str, np.ndarray]:
+    return {column: result[name].values for name, column in columns.items() if name in result}
+
+
+def plan_table(result: xr.Dataset) -> pd.DataFrame:
+    levels = {"start_level_m": result["level"].values[:, :-1], "end_level_m": result["level"].values[:, 1:]}
+    return long_table(result, "time", levels | _present(result, _PLAN_COLUMNS))
+
+
+def day_table(result: xr.Dataset) -> pd.DataFrame:
+    return long_table(result, "day", _present(result, _DAY_COLUMNS))
+
+
+def price_table(result: xr.Dataset) -> pd.DataFrame:
+    headers = {
+        "outage_price": "lost_with_{}_out" if "price" in result else "lost_with_{}_out_mwh",
+        "outage_shortfall": "shortfall_with_{}_out_mwh",
+        "outage_reserve_shortfall": "reserve_missed_with_{}_out_mwh",
+    }
+    columns = {
+        header.format(count): result[name].sel(units_out=count).values
+        for name, header in headers.items()
+        if name in result
+        for count in result["units_out"].values
+    }
+    return long_table(result, "time", columns)
+
+
+def station_totals(result: xr.Dataset) -> pd.DataFrame:
+    days = np.diff(result["edge"].values) / ONE_DAY
+    return pd.DataFrame(
+        {
+            "station": result["station"].values,
+            "energy_gwh": result["energy"].sum("time").values / 1e3,
+            **({"revenue": result["revenue"].sum("time").values} if "revenue" in result else {}),
+            "spill_hm3": result["spill"].values @ days * 0.0864,
+            "shortfall_gwh": result["shortfall"].values @ days * 0.024,
+            "window_days": ((result["repairable_units"].values > 0) @ days).astype(int),
+            "window_unit_days": (result["repairable_units"].values @ days).astype(int),
+        }
+    )

@@ -1,0 +1,119 @@
+"""The sentences about a schedule. Each figure in them is read from the result's tables, and none is worked out anew."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import pandas as pd
+import xarray as xr
+
+from cascade.outputs.page import counted, energy_text
+from cascade.results import table_of
+
+_GRADES = ["insufficient", "tight", "ample"]
+NOTICEABLE_MWH = 0.05  # less is shown as 0.0 MWh
+
+
+def schedule_answer(result: xr.Dataset) -> list[str]:
+    attributes, rating, plans = result.attrs, table_of(result, "rating"), table_of(result, "comparison")
+    placed = f"{counted(result.sizes['job'], 'job')} ({sum(rating.get('job_unit_days', [])):,} unit-days) placed"
+    if attributes["objective"] == "energy":
+        ours, by_windows = plans.iloc[0], plans.iloc[1]
+        answer = [
+            f"{placed}, losing {loss_text(ours)} against a year without maintenance{_and_misses(ours)}. "
+            f"Placed by the windows they would lose {loss_text(by_windows)}{_and_misses(by_windows)}."
+        ]
+        if ours.get("reserve_missed_during_jobs_mwh", 1) < NOTICEABLE_MWH:
+            answer.append("Each station keeps its peak reserve while it has a job.")
+    else:
+        answer = [f"{placed}, {_where(attributes)}."]
+        if len(plans):
+            year = " in the first year" if rating.get("start", pd.Series()).nunique() > 1 else ""
+            answer.append(f"The outages{year} cost {costs_text(plans.iloc[0])}.")
+    answer += _rating_lines(rating, attributes["objective"])
+    if "jobs_moved" in attributes:
+        days = f", by {counted(attributes['days_moved'], 'day')} in all" if attributes.get("days_moved") else ""
+        answer.append(f"Against the previous schedule, {counted(attributes['jobs_moved'], 'job')} moved{days}.")
+    return answer + _proof_lines(result)
+
+
+def _where(attributes: Mapping[str, Any]) -> str:
+    if attributes["objective"] == "spill":
+        spill = attributes["penalised_spill_hm3"]
+        return f"with {spill:,.1f} hm³ of penalised spill" if spill > 1e-3 else "with no penalised spill"
+    outside = attributes["unit_days_outside_windows"]
+    return f"with {counted(outside, 'unit-day')} outside the windows" if outside else "all inside the windows"
+
+
+def loss_text(plan: pd.Series, *, water_kept: bool = False) -> str:
+    """In revenue where the case has prices."""
+    revenue = plan.get("lost_revenue_if_water_kept" if water_kept else "lost_revenue")
+    lost = plan["lost_if_water_kept_mwh" if water_kept else "lost_mwh"] if revenue is None else revenue
+    text = energy_text(abs(lost)) if revenue is None else f"{abs(lost):,.0f} in revenue"
+    if lost > -0.5:
+        return text
+    if not water_kept and plan.get("added_shortfall_mwh", 0) > NOTICEABLE_MWH:
+        return f"nothing (missing guaranteed output frees water for {text} more)"
+    return f"nothing (and gain {text})"
+
+
+def _and_misses(plan: pd.Series) -> str:
+    text = ""
+    if (short_mwh := plan.get("added_shortfall_mwh", 0)) > NOTICEABLE_MWH:
+        more = "a further " if plan["shortfall_mwh"] > short_mwh + NOTICEABLE_MWH else ""
+        text += f", with {more}{energy_text(short_mwh)} short of guaranteed output"
+    if plan.get("reserve_missed_during_jobs_mwh", 0) > NOTICEABLE_MWH:
+        text += ", with the peak reserve missed during jobs"
+    return text
+
+
+def costs_text(plan: pd.Series) -> str:
+    """For the objectives that keep the water plan."""
+    kept = f"{loss_text(plan, water_kept=True)} with the water as planned{_and_misses(plan)}"
+    if abs(plan["lost_mwh"] - plan["lost_if_water_kept_mwh"]) < NOTICEABLE_MWH:
+        return kept
+    return f"{kept}; with the water replanned by the day, with and without them, {loss_text(plan)}"
+
+
+def own_schedule_answer(result: xr.Dataset, plan: pd.Series) -> str:
+    if result.attrs["objective"] == "energy":
+        costs = f"loses {loss_text(plan)} with the water replanned{_and_misses(plan)}"
+    else:
+        costs = f"its outages cost {costs_text(plan)}"
+    return (
+        f"Your schedule breaks {counted(result.sizes.get('broken', 0), 'rule')}, has "
+        f"{counted(plan['outside_unit_days'], 'unit-day')} outside the windows, and {costs}."
+    )
+
+
+def _rating_lines(rating: pd.DataFrame, objective: str) -> list[str]:
+    """Each station under the worst grade of its years."""
+    if rating.empty:
+        return []
+    rating = rating.assign(limited_by=rating.get("limited_by", "the windows"), order=rating["grade"].map(_GRADES.index))
+    worst = rating.sort_values("order", kind="stable").drop_duplicates("station")
+    lines = []
+    for (grade, reason), own in worst[worst["grade"] != "ample"].groupby(["grade", "limited_by"], sort=False):
+        if objective == "energy" and grade == "tight" and "the windows" in reason:
+            continue  # the water has made way for the jobs and no further, so this is no news
+        names = ", ".join(own["station"])
+        if reason == "the windows":
+            lines.append(f"The windows are {grade} at {names}.")
+        else:
+            lines.append(f"The room for jobs is {grade} at {names}. What binds: {reason}.")
+    return lines
+
+
+def _proof_lines(result: xr.Dataset) -> list[str]:
+    attributes = result.attrs
+    if attributes["schedule_proved"]:
+        return []
+    opening = "The time limit was reached" if attributes.get("schedule_timed_out", 1) else "The search has ended"
+    if 0 < attributes["schedule_gap"] < 1 and (
+        attributes["objective"] != "energy" or "schedule_timed_out" in attributes
+    ):
+        return [f"{opening}: the dates are within {attributes['schedule_gap']:.1%} of the best possible."]
+    line = f"{opening}: these are the best dates found, and better ones may exist."
+    if (gain := attributes.get("schedule_gain_left")) is not None and gain < attributes["schedule_cost"] / 2:
+        amount = f"{gain:,.0f} in revenue" if "price" in result else energy_text(gain)
+        line += f" By an estimate from the plans tried, moving any one job gains no more than about {amount}."
+    return [line]
