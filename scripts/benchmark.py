@@ -10,7 +10,7 @@ import importlib
 import subprocess
 import sys
 
-PARTS = ["water", "dp", "maintenance", "spill", "fleet", "wind", "reading", "years", "madeira"]
+PARTS = ["water", "dp", "maintenance", "dates", "spill", "fleet", "wind", "reading", "years", "madeira"]
 
 if __name__ == "__main__":
     wanted = PARTS if sys.argv[1:] == ["all"] else sys.argv[1:] or PARTS[:1]

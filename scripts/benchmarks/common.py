@@ -1,7 +1,10 @@
 """Timing, memory and tables for all benchmarks."""
 
+import io
 import multiprocessing
+import subprocess
 import sys
+import tarfile
 import threading
 import time
 from collections.abc import Callable
@@ -12,6 +15,7 @@ from typing import Any
 import psutil
 
 ROOT = Path(__file__).resolve().parents[2]
+FIRST_RELEASE = "84d754e"
 
 
 def shared(path: str) -> Path:
@@ -50,6 +54,20 @@ def isolated(work: Callable[..., Any], *arguments: Any) -> tuple[Any, float]:
     """The answer, and the peak memory in MB of the new process that found it."""
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
         return pool.submit(_watched, work, arguments).result()
+
+
+def in_first_release(work: Callable[..., Any], *arguments: Any) -> tuple[Any, float]:
+    """As `isolated`, with the package as it was first released. The work's module may import only its public names."""
+    folder = ROOT / "build" / FIRST_RELEASE
+    if not folder.exists():
+        archive = subprocess.run(["git", "archive", FIRST_RELEASE], cwd=ROOT, capture_output=True, check=True).stdout
+        with tarfile.open(fileobj=io.BytesIO(archive)) as files:
+            files.extractall(folder, filter="data")
+    sys.path.insert(1, str(folder))  # a new process starts with this one's path
+    try:
+        return isolated(work, *arguments)
+    finally:
+        sys.path.remove(str(folder))
 
 
 def heading(title: str, *columns: str) -> None:

@@ -6,10 +6,10 @@ from typing import Any
 import pandas as pd
 
 import cascade
-from benchmarks.common import ROOT, heading, isolated, row, shared, timed
+from benchmarks.common import FIRST_RELEASE, ROOT, heading, in_first_release, isolated, row, shared, timed
 
 
-def measure(path: Any, changes: dict[str, Any]) -> tuple[dict[str, Any], list[float], float]:
+def measure(path: Any, changes: dict[str, Any]) -> tuple[dict[str, Any], dict[str, pd.DataFrame], float]:
     def study() -> Any:
         result = cascade.solve(cascade.load_case(path, **changes))
         with tempfile.TemporaryDirectory() as folder:
@@ -17,55 +17,55 @@ def measure(path: Any, changes: dict[str, Any]) -> tuple[dict[str, Any], list[fl
         return result
 
     result, seconds = timed(study)
-    return (
-        result.attrs | {"jobs": result.sizes["job"]},
-        list(cascade.table_of(result, "comparison").get("lost_mwh", [])),
-        seconds,
-    )
+    return result.attrs, {name: cascade.table_of(result, name) for name in ("job", "comparison")}, seconds
+
+
+def parana_jobs() -> pd.DataFrame:
+    """Invented: 80 days for a station's first unit and every sixth after it, and 20 for the others."""
+    stations = cascade.load_case(shared("cases/parana/case.toml")).stations
+    units = [(station.name, unit + 1) for station in stations for unit in range(station.unit_count)]
+    rows = [(name, unit, *(("A", 80) if unit % 6 == 1 else ("C", 20))) for name, unit in units]
+    return pd.DataFrame(rows, columns=["station", "unit", "rank", "days"])
+
+
+def gwh(mwh: float) -> str:
+    return f"{round(mwh / 1e3, 1) + 0:,.1f}"
 
 
 def main() -> None:
-    isolated(measure, ROOT / "cases/yalong/maintenance.toml", {})  # compiles, if need be
+    warm_up = (ROOT / "cases/yalong/four-crews.toml", {})  # compiles, if need be
+    isolated(measure, *warm_up)
     studies = {
         f"Yalong, {name}": (ROOT / f"cases/yalong/{name}.toml", {})
         for name in ("maintenance", "four-crews", "historical-5-year", "standard-9-year")
     }
-    parana = shared("cases/parana/case.toml")
-    units = [
-        (station.name, unit + 1) for station in cascade.load_case(parana).stations for unit in range(station.unit_count)
-    ]
-    jobs = pd.DataFrame(
-        [(name, unit, *(("A", 80) if unit % 6 == 1 else ("C", 20))) for name, unit in units],
-        columns=["station", "unit", "rank", "days"],
-    )
+    parana, jobs = shared("cases/parana/case.toml"), parana_jobs()
     for title, keys in (
         ("windows", {}),
         ("windows, 30 crews", {"crews": 30}),
         ("energy, 30 crews", {"crews": 30, "objective": "energy"}),
     ):
         studies[f"Paraná, {title}"] = (parana, {"maintenance": {"jobs": jobs} | keys})
-    heading(
-        "Maintenance",
-        "Study",
-        "Jobs",
-        "Unit-days outside",
-        "GWh lost",
-        "GWh lost by the windows",
-        "GWh short",
-        "Gap",
-        "Seconds",
-        "MB",
-    )
+    columns = ["Jobs", "Unit-days outside", "GWh lost, water kept", "GWh lost, replanned", "GWh short", "Proved"]
+    heading("Maintenance", "Study", *columns, "Seconds", "MB")
     for title, study in studies.items():
-        (found, lost_mwh, seconds), memory = isolated(measure, *study)
-        lost = [f"{round(mwh / 1e3, 1) + 0:,.1f}" for mwh in lost_mwh] + ["", ""]
+        (found, tables, seconds), memory = isolated(measure, *study)
+        plan = tables["comparison"].iloc[0]
         row(
             title,
-            found["jobs"],
+            len(tables["job"]),
             found["unit_days_outside_windows"],
-            *lost[:2],
-            f"{found['shortfall_mwh'] / 1e3:.1f}",
-            f"{found['schedule_gap']:.1%}",
+            "" if found["objective"] == "energy" else gwh(plan["lost_if_water_kept_mwh"]),
+            gwh(plan["lost_mwh"]),
+            gwh(found["shortfall_mwh"]),
+            "yes" if found["schedule_proved"] else "no",
             f"{seconds:.0f}",
             f"{memory:.0f}",
         )
+    in_first_release(measure, *warm_up)
+    (stated, old, old_seconds), old_memory = in_first_release(measure, *study)
+    by_windows = cascade.load_case(parana, maintenance={"jobs": jobs})
+    judged = cascade.solve(by_windows, schedule=old["job"], time_limit_s=0.01)["comparison_lost_mwh"].values[-1]
+    heading("The last study beside the first release", "Version", "GWh lost, stated", "By the day", "Seconds", "MB")
+    row(FIRST_RELEASE, gwh(stated["energy_lost_mwh"]), gwh(judged), f"{old_seconds:.0f}", f"{old_memory:.0f}")
+    row("this one", *[gwh(plan["lost_mwh"])] * 2, f"{seconds:.0f} ({seconds / old_seconds:.2f})", f"{memory:.0f}")

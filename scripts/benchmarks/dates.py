@@ -1,0 +1,49 @@
+"""The energy search for one and two jobs, beside trying every date with the water replanned by the day."""
+
+import itertools
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+
+import cascade
+from benchmarks.common import heading, row, shared, timed
+from cascade.maintenance.board import board_of
+from cascade.maintenance.water import planned_water
+from cascade.river.case import RiverCase
+
+# Two jobs have half a year, in which trying every pair of dates takes minutes instead of hours.
+STUDIES = [
+    ("iguacu", 1983, "12-31", [["Segredo", 1, 60]]),
+    ("iguacu", 2014, "12-31", [["Slt.Santiago", 1, 100]]),
+    ("iguacu", 2006, "12-31", [["Fundao", 1, 240]]),
+    ("grande", 1983, "12-31", [["Marimbondo", 1, 150]]),
+    ("grande", 2001, "12-31", [["Camargos", 1, 270]]),
+    ("iguacu", 1998, "06-30", [["Salto Osorio", 1, 140], ["Salto Osorio", 2, 130]]),
+    ("iguacu", 1985, "06-30", [["Fundao", 1, 140], ["Fundao", 2, 120]]),
+    ("grande", 2014, "06-30", [["Camargos", 1, 150], ["Camargos", 2, 140]]),
+]
+
+
+def least_loss_mwh(case: RiverCase) -> tuple[float, int]:
+    water, board = planned_water(case, case.solver), board_of(case)
+    free_mwh = water.free.plan.score.energy_mwh
+    every = [np.array(starts) for starts in itertools.product(*board.problem().allowed_starts())]
+    with ThreadPoolExecutor(2) as pool:
+        energies = pool.map(lambda starts: water.replanned(board.units_out(starts)).plan.score.energy_mwh, every)
+        return free_mwh - max(energies), len(every)
+
+
+def main() -> None:
+    columns = ["River", "Year", "Jobs", "Schedules", "Least loss, MWh", "Ours above it, MWh", "Share of its time"]
+    heading("One and two jobs", *columns)
+    for river, year, last_day, jobs in STUDIES:
+        case = cascade.load_case(
+            shared(f"cases/{river}/case.toml"),
+            horizon={"start": f"{year}-01-01", "end": f"{year}-{last_day}", "step": "dekad"},
+            maintenance={"jobs": [["station", "unit", "days"], *jobs], "objective": "energy", "priced_units": 0},
+        )
+        (least_mwh, count), all_seconds = timed(lambda case=case: least_loss_mwh(case))
+        result, seconds = timed(lambda case=case: cascade.solve(case))
+        lost_mwh = planned_water(case, case.solver).free.plan.score.energy_mwh - result.attrs["energy_mwh"]
+        above = f"{round(lost_mwh - least_mwh):,}"
+        row(river, year, len(jobs), f"{count:,}", f"{least_mwh:,.0f}", above, f"{seconds / all_seconds:.2f}")
