@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 from cascade.errors import InputError
 from cascade.inputs.case import Case
-from cascade.inputs.casefile import read_case_file
+from cascade.inputs.casefile import as_chosen, read_case_file
 from cascade.inputs.findings import Findings, suggestion
 from cascade.progress import Progress, silent
 
@@ -35,7 +35,7 @@ def load_case(path: str | os.PathLike[str], **changes: Any) -> Any:
     findings, case = Findings(), None
     with findings.collecting():
         raw = read_case_file(Path(path), findings, changes)
-        kind = raw.get("kind", "river")
+        kind = as_chosen(raw.get("kind", "river"), _KINDS)
         if not isinstance(kind, str) or kind not in _KINDS:
             raise InputError(f'{raw.place("kind")}: unknown kind "{kind}"; {suggestion(str(kind), _KINDS)}')
         case = import_module(f"cascade.{_KINDS[kind][0]}").read_case(raw, findings)

@@ -43,7 +43,7 @@ def parse_years(text: str) -> list[int]:
 
 
 def _forecasts(
-    case: RiverCase, forecasts: Mapping[str, Any] | Iterable[Any]
+    case: RiverCase, forecasts: Mapping[str, Any] | Iterable[Any], notices: list[str]
 ) -> Iterator[tuple[str, dict[str, Series]]]:
     if not isinstance(forecasts, Mapping):
         tables = [forecasts] if isinstance(forecasts, str | Path) else list(forecasts)
@@ -53,21 +53,25 @@ def _forecasts(
             name if distinct else f"{number} {name}".strip(): table
             for number, (name, table) in enumerate(zip(names, tables, strict=True), 1)
         }
-    findings, wanted = Findings(), [Wanted(name, "flow", len(case.names) == 1) for name in case.names]
+    findings, wanted = Findings(notices=notices), [Wanted(name, "flow", len(case.names) == 1) for name in case.names]
     for name, table in forecasts.items():
         yield str(name), read_series(table, f"forecast {name}", wanted, findings, case.horizon.step)
     findings.raise_problems()
 
 
 def members_of(
-    case: RiverCase, years: Iterable[int] | str | None, scales: Iterable[float] | None, forecasts: Any
+    case: RiverCase,
+    years: Iterable[int] | str | None,
+    scales: Iterable[float] | None,
+    forecasts: Any,
+    notices: list[str],
 ) -> list[Member]:
     """Every year or forecast, at every scale."""
     if years is not None and forecasts is not None:
         raise InputError("give either years or forecasts")
     sources: list[tuple[int | str, int, Any]] = [("", case.horizon.start.year, None)]
     if forecasts is not None:
-        sources = [(name, case.horizon.start.year, inflow) for name, inflow in _forecasts(case, forecasts)]
+        sources = [(name, case.horizon.start.year, inflow) for name, inflow in _forecasts(case, forecasts, notices)]
     elif years is not None:
         sources = [
             (int(year), int(year), None)

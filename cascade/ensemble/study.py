@@ -56,10 +56,12 @@ def solve_years(
     one, `threads` local cores work (default: all). Finished members are kept in the folder `checkpoints`, and reused.
     """
     options = solver_options(require_river(case), method=method, grid_points=grid_points, tolerance=tolerance)
-    members, hedge = members_of(case, years, scales, forecasts), _hedge(case, reliability, schedule)
+    notices: list[str] = []
+    members, hedge = members_of(case, years, scales, forecasts, notices), _hedge(case, reliability, schedule)
     if (threads is not None and threads < 1) or (time_limit_s is not None and not time_limit_s > 0):
         raise InputError("threads and time_limit_s must be above 0")
     own = None if schedule is None else read_own_schedule(board_of(case), schedule)
+    notices += own.notices if own else []
     gathering, store = Gathering(case, [member.label for member in members]), Store(checkpoints)
     plans: dict[int, Outcome] = {}
     with workers(client, threads) as (submit, under_way):
@@ -79,7 +81,7 @@ def solve_years(
                 gathering.add(numbers[done], request.case, delivered)
         _refuse_if_none_solved(gathering)
         if hedge is None:
-            return _dataset(case, gathering, options.method)
+            return _dataset(case, gathering, options.method, notices)
         dates = hedge.dates(time_limit_s or case.maintenance.time_limit_s, progress)
         outages = {"this plan": hedge.board.units_out(dates.schedule)}
         if own:
@@ -102,7 +104,7 @@ def solve_years(
         lost = [row.get("lost_revenue", row["lost_mwh"]) for row in trials if row["plan"] == "this plan"]
         dates = without_proof(replace(dates, cost=float(np.mean(lost))))
     result = add_schedule(
-        _dataset(case, gathering, options.method), [PlannedYear(hedge.board, windows.windows(), dates)]
+        _dataset(case, gathering, options.method, notices), [PlannedYear(hedge.board, windows.windows(), dates)]
     )
     result = result.assign(table_variables("trial", trials) | (own_schedule_variables(own) if own else {}))
     if hedge.reliability:
@@ -157,15 +159,15 @@ def _refuse_if_none_solved(gathering: Gathering) -> None:
         raise NoPlanError("\n".join(lines))
 
 
-def _dataset(case: RiverCase, gathering: Gathering, method: str) -> xr.Dataset:
+def _dataset(case: RiverCase, gathering: Gathering, method: str, notices: list[str]) -> xr.Dataset:
     stalled = [
         label
         for label, converged in zip(gathering.labels, gathering.totals["converged"], strict=True)
         if converged == 0
     ]
-    notices = gathering.notice_lines() + [f"The solver stopped before it had converged in {listing(stalled)}"] * bool(
-        stalled
-    )
+    notices = notices + gathering.notice_lines()
+    if stalled:
+        notices.append(f"The solver stopped before it had converged in {listing(stalled)}")
     attributes = result_attributes(case, method, not stalled, notices) | {"kind": "ensemble", "step": case.horizon.step}
     attributes |= {
         "members": len(gathering.labels),

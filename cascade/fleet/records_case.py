@@ -17,7 +17,8 @@ from cascade.inputs.casefile import Name, Schema, Section, Share, check
 from cascade.inputs.findings import Findings, listing, raise_some
 from cascade.inputs.layouts import Wanted, read_series
 from cascade.inputs.records import Column, Record, read_records, records_of, repeated
-from cascade.inputs.table import Table, read_table
+from cascade.inputs.tables.reading import read_table
+from cascade.inputs.tables.table import Table
 from cascade.inputs.units import split_header
 
 UnitName = tuple[str, str]
@@ -63,7 +64,7 @@ def read_case(raw: Section, findings: Findings) -> RecordsCase | None:
         lifetimes = _read_lifetimes(keys, raw.place("lifetimes"), findings)
     with findings.collecting():
         if keys.units is not None:
-            records = read_records(keys.units, raw.place("units"), UNIT_COLUMNS, findings)
+            records = read_records(keys.units, raw.place("units"), UNIT_COLUMNS, findings, ignored=["in_service_since"])
             findings.problems += repeated(records, "plant", "unit")
             capacities = {(record["plant"], record["unit"]): record["capacity_mw"] for record in records}
         if keys.production is not None:
@@ -115,17 +116,17 @@ def _ages_h(record: Record) -> tuple[float, float]:
 
 
 def _read_lifetimes(keys: RecordsKeys, place: str, findings: Findings) -> dict[str, Lifetimes]:
-    table = read_table(
-        keys.lifetimes, place, ["age", "entry", "failed", "installed", "ended", "component", *keys.covariates]
-    )
+    headers = ["age", "entry", "failed", "installed", "ended", "component", *keys.covariates]
+    table = read_table(keys.lifetimes, place, headers, is_list=True)
     names = [Column(name, optional=not (name == "plant" and keys.by_plant)) for name in ("component", "plant", "unit")]
     columns = [
         *_age_columns(table),
-        Column("failed", "whole", least=0, most=1),
+        Column("failed", "flag", least=0, most=1),
         *names,
-        *(Column(name, "number") for name in keys.covariates),
+        *(Column(name, "flag") for name in keys.covariates),
     ]
     records = records_of(table, columns, findings, most_rows=10**6)
+    raise_some([f"{r.place}: `failed` is 0 or 1, not {r['failed']:g}" for r in records if r["failed"] % 1])
     raise_some(
         [
             f"{r.place}: the lifetime ends at {end:g} h, not after it begins at {entry:g} h"

@@ -4,17 +4,18 @@ import difflib
 import os
 import re
 import tomllib
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from datetime import date, datetime
 from pathlib import Path
-from typing import Annotated, Any, Literal, TypeVar
+from typing import Annotated, Any, Literal, TypeVar, get_args, get_origin
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
 
 from cascade.errors import InputError
 from cascade.inputs import sizes
-from cascade.inputs.findings import Findings
-from cascade.inputs.text import decode, read_bytes
+from cascade.inputs.encodings import decode, foreign_words
+from cascade.inputs.findings import Findings, listing
+from cascade.inputs.text import key_of, read_bytes
 from cascade.inputs.units import measure
 from cascade.version import CASE_FORMAT
 
@@ -62,7 +63,15 @@ def _item_label(label: str, number: int, item: Any) -> str:
 
 
 def read_toml(path: Path, findings: Findings) -> Section:
-    text, encoding = decode(read_bytes(path, sizes.CASE_FILE_BYTES), str(path))
+    data = read_bytes(path, sizes.CASE_FILE_BYTES)
+    declared = re.match(rb"#\s*encoding\s*[:=]\s*\"?([-\w]+)", data)
+    decoded = decode(data, str(path), declared[1].decode() if declared else None)
+    text, encoding = decoded.text, decoded.encoding
+    if decoded.is_guess:
+        findings.notices.append(
+            f"{path}: is not UTF-8, and is read as {encoding}: {listing(foreign_words(text), 3)}. If that is garbled, "
+            "save it as UTF-8, or begin it with a line such as `# encoding: cp1251`"
+        )
     try:
         section: Section = _place(tomllib.loads(text), path)
     except (ValueError, RecursionError) as error:
@@ -79,6 +88,22 @@ def read_toml(path: Path, findings: Findings) -> Section:
     return section
 
 
+def _with_own_paths(value: Any, case_file: Path, findings: Findings, key: str = "") -> Any:
+    """A relative path from Python is looked for beside the case, and then in the working folder."""
+    if isinstance(value, dict):
+        return {name: _with_own_paths(item, case_file, findings, name) for name, item in value.items()}
+    if isinstance(value, list) and all(isinstance(item, dict) for item in value):
+        return [_with_own_paths(item, case_file, findings) for item in value]
+    if not isinstance(value, str) or key in ("name", "note", "reason", "station") or not os.path.isfile(value):  # noqa: PTH113 (it takes any text)
+        return value
+    beside = case_file.parent / value
+    if not beside.exists():
+        return str(Path(value).resolve())
+    if not beside.samefile(value):
+        findings.notices.append(f'"{value}" is read from beside the case, {beside}, and not from the working folder')
+    return value
+
+
 def read_case_file(path: Path, findings: Findings, changes: Mapping[str, Any]) -> Section:
     """The case's keys, over those of the cases that it extends, under the caller's `changes`."""
     chain = [read_toml(path, findings)]
@@ -92,7 +117,7 @@ def read_case_file(path: Path, findings: Findings, changes: Mapping[str, Any]) -
             raise InputError(f"{chain[-1].place('extends')}: the cases extend each other in a circle: {circle}")
         chain.append(read_toml(resolve(parent), findings))
     merged = Section({}, path)
-    for link in [*reversed(chain), _place(dict(changes), path)]:
+    for link in [*reversed(chain), _place(_with_own_paths(dict(changes), path, findings), path)]:
         if "station" in link or "stations" in link:  # two ways to say one thing
             merged.pop("station", None)
             merged.pop("stations", None)
@@ -107,6 +132,19 @@ class Schema(BaseModel):
     """Base of every table in a case file."""
 
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, defer_build=True)
+
+
+def _choices(annotation: Any) -> list[str]:
+    if get_origin(annotation) is Literal:
+        return list(get_args(annotation))
+    return [choice for inner in get_args(annotation) for choice in _choices(inner)]
+
+
+def as_chosen(value: Any, choices: Iterable[str]) -> Any:
+    """One of a fixed set of words may be written in any case."""
+    if isinstance(value, str) and key_of(value):
+        return next((choice for choice in choices if key_of(choice) == key_of(value)), value)
+    return value
 
 
 class CaseKeys(Schema):
@@ -164,14 +202,16 @@ def check(schema: type[Model], section: Any, findings: Findings, place: str = ""
         findings.problems.append(f"{place}: expected a table of keys, not {section!r}")
         return None
     where = section.place if isinstance(section, Section) else lambda key: f"{place}: {key}"
-    keys = [field.alias or name for name, field in schema.model_fields.items()]
+    keys = {field.alias or name: _choices(field.annotation) for name, field in schema.model_fields.items()}
     for key in section:
         if key not in keys:
             nearest = difflib.get_close_matches(key.casefold(), keys, n=1, cutoff=0.5)
             hint = f'did you mean "{nearest[0]}"?' if nearest else f"expected one of {', '.join(keys)}"
             findings.problems.append(f"{where(key)}: unknown key; {hint}")
     try:
-        return schema.model_validate({key: value for key, value in section.items() if key in keys})
+        return schema.model_validate(
+            {key: as_chosen(value, keys[key]) for key, value in section.items() if key in keys}
+        )
     except ValidationError as invalid:
         for error in invalid.errors():
             key = ".".join(str(part + 1 if isinstance(part, int) else part) for part in error["loc"])

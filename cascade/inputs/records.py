@@ -3,25 +3,41 @@
 import difflib
 import math
 import re
+import unicodedata
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from datetime import date, timedelta
 from typing import Any, Literal
 
 import numpy as np
 
+from cascade.arrays import Floats
 from cascade.errors import InputError
 from cascade.inputs import sizes
 from cascade.inputs.findings import Findings, listing, suggestion
-from cascade.inputs.numbers import MISSING_NUMBERS
-from cascade.inputs.table import Table, read_table, text_of
+from cascade.inputs.tables.cells import Cell, text_of
+from cascade.inputs.tables.column_units import unit_factor
+from cascade.inputs.tables.date_columns import Stamp
+from cascade.inputs.tables.numbers import MISSING_NUMBERS, is_missing, is_number
+from cascade.inputs.tables.reading import explained, read_table
+from cascade.inputs.tables.table import Table
 from cascade.inputs.text import key_of
-from cascade.inputs.units import split_header
+from cascade.inputs.units import amount_of, split_header
+
+_ROW_NUMBER_HEADERS = ("", "#", "no", "nr", "index", "序号")
+_FLAGS = dict.fromkeys(["true", "yes", "y", "sim", "verdadeiro", "wahr", "是"], 1.0)
+_FLAGS |= dict.fromkeys(["false", "no", "n", "nao", "falso", "falsch", "否"], 0.0)
 
 
 @dataclass(frozen=True)
 class Column:
+    """A "label" is a whole number that may stand in words, such as "UG-01". A "flag" is a number, or true or false.
+
+    A "date" gives the day, and a "moment" a `Stamp`.
+    """
+
     name: str
-    kind: Literal["text", "number", "whole", "date"] = "text"
+    kind: Literal["text", "number", "whole", "label", "flag", "date", "moment"] = "text"
     optional: bool = False  # the column, or any of its cells, may be left out
     least: float = -1e15
     most: float = 1e15
@@ -38,34 +54,63 @@ class Record:
 
 
 def read_records(
-    value: Any, place: str, columns: Sequence[Column], findings: Findings, most_rows: int = sizes.JOBS
+    value: Any,
+    place: str,
+    columns: Sequence[Column],
+    findings: Findings,
+    most_rows: int = sizes.JOBS,
+    *,
+    contents: Iterable[str] = (),
+    ignored: Iterable[str] = (),
 ) -> list[Record]:
-    """The rows, with None for an empty optional cell. Raises the problems of all columns together."""
-    table = read_table(value, place, [column.name for column in columns])
+    """The rows, with None for an empty optional cell. Raises the problems of all columns together.
+
+    `contents` are names that the rows are expected to hold. Columns that are `ignored` get no notice.
+    """
+    table = read_table(value, place, [column.name for column in columns], is_list=True, contents=contents)
+    table.used.update(index for name in ignored for index in table.all_called(name, other_words=False))
     return records_of(table, columns, findings, most_rows)
 
 
 def records_of(table: Table, columns: Sequence[Column], findings: Findings, most_rows: int) -> list[Record]:
-    sizes.refuse_above(len(table.rows), most_rows, f"{table.label}: rows")
-    if not table.rows:
-        raise InputError(f"{table.label}: has no rows under its header")
-    own, values, used = Findings(), {}, {}
+    sizes.refuse_above(len(table), most_rows, f"{table.label}: rows")
+    own, values, absent = Findings(), {}, []
     for column in columns:
         with own.collecting():
-            index = _locate(table, column)
-            used[column.name] = index
-            values[column.name] = [None] * len(table.rows) if index is None else _values(table, index, column)
-    unused = [header for index, header in enumerate(table.headers) if header and index not in used.values()]
-    for header in unused:
-        absent = [name for name, index in used.items() if index is None]
+            if (index := _locate(table, column)) is None:
+                absent.append(column.name)
+            values[column.name] = [None] * len(table) if index is None else _values(table, index, column)
+    unused = [index for index in range(len(table.headers)) if index not in table.used]
+    for header in (table.headers[index] for index in unused):
         if near := difflib.get_close_matches(header.casefold(), absent, n=1, cutoff=0.8):
             own.problems.append(f'{table.label}: unknown column "{header}"; did you mean "{near[0]}"?')
-    own.raise_problems()
-    table.facts.append(f"{len(table.rows)} rows" + (f"; columns not used: {listing(unused)}" if unused else ""))
-    findings.readings.append(table.reading())
-    return [
-        Record(table.place(row), {name: cells[row] for name, cells in values.items()}) for row in range(len(table.rows))
+    with explained(table):
+        own.raise_problems()
+    _note_unused(table, unused, absent)
+    table.report(findings, f"{len(table)} rows")
+    return [Record(table.place(row), {name: cells[row] for name, cells in values.items()}) for row in range(len(table))]
+
+
+def _note_unused(table: Table, unused: list[int], absent: list[str]) -> None:
+    def could_matter(index: int) -> bool:
+        cells = table.columns[index]
+        is_row_number = (
+            index == 0 and key_of(table.headers[index]) in _ROW_NUMBER_HEADERS and all(map(is_number, cells))
+        )
+        return not (table.is_called(index, "remark") or is_row_number or all(map(is_missing, cells)))
+
+    if unused:
+        table.facts.append(f"columns not used: {table.names(unused)}")
+    if noted := list(filter(could_matter, unused)):
+        hint = f"; `columns` can map one to {listing(absent, 12)}" if absent else ""
+        table.notice(table.not_used(noted) + hint)
+    words = [
+        cell for index in table.used for cell in table.columns[index] if isinstance(cell, str) and not cell.isascii()
     ]
+    if table.grid.guessed_encoding and words:
+        table.notice(
+            f'is read as {table.grid.guessed_encoding}, as in "{words[0]}"; if that is garbled, give its `encoding`'
+        )
 
 
 def _locate(table: Table, column: Column) -> int | None:
@@ -76,22 +121,60 @@ def _locate(table: Table, column: Column) -> int | None:
 
 
 def _values(table: Table, index: int, column: Column) -> list[Any]:
-    if column.kind == "date":
-        return [time and time.date() for time in table.dates(index, required=not column.optional)]
+    if column.kind in ("date", "moment"):
+        stamps = table.stamps(index, required=not column.optional)
+        return stamps if column.kind == "moment" else [stamp and day_of(stamp) for stamp in stamps]
     if column.kind == "text":
-        texts = [" ".join(text_of(cell).split()) or None for cell in table.cells(index)]
+        texts = [" ".join(text.split()) or None for text in table.texts(index)]
         texts = [text and re.sub(r"^(\d+)\.0$", r"\1", text) for text in texts]  # unit 1, exported as a decimal
         blank = {None, *(text_of(number) for number in MISSING_NUMBERS)}
         table.refuse(index, [row for row, text in enumerate(texts) if text in blank and not column.optional], "a name")
         return texts
-    numbers = table.numbers(index, required=not column.optional)
-    if column.quantity:
-        numbers = numbers * table.unit_factor(index, column.name, column.quantity)
-    whole = column.kind == "whole"
+    numbers = _numbers(table, index, column)
+    whole = column.kind in ("whole", "label")
+    if whole:
+        numbers = numbers.round(9)  # 72 h are 3 days
     wrong = (numbers < column.least) | (numbers > column.most) | (whole & (numbers % 1 > 0))
     bounds = f" from {column.least:g}" * (column.least > -1e15) + f" up to {column.most:g}" * (column.most < 1e15)
-    table.refuse(index, np.flatnonzero(wrong).tolist(), ("a whole number" if whole else "a number") + bounds)
+    unit = " of days" if whole and column.quantity == "days" else ""
+    table.refuse(index, np.flatnonzero(wrong).tolist(), ("a whole number" if whole else "a number") + unit + bounds)
     return [None if math.isnan(number) else int(number) if whole else float(number) for number in numbers]
+
+
+def day_of(stamp: Stamp) -> date:
+    """The day as it is written: 24:00 ends it."""
+    return (stamp.time - timedelta(seconds=stamp.clock.seconds if stamp.clock else 0)).date()
+
+
+def _numbers(table: Table, index: int, column: Column) -> Floats:
+    """Cells in words are read one by one, and have their own units."""
+    cells = table.cells(index)
+    in_words = {row: number for row, cell in enumerate(cells) if (number := _from_words(cell, column)) is not None}
+    table.columns[index] = [0.0 if row in in_words else cell for row, cell in enumerate(cells)]
+    try:
+        numbers = table.numbers(index, required=not column.optional)
+    finally:
+        table.columns[index] = cells
+    gaps = np.flatnonzero(np.isnan(numbers)).tolist()  # a model's 1e20 is a gap in a series, but a slip here
+    absurd = [row for row in gaps if is_number(cells[row]) and "e" in text_of(cells[row]).lower()]
+    table.refuse(index, absurd, "a number")
+    if column.quantity and len(in_words) < len(cells):
+        numbers = numbers * unit_factor(table, index, column.name, column.quantity)
+    numbers[list(in_words)] = list(in_words.values())
+    return numbers
+
+
+def _from_words(cell: Cell, column: Column) -> float | None:
+    if not isinstance(cell, str) or is_number(cell):
+        return None
+    if column.kind == "flag":
+        return _FLAGS.get(key_of(cell))
+    if column.kind == "label":
+        found = re.fullmatch(
+            r"(?:[^\d;,]*[^\W\d][-_ .#]*|#\s*)?([0-9]{1,4})\s*(?:#|[^\W\d]+)?", unicodedata.normalize("NFKC", cell)
+        )
+        return float(found[1]) if found else None
+    return amount_of(cell, column.quantity) if column.quantity else None
 
 
 def index_of(name: str, known: Sequence[str], what: str) -> int:

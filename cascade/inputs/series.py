@@ -1,4 +1,4 @@
-"""Values against time. A row holds for one step of its table; a period takes the time-weighted mean."""
+"""Values against time. A row holds over its interval; a period takes the time-weighted mean."""
 
 import functools
 from dataclasses import dataclass, replace
@@ -7,44 +7,15 @@ from typing import NamedTuple
 import numpy as np
 
 from cascade.arrays import Flags, Floats, Ints, Times
-from cascade.errors import InputError
 from cascade.inputs import sizes
 from cascade.inputs.findings import listing, raise_some
-from cascade.inputs.periods import ONE_DAY, day_of_month, month_and_day, runs
+from cascade.inputs.periods import ONE_DAY, month_and_day, runs
 
 _DAY_S = 86400
 
 
-def _show(time: np.datetime64) -> str:
+def show_time(time: np.datetime64) -> str:
     return str(time.astype("M8[m]")).removesuffix("T00:00").replace("T", " ")
-
-
-def find_step(starts: Times, label: str) -> str | int | None:
-    """The step of sorted, distinct times: "year", "month", "dekad", a number of seconds, or None if there is none."""
-    gaps = np.diff(starts).astype(int)
-    days = day_of_month(starts)
-    if (starts == starts.astype("M8[D]")).all():
-        if (days == 1).all():
-            return "year" if (np.diff(starts.astype("M8[M]")).astype(int) % 12 == 0).all() else "month"
-        if np.isin(days, (1, 11, 21)).all() and len(set(days)) > 1:
-            return "dekad"
-        if gaps.min() > 7 * _DAY_S and (
-            np.isin(day_of_month(starts + ONE_DAY), (1, 11, 21)).all() or len(set(days)) == 1
-        ):
-            raise InputError(
-                f"{label}: rows such as {_show(starts[0])} seem to be dated by the end or the middle of their period. "
-                "A row holds from its date on: date it by its first day, or give `irregular = true` if it does"
-            )
-    lengths, counts = np.unique(gaps, return_counts=True)
-    usual = int(lengths[counts.argmax()])
-    return usual if 2 * counts.max() > len(gaps) or not (gaps % usual).any() else None
-
-
-def step_after(starts: Times, step: str | int) -> Times:
-    if isinstance(step, int) or step in ("day", "week"):
-        return starts + np.timedelta64(step if isinstance(step, int) else _DAY_S * (7 if step == "week" else 1), "s")
-    next_month = (starts.astype("M8[M]") + np.timedelta64(12 if step == "year" else 1, "M")).astype("M8[s]")
-    return np.where(day_of_month(starts) < 21, starts + 10 * ONE_DAY, next_month) if step == "dekad" else next_month
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,6 +25,7 @@ class Timeline:
     starts: Times
     ends: Times
     step: str | int
+    weights: Floats | None = None  # each row's true length over that on the wall, where the clock changes
 
 
 class _Pieces(NamedTuple):
@@ -77,7 +49,8 @@ def _cut(timeline: Timeline, edge_bytes: bytes, *, finely: bool) -> _Pieces:
         parts.append(np.arange(edges[0], edges[-1], grain))
     cuts = np.unique(np.clip(np.concatenate(parts), edges[0], edges[-1]))
     rows, firsts = np.maximum(np.searchsorted(starts, cuts[:-1], "right") - 1, 0), np.searchsorted(cuts, edges)
-    shares = np.diff(cuts) / np.repeat(np.diff(edges), np.diff(firsts))
+    seconds = np.diff(cuts).astype(float) * (1 if timeline.weights is None else timeline.weights[rows])
+    shares = seconds / np.repeat(np.add.reduceat(seconds, firsts[:-1]), np.diff(firsts))
     return _Pieces(cuts, rows, (starts[rows] <= cuts[:-1]) & (cuts[:-1] < ends[rows]), firsts[:-1], shares)
 
 
@@ -154,7 +127,8 @@ class Series:
         return np.interp((starts.astype(float) + ends.astype(float)) / 2, middles, known.values, np.nan, np.nan)
 
     def only(self, keep: Flags) -> "Series":
-        timeline = Timeline(self.starts[keep], self.ends[keep], self.step)
+        weights = None if self.timeline.weights is None else self.timeline.weights[keep]
+        timeline = Timeline(self.starts[keep], self.ends[keep], self.step, weights)
         return replace(self, timeline=timeline, values=self.values[keep], row_numbers=self.row_numbers[keep])
 
     def seasonal_mean(self, times: Times) -> Floats:
@@ -170,4 +144,4 @@ class Series:
 def _span(start: np.datetime64, end: np.datetime64) -> str:
     if "T00:00" in str(start.astype("M8[m]")) and "T00:00" in str(end.astype("M8[m]")):
         end = end - ONE_DAY
-    return _show(start) if start == end else f"{_show(start)} to {_show(end)}"
+    return show_time(start) if start == end else f"{show_time(start)} to {show_time(end)}"

@@ -77,7 +77,7 @@ def _read_history(value: Any, place: str, station: Station, horizon: Horizon, fi
     hours = [
         Column(f"{name}_hours", "number", optional=name not in ("scheduled", "forced"), least=0) for name in _HOURS
     ]
-    columns = [Column("unit", "whole", least=1, most=station.unit_count), Column("month", "date"), *hours]
+    columns = [Column("unit", "label", least=1, most=station.unit_count), Column("month", "date"), *hours]
     totals: dict[int, Floats] = {}
     seen: dict[tuple[int, int], Record] = {}
     for record in read_records(value, place, columns, findings, most_rows=10**6):

@@ -60,7 +60,8 @@ def read_cycle(maintenance: Section, stations: Sequence[Station], horizon: Horiz
 def _durations(
     keys: CycleKeys, place: str, stations: Sequence[Station], most_days: int, findings: Findings
 ) -> dict[tuple[str, str], int]:
-    records = read_records(keys.durations, place, [Column("station", optional=True), Column("rank"), DAYS], findings)
+    columns, names = [Column("station", optional=True), Column("rank"), DAYS], [station.name for station in stations]
+    records = read_records(keys.durations, place, columns, findings, contents=names)
     findings.problems += repeated(records, "station", "rank")
     days = {}
     for record in sorted(records, key=lambda record: bool(record["station"])):  # a row without a station is for all
@@ -85,6 +86,7 @@ def _due_years(
         place,
         [STATION, UNIT, Column("year", "whole", least=1700, most=horizon.start.year)],
         findings,
+        contents=[station.name for station in stations],
     )
     findings.problems += repeated(records, "station", "unit")
     due = {}

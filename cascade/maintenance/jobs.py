@@ -8,11 +8,13 @@ from typing import Any
 from cascade.errors import InputError
 from cascade.inputs.findings import Findings, suggestion
 from cascade.inputs.periods import Horizon
-from cascade.inputs.records import Column, Record, index_of, read_records, repeated
+from cascade.inputs.records import Column, Record, day_of, index_of, read_records, repeated
+from cascade.inputs.tables.date_columns import Stamp
 from cascade.river.stations import Station
 
-STATION, UNIT = Column("station"), Column("unit", "whole", least=1)
+STATION, UNIT = Column("station"), Column("unit", "label", least=1)
 DAYS = Column("days", "whole", least=1, most=100_000, quantity="days")
+_ANY_DAYS = replace(DAYS, optional=True)
 _NAME, _RANK = Column("job", optional=True), Column("rank", optional=True)
 
 
@@ -53,25 +55,30 @@ def read_jobs(
     value: Any, place: str, stations: Sequence[Station] | None, horizon: Horizon | None, findings: Findings
 ) -> list[UnitJob]:
     """Without stations or a horizon, which have problems of their own, only the table itself is checked."""
-    dates = [Column(name, "date", optional=True) for name in ("earliest", "latest", "start")]
-    columns = [STATION, UNIT, _RANK, DAYS, _NAME, *dates, Column("after", optional=True), Column("crew", optional=True)]
-    records = read_records(value, place, columns, findings)
+    dates = [Column(name, "date", optional=True) for name in ("earliest", "latest")]
+    moments = [Column(name, "moment", optional=True) for name in ("start", "end")]
+    texts = [Column(name, optional=True) for name in ("after", "crew")]
+    columns = [STATION, UNIT, _RANK, _ANY_DAYS, _NAME, *dates, *moments, *texts]
+    records = read_records(value, place, columns, findings, contents=[station.name for station in stations or ()])
+    if all(record["days"] is None and record["end"] is None for record in records):
+        raise InputError(
+            f'{records[0].place.rsplit(": ", 1)[0]}: has no column "days" with values, nor "start" and "end"'
+        )
     findings.problems += repeated([record for record in records if record["job"]], "job")
     names = [record["job"] for record in records if record["job"]]
     jobs = []
     for record in records:
         with findings.collecting(record.place):
             name = station_of(record, stations).name if stations else record["station"]
-            texts = {key: record[key] or "" for key in ("rank", "after", "crew")}
             job = UnitJob(
                 name,
                 record["unit"],
-                days=record["days"],
+                days=_job_days(record, findings),
                 name=record["job"] or "",
                 earliest=record["earliest"],
                 latest=record["latest"],
-                fixed_start=record["start"],
-                **texts,
+                fixed_start=record["start"] and record["start"].time.date(),
+                **{key: record[key] or "" for key in ("rank", "after", "crew")},
             )
             if job.after and (job.after not in names or job.after == job.name):
                 raise InputError(
@@ -82,6 +89,40 @@ def read_jobs(
                 _check_dates(job, horizon)
             jobs.append(job)
     return jobs
+
+
+def _days_between(record: Record, expected: int | None, findings: Findings) -> int:
+    """Both included. An end at 00:00 is the moment of return, unless the `expected` length says otherwise."""
+    start: Stamp = record["start"]
+    end: Stamp = record["end"]
+    days = (day_of(end) - start.time.date()).days + 1
+    if days < 1:
+        raise InputError(f"ends on {day_of(end)}, before it starts")
+    if end.clock is None or end.clock.seconds > 0 or days in (1, expected):
+        return days
+    if days - 1 != expected:
+        findings.notices.append(f"{record.place}: ends at 00:00, so {day_of(end)} is not counted as a day out")
+    return days - 1
+
+
+def _job_days(record: Record, findings: Findings) -> int:
+    given: int | None = record["days"]
+    if record["end"] is None:
+        if given is None:
+            raise InputError("has neither `days`, nor a `start` and an `end`")
+        return given
+    if record["start"] is None:
+        raise InputError("has an `end` but no `start`; give both, or head the column `latest` if it is a deadline")
+    days = _days_between(record, given, findings)
+    hours = (record["end"].time - record["start"].time) / timedelta(hours=1)
+    if given not in (None, days) and record["end"].clock and abs(hours - (given or 0)) <= 1:
+        findings.notices.append(f"{record.place}: the duration {given} is taken as hours, which agrees with its dates")
+    elif given not in (None, days):
+        raise InputError(
+            f"lasts {days} days from `start` to `end`, but its duration is {given} days; mend one, or head the dates "
+            "`earliest` and `latest` if they are its limits"
+        )
+    return days
 
 
 def _check_dates(job: UnitJob, horizon: Horizon) -> None:
@@ -105,14 +146,22 @@ def read_schedule(
     value: Any, place: str, jobs: Sequence[UnitJob], stations: Sequence[Station], findings: Findings, *, strict: bool
 ) -> dict[int, Booking]:
     """The dates of each job that the table has. Unless `strict`, a row without a job is only noted."""
-    columns = [STATION, UNIT, _RANK, _NAME, Column("start", "date"), Column("end", "date", optional=True)]
+    columns = [
+        STATION,
+        UNIT,
+        _RANK,
+        _NAME,
+        Column("start", "moment"),
+        Column("end", "moment", optional=True),
+        _ANY_DAYS,
+    ]
+    names = [station.name for station in stations]
+    rows = read_records(value, place, columns, findings, contents=names, ignored=["previous_start"])
     bookings: dict[int, Booking] = {}
-    for row in sorted(read_records(value, place, columns, findings), key=lambda row: (not row["job"], row["start"])):
+    for row in sorted(rows, key=lambda row: (not row["job"], row["start"].time)):
         with findings.collecting(row.place):
-            if row["end"] and row["end"] < row["start"]:
-                raise InputError(f"ends on {row['end']}, before it starts")
             unit = (station_of(row, stations).name, row["unit"])
-            days = row["end"] and (row["end"] - row["start"]).days + 1
+            days = _days_between(row, row["days"], Findings()) if row["end"] else row["days"]
             alike = [
                 number
                 for number, job in enumerate(jobs)
@@ -123,12 +172,22 @@ def read_schedule(
             ]
             if alike:
                 number = min(alike, key=lambda number: abs(jobs[number].days - (days or jobs[alike[0]].days)))
-                bookings[number] = Booking(row["start"], days or jobs[number].days)
+                bookings[number] = _booking(row, jobs[number], findings)
             elif strict:
                 raise InputError(f"the job list has no such job, or no further one, for {unit[0]} unit {unit[1]}")
             else:
                 findings.notices.append(f"{row.place}: is no longer in the job list")
     return bookings
+
+
+def _booking(row: Record, job: UnitJob, findings: Findings) -> Booking:
+    """Planners move the dates of an exported schedule and leave its `days`, so the dates win."""
+    days = _days_between(row, row["days"] or job.days, findings) if row["end"] else row["days"] or job.days
+    if row["days"] not in (None, days):
+        findings.notices.append(f"{row.place}: its dates span {days} days, which is used instead of {row['days']}")
+    elif days > job.days:
+        findings.notices.append(f"{row.place}: books {days} days for a job of {job.days}")
+    return Booking(row["start"].time.date(), days)
 
 
 def replanned(

@@ -19,6 +19,7 @@ class OwnSchedule:
     board: Board  # with the planner's job lengths
     schedule: Ints
     broken_rules: list[str]
+    notices: list[str]
 
 
 def read_own_schedule(board: Board, value: Any) -> OwnSchedule:
@@ -45,4 +46,5 @@ def read_own_schedule(board: Board, value: Any) -> OwnSchedule:
                 horizon.day_number(first),
             )
     own = replace(board, jobs=jobs)
-    return OwnSchedule(own, schedule, broken + broken_rules(own.problem(), schedule.tolist(), horizon.date_of))
+    broken += broken_rules(own.problem(), schedule.tolist(), horizon.date_of)
+    return OwnSchedule(own, schedule, broken, findings.notices)

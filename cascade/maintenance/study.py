@@ -54,7 +54,7 @@ def solve_case(
     if schedule is not None and (settings is None or settings.cycle):
         raise InputError("a schedule can only be judged against a case with a [maintenance] job list")
     own = None if schedule is None else read_own_schedule(board_of(case), schedule)
-    notices: list[str] = []
+    notices = list(own.notices) if own else []
     if levels is None:
         water, method = planned_water(case, options, start, progress), options.method
     else:

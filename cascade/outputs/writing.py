@@ -13,7 +13,7 @@ import xarray as xr
 
 from cascade.errors import InputError
 from cascade.inputs import sizes
-from cascade.inputs.grid import open_netcdf
+from cascade.inputs.tables.from_objects import open_netcdf
 from cascade.inputs.text import read_bytes
 from cascade.outputs import tables
 from cascade.outputs.folder import publish, recover

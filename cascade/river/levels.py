@@ -12,9 +12,9 @@ from cascade.arrays import Floats, Times
 from cascade.errors import InputError
 from cascade.inputs import sizes
 from cascade.inputs.findings import Findings, listing
-from cascade.inputs.grid import open_netcdf
 from cascade.inputs.layouts import Wanted, read_series
-from cascade.inputs.table import read_table
+from cascade.inputs.tables.from_objects import open_netcdf
+from cascade.inputs.tables.reading import read_table
 from cascade.inputs.text import read_bytes
 from cascade.river.case import RiverCase
 from cascade.river.network import storage_at

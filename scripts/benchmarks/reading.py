@@ -1,4 +1,4 @@
-"""Time and memory for reading the Paraná's inflow table, and one ten times as long."""
+"""Time and memory for reading the Paraná's inflow table, and one ten times as long, beside the first release."""
 
 import tempfile
 import tracemalloc
@@ -7,30 +7,29 @@ from pathlib import Path
 import pandas as pd
 
 import cascade
-from benchmarks.common import heading, row, shared, timed
+from benchmarks.common import heading, in_first_release, isolated, row, shared, timed
+
+
+def measure(file: Path) -> tuple[float, float]:
+    """Seconds, and the MB that Python allocates."""
+    path = shared("cases/parana/case.toml")
+    seconds = timed(lambda: cascade.load_case(path, inflow=file), 5)[1]
+    tracemalloc.start()
+    cascade.load_case(path, inflow=file)
+    return seconds, tracemalloc.get_traced_memory()[1] / 1e6
 
 
 def main() -> None:
-    path = shared("cases/parana/case.toml")
-    table, first = pd.read_csv(path.with_name("inflow.csv"), index_col=0), {}
-    heading("Reading a case", "Form", "Rows", "Seconds", "MB allocated", "Times the time", "Times the memory")
+    table, first = pd.read_csv(shared("cases/parana/inflow.csv"), index_col=0), {}
+    columns = ["Seconds", "Of the first release's", "MB allocated", "Times the time", "Times the memory"]
+    heading("Reading a case", "Form", "Rows", *columns)
     with tempfile.TemporaryDirectory() as folder:
-        for form in ("csv", "xlsx"):
-            for times in (1, 10):
-                longer, file = pd.concat([table] * times), Path(folder, f"inflow.{form}")
-                longer.index = pd.date_range("2009-01-01", periods=len(longer), name="date")
-                (longer.to_csv if form == "csv" else longer.to_excel)(file)
-                seconds = timed(lambda file=file: cascade.load_case(path, inflow=file), 3)[1]
-                tracemalloc.start()
-                cascade.load_case(path, inflow=file)
-                memory = tracemalloc.get_traced_memory()[1] / 1e6
-                tracemalloc.stop()
-                base = first.setdefault(form, (seconds, memory))
-                row(
-                    form,
-                    f"{len(longer):,}",
-                    f"{seconds:.2f}",
-                    f"{memory:.0f}",
-                    f"{seconds / base[0]:.1f}",
-                    f"{memory / base[1]:.1f}",
-                )
+        for form, times in (("csv", 1), ("csv", 10), ("csv", 50), ("xlsx", 1), ("xlsx", 10)):
+            longer, file = pd.concat([table] * times), Path(folder, f"inflow.{form}")
+            longer.index = pd.date_range("2009-01-01", periods=len(longer), name="date")
+            (longer.to_csv if form == "csv" else longer.to_excel)(file)
+            seconds, memory = isolated(measure, file)[0]
+            share = f"{seconds / in_first_release(measure, file)[0][0]:.2f}" if times <= 10 else ""
+            base = first.setdefault(form, (seconds, memory))
+            growth = (f"{seconds / base[0]:.1f}", f"{memory / base[1]:.1f}")
+            row(form, f"{len(longer):,}", f"{seconds:.2f}", share, f"{memory:.0f}", *growth)

@@ -1,0 +1,26 @@
+"""Get the raw cells of a table out of text, a workbook, NetCDF or a Python object."""
+
+from collections.abc import Iterable
+
+from cascade.inputs import sizes
+from cascade.inputs.tables.cells import Grid, cell_of, grid_of
+from cascade.inputs.tables.from_objects import from_object, open_netcdf
+from cascade.inputs.tables.from_text import from_text
+from cascade.inputs.tables.from_workbook import from_workbook
+from cascade.inputs.tables.source import Source
+from cascade.inputs.text import read_bytes
+
+
+def read_grid(source: Source, expected: Iterable[str]) -> Grid:
+    """The `expected` words help to find the encoding."""
+    if source.path is None:
+        if isinstance(source.data, list):
+            rows = (row if isinstance(row, list | tuple) else [row] for row in source.data)
+            return grid_of(([cell_of(value) for value in row] for row in rows), "rows in the case")
+        return from_object(source.data, source)
+    data = read_bytes(source.path, sizes.TABLE_FILE_BYTES)
+    if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
+        return from_workbook(data, source)
+    if data.startswith((b"\x89HDF", b"CDF\x01", b"CDF\x02", b"CDF\x05")):
+        return from_object(open_netcdf(data, source.label), source)
+    return from_text(data, source, expected)

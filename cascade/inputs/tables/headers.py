@@ -1,0 +1,60 @@
+"""The words that head columns, in the languages of our users."""
+
+import functools
+
+from cascade.inputs.text import key_of
+
+_OTHER_WORDS = {
+    "date": "time datetime timestamp day month period index data dia mes fecha datum дата 日期 时间 时段 旬 月份 "
+    "年月日",
+    "year": "yr yyyy ano año année jahr год 年 年份",
+    "month number": "month mon mm mes mês mois monat месяц 月 月份",
+    "day number": "day dd dia día jour tag день 日",
+    "dekad": "decade 旬",
+    "hour": "hours hr hh he hour_ending hour_beginning hora ora heure stunde час time time_code slot period periodo "
+    "settlement_period interval 时 小时 时刻 时段 時刻 時刻コード コマ",
+    "station": "plant reservoir usina estação posto 电站 站名 水库 电站名称",
+    "plant": "station usina 电站",
+    "unit": "generator unidade ug unit_no unit_number 机组 机组号",
+    "unit of measure": "unit units uom unidade unidad unité einheit единица 单位 単位",
+    "rank": "class nível 等级 检修等级",
+    "days": "duration dias duração 天数 工期",
+    "start": "start_date begin início 开始 开始日期",
+    "end": "end_date finish fim 结束 结束日期",
+    "earliest": "earliest_start earliest_date not_before 最早开始 最早",
+    "latest": "deadline latest_end latest_finish latest_date not_after prazo 最晚结束 最晚",
+    "value": "inflow local_inflow flow discharge price vazão valor preço 流量 入库流量 电价",
+    "flow series": "inflow local_inflow flow discharge streamflow q value vazão caudal débit abfluss zufluss 流量 "
+    "入库流量",
+    "price series": "price value preço precio prezzo prix preis 电价",
+    "level": "elevation forebay stage water_level tailwater tailwater_level cota nível 水位 库水位 下游水位 尾水位",
+    "storage": "volume capacity 库容 蓄水量",
+    "outflow": "flow discharge release vazão defluência 流量 出库流量 下泄流量",
+    "flow": "discharge turbine_flow max_flow vazão 流量",
+    "head": "net_head queda 水头",
+    "output": "power max_output potência 出力 预想出力",
+    "power": "output potência 功率",
+    "wind": "wind_speed speed vento 风速",
+    "precipitation": "rain chuva precipitação 降水 降水量",
+    "age": "time stop lifetime duration idade 寿命",
+    "entry": "start entry_age",
+    "failed": "event status failure falha 失效",
+    "efficiency": "rendimento 效率",
+    "remark": "remarks note notes comment comments source description obs observação 备注 说明 来源",
+    "summary": "total totals sum mean average avg annual annual_mean grand_total subtotal median max maximum min "
+    "minimum "
+    "média soma anual máxima mínima summe mittel итого всего 合计 总计 小计 总数 平均 均值 平均值 月平均 全年平均 "
+    "年平均 多年平均 "
+    "最大 最小 合計",
+}
+
+
+@functools.cache
+def spellings_of(name: str) -> tuple[str, ...]:
+    return (name, *_OTHER_WORDS.get(name, "").split())
+
+
+@functools.cache
+def words_for(name: str) -> frozenset[str]:
+    """The keys of all headers that mean `name`."""
+    return frozenset(key_of(word) for word in spellings_of(name))
