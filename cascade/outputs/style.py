@@ -56,6 +56,9 @@ def _settings() -> dict[str, Any]:
         "axes.spines.right": False,
         "axes.titlesize": 11,
         "axes.titlelocation": "left",
+        "axes.titley": 1.0,  # saves measuring what might be in a title's way
+        "figure.constrained_layout.use": False,
+        "figure.autolayout": False,
         "axes.formatter.useoffset": False,
         "axes.formatter.limits": (-5, 9),
         "axes.axisbelow": True,
@@ -110,7 +113,25 @@ def finish_panels(figure: Figure, axes: Sequence[Axes], edges: Any, label: str) 
     for panel in axes:
         date_axis(panel, edges[0], edges[-1], 13 if len(axes) <= 3 else 7)
         panel.set_ylabel(label)
+    if len(axes) > 3:
+        _lay_out_evenly(figure, axes)
     return legend_below(figure)
+
+
+def _lay_out_evenly(figure: Figure, axes: Sequence[Axes]) -> None:
+    """With fixed margins in inches. Measuring every label of many panels takes far longer than drawing them."""
+    rows, columns = axes[0].get_gridspec().get_geometry()  # type: ignore[union-attr]
+    (width, height), left, right, top, bottom = figure.get_size_inches(), 0.85, 0.2, 0.65, 0.75
+    across, down = 0.95, 0.6
+    panel_width = (width - left - right - (columns - 1) * across) / columns
+    panel_height = (height - top - bottom - (rows - 1) * down) / rows
+    figure.set_layout_engine(None)
+    figure.subplots_adjust(
+        left / width, bottom / height, 1 - right / width, 1 - top / height, across / panel_width, down / panel_height
+    )
+    figure.suptitle(figure.get_suptitle(), x=0.01, y=1 - 0.06 / height, horizontalalignment="left")
+    for panel in axes:
+        panel.yaxis.set_label_coords(-0.6 / panel_width, 0.5)
 
 
 def legend_below(figure: Figure, extra: Sequence[Any] = ()) -> Figure:
@@ -122,7 +143,8 @@ def legend_below(figure: Figure, extra: Sequence[Any] = ()) -> Figure:
     if handles:
         fits = sum(len(label) + 8 for label in handles) < 130
         columns = len(handles) if fits else max(1, 120 // (max(map(len, handles)) + 8))
-        figure.legend(list(handles.values()), list(handles), loc="outside lower center", ncols=columns)
+        place: Any = "outside lower center" if figure.get_layout_engine() else "lower center"
+        figure.legend(list(handles.values()), list(handles), loc=place, ncols=columns)
     return figure
 
 

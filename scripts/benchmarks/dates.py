@@ -6,7 +6,7 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 
 import cascade
-from benchmarks.common import heading, row, shared, timed
+from benchmarks.common import heading, row, shared
 from cascade.maintenance.board import board_of
 from cascade.maintenance.water import planned_water
 from cascade.river.case import RiverCase
@@ -34,7 +34,7 @@ def least_loss_mwh(case: RiverCase) -> tuple[float, int]:
 
 
 def main() -> None:
-    columns = ["River", "Year", "Jobs", "Schedules", "Least loss, MWh", "Ours above it, MWh", "Share of its time"]
+    columns = ["River", "Year", "Jobs", "Schedules", "Least loss, MWh", "Ours above it, MWh"]
     heading("One and two jobs", *columns)
     for river, year, last_day, jobs in STUDIES:
         case = cascade.load_case(
@@ -42,8 +42,6 @@ def main() -> None:
             horizon={"start": f"{year}-01-01", "end": f"{year}-{last_day}", "step": "dekad"},
             maintenance={"jobs": [["station", "unit", "days"], *jobs], "objective": "energy", "priced_units": 0},
         )
-        (least_mwh, count), all_seconds = timed(lambda case=case: least_loss_mwh(case))
-        result, seconds = timed(lambda case=case: cascade.solve(case))
-        lost_mwh = planned_water(case, case.solver).free.plan.score.energy_mwh - result.attrs["energy_mwh"]
-        above = f"{round(lost_mwh - least_mwh):,}"
-        row(river, year, len(jobs), f"{count:,}", f"{least_mwh:,.0f}", above, f"{seconds / all_seconds:.2f}")
+        least_mwh, count = least_loss_mwh(case)
+        lost_mwh = planned_water(case, case.solver).free.plan.score.energy_mwh - cascade.solve(case).attrs["energy_mwh"]
+        row(river, year, len(jobs), f"{count:,}", f"{least_mwh:,.0f}", f"{round(lost_mwh - least_mwh):,}")
