@@ -5,6 +5,7 @@ No kernel uses fastmath: reordered sums differ between fresh and cached code, an
 
 import functools
 import hashlib
+import re
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar, cast
@@ -14,16 +15,23 @@ import numba
 Kernel = TypeVar("Kernel", bound=Callable[..., Any])
 
 
+_PACKAGE = Path(__file__).parent
+
+
 @functools.cache
-def _digest_of_kernels(folder: Path) -> str:
-    sources = (path.read_bytes() for path in sorted(folder.glob("*.py")))
-    return hashlib.sha256(b"".join(text for text in sources if b"cascade.jit" in text)).hexdigest()[:10]
+def _digest_of_kernels(part: str) -> str:
+    """Of the kernels in one part of the package, and of the modules there that they take constants from."""
+    texts = {path: path.read_text(encoding="utf-8") for path in (_PACKAGE / part).rglob("*.py")}
+    files = {path for path, text in texts.items() if "cascade.jit" in text}
+    imported = {name for path in files for name in re.findall(r"from cascade\.([\w.]+) import", texts[path])}
+    files |= {_PACKAGE / f"{name.replace('.', '/')}.py" for name in imported} & texts.keys()
+    return hashlib.sha256("".join(texts[path] for path in sorted(files)).encode()).hexdigest()[:10]
 
 
 def _compile(function: Kernel, **options: Any) -> Kernel:
     # numba checks only the kernel's own file for changes. It names the cache after the function,
     # so a digest in that name covers the kernels that this one calls in neighbouring files.
-    function.__qualname__ += "_" + _digest_of_kernels(Path(function.__code__.co_filename).parent)
+    function.__qualname__ += "_" + _digest_of_kernels(function.__module__.split(".")[1])
     options.setdefault("nogil", True)
     options |= {"error_model": "numpy"}
     try:

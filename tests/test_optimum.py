@@ -10,9 +10,10 @@ from builders import ROOT, plant, random_river, reservoir, river, shared
 from reference_solver import Reference
 
 import cascade
-from cascade.river import dp, solver
 from cascade.river.case import in_year
-from cascade.river.network import network_of
+from cascade.river.physics.network import network_of
+from cascade.river.solvers import dp
+from cascade.river.solvers import plan as solver
 
 YALONG = ROOT / "cases/yalong"
 BEST_GWH = {

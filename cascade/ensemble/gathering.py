@@ -9,7 +9,7 @@ from cascade.errors import InputError
 from cascade.inputs.periods import Horizon
 from cascade.results import Variables, described
 from cascade.river.case import RiverCase
-from cascade.river.dataset import Delivered, plan_variables, range_notices_of
+from cascade.river.results.dataset import Delivered, plan_variables, range_notices_of
 
 _GATHERED = [
     "level",

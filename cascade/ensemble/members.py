@@ -10,7 +10,8 @@ from cascade.inputs import sizes
 from cascade.inputs.findings import Findings, listing
 from cascade.inputs.layouts import Wanted, read_series
 from cascade.inputs.series import Series
-from cascade.river.case import Records, RiverCase, in_year
+from cascade.maintenance.case import MaintainedRiver
+from cascade.river.case.river_case import Records, in_year
 
 
 @dataclass(frozen=True)
@@ -20,7 +21,7 @@ class Member:
     scale: float
     inflow: Mapping[str, Series] | None = None  # a forecast, instead of the case's record
 
-    def case_from(self, base: RiverCase) -> RiverCase:
+    def case_from(self, base: MaintainedRiver) -> MaintainedRiver:
         """Without the records, so that it is small enough to send to a worker. Prices stay those of the case."""
         assert base.records is not None
         own = replace(base, records=Records(self.inflow, None)) if self.inflow else base
@@ -43,7 +44,7 @@ def parse_years(text: str) -> list[int]:
 
 
 def _forecasts(
-    case: RiverCase, forecasts: Mapping[str, Any] | Iterable[Any], notices: list[str]
+    case: MaintainedRiver, forecasts: Mapping[str, Any] | Iterable[Any], notices: list[str]
 ) -> Iterator[tuple[str, dict[str, Series]]]:
     if not isinstance(forecasts, Mapping):
         tables = [forecasts] if isinstance(forecasts, str | Path) else list(forecasts)
@@ -60,7 +61,7 @@ def _forecasts(
 
 
 def members_of(
-    case: RiverCase,
+    case: MaintainedRiver,
     years: Iterable[int] | str | None,
     scales: Iterable[float] | None,
     forecasts: Any,

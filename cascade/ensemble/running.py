@@ -23,7 +23,7 @@ from cascade.errors import InputError, OutputError
 def code_digest() -> str:
     """Answers are reused, and workers trusted, only where the code that solves is the same."""
     package = Path(__file__).parents[1]
-    files = sorted(path for part in ("river", "maintenance", "ensemble") for path in (package / part).glob("*.py"))
+    files = sorted(path for part in ("river", "maintenance", "ensemble") for path in (package / part).rglob("*.py"))
     return hashlib.sha256(b"".join(path.read_bytes().replace(b"\r", b"") for path in files)).hexdigest()[:12]
 
 

@@ -17,22 +17,23 @@ from cascade.ensemble.work import Outcome, Request, restored_judgements, restore
 from cascade.errors import InputError, NoPlanError
 from cascade.inputs.findings import listing
 from cascade.maintenance.board import board_of
+from cascade.maintenance.case import MaintainedRiver
 from cascade.maintenance.dataset import PlannedYear, add_schedule, own_schedule_variables
 from cascade.maintenance.dating import without_proof
 from cascade.maintenance.own_schedule import read_own_schedule
 from cascade.maintenance.water import River
 from cascade.progress import Progress, silent
 from cascade.results import add_notices, result_attributes, table_variables
-from cascade.river.case import RiverCase, require_river
-from cascade.river.dataset import case_coordinates, delivered_with_all_units, limit_variables
-from cascade.river.schema import SolverOptions
+from cascade.river.case.river_case import require_river
+from cascade.river.case.schema import SolverOptions
+from cascade.river.results.dataset import case_coordinates, delivered_with_all_units, limit_variables
 from cascade.river.study import solver_options
 
 _DEFAULT_RELIABILITY = 0.8
 
 
 def solve_years(
-    case: RiverCase,
+    case: MaintainedRiver,
     years: Iterable[int] | str | None = None,
     *,
     scales: Iterable[float] | None = None,
@@ -82,7 +83,7 @@ def solve_years(
         _refuse_if_none_solved(gathering)
         if hedge is None:
             return _dataset(case, gathering, options.method, notices)
-        dates = hedge.dates(time_limit_s or case.maintenance.time_limit_s, progress)
+        dates = hedge.dates(time_limit_s or case.settings.time_limit_s, progress)
         outages = {"this plan": hedge.board.units_out(dates.schedule)}
         if own:
             outages["your schedule"] = own.board.units_out(own.schedule)
@@ -100,7 +101,7 @@ def solve_years(
             ]
             if not outcome["converged"].all():
                 rough.append(label)
-    if case.maintenance.objective == "energy" and not hedge.reliability:  # the search knew only the water held
+    if case.settings.objective == "energy" and not hedge.reliability:  # the search knew only the water held
         lost = [row.get("lost_revenue", row["lost_mwh"]) for row in trials if row["plan"] == "this plan"]
         dates = without_proof(replace(dates, cost=float(np.mean(lost))))
     result = add_schedule(
@@ -116,14 +117,16 @@ def solve_years(
     return result
 
 
-def _trial(case: RiverCase, member: Member, options: SolverOptions, plan: Outcome, outages: Iterable[Ints]) -> Request:
+def _trial(
+    case: MaintainedRiver, member: Member, options: SolverOptions, plan: Outcome, outages: Iterable[Ints]
+) -> Request:
     """In another year, each day takes the outages of the same date."""
     own = member.case_from(case)
     days, usable = case.horizon.same_days(own.horizon), River(own).units.usable
     return Request(own, options, plan["storage_hm3"], tuple(np.minimum(out[:, days], usable) for out in outages))
 
 
-def _hedge(case: RiverCase, reliability: float | None, schedule: Any) -> Hedge | None:
+def _hedge(case: MaintainedRiver, reliability: float | None, schedule: Any) -> Hedge | None:
     if reliability is not None and not 0 < reliability <= 1:
         raise InputError("reliability: expected a share above 0 and up to 1, such as 0.8")
     if case.maintenance is None:
@@ -138,8 +141,8 @@ def _hedge(case: RiverCase, reliability: float | None, schedule: Any) -> Hedge |
 
 
 def _member_cases(
-    case: RiverCase, members: list[Member], gathering: Gathering, numbers: list[int]
-) -> Iterator[RiverCase]:
+    case: MaintainedRiver, members: list[Member], gathering: Gathering, numbers: list[int]
+) -> Iterator[MaintainedRiver]:
     """A member whose inflow has a gap is reported, and does not stop the others. `numbers` gets those that go ahead."""
     for number, member in enumerate(members):
         try:
@@ -159,7 +162,7 @@ def _refuse_if_none_solved(gathering: Gathering) -> None:
         raise NoPlanError("\n".join(lines))
 
 
-def _dataset(case: RiverCase, gathering: Gathering, method: str, notices: list[str]) -> xr.Dataset:
+def _dataset(case: MaintainedRiver, gathering: Gathering, method: str, notices: list[str]) -> xr.Dataset:
     stalled = [
         label
         for label, converged in zip(gathering.labels, gathering.totals["converged"], strict=True)

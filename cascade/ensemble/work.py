@@ -8,12 +8,12 @@ import numpy as np
 from cascade.arrays import Floats, Ints
 from cascade.digest import digest_of
 from cascade.errors import NoPlanError
+from cascade.maintenance.case import MaintainedRiver
 from cascade.maintenance.evaluation import Judgement, judged
 from cascade.maintenance.water import River, Water, planned_water
-from cascade.river.case import RiverCase
-from cascade.river.schema import SolverOptions
-from cascade.river.score import score_of
-from cascade.river.solver import WaterPlan
+from cascade.river.case.schema import SolverOptions
+from cascade.river.physics.score import score_of
+from cascade.river.solvers.plan import WaterPlan
 
 Outcome = dict[str, Any]  # of arrays, so that it can be stored
 
@@ -22,7 +22,7 @@ Outcome = dict[str, Any]  # of arrays, so that it can be stored
 class Request:
     """The plan without maintenance or, given that plan's storages, the daily plans with and without each outage."""
 
-    case: RiverCase
+    case: MaintainedRiver
     options: SolverOptions
     storage_hm3: Floats | None = None
     units_out: tuple[Ints, ...] = ()  # on (group, day)

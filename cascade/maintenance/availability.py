@@ -25,7 +25,7 @@ from cascade.inputs.findings import Findings
 from cascade.inputs.periods import Horizon
 from cascade.inputs.records import Column, Record, index_of, read_records
 from cascade.maintenance.schema import AvailabilityKeys
-from cascade.river.stations import Station
+from cascade.river.case.stations import Station
 
 MONTHS = 60
 _HOURS = ["scheduled", "equivalent_scheduled", "forced", "equivalent_forced", "service", "external"]

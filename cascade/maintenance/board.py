@@ -10,14 +10,13 @@ import numpy as np
 
 from cascade.arrays import Ints
 from cascade.inputs.periods import Horizon, Span
-from cascade.maintenance.case import Maintenance
+from cascade.maintenance.case import MaintainedRiver, Maintenance
 from cascade.maintenance.jobs import UnitJob
 from cascade.maintenance.schema import Blackout, Crew, ForcedOutage
 from cascade.maintenance.units import Units
 from cascade.outages.checker import broken_rules
 from cascade.outages.problem import SKIPPED, Aim, AtOnce, InOrder, Job, Problem, Rule, StartBudget, Within
-from cascade.river.case import RiverCase
-from cascade.river.stations import Station
+from cascade.river.case.stations import Station
 
 
 @dataclass(frozen=True)
@@ -206,8 +205,8 @@ class Board:
                 yield AtOnce(name, self.jobs_by_group[group], self.units.usable[group])
 
 
-def board_of(case: RiverCase) -> Board:
-    return Board(case.stations, case.horizon, case.maintenance, case.maintenance.jobs)
+def board_of(case: MaintainedRiver) -> Board:
+    return Board(case.stations, case.horizon, case.settings, case.settings.jobs)
 
 
 def scope(rule: Blackout) -> str:

@@ -1,8 +1,9 @@
 """The maintenance part of a river case, and how it is read."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field, fields, replace
 from datetime import date
+from typing import Self
 
 from cascade.errors import InputError
 from cascade.inputs import sizes
@@ -12,9 +13,10 @@ from cascade.inputs.periods import Horizon
 from cascade.maintenance.availability import Account, read_account
 from cascade.maintenance.cycle_case import Cycle, read_cycle
 from cascade.maintenance.jobs import UnitJob, read_jobs, read_schedule, replanned
-from cascade.maintenance.schema import Blackout, Crew, ForcedOutage, MaintenanceKeys, MaxOut
-from cascade.river.case import RiverCase, read_river_case
-from cascade.river.stations import Station
+from cascade.maintenance.schema import Blackout, Crew, ForcedOutage, MaintainedRiverKeys, MaintenanceKeys, MaxOut
+from cascade.river.case import RiverCase
+from cascade.river.case.reading import read_river
+from cascade.river.case.stations import Station
 
 
 @dataclass(frozen=True)
@@ -34,13 +36,38 @@ class Maintenance:
     priced_units: int | None = field(compare=False)
     time_limit_s: float = field(compare=False)
 
-    def years_later(self, years: int) -> "Maintenance":
-        """For the water of another year, which only the forced outages bear on."""
-        return replace(self, forced_outages=tuple(outage.years_later(years) for outage in self.forced_outages))
+
+@dataclass(frozen=True, eq=False, repr=False)
+class MaintainedRiver(RiverCase):
+    """What a river's case file gives: the river, and its maintenance if it has any."""
+
+    maintenance: Maintenance | None = None
+
+    @property
+    def settings(self) -> Maintenance:
+        assert self.maintenance is not None
+        return self.maintenance
+
+    def _inputs(self) -> list[object]:
+        return [*super()._inputs(), self.maintenance]
+
+    def years_later(self, years: int) -> Self:
+        """Of the maintenance, only the forced outages bear on the water of another year."""
+        moved = super().years_later(years)
+        if self.maintenance is None:
+            return moved
+        outages = tuple(outage.years_later(years) for outage in self.maintenance.forced_outages)
+        return replace(moved, maintenance=replace(self.maintenance, forced_outages=outages))
 
 
-def read_case(raw: Section, findings: Findings) -> RiverCase | None:
-    return read_river_case(raw, findings, _read_maintenance)
+def read_case(raw: Section, findings: Findings) -> MaintainedRiver | None:
+    river = read_river(raw, findings, MaintainedRiverKeys)
+    maintenance = _read_maintenance(raw, river.stations, river.horizon, findings)
+    if river.case is None:
+        return None
+    return MaintainedRiver(
+        **{own.name: getattr(river.case, own.name) for own in fields(river.case)}, maintenance=maintenance
+    )
 
 
 def _read_maintenance(

@@ -11,7 +11,7 @@ from cascade.inputs.periods import Horizon
 from cascade.inputs.records import Column, read_records, repeated
 from cascade.maintenance.jobs import DAYS, STATION, UNIT, UnitJob, station_of
 from cascade.maintenance.schema import CycleKeys
-from cascade.river.stations import Station
+from cascade.river.case.stations import Station
 
 Unit = tuple[str, int]
 

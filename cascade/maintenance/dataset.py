@@ -19,8 +19,8 @@ from cascade.maintenance.units import Units
 from cascade.maintenance.windows import Windows
 from cascade.outages.problem import SKIPPED
 from cascade.results import Variables, add_notices, described, table_variables
-from cascade.river.dataset import BY_PERIOD
-from cascade.river.operation import Operation, reserve_shortfall_mw, shortfall_mw
+from cascade.river.physics.operation import Operation, reserve_shortfall_mw, shortfall_mw
+from cascade.river.results.dataset import BY_PERIOD
 
 Rows = list[dict[str, Any]]
 _BY_DAY = ("station", "day")

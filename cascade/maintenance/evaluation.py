@@ -10,8 +10,8 @@ from cascade.arrays import Floats, Ints
 from cascade.maintenance.availability import account_rows
 from cascade.maintenance.water import DayPlan, Water
 from cascade.maintenance.windows import Windows, delivered_windows, planned_windows
-from cascade.river.dataset import Delivered
-from cascade.river.operation import reserve_shortfall_mw
+from cascade.river.physics.operation import reserve_shortfall_mw
+from cascade.river.results.dataset import Delivered
 
 
 @dataclass(frozen=True)
@@ -78,7 +78,7 @@ class Judgement:
 
     def availability(self) -> tuple[list[dict[str, Any]], dict[str, float]]:
         """The months of the account, and the schedule's own share of its cost. Both are empty without an account."""
-        if self.water.river.case.maintenance.account is None:
+        if self.water.river.case.settings.account is None:
             return [], {}
         months, later_cost = _account(self.water, self.delivered, self.units_out)
         anyway, later_anyway = _account(self.water, self.without_maintenance, self.water.river.units.none_out)
@@ -97,7 +97,8 @@ def judged(water: Water, units_out: Ints) -> Judgement:
 
 
 def _account(water: Water, day_plan: DayPlan, units_out: Ints) -> tuple[list[dict[str, Any]], float]:
-    units, account = water.river.units, water.river.case.maintenance.account
+    units, account = water.river.units, water.river.case.settings.account
+    assert account is not None
     station, groups = units.stations[account.station], units.groups_at(account.station)
     counts = (water.penalised_m3s(day_plan)[account.station] > 0) & (day_plan.run.unit_mw[groups] > 0)
     capacity_mw = np.array([group.capacity_mw for group in station.groups])

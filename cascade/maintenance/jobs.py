@@ -10,7 +10,7 @@ from cascade.inputs.findings import Findings, suggestion
 from cascade.inputs.periods import Horizon
 from cascade.inputs.records import Column, Record, day_of, index_of, read_records, repeated
 from cascade.inputs.tables.date_columns import Stamp
-from cascade.river.stations import Station
+from cascade.river.case.stations import Station
 
 STATION, UNIT = Column("station"), Column("unit", "label", least=1)
 DAYS = Column("days", "whole", least=1, most=100_000, quantity="days")

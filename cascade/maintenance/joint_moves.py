@@ -17,7 +17,7 @@ from cascade.maintenance.water import Water
 from cascade.outages.checker import broken_rules
 from cascade.outages.problem import Aim
 from cascade.outages.search import Search
-from cascade.river.network import RESERVE_WEIGHT, SHORTFALL_WEIGHT
+from cascade.river.physics.network import RESERVE_WEIGHT, SHORTFALL_WEIGHT
 
 _FIRST_LOST_SHARE, _LEAST_LOST_SHARE = 0.3, 0.01
 

@@ -10,10 +10,10 @@ from cascade.cores import core_count, thread_pool
 from cascade.maintenance.water import Water
 from cascade.progress import Progress
 from cascade.results import Variables, described
-from cascade.river.dataset import BY_PERIOD
-from cascade.river.operation import Operation, operation_of
-from cascade.river.score import Score
-from cascade.river.solver import plan_water
+from cascade.river.physics.operation import Operation, operation_of
+from cascade.river.physics.score import Score
+from cascade.river.results.dataset import BY_PERIOD
+from cascade.river.solvers.plan import plan_water
 
 _DEFAULT_UNITS = 3
 _DEFAULT_WORK = 5000  # stations × periods × reservoirs up to which prices take a few seconds

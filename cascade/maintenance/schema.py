@@ -6,6 +6,12 @@ from pydantic import Field
 
 from cascade.inputs.casefile import Count, Day, Name, NonNegative, Positive, PositiveCount, Power, Schema, Share
 from cascade.inputs.periods import Span
+from cascade.river.case.schema import RiverKeys
+
+
+class MaintainedRiverKeys(RiverKeys):
+    maintenance: Any = None
+    availability: Any = None
 
 
 class MaintenanceKeys(Schema):

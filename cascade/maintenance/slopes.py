@@ -15,9 +15,9 @@ from cascade.arrays import Floats, Ints
 from cascade.maintenance.board import Board
 from cascade.maintenance.water import DayPlan, Water
 from cascade.outages.problem import SKIPPED
-from cascade.river.network import RESERVE_WEIGHT, SHORTFALL_WEIGHT
-from cascade.river.operation import reserve_shortfall_mw, shortfall_mw
-from cascade.river.score import Score
+from cascade.river.physics.network import RESERVE_WEIGHT, SHORTFALL_WEIGHT
+from cascade.river.physics.operation import reserve_shortfall_mw, shortfall_mw
+from cascade.river.physics.score import Score
 
 
 def weighted_loss(score: Score, free: Score) -> float:

@@ -8,7 +8,7 @@ import xarray as xr
 from cascade.errors import InputError, NoPlanError
 from cascade.maintenance.aims import window_aim
 from cascade.maintenance.board import Board, board_of
-from cascade.maintenance.case import Maintenance
+from cascade.maintenance.case import MaintainedRiver
 from cascade.maintenance.cycles import choose_a_years
 from cascade.maintenance.dataset import (
     PlannedYear,
@@ -31,14 +31,13 @@ from cascade.maintenance.water import Water, given_water, planned_water
 from cascade.maintenance.windows import planned_windows
 from cascade.progress import Progress
 from cascade.results import add_notices, table_variables
-from cascade.river.case import RiverCase
-from cascade.river.dataset import delivered_with_all_units, water_dataset
-from cascade.river.missed import missed_limits
+from cascade.river.results.dataset import delivered_with_all_units, water_dataset
+from cascade.river.results.missed import missed_limits
 from cascade.river.study import solver_options
 
 
 def solve_case(
-    case: RiverCase,
+    case: MaintainedRiver,
     *,
     progress: Progress,
     method: str | None = None,
@@ -50,7 +49,7 @@ def solve_case(
     time_limit_s: float | None = None,
 ) -> xr.Dataset:
     options = solver_options(case, method=method, grid_points=grid_points, tolerance=tolerance)
-    settings: Maintenance | None = case.maintenance
+    settings = case.maintenance
     if schedule is not None and (settings is None or settings.cycle):
         raise InputError("a schedule can only be judged against a case with a [maintenance] job list")
     own = None if schedule is None else read_own_schedule(board_of(case), schedule)

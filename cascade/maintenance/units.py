@@ -10,7 +10,7 @@ from cascade.arrays import Floats, Ints
 from cascade.errors import InputError
 from cascade.inputs.periods import Horizon
 from cascade.maintenance.schema import ForcedOutage
-from cascade.river.stations import Station
+from cascade.river.case.stations import Station
 
 
 @dataclass(frozen=True)

@@ -12,15 +12,16 @@ import numpy as np
 
 from cascade.arrays import Flags, Floats, Ints
 from cascade.inputs.periods import CutHorizon, Horizon
+from cascade.maintenance.case import MaintainedRiver
 from cascade.maintenance.units import Units
 from cascade.progress import Progress, silent
-from cascade.river.case import RiverCase, on_finer_periods
-from cascade.river.network import Network, network_of
-from cascade.river.operation import Operation, operation_at
-from cascade.river.physics import mean_levels, routed
-from cascade.river.schema import SolverOptions
-from cascade.river.score import score_at, score_of
-from cascade.river.solver import WaterPlan, plan_water, replan_hastily
+from cascade.river.case.river_case import RiverCase, on_finer_periods
+from cascade.river.case.schema import SolverOptions
+from cascade.river.physics.network import Network, network_of
+from cascade.river.physics.operation import Operation, operation_at
+from cascade.river.physics.score import score_at, score_of
+from cascade.river.physics.station import mean_levels, routed
+from cascade.river.solvers.plan import WaterPlan, plan_water, replan_hastily
 from cascade.river.study import given_plan, start_storages
 
 
@@ -47,7 +48,7 @@ class DayPlan:
 class River:
     """A case with its forced outages. Arrays of units out are on (group, day), and count maintenance alone."""
 
-    case: RiverCase
+    case: MaintainedRiver
 
     @cached_property
     def units(self) -> Units:
@@ -192,12 +193,14 @@ def _day_plan(net: Network, plan: WaterPlan) -> DayPlan:
     return DayPlan(net, plan, level_m, mean_levels(level_m), outflow_m3s)
 
 
-def planned_water(case: RiverCase, options: SolverOptions, start: Any = None, progress: Progress = silent) -> Water:
+def planned_water(
+    case: MaintainedRiver, options: SolverOptions, start: Any = None, progress: Progress = silent
+) -> Water:
     river, start_hm3 = River(case), start_storages(case, start)
     if start_hm3 is not None:
         start_hm3 = case.horizon.interpolated(start_hm3, river.cut.horizon)
     return Water(river, river.cut, plan_water(river.cut, river.base_network, options, start_hm3, progress), options)
 
 
-def given_water(case: RiverCase, levels: Any, notices: list[str]) -> Water:
+def given_water(case: MaintainedRiver, levels: Any, notices: list[str]) -> Water:
     return Water(River(case), case, given_plan(case, network_of(case), levels, notices), None)

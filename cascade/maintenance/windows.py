@@ -7,7 +7,7 @@ import numpy as np
 from cascade.arrays import Flags, Floats, Ints
 from cascade.maintenance.units import Units
 from cascade.maintenance.water import DayPlan, Water
-from cascade.river.windows import TOLERANCE_MW, units_that_fit
+from cascade.river.physics.windows import TOLERANCE_MW, units_that_fit
 
 
 @dataclass(frozen=True)

@@ -8,13 +8,13 @@ from cascade.arrays import Floats
 from cascade.inputs.casefile import check
 from cascade.inputs.findings import Findings
 from cascade.progress import Progress, silent
-from cascade.river.case import RiverCase, require_river
-from cascade.river.dataset import delivered_with_all_units, water_dataset
-from cascade.river.levels import storages_of
-from cascade.river.network import Network, network_of
-from cascade.river.schema import SolverOptions
-from cascade.river.score import score_of
-from cascade.river.solver import WaterPlan, plan_water
+from cascade.river.case.levels import storages_of
+from cascade.river.case.river_case import RiverCase, require_river
+from cascade.river.case.schema import SolverOptions
+from cascade.river.physics.network import Network, network_of
+from cascade.river.physics.score import score_of
+from cascade.river.results.dataset import delivered_with_all_units, water_dataset
+from cascade.river.solvers.plan import WaterPlan, plan_water
 
 
 def solver_options(case: RiverCase, **given: Any) -> SolverOptions:

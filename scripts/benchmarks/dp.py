@@ -6,10 +6,10 @@ import numpy as np
 
 import cascade
 from benchmarks.common import ROOT, heading, isolated, row, timed
-from cascade.river import dp
 from cascade.river.case import RiverCase
-from cascade.river.network import HARD_WEIGHT, OUTFLOW_WEIGHT, Network, network_of
-from cascade.river.score import score_of
+from cascade.river.physics.network import HARD_WEIGHT, OUTFLOW_WEIGHT, Network, network_of
+from cascade.river.physics.score import score_of
+from cascade.river.solvers import dp
 
 POINTS = 80
 

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.polynomial import Polynomial
 
 from cascade.river.case import RiverCase
-from cascade.river.network import network_of
+from cascade.river.physics.network import network_of
 
 
 def _smooth(x: np.ndarray, y: np.ndarray, at: casadi.MX) -> casadi.MX:

@@ -8,8 +8,8 @@ import cascade
 from benchmarks.common import heading, isolated, row, shared, timed
 from cascade.outages.highs import Program
 from cascade.river.case import RiverCase, in_year
-from cascade.river.network import network_of
-from cascade.river.operation import operation_of
+from cascade.river.physics.network import network_of
+from cascade.river.physics.operation import operation_of
 
 PAPER_LIMIT_S = 200
 

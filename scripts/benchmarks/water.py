@@ -7,8 +7,8 @@ import numpy as np
 
 import cascade
 from benchmarks.common import heading, isolated, row, shared, timed
-from cascade.river.network import network_of
-from cascade.river.score import score_of
+from cascade.river.physics.network import network_of
+from cascade.river.physics.score import score_of
 
 CASES = ["yalong/basic", "yalong/special-period", "iguacu/case", "grande/case", "parana/case"]
 

@@ -15,7 +15,7 @@ import numpy as np
 
 from cascade.arrays import Floats
 from cascade.jit import brief_kernel, inlined, loop
-from cascade.river.network import HARD_WEIGHT, OUTFLOW_WEIGHT, RESERVE_WEIGHT, SHORTFALL_WEIGHT, Network
+from cascade.river.physics.network import HARD_WEIGHT, OUTFLOW_WEIGHT, RESERVE_WEIGHT, SHORTFALL_WEIGHT, Network
 
 #: Flows and outputs within this of a limit keep it; the rest is rounding.
 TOLERANCE = 1e-6

@@ -6,8 +6,15 @@ import numpy as np
 
 from cascade.arrays import Floats
 from cascade.jit import brief_kernel
-from cascade.river.network import Network
-from cascade.river.physics import TOLERANCE, mean_levels, outflow_missed, output_and_head, reserve_missed_mw, routed
+from cascade.river.physics.network import Network
+from cascade.river.physics.station import (
+    TOLERANCE,
+    mean_levels,
+    outflow_missed,
+    output_and_head,
+    reserve_missed_mw,
+    routed,
+)
 
 
 class Score(NamedTuple):

@@ -6,9 +6,9 @@ from cascade.arrays import Floats
 from cascade.errors import NoPlanError
 from cascade.inputs.periods import ONE_DAY, runs
 from cascade.river.case import RiverCase
-from cascade.river.limits import reasons_for
-from cascade.river.network import Network
-from cascade.river.stations import LEVEL_TOLERANCE_M
+from cascade.river.case.limits import reasons_for
+from cascade.river.case.stations import LEVEL_TOLERANCE_M
+from cascade.river.physics.network import Network
 
 
 def refuse_crossed_levels(case: RiverCase) -> None:

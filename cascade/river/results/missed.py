@@ -6,8 +6,8 @@ import numpy as np
 
 from cascade.inputs.periods import ONE_DAY, runs
 from cascade.river.case import RiverCase
-from cascade.river.limits import reasons_for
-from cascade.river.operation import Operation, reserve_shortfall_mw, shortfall_mw
+from cascade.river.case.limits import reasons_for
+from cascade.river.physics.operation import Operation, reserve_shortfall_mw, shortfall_mw
 
 # Smaller misses are the rounding of levels in a table.
 _NOTICEABLE = {"m": 1e-6, "m³/s": 1e-3, "MW": 1e-3}

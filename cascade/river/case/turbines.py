@@ -11,7 +11,7 @@ from cascade.inputs.casefile import Section
 from cascade.inputs.curves import Axis, Curve, read_curve
 from cascade.inputs.findings import Findings
 from cascade.inputs.records import Column, read_records
-from cascade.river.schema import UnitGroupKeys
+from cascade.river.case.schema import UnitGroupKeys
 
 _HEAD = Axis("head", "length")
 _KW_PER_M3S_AND_M = 9.81

@@ -6,8 +6,8 @@ import numpy as np
 
 from cascade.arrays import Floats
 from cascade.river.case import RiverCase
-from cascade.river.network import Network
-from cascade.river.physics import TOLERANCE, mean_levels, operate, routed
+from cascade.river.physics.network import Network
+from cascade.river.physics.station import TOLERANCE, mean_levels, operate, routed
 
 
 @dataclass(frozen=True)

@@ -6,12 +6,12 @@ import numpy as np
 
 from cascade.arrays import Floats
 from cascade.progress import Progress, silent
-from cascade.river import barrier, dp, poa
 from cascade.river.case import RiverCase
-from cascade.river.feasibility import feasible_storages, refuse_crossed_levels
-from cascade.river.network import Network
-from cascade.river.schema import SolverOptions
-from cascade.river.score import Score, score_of
+from cascade.river.case.schema import SolverOptions
+from cascade.river.physics.network import Network
+from cascade.river.physics.score import Score, score_of
+from cascade.river.solvers import barrier, dp, poa
+from cascade.river.solvers.feasibility import feasible_storages, refuse_crossed_levels
 
 # Alone, DP-POA needs a fine grid and small steps. As a start for the refinement it needs neither.
 _GRID_POINTS = {"dp-poa": 80, "refined": 12}

@@ -5,7 +5,7 @@ from numpy.polynomial.polynomial import polyval
 
 from cascade.arrays import Floats
 from cascade.inputs.curves import Curve
-from cascade.river.stations import Station
+from cascade.river.case.stations import Station
 
 # Each flow is 0.4 % above the one before, which keeps chords within a millimetre of any real rating curve.
 _SAMPLED_M3S = np.concatenate([[0], np.geomspace(0.1, 1e6, 4000)])

@@ -11,8 +11,8 @@ import numpy as np
 
 from cascade.arrays import Floats, Ints
 from cascade.jit import kernel, loop
-from cascade.river.network import Network
-from cascade.river.physics import level_at, merit, routed
+from cascade.river.physics.network import Network
+from cascade.river.physics.station import level_at, merit, routed
 
 
 @loop

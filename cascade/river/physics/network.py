@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 from cascade.arrays import Floats, Ints
 from cascade.inputs.curves import Curve
 from cascade.river.case import RiverCase
-from cascade.river.stations import Station
-from cascade.river.tailwater import tailwater_curve
+from cascade.river.case.stations import Station
+from cascade.river.case.tailwater import tailwater_curve
 
 # Prices of a missed limit, relative to the energy it could win. They put the aims in order:
 # outflow limits, then guaranteed output, then the peak reserve, then energy.
@@ -63,11 +63,6 @@ def network_of(case: RiverCase) -> Network:
     if case not in _BUILT:
         _BUILT[case] = _build(case)
     return _BUILT[case]
-
-
-def storage_at(station: Station, level_m: Floats) -> Floats:
-    assert station.storage_curve is not None
-    return np.interp(level_m, station.storage_curve.x, station.storage_curve.y)
 
 
 class _Knots:
@@ -148,7 +143,7 @@ def _storage_bounds(case: RiverCase, reservoirs: Ints) -> tuple[Floats, Floats]:
     levels[:, :, -1] = [station.end_level_m for station in case.stations]
     storages = np.empty((2, levels.shape[2], len(reservoirs)))
     for reservoir, number in enumerate(reservoirs):
-        storages[:, :, reservoir] = storage_at(case.stations[number], levels[:, number])
+        storages[:, :, reservoir] = case.stations[number].storage_at(levels[:, number])
     return storages[0], storages[1]
 
 

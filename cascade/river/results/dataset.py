@@ -9,12 +9,12 @@ import xarray as xr
 from cascade.arrays import Floats, Ints
 from cascade.results import Variables, described, result_attributes, table_variables, time_coordinates
 from cascade.river.case import RiverCase
-from cascade.river.missed import missed_limits
-from cascade.river.network import Network
-from cascade.river.operation import Operation, operation_of, reserve_shortfall_mw, shortfall_mw
-from cascade.river.solver import WaterPlan
-from cascade.river.tailwater import range_notices
-from cascade.river.windows import repairable_of
+from cascade.river.case.tailwater import range_notices
+from cascade.river.physics.network import Network
+from cascade.river.physics.operation import Operation, operation_of, reserve_shortfall_mw, shortfall_mw
+from cascade.river.physics.windows import repairable_of
+from cascade.river.results.missed import missed_limits
+from cascade.river.solvers.plan import WaterPlan
 
 BY_PERIOD, BY_EDGE = ("station", "time"), ("station", "edge")
 _MEAN = "time: mean"

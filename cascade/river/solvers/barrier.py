@@ -14,8 +14,10 @@ import numpy as np
 
 from cascade.arrays import Floats
 from cascade.jit import kernel, loop
-from cascade.river import newton
-from cascade.river.constraints import (
+from cascade.river.physics.network import Network
+from cascade.river.physics.station import mean_levels, operate, routed
+from cascade.river.solvers import newton
+from cascade.river.solvers.constraints import (
     OPERATING_HEAD,
     STORAGE,
     UNITS,
@@ -25,8 +27,6 @@ from cascade.river.constraints import (
     linearize,
     list_constraints,
 )
-from cascade.river.network import Network
-from cascade.river.physics import mean_levels, operate, routed
 
 _CHUNK = 256  # constraints that stay in the fastest cache between two passes
 _STEADINESS = 1e-4  # a slight cost on output², which picks the steadiest among plans that tie

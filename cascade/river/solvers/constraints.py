@@ -13,8 +13,8 @@ import numpy as np
 
 from cascade.arrays import Floats, Ints
 from cascade.jit import inlined, kernel, loop
-from cascade.river.network import HARD_WEIGHT, OUTFLOW_WEIGHT, RESERVE_WEIGHT, SHORTFALL_WEIGHT, Network
-from cascade.river.physics import can_run, gross_head, route, routed, segment_at, uncapped_unit_mw, useful_flow
+from cascade.river.physics.network import HARD_WEIGHT, OUTFLOW_WEIGHT, RESERVE_WEIGHT, SHORTFALL_WEIGHT, Network
+from cascade.river.physics.station import can_run, gross_head, route, routed, segment_at, uncapped_unit_mw, useful_flow
 
 # Ceilings on output come first. Where a reserve is held, UNITS and CAPACITY each have a twin that is lower by it.
 WATER, OUTPUT_CAP, UNITS, CAPACITY, UNITS_RESERVE, CAPACITY_RESERVE = range(6)

@@ -7,8 +7,8 @@ import numpy as np
 
 from cascade.arrays import Flags, Floats
 from cascade.inputs.periods import Horizon
-from cascade.river.schema import Limit
-from cascade.river.stations import LEVEL_TOLERANCE_M, Station
+from cascade.river.case.schema import Limit
+from cascade.river.case.stations import LEVEL_TOLERANCE_M, Station
 
 
 @dataclass(frozen=True)

@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 from numpy.polynomial.polynomial import polyval
 
+from cascade.arrays import Floats
 from cascade.digest import digest_of
 from cascade.errors import InputError
 from cascade.inputs import sizes
@@ -14,8 +15,8 @@ from cascade.inputs.casefile import Section, check_each
 from cascade.inputs.curves import Axis, Curve, read_curve
 from cascade.inputs.findings import Findings, suggestion
 from cascade.inputs.text import key_of
-from cascade.river.schema import StationKeys, UnitGroupKeys
-from cascade.river.turbines import UnitGroup, read_unit_group
+from cascade.river.case.schema import StationKeys, UnitGroupKeys
+from cascade.river.case.turbines import UnitGroup, read_unit_group
 
 LEVEL_TOLERANCE_M = 1e-6
 _LEVEL = Axis("level", "length")
@@ -61,6 +62,10 @@ class Station:
     @property
     def is_reservoir(self) -> bool:
         return self.storage_curve is not None
+
+    def storage_at(self, level_m: Floats) -> Floats:
+        assert self.storage_curve is not None
+        return np.interp(level_m, self.storage_curve.x, self.storage_curve.y)
 
     def group_of(self, unit: int) -> int:
         """Units are numbered from 1, group after group."""

@@ -16,8 +16,6 @@ class RiverKeys(CaseKeys):
     price: Any = None
     limit: Any = None
     solver: Any = None
-    maintenance: Any = None
-    availability: Any = None
 
 
 class StationsFile(Schema):

@@ -5,8 +5,8 @@ import numpy as np
 from cascade.arrays import Floats, Ints
 from cascade.jit import brief_kernel
 from cascade.river.case import RiverCase
-from cascade.river.network import Network
-from cascade.river.operation import Operation
+from cascade.river.physics.network import Network
+from cascade.river.physics.operation import Operation
 
 TOLERANCE_MW = 1e-6
 

@@ -12,9 +12,9 @@ import numpy as np
 
 from cascade.arrays import Floats, Ints
 from cascade.jit import kernel, loop
-from cascade.river.constraints import Constraints, Linearized, is_fixed
-from cascade.river.network import Network
-from cascade.river.tridiagonal import factorize, solve_in_place
+from cascade.river.physics.network import Network
+from cascade.river.solvers.constraints import Constraints, Linearized, is_fixed
+from cascade.river.solvers.tridiagonal import factorize, solve_in_place
 
 # Terms kept for each station and period. Q is its outflow, Z its mean level, P its output.
 QQ, QZ, ZZ, PQ, PZ, PP, LEVEL_GAIN, FORCE_Q, FORCE_Z, FORCE_P, STEP_Q, STEP_Z = range(12)

@@ -6,8 +6,8 @@ reservoir and at every station below it. Only those two periods need to be looke
 
 from cascade.arrays import Floats
 from cascade.jit import inlined, kernel, loop
-from cascade.river.network import Network
-from cascade.river.physics import TOLERANCE, level_at, merit, output_and_head, routed
+from cascade.river.physics.network import Network
+from cascade.river.physics.station import TOLERANCE, level_at, merit, output_and_head, routed
 
 
 @loop

@@ -16,9 +16,8 @@ from cascade.inputs.layouts import Wanted, read_series
 from cascade.inputs.tables.from_objects import open_netcdf
 from cascade.inputs.tables.reading import read_table
 from cascade.inputs.text import read_bytes
-from cascade.river.case import RiverCase
-from cascade.river.network import storage_at
-from cascade.river.stations import LEVEL_TOLERANCE_M, Station
+from cascade.river.case.river_case import RiverCase
+from cascade.river.case.stations import LEVEL_TOLERANCE_M, Station
 
 _Points = dict[str, tuple[Times, Floats]]
 
@@ -32,7 +31,7 @@ def storages_of(case: RiverCase, levels: Any, notices: list[str]) -> Floats:
     for number, station in enumerate(reservoirs):
         if station.name in points:
             with findings.collecting(f"levels of {station.name}"):
-                storage_hm3[:, number] = storage_at(station, _at_edges(case, station, *points[station.name], notices))
+                storage_hm3[:, number] = station.storage_at(_at_edges(case, station, *points[station.name], notices))
     findings.raise_problems()
     return storage_hm3
 

@@ -1,0 +1,107 @@
+"""Read a river case."""
+
+from dataclasses import dataclass, replace
+
+from cascade.inputs import sizes
+from cascade.inputs.casefile import Section, check, check_each, check_part, read_toml, resolve
+from cascade.inputs.findings import Findings, suggestion
+from cascade.inputs.layouts import Wanted, read_series
+from cascade.inputs.periods import Horizon, SteppedDates
+from cascade.inputs.series import Series
+from cascade.river.case.limits import bounds_of, limit_problem
+from cascade.river.case.river_case import Records, RiverCase, doubts_about, period_means
+from cascade.river.case.schema import Limit, RiverKeys, SolverOptions, StationKeys, StationsFile
+from cascade.river.case.stations import Station, read_station, river_order
+
+
+@dataclass(frozen=True)
+class RiverReading:
+    """Each is None where it has problems, which are then in the findings."""
+
+    stations: tuple[Station, ...] | None
+    horizon: Horizon | None
+    case: RiverCase | None
+
+
+def read_river(raw: Section, findings: Findings, schema: type[RiverKeys] = RiverKeys) -> RiverReading:
+    """`schema` may allow further keys, which the caller reads."""
+    keys = check(schema, raw, findings)
+    dates = check_part(SteppedDates, raw, "horizon", findings)
+    solver = check_part(SolverOptions, raw, "solver", findings) or SolverOptions()
+    sections, stations = read_stations(raw, findings)
+    limits = _read_limits(raw, list(sections), stations, findings)
+    step = dates.step if dates else "day"
+    records = Records(_read_inflow(raw, sections, step, findings), _read_price(raw, sections, step, findings))
+    horizon, notices = dates.horizon() if dates else None, Findings()
+    ordered = tuple(stations.values())
+    partly = RiverReading(ordered if len(ordered) == len(sections) else None, horizon, None)
+    if horizon is None:
+        return partly
+    sizes.refuse_above(len(sections) * len(horizon.hours), sizes.STATION_PERIODS, f"{raw.origin}: stations × periods")
+    inflow, price = period_means(records, list(stations), horizon, notices)
+    findings.problems += notices.problems
+    if findings.problems or keys is None:
+        return partly
+    bounds = bounds_of(ordered, limits, horizon, notices.notices)
+    case = RiverCase(horizon, ordered, limits, solver, inflow, price, bounds, records)
+    return replace(partly, case=replace(case, horizon_notices=(*notices.notices, *doubts_about(case))))
+
+
+def read_stations(raw: Section, findings: Findings) -> tuple[dict[str, Section], dict[str, Station]]:
+    """The section of every named station, and the valid stations in the order of the river."""
+    holder = raw
+    if "stations" in raw:
+        if "station" in raw or not isinstance(raw["stations"], str) or "\0" in raw["stations"]:
+            findings.problems.append(
+                f"{raw.place('stations')}: expected the path of a file, and no [[station]] beside it"
+            )
+            return {}, {}
+        with findings.collecting():
+            holder = read_toml(resolve(raw["stations"]), findings)
+            check(StationsFile, holder, findings)
+    elif "station" not in raw:
+        findings.problems.append(f"{raw.origin}: has no stations; give `stations` or [[station]] tables")
+    entries = holder.get("station", [])
+    if "station" in holder and not entries:
+        findings.problems.append(f"{holder.place('station')}: is empty")
+    entries = entries if isinstance(entries, list) else []
+    sizes.refuse_above(len(entries), sizes.STATIONS, f"{holder.origin}: stations")
+    sections = {str(e["name"]): e for e in entries if isinstance(e, Section) and isinstance(e.get("name"), str)}
+    checked = check_each(StationKeys, holder, "station", findings)
+    built = {keys.name: read_station(keys, section, findings) for keys, section in checked}
+    order = river_order([(keys.name, keys.downstream, section) for keys, section in checked], list(sections), findings)
+    return sections, {str(name): station for name in order if (station := built[name])}
+
+
+def _read_limits(raw: Section, names: list[str], stations: dict[str, Station], findings: Findings) -> tuple[Limit, ...]:
+    limits = check_each(Limit, raw, "limit", findings)
+    for limit, section in limits:
+        if names and limit.station not in names:
+            findings.problems.append(
+                f'{section.place("station")}: unknown station "{limit.station}"; {suggestion(limit.station, names)}'
+            )
+        elif limit.station in stations and (problem := limit_problem(limit, stations[limit.station])):
+            findings.problems.append(f"{section.place()}: {problem}")
+    return tuple(limit for limit, _ in limits)
+
+
+def _read_inflow(raw: Section, sections: dict[str, Section], step: str, findings: Findings) -> dict[str, Series]:
+    inflow: dict[str, Series] = {}
+    shared = [Wanted(name, "flow", len(sections) == 1) for name, section in sections.items() if "inflow" not in section]
+    if shared and "inflow" in raw:
+        inflow |= read_series(raw["inflow"], raw.place("inflow"), shared, findings, step)
+    elif shared:
+        findings.problems.append(f"{raw.place('inflow')}: is missing; name the table of local inflow")
+    for name, section in sections.items():
+        if "inflow" in section:
+            inflow |= read_series(
+                section["inflow"], section.place("inflow"), [Wanted(name, "flow", True)], findings, step
+            )
+    return inflow
+
+
+def _read_price(raw: Section, sections: dict[str, Section], step: str, findings: Findings) -> dict[str, Series] | None:
+    if "price" not in raw:
+        return None
+    plants = [Wanted(name, "price", alone=True) for name, section in sections.items() if section.get("units")]
+    return read_series(raw["price"], raw.place("price"), plants, findings, step)

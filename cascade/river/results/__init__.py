@@ -1,0 +1,1 @@
+"""What a water plan delivers and misses, as a result."""

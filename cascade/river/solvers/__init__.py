@@ -1,0 +1,1 @@
+"""Find the best storages. `plan` calls the others in turn."""
