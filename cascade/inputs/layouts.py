@@ -1,6 +1,8 @@
 """Read series from a table of any known shape."""
 
-from collections.abc import Sequence
+import gc
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any
 
@@ -33,7 +35,7 @@ def read_series(
 ) -> dict[str, Series]:
     """The series that could be read, by name; problems go to `findings`. A lone row holds for `lone_step`."""
     found: dict[str, Series] = {}
-    with findings.collecting():
+    with findings.collecting(), _without_garbage_collection():
         names = ["date", "year", "station", "value", "NivelConsistencia", *(want.name for want in wanted)]
         table = read_table(value, place, names)
         with explained(table):
@@ -44,6 +46,18 @@ def read_series(
             history = read_series(table.keys.history, f"{place}.history", wanted, findings, lone_step)
             found = {name: replace(series, history=history.get(name)) for name, series in found.items()}
     return found
+
+
+@contextmanager
+def _without_garbage_collection() -> Iterator[None]:
+    """The collector would walk through a long table's cells again and again, and find nothing to free."""
+    was_on = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_on:
+            gc.enable()
 
 
 def _read_all(table: Table, wanted: Sequence[Wanted], lone_step: str, found: dict[str, Series]) -> None:
@@ -58,7 +72,7 @@ def _read_all(table: Table, wanted: Sequence[Wanted], lone_step: str, found: dic
         # Flow that no station takes may be a tributary that has been forgotten.
         is_chosen = table.keys.column is not None or (wanted[0].alone and wanted[0].name in table.keys.columns)
         unused = [column for column in unused if not table.is_called(column, "summary")]
-        if unused and wanted[0].quantity == "flow" and not is_chosen:
+        if unused and wanted[0].quantity == "flow" and not (is_chosen or wanted[0].shares_table):
             table.notice(table.not_used(unused))
         elif unused:
             table.facts.append(f"columns not used: {table.names(unused)}")

@@ -4,6 +4,7 @@ import tempfile
 import tracemalloc
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
 import cascade
@@ -28,8 +29,9 @@ def main() -> None:
             longer, file = pd.concat([table] * times), Path(folder, f"inflow.{form}")
             longer.index = pd.date_range("2009-01-01", periods=len(longer), name="date")
             (longer.to_csv if form == "csv" else longer.to_excel)(file)
-            seconds, memory = isolated(measure, file)[0]
-            share = f"{seconds / in_first_release(measure, file)[0][0]:.2f}" if times <= 10 else ""
+            runs = (isolated, in_first_release) if times <= 10 else (isolated,)
+            turns = np.median([[run(measure, file)[0] for run in runs] for _ in range(3 if times == 10 else 1)], axis=0)
+            (seconds, memory), share = turns[0], f"{turns[0, 0] / turns[1, 0]:.2f}" if times <= 10 else ""
             base = first.setdefault(form, (seconds, memory))
             growth = (f"{seconds / base[0]:.1f}", f"{memory / base[1]:.1f}")
             row(form, f"{len(longer):,}", f"{seconds:.2f}", share, f"{memory:.0f}", *growth)
