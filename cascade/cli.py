@@ -102,7 +102,7 @@ def run(
     ] = None,
     threads: Annotated[int | None, typer.Option(help="Local cores for the years; all by default.")] = None,
 ) -> None:
-    """Solve a case of any kind and write every output. The first run also compiles, which takes about a minute."""
+    """Solve a case of any kind and write every output. The first run also compiles, which takes a minute or two."""
     case = cascade.load_case(case_file)
     options: dict[str, Any] = {
         "method": method,

@@ -1,29 +1,40 @@
 """A digest of checked inputs that is the same on every machine, whatever form their files had."""
 
 import dataclasses
+import functools
 import hashlib
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
+from typing import Any
 
 import numpy as np
 from pydantic import BaseModel
 
+_SEQUENCES = (list, tuple)
+_PLAIN = frozenset([str, int, float, bool, type(None)])
 
-def _collect(value: object, parts: list[bytes]) -> None:
-    if isinstance(value, str | int | float):
-        parts.append(f"{value},".encode())
-    elif isinstance(value, np.ndarray):
-        parts += [f"{value.shape}".encode(), value.astype(float).tobytes()]
-    elif isinstance(value, list | tuple):
-        parts.append(b"(")
-        for item in value:
-            _collect(item, parts)
-        parts.append(b")")
-    elif dataclasses.is_dataclass(value):
-        _collect([getattr(value, field.name) for field in dataclasses.fields(value) if field.compare], parts)
-    elif isinstance(value, BaseModel | Mapping):
-        _collect(list(dict(value).items()), parts)
-    else:
-        _collect(str(value), parts)
+
+@functools.cache
+def _compared_fields(kind: Any) -> list[str]:
+    return [field.name for field in dataclasses.fields(kind) if field.compare]
+
+
+def _collect(values: Iterable[object], parts: list[bytes]) -> None:
+    parts.append(b"(")
+    for value in values:
+        if type(value) in _PLAIN:
+            parts.append(f"{value},".encode())
+        elif isinstance(value, np.ndarray):
+            parts += [b"%d," % value.size, value.astype(float, copy=False).tobytes()]
+        elif isinstance(value, _SEQUENCES):
+            _collect(value, parts)
+        elif dataclasses.is_dataclass(value):
+            kind: Any = type(value)
+            _collect([getattr(value, name) for name in _compared_fields(kind)], parts)
+        elif isinstance(value, BaseModel | Mapping):
+            _collect(dict(value).items(), parts)
+        else:
+            parts.append(f"{value},".encode())
+    parts.append(b")")
 
 
 def digest_of(*values: object) -> str:

@@ -33,7 +33,7 @@ def _compile(function: Kernel, **options: Any) -> Kernel:
     # so a digest in that name covers the kernels that this one calls in neighbouring files.
     function.__qualname__ += "_" + _digest_of_kernels(function.__module__.split(".")[1])
     options.setdefault("nogil", True)
-    options |= {"error_model": "numpy"}
+    options |= {"error_model": "numpy", "no_cfunc_wrapper": True}
     try:
         return cast(Kernel, numba.njit(cache=True, **options)(function))
     except RuntimeError:  # no folder can be written: compile in every process instead
@@ -51,10 +51,13 @@ def brief_kernel(function: Kernel) -> Kernel:
 
 
 def loop(function: Kernel) -> Kernel:
-    """A compiled function that allocates nothing, and so skips reference counting."""
-    return _compile(function, _nrt=False)
+    """A compiled function that allocates nothing, and so skips reference counting.
+
+    One with a private name can be called by kernels alone: an entry from Python would take longer to compile than it.
+    """
+    return _compile(function, _nrt=False, no_cpython_wrapper=function.__name__.startswith("_"))
 
 
 def inlined(function: Kernel) -> Kernel:
-    """A small compiled function that is merged into its callers."""
-    return _compile(function, _nrt=False, forceinline=True)
+    """A small compiled function that is merged into its callers, which must be kernels."""
+    return _compile(function, _nrt=False, forceinline=True, no_cpython_wrapper=True)

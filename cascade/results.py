@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import xarray as xr
+from xarray.indexes import PandasIndex
 
 from cascade.version import RESULT_FORMAT, __version__
 
@@ -30,6 +31,26 @@ def result_attributes(case: Any, method: str, converged: bool, notices: Iterable
         "input_digest": case.digest,
         "notices": "\n".join(dict.fromkeys([*case.notices, *notices])),
     }
+
+
+def dataset_of(variables: Variables, coordinates: Variables, attributes: dict[str, Any]) -> xr.Dataset:
+    """As `xr.Dataset`, whose merging and copying can take as long as planning a small river."""
+    ready = {
+        name: xr.Variable(dims, np.asarray(values), rest[0] if rest else None, fastpath=True)
+        for name, (dims, values, *rest) in (variables | coordinates).items()
+    }
+    indexes: dict[Any, Any] = {name: _index_of(name, own.values) for name, own in ready.items() if own.dims == (name,)}
+    for name, index in indexes.items():
+        ready |= index.create_variables({name: ready[name]})
+    try:
+        return xr.Dataset._construct_direct(ready, {*coordinates, *indexes}, attrs=attributes, indexes=indexes)
+    except (AttributeError, TypeError):  # that short cut is not public, and another xarray may lack it
+        return xr.Dataset(variables, coordinates, attributes)
+
+
+def _index_of(name: str, values: np.ndarray[Any, Any]) -> PandasIndex:
+    index = pd.Index(values, object if values.dtype.kind == "U" else values.dtype, copy=False, name=name)
+    return PandasIndex(index, name, values.dtype, fastpath=True)
 
 
 def add_notices(result: xr.Dataset, notices: Iterable[str]) -> None:

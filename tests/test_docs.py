@@ -1,5 +1,6 @@
 """The manual's examples and the case scripts run as written."""
 
+import ast
 import re
 import runpy
 import shlex
@@ -99,3 +100,27 @@ def test_a_case_from_raw_tables_as_the_tutorial_describes(tmp_path):
     assert result.attrs["converged"] and (missed["station"], missed["start"].month) == ("SBX", 12)
     assert result["local_inflow"].values.ravel() == pytest.approx(months["local_inflow_m3s"])
     assert result["price"].values[:, 0] == pytest.approx([370, 410, 410, 300])
+
+
+def test_python_calls_no_function_that_is_compiled_for_kernels_alone():
+    """Such a call would crash the interpreter."""
+    functions = [
+        (node, {decorator.id for decorator in node.decorator_list if isinstance(decorator, ast.Name)}, path)
+        for path in (ROOT / "cascade").rglob("*.py")
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8")))
+        if isinstance(node, ast.FunctionDef)
+    ]
+    closed = [
+        (node.name, path)
+        for node, marks, path in functions
+        if "inlined" in marks or ("loop" in marks and node.name[0] == "_")
+    ]
+    assert closed
+    for node, marks, path in functions:
+        if not marks & {"kernel", "brief_kernel", "loop", "inlined"}:
+            text = path.read_text(encoding="utf-8")
+            imported = {
+                alias.name for own in ast.parse(text).body if isinstance(own, ast.ImportFrom) for alias in own.names
+            }
+            used = {own.id for own in ast.walk(node) if isinstance(own, ast.Name)}
+            assert not used & {name for name, home in closed if home == path or name in imported}, (path, node.name)

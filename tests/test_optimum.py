@@ -12,8 +12,7 @@ from reference_solver import Reference
 import cascade
 from cascade.river.case import in_year
 from cascade.river.physics.network import network_of
-from cascade.river.solvers import dp
-from cascade.river.solvers import plan as solver
+from cascade.river.solvers import dp, passes
 
 YALONG = ROOT / "cases/yalong"
 BEST_GWH = {
@@ -32,9 +31,16 @@ def assert_as_good_as_reference(case):
     best_outside, best_short, best_value = reference.totals(reference.solve())
     assert result.attrs["converged"]
     assert outside <= best_outside + 1e-3
+    left = result.attrs.get("value_of_water_left", 0)
+    assert result.attrs.get("revenue", result.attrs["energy_mwh"]) + left == pytest.approx(value)
+    loses_water = case.forcing.evaporation_mm_per_day.any() or case.forcing.withdrawal_m3s.any()
+    if loses_water and outside < best_outside - 1e-3:  # better in the first aim, which may cost in all others
+        return
+    if (price := case.solver.shortfall_price) is not None:
+        assert value - price * short >= best_value * (1 - 2e-4) - price * best_short
+        return
     assert short <= best_short * (1 + 1e-5) + 0.01
     assert value + 1e4 * reference.price.mean() * max(best_short - short, 0) >= best_value * (1 - 2e-4)
-    assert result.attrs.get("revenue", result.attrs["energy_mwh"]) == pytest.approx(value)
 
 
 @pytest.mark.parametrize("seed", range(6))
@@ -216,7 +222,7 @@ def test_the_papers_method_alone_has_no_refinement():
 
 
 def test_a_stalled_run_is_not_called_converged(monkeypatch):
-    monkeypatch.setattr(solver, "_NEWTON_STEPS", 3)
+    monkeypatch.setattr(passes, "_NEWTON_STEPS", 3)
     assert not cascade.optimize_levels(cascade.load_case(YALONG / "basic.toml")).attrs["converged"]
 
 

@@ -7,6 +7,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+import numpy as np
 import openpyxl
 import pandas as pd
 import pytest
@@ -16,6 +17,7 @@ from builders import ROOT, plant, river_file
 import cascade
 from cascade.outputs import folder
 from cascade.outputs.writing import redraw
+from cascade.results import dataset_of, time_coordinates
 
 OLD, NEW = (
     {"result.nc": b"old", "a.png": b"old", "stale.png": b"old"},
@@ -154,3 +156,11 @@ def test_a_result_from_a_later_version_is_refused(tmp_path):
     xr.Dataset(attrs={"result_format": 99}).to_netcdf(tmp_path / "result.nc")
     with pytest.raises(cascade.InputError, match="later version"):
         cascade.open_result(tmp_path)
+
+
+def test_the_quick_dataset_equals_the_one_that_xarray_builds():
+    variables = {"job": ("job", np.array(["b", "a"])), "power": (("job", "time"), np.ones((2, 1)), {"units": "MW"})}
+    coordinates = time_coordinates(np.array(["2024-01-01", "2024-02-01"], "M8[D]"))
+    quick = dataset_of(variables, coordinates, {"title": "t"})
+    xr.testing.assert_identical(quick, xr.Dataset(variables, coordinates, {"title": "t"}))
+    assert quick["power"].sel(job="a", time="2024-01-01") == 1

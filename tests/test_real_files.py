@@ -64,7 +64,7 @@ def test_each_file_gives_its_values(folder):
         assert found[list(means)].to_dict() == pytest.approx(means, abs=1e-5)
     elif "points" in expected:
         station, points = case.stations[0], pd.DataFrame(expected["points"]).to_numpy()
-        curve = station.storage_curve if "storage" in expected["quantity"] else station.tailwater_curve
+        curve = station.storage_curve if "storage" in expected["quantity"] else station.tailwater.curves[0]
         assert np.interp(points[:, 0], curve.x, curve.y) == pytest.approx(points[:, 1], abs=2e-4)
     elif "jobs" in expected:
         if (folder / "schedule.csv").exists():

@@ -9,7 +9,7 @@ from cascade.errors import InputError
 from cascade.inputs.periods import Horizon
 from cascade.results import Variables, described
 from cascade.river.case import RiverCase
-from cascade.river.results.dataset import Delivered, plan_variables, range_notices_of
+from cascade.river.results.dataset import Delivered, plan_variables, range_notices_of, total_mwh
 
 _GATHERED = [
     "level",
@@ -18,12 +18,19 @@ _GATHERED = [
     "outflow",
     "turbine_flow",
     "spill",
+    "bypass",
+    "evaporation",
+    "withdrawal",
+    "tailwater",
     "head",
     "power",
     "shortfall",
     "reserve_shortfall",
     "energy",
     "repairable_units",
+    "joint_power",
+    "joint_shortfall",
+    "joint_reserve_shortfall",
 ]
 _TOTALS = ("energy", "shortfall", "reserve", "outside", "converged")
 
@@ -49,13 +56,13 @@ class Gathering:
     def add(self, number: int, member: RiverCase, delivered: Delivered) -> None:
         periods = matching_periods(self.case.horizon, member.horizon)
         own = plan_variables(member, delivered)
-        for name in _GATHERED:
+        for name in filter(own.__contains__, _GATHERED):
             dims, values, attributes = own[name]
             values = values[:, np.append(periods, -1) if "edge" in dims else periods]
             if name not in self.arrays:
                 self.arrays[name] = (("year", *dims), np.full((len(self.labels), *values.shape), np.nan), attributes)
             self.arrays[name][1][number] = values
-        score, reserve_mwh = delivered.plan.score, (own["reserve_shortfall"][1] @ member.horizon.hours).sum()
+        score, reserve_mwh = delivered.plan.score, total_mwh(member, own, "reserve_shortfall")
         totals = (score.energy_mwh, score.short_mwh, reserve_mwh, score.outside_hm3, delivered.plan.converged)
         for name, value in zip(_TOTALS, totals, strict=True):
             self.totals[name][number] = value
@@ -81,7 +88,10 @@ class Gathering:
         counts: Floats = self.arrays["repairable_units"][1][self.solved]
         units_out = np.arange(1, max(station.unit_count for station in self.case.stations) + 1)
         probability = np.array([(counts >= units).mean(axis=0) for units in units_out]).reshape(-1, *counts.shape[1:])
-        met = (self.arrays["shortfall"][1][self.solved] == 0).mean(axis=0)
+        is_short = self.arrays["shortfall"][1][self.solved] > 0
+        if "joint_shortfall" in self.arrays:  # a joint miss is one of each member
+            is_short |= self.case.joints.members.T @ (self.arrays["joint_shortfall"][1][self.solved] > 0)
+        met = (~is_short).mean(axis=0)
         if not units_out.size:
             raise InputError("the river has no units, so it has no windows")
         return self.arrays | {

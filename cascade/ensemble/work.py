@@ -13,7 +13,7 @@ from cascade.maintenance.evaluation import Judgement, judged
 from cascade.maintenance.water import River, Water, planned_water
 from cascade.river.case.schema import SolverOptions
 from cascade.river.physics.score import score_of
-from cascade.river.solvers.plan import WaterPlan
+from cascade.river.solvers.water_plan import WaterPlan
 
 Outcome = dict[str, Any]  # of arrays, so that it can be stored
 

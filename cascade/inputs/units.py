@@ -37,6 +37,10 @@ _SPELLINGS: dict[str, dict[str, float]] = {
     "energy": {"MWh|MWh/day|MWh/d": 1, "kWh|kWh/day": 1e-3, "1e4 kWh|万kWh": 10, "GWh": 1e3},
     "speed": {"m/s|ms|m s-1": 1, "km/h|kmh": 1 / 3.6, "knots|kn|kt": 1852 / 3600, "mph": 0.44704},
     "rain": {"mm|mm/h": 1, "inch|in|inches": 25.4},
+    "depth": {"mm|mm/month|mm/mes|mm/mês|mm/月": 1, "cm|cm/month": 10, "inch|in|inches|in/month": 25.4},
+    "area": {"km2|sq km|平方公里": 1, "hectares|hectare|ha": 0.01, "m2": 1e-6, "acres|acre": 43560 * _FOOT_M**2 / 1e6},
+    "rate": {"m/day|m/d|m_per_day": 1, "cm/day|cm/d": 0.01, "ft/day|ft/d": _FOOT_M},
+    "coefficient": {"-|kW/(m3/s)/m": 1},
     "price": {"per MWh": 1, "per kWh": 1e3},
     "days": {
         "days|day|d|dias|dia|天|日": 1,

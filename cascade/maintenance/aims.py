@@ -1,15 +1,16 @@
 """What a schedule costs day by day, given the water: the aims of the three objectives."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from cascade.arrays import Floats
 from cascade.maintenance.board import Board
 from cascade.maintenance.water import DayPlan, Water
-from cascade.maintenance.windows import Windows
+from cascade.maintenance.windows import SharedRoom, Windows, guaranteed_mw, shared_rooms
 from cascade.outages.problem import SKIPPED, Aim, LoadCost
+from cascade.river.physics.network import reserve_weight
 
 # A unit out costs 1 / (1 + s) of margin, with s the greatest of these that its station still has to spare.
 _SPARE_STEPS = np.array([0, 1, 2, 3, 5, 8, 13, 21, 34])
@@ -33,7 +34,26 @@ def _loads(
 
 def window_aim(board: Board, windows: Windows) -> Aim:
     loads = _loads(board, windows.can_run.astype(float), windows.room[None], np.ones(1))
-    return Aim("unit-days outside the windows", loads)
+    aim = Aim("unit-days outside the windows", loads)
+    if not windows.shared:
+        return aim
+    # A shared room is in MW, and a unit that overdraws it counts only by the part that does not fit.
+    shared = [_shared_load(board, room, 1 / max(room.unit_mw.max(), 1e-9)) for room in windows.shared]
+    return replace(aim, loads=loads + tuple(load for load in shared if load.jobs), resolution=1e-3)
+
+
+def _shared_load(board: Board, room: SharedRoom, price: Floats | float) -> LoadCost:
+    groups, days = np.flatnonzero(room.unit_mw.any(axis=1)), len(room.spare_mw)
+    members = tuple(board.jobs_by_group[group] for group in groups)
+    return LoadCost(
+        np.arange(days + 1), members, room.unit_mw[groups], room.spare_mw[None] + 1e-6, np.full((1, days), price)
+    )
+
+
+def joint_reserve_loads(water: Water, board: Board, day_plan: DayPlan, price: Floats | float) -> tuple[LoadCost, ...]:
+    """For output that jobs and a joint reserve together would displace."""
+    rooms = shared_rooms(water, day_plan.run.unit_mw, day_plan.run.output_mw)
+    return tuple(load for room in rooms if (load := _shared_load(board, room, price)).jobs)
 
 
 def margin_aim(board: Board, windows: Windows) -> Aim:
@@ -81,8 +101,8 @@ def capacity_loads(water: Water, board: Board, unit: Floats, needs: Sequence[Nee
 def spill_aim(water: Water, board: Board) -> Aim:
     """hm³ that the units in maintenance could have turbined."""
     net, run = water.as_planned.net, water.as_planned.run
-    head_m = np.where(run.head_m > 0, run.head_m, np.inf)
-    unit_m3s = run.unit_mw / (net.stations["mw_per_m3s_m"][:, None] * head_m + 1e-300)[board.units.group_station]
+    m3s_per_mw = np.divide(run.turbine_m3s, run.output_mw, out=np.zeros(run.output_mw.shape), where=run.output_mw > 0)
+    unit_m3s = run.unit_mw * m3s_per_mw[board.units.group_station]
     loads = capacity_loads(water, board, unit_m3s, [Need(run.turbine_m3s, net.hm3_per_m3s)])
     return Aim("spill", loads, resolution=1e-3, gap=0.005)
 
@@ -94,12 +114,11 @@ def energy_needs(water: Water, day_plan: DayPlan) -> dict[str, Need]:
     as well met as it can be.
     """
     bounds, output_mw = water.river.daily.bounds, day_plan.run.output_mw
-    guaranteed_mw = np.minimum(bounds.min_output_mw, day_plan.run_with(water.as_planned.net).output_mw)
-    needs = {}
-    if bounds.min_output_mw.any():
-        needs["shortfall"] = Need(guaranteed_mw, _HOURS_A_DAY)
+    least_mw, needs = guaranteed_mw(water, day_plan), {}
+    if bounds.min_output_mw.any() or water.river.daily.joints.min_output_mw.any():
+        needs["shortfall"] = Need(least_mw, _HOURS_A_DAY)
     if bounds.peak_reserve_mw.any():
-        needs["reserve"] = Need(guaranteed_mw + bounds.peak_reserve_mw, _HOURS_A_DAY)
+        needs["reserve"] = Need(least_mw + bounds.peak_reserve_mw, _HOURS_A_DAY)
     needs["loss"] = Need(output_mw + bounds.peak_reserve_mw, np.maximum(day_plan.net.cells["value_per_mw"].T, 0))
     return needs
 
@@ -111,15 +130,28 @@ def energy_resolution_mwh(water: Water) -> float:
 
 def energy_aims(water: Water, board: Board) -> list[Aim]:
     """With the water as planned: guaranteed output first, then the peak reserve, then energy or revenue."""
-    unit_mw, resolution = water.as_planned.run.unit_mw, energy_resolution_mwh(water)
+    planned, resolution = water.as_planned, energy_resolution_mwh(water)
+    unit_mw, needs = planned.run.unit_mw, energy_needs(water, planned)
+    loss = needs.pop("loss")
+    shared = joint_reserve_loads(water, board, planned, np.mean(loss.price, axis=0))
+    if planned.plan.score.is_priced:  # then they are one aim
+        weights = {"shortfall": planned.net.shortfall_weight, "reserve": reserve_weight(planned.net.shortfall_weight)}
+        priced = [Need(need.amount, need.price * weights[name]) for name, need in needs.items()]
+        return [
+            Aim(
+                "loss",
+                capacity_loads(water, board, unit_mw, [*priced, loss]) + shared,
+                resolution=resolution,
+                gap=0.005,
+            )
+        ]
+    earlier = [
+        Aim(name, capacity_loads(water, board, unit_mw, [need]), resolution=resolution / 10, gap=0.005)
+        for name, need in needs.items()
+    ]
     return [
-        Aim(
-            name,
-            capacity_loads(water, board, unit_mw, [need]),
-            resolution=resolution if name == "loss" else resolution / 10,
-            gap=0.005,
-        )
-        for name, need in energy_needs(water, water.as_planned).items()
+        *earlier,
+        Aim("loss", capacity_loads(water, board, unit_mw, [loss]) + shared, resolution=resolution, gap=0.005),
     ]
 
 
@@ -127,4 +159,5 @@ def aims_are_exact(water: Water) -> bool:
     """Whether `spill_aim` and `energy_aims` give every schedule its true cost, with the water as planned."""
     net = water.as_planned.net
     head_depends_on_units = net.stations["loss_s2m5"].any()
-    return not (head_depends_on_units or water.river.units.any_derated or (net.cells["value_per_mw"] < 0).any())
+    has_negative_prices, has_joints = (net.cells["value_per_mw"] < 0).any(), len(net.members) > 0
+    return not (head_depends_on_units or water.river.units.any_derated or has_negative_prices or has_joints)

@@ -64,6 +64,9 @@ def choose_dates(water: Water, board: Board, seconds: float, progress: Progress)
     dates = dates_by(board, windows, [aim], seconds, progress=progress)
     if objective == "spill" and not aims_are_exact(water):
         dates = without_proof(dates)
+    if objective == "window" and windows.shared:
+        outside = windows.beyond(board.units, board.units_out(dates.schedule)).sum()
+        dates = without_proof(replace(dates, cost=float(outside)))
     progress("Judging by the day", 0, 1)
     return dates, [judged(water, board.units_out(dates.schedule))]
 
@@ -105,5 +108,5 @@ def _dates_for_fixed_water(
     dates = replace(found, cost=ours.loss, bound=ours.loss - (found.cost - found.bound) * case.mean_price)
     # The last aim counts a missed reserve as lost output too, which is a constant only if all days pay the same.
     score = ours.replanned.plan.score
-    is_exact = aims_are_exact(water) and (case.price_per_mwh is None or score.reserve_mwh == 0)
+    is_exact = aims_are_exact(water) and (case.price_per_mwh is None or score.reserve_mwh == 0) and not score.is_priced
     return dates if is_exact else without_proof(dates), ours

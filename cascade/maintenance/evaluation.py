@@ -10,7 +10,8 @@ from cascade.arrays import Floats, Ints
 from cascade.maintenance.availability import account_rows
 from cascade.maintenance.water import DayPlan, Water
 from cascade.maintenance.windows import Windows, delivered_windows, planned_windows
-from cascade.river.physics.operation import reserve_shortfall_mw
+from cascade.river.physics.operation import joint_reserve_shortfall_mw, reserve_shortfall_mw
+from cascade.river.physics.score import Score
 from cascade.river.results.dataset import Delivered
 
 
@@ -53,6 +54,10 @@ class Judgement:
         """With the water replanned: in MWh, or in money where the case has prices."""
         return (self.free.plan.score.value - self.replanned.plan.score.value) * self.water.river.case.mean_price
 
+    def _yield_mwh(self, score: Score) -> float:
+        """With the water left at a free end, which is as much a gain as energy. At prices, it counts at their mean."""
+        return score.energy_mwh + score.left_value
+
     def figures(self) -> dict[str, Any]:
         """Against the year without maintenance. The shortfalls and the spill are those of the delivered plan."""
         river, delivered = self.water.river, self.delivered
@@ -61,14 +66,16 @@ class Judgement:
         row = {
             "outside_unit_days": int(self.windows.beyond(river.units, self.units_out).sum()),
             "lost_if_water_kept_mwh": planned.energy_mwh - kept.energy_mwh,
-            "lost_mwh": self.free.plan.score.energy_mwh - self.replanned.plan.score.energy_mwh,
+            "lost_mwh": self._yield_mwh(self.free.plan.score) - self._yield_mwh(self.replanned.plan.score),
             "shortfall_mwh": delivered.plan.score.short_mwh,
             "added_shortfall_mwh": delivered.plan.score.short_mwh - self.without_maintenance.plan.score.short_mwh,
         }
         if not river.plans_for_outages:
             row["shortfall_if_replanned_mwh"] = self.replanned.plan.score.short_mwh
-        if river.daily.bounds.peak_reserve_mw.any():
+        if river.daily.has_reserves:
             missed_mw = reserve_shortfall_mw(river.daily, delivered.run) * has_jobs
+            joint_mw = joint_reserve_shortfall_mw(river.daily, delivered.run) * (river.daily.joints.members @ has_jobs)
+            missed_mw = np.concatenate([missed_mw, joint_mw])
             row["reserve_missed_during_jobs_mwh"] = float((missed_mw @ river.daily.horizon.hours).sum())
         row["penalised_spill_hm3"] = float((self.penalised_m3s @ delivered.net.hm3_per_m3s).sum())
         if river.case.price_per_mwh is not None:

@@ -10,14 +10,21 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from cascade.arrays import Floats, Ints
-from cascade.maintenance.aims import Need, capacity_loads, energy_needs, energy_resolution_mwh, moves_aims
+from cascade.maintenance.aims import (
+    Need,
+    capacity_loads,
+    energy_needs,
+    energy_resolution_mwh,
+    joint_reserve_loads,
+    moves_aims,
+)
 from cascade.maintenance.board import Board
 from cascade.maintenance.slopes import Trial
 from cascade.maintenance.water import Water
 from cascade.outages.checker import broken_rules
 from cascade.outages.problem import Aim
 from cascade.outages.search import Search
-from cascade.river.physics.network import RESERVE_WEIGHT, SHORTFALL_WEIGHT
+from cascade.river.physics.network import reserve_weight
 
 _FIRST_LOST_SHARE, _LEAST_LOST_SHARE = 0.3, 0.01
 
@@ -50,6 +57,7 @@ class JointMoves:
         """`schedule` keeps the rules, and is returned where the search finds nothing that does too."""
         board, moves = self.board, moves_aims(self.board)
         loads = capacity_loads(self.water, board, around.day_plan.run.unit_mw, self._needs(around, daring))
+        loads += joint_reserve_loads(self.water, board, around.day_plan, self.value_per_mw.mean(axis=0))
         resolution = energy_resolution_mwh(self.water)
         problem = board.problem(*moves, Aim("loss", loads, resolution=resolution))
         is_free = self._free_jobs(schedule, daring)
@@ -79,7 +87,8 @@ class JointMoves:
 
     def _needs(self, around: Trial, daring: Daring) -> list[Need]:
         held = energy_needs(self.water, around.day_plan)
-        weights = {"shortfall": SHORTFALL_WEIGHT, "reserve": RESERVE_WEIGHT}
+        weight = around.day_plan.net.shortfall_weight
+        weights = {"shortfall": weight, "reserve": reserve_weight(weight)}
         needs = [Need(held[name].amount, held[name].price * weights[name]) for name in weights if name in held]
         worth = np.clip(around.capacity_worth, 0, self.value_per_mw)
         share = self.lost_share + daring.caution * (1 - self.lost_share)

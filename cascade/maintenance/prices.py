@@ -12,6 +12,7 @@ from cascade.progress import Progress
 from cascade.results import Variables, described
 from cascade.river.physics.operation import Operation, operation_of
 from cascade.river.physics.score import Score
+from cascade.river.physics.windows import spare_of
 from cascade.river.results.dataset import BY_PERIOD
 from cascade.river.solvers.plan import plan_water
 
@@ -69,7 +70,7 @@ class _Pricer:
         unit_mw, usable = self.run.unit_mw * units.best_share, units.usable
         spare_mw = self.run.available_mw - self.run.output_mw
         if self.keeps_reserve:
-            spare_mw = spare_mw - self.river.daily.bounds.peak_reserve_mw
+            spare_mw = spare_of(self.river.daily, spare_mw)
         for station, period in np.ndindex(self.river.case.inflow_m3s.shape):
             groups, days = units.groups_at(station), slice(edges[period], edges[period + 1])
             groups = groups[np.argsort(-unit_mw[groups, days].mean(axis=1), kind="stable")]
@@ -123,7 +124,7 @@ def price_variables(water: Water, prices: OutagePrices) -> Variables:
         "outage_price": summed(prices.loss, units, f"{what} lost by an outage known in advance"),
         "outage_shortfall": summed(prices.shortfall_mwh, "MW h", "guaranteed output missed through it"),
     }
-    if water.river.plans_for_outages and water.river.case.bounds.peak_reserve_mw.any():
+    if water.river.plans_for_outages and water.river.case.has_reserves:
         variables["outage_reserve_shortfall"] = summed(prices.reserve_shortfall_mwh, "MW h", "peak reserve missed")
     return variables
 
@@ -143,7 +144,7 @@ def almost_free_variable(
     cheap = repairable_units == 0
     if known is not None:
         cheap &= is_cheap(known)
-    if known is None or (case.bounds.peak_reserve_mw.any() and not river.plans_for_outages):
+    if known is None or (case.has_reserves and not river.plans_for_outages):
         cheap &= is_cheap(_Pricer(water, keeps_reserve=True).prices(1, progress, cheap))  # a window leaves the reserve
     long_name = "1 where there is no window, but the water can make way for one unit almost free"
     return {"almost_free": described(BY_PERIOD, cheap.astype(int), "1", long_name, "time: minimum")}

@@ -15,17 +15,13 @@ from cascade.arrays import Floats, Ints
 from cascade.maintenance.board import Board
 from cascade.maintenance.water import DayPlan, Water
 from cascade.outages.problem import SKIPPED
-from cascade.river.physics.network import RESERVE_WEIGHT, SHORTFALL_WEIGHT
 from cascade.river.physics.operation import reserve_shortfall_mw, shortfall_mw
 from cascade.river.physics.score import Score
 
 
 def weighted_loss(score: Score, free: Score) -> float:
     """In MWh, with missed limits at the prices that keep the aims in their order."""
-    missed = SHORTFALL_WEIGHT * (score.short_mwh - free.short_mwh) + RESERVE_WEIGHT * (
-        score.reserve_mwh - free.reserve_mwh
-    )
-    return free.value - score.value + missed
+    return free.value - score.value + (score.penalty - free.penalty)
 
 
 @dataclass(frozen=True)
@@ -46,21 +42,20 @@ def try_schedule(water: Water, board: Board, schedule: Ints) -> Trial:
     loss = weighted_loss(day_plan.plan.score, water.free.plan.score)
     capacity_worth, reserve_worth = _worths_with_water_held(water, day_plan)
     if (multipliers := day_plan.plan.capacity_worth) is not None:
-        stations = day_plan.net.stations
-        steered = stations["after_reservoirs"] > stations["first_reservoir"]
+        steered = day_plan.net.stations["is_steered"]
         capacity_worth[steered], reserve_worth[steered] = multipliers[0].T[steered], multipliers[1].T[steered]
     return Trial(schedule, units_out, day_plan, loss, capacity_worth, reserve_worth)
 
 
 def _worths_with_water_held(water: Water, day_plan: DayPlan) -> tuple[Floats, Floats]:
-    """They are the true ones at stations without a reservoir above them, which the refinement leaves out."""
+    """They are the true ones at stations that no plan can steer, which the refinement leaves out."""
     daily, run, cells = water.river.daily, day_plan.run, day_plan.net.cells.T
-    held_mw, hours = cells["held_reserve_mw"], daily.horizon.hours
+    held_mw = cells["held_reserve_mw"]
     binds = run.output_mw > run.available_mw - held_mw - 1e-6
     lacks_reserve = (held_mw > 0) & (reserve_shortfall_mw(daily, run) > 0)
-    worth = np.where(lacks_reserve, RESERVE_WEIGHT * hours, cells["value_per_mw"] * binds)
+    worth = np.where(lacks_reserve, cells["cost_per_mw_reserve"], cells["value_per_mw"] * binds)
     is_short = (shortfall_mw(daily, run) > 0) & (run.output_mw > run.available_mw - 1e-6)
-    return np.where(is_short, SHORTFALL_WEIGHT * hours, worth), worth * (held_mw > 0)
+    return np.where(is_short, cells["cost_per_mw_short"], worth), worth * (held_mw > 0)
 
 
 class Planes:

@@ -30,8 +30,9 @@ from cascade.maintenance.prices import (
 from cascade.maintenance.water import Water, given_water, planned_water
 from cascade.maintenance.windows import planned_windows
 from cascade.progress import Progress
-from cascade.results import add_notices, table_variables
+from cascade.results import Variables, add_notices, table_variables
 from cascade.river.results.dataset import delivered_with_all_units, water_dataset
+from cascade.river.results.limit_costs import limit_cost_variables
 from cascade.river.results.missed import missed_limits
 from cascade.river.study import solver_options
 
@@ -58,15 +59,25 @@ def solve_case(
         water, method = planned_water(case, options, start, progress), options.method
     else:
         water, method = given_water(case, levels, notices), "given levels"
+    costs = _limit_costs(water, progress)
     if settings is None:
-        return _water_study(water, method, notices, progress)
+        return _water_study(water, method, notices, progress).assign(costs)
     priced = units_to_price(water, settings.priced_units, notices)
     result = _maintenance_study(water, own, time_limit_s or settings.time_limit_s, method, notices, progress)
+    result = result.assign(costs)
     if not priced:
         return result
     prices = price_outages(water, priced, progress)
     marks = almost_free_variable(water, result["repairable_units"].values, prices, progress)
     return result.assign(price_variables(water, prices) | marks)
+
+
+def _limit_costs(water: Water, progress: Progress) -> Variables:
+    """Given levels were chosen with the limits in mind, and cannot show the year without them."""
+    if water.options is None:
+        return {}
+    is_at_hand = water.options is water.replan_options and not water.river.units.forced_outages
+    return limit_cost_variables(water.river.case, water.plan if is_at_hand else None, water.options.tolerance, progress)
 
 
 def _water_study(water: Water, method: str, notices: list[str], progress: Progress) -> xr.Dataset:

@@ -42,7 +42,7 @@ class JointPlan:
 def _most_trials(water: Water, has_few_jobs: bool, seconds: float) -> int:
     """From the size, not the clock, so that runs repeat. Two common cores need about a third of the time for them."""
     net = water.free.net
-    seconds_each = 0.005 + net.cells.size * (30 + 2 * len(net.reservoirs)) * 1e-6
+    seconds_each = 0.005 + net.cells.size * (30 + 3 * len(net.reservoirs)) * 1e-6
     return max(int(seconds / seconds_each), _TRIALS_FOR_FEW_JOBS if has_few_jobs else 20)
 
 

@@ -19,9 +19,11 @@ from cascade.river.case.river_case import RiverCase, on_finer_periods
 from cascade.river.case.schema import SolverOptions
 from cascade.river.physics.network import Network, network_of
 from cascade.river.physics.operation import Operation, operation_at
+from cascade.river.physics.routing import Flows, routed
 from cascade.river.physics.score import score_at, score_of
-from cascade.river.physics.station import mean_levels, routed
-from cascade.river.solvers.plan import WaterPlan, plan_water, replan_hastily
+from cascade.river.solvers.passes import replan_hastily
+from cascade.river.solvers.plan import plan_water
+from cascade.river.solvers.water_plan import WaterPlan
 from cascade.river.study import given_plan, start_storages
 
 
@@ -31,9 +33,7 @@ class DayPlan:
 
     net: Network
     plan: WaterPlan
-    level_m: Floats  # on (edge, station)
-    mean_level_m: Floats  # on (day, station)
-    outflow_m3s: Floats
+    flows: Flows
 
     @cached_property
     def run(self) -> Operation:
@@ -41,7 +41,7 @@ class DayPlan:
 
     def run_with(self, net: Network) -> Operation:
         """The same water through other units."""
-        return operation_at(net, self.plan.storage_hm3, self.level_m, self.mean_level_m, self.outflow_m3s)
+        return operation_at(net, self.plan.storage_hm3, self.flows)
 
 
 @dataclass(frozen=True)
@@ -92,6 +92,9 @@ class River:
         if held_mw.any():
             net = net._replace(cells=net.cells.copy())
             net.cells["held_reserve_mw"] = held_mw.T
+        if own.joints.peak_reserve_mw.any():
+            net = net._replace(joints=net.joints.copy())
+            net.joints["held_reserve_mw"] = (own.joints.peak_reserve_mw * (own.joints.members @ held[:, firsts])).T
         return net
 
     @cached_property
@@ -120,26 +123,26 @@ class Water:
         return self.options if self.options.method == "refined" else SolverOptions(tolerance=self.options.tolerance)
 
     @cached_property
-    def _by_day(self) -> tuple[Floats, Floats, Floats, Floats]:
+    def _by_day(self) -> tuple[Floats, Flows]:
         """Storages and levels at each day's edges, and each day's mean level and outflow: those of its period."""
-        horizon, daily = self.planned.horizon, self.river.daily
-        level_m, outflow_m3s = routed(network_of(self.planned), self.plan.storage_hm3)
+        horizon, daily, net = self.planned.horizon, self.river.daily, network_of(self.planned)
+        flows, periods = routed(net, self.plan.storage_hm3), horizon.period_of_day
         storage_hm3 = horizon.interpolated(self.plan.storage_hm3, daily.horizon)
-        periods = horizon.period_of_day
-        return (
-            storage_hm3,
-            routed(network_of(daily), storage_hm3)[0],
-            mean_levels(level_m)[periods],
-            outflow_m3s[periods],
-        )
+        has_rates = np.isfinite(np.minimum(net.cells["max_fall_m"], net.cells["max_rise_m"])).any(axis=0)
+        for own, number in enumerate(net.reservoirs):
+            if has_rates[number]:  # even steps of storage would be too fast where the lake is narrow
+                level_m = horizon.interpolated(flows.level_m[:, number], daily.horizon)
+                storage_hm3[:, own] = daily.stations[number].storage_at(level_m)
+        level_m = routed(network_of(daily), storage_hm3).level_m
+        return storage_hm3, Flows(level_m, flows.mean_level_m[periods], flows.surplus_m3s[periods])
 
     def kept(self, units_out: Ints, reserve_days: Flags | None = None) -> DayPlan:
         """The planned water through each day's units. What they cannot take is spilled."""
-        storage_hm3, level_m, mean_level_m, outflow_m3s = self._by_day
+        storage_hm3, flows = self._by_day
         net, worth = self.river.network(self.river.daily, units_out, reserve_days), self.plan.inflow_worth
-        plan = WaterPlan(storage_hm3, score_at(net, mean_level_m, outflow_m3s), self.plan.converged)
+        plan = WaterPlan(storage_hm3, score_at(net, storage_hm3, flows), self.plan.converged)
         plan.inflow_worth = None if worth is None else worth[self.planned.horizon.period_of_day]
-        return DayPlan(net, plan, level_m, mean_level_m, outflow_m3s)
+        return DayPlan(net, plan, flows)
 
     @cached_property
     def as_planned(self) -> DayPlan:
@@ -189,8 +192,7 @@ class Water:
 
 
 def _day_plan(net: Network, plan: WaterPlan) -> DayPlan:
-    level_m, outflow_m3s = routed(net, plan.storage_hm3)
-    return DayPlan(net, plan, level_m, mean_levels(level_m), outflow_m3s)
+    return DayPlan(net, plan, routed(net, plan.storage_hm3))
 
 
 def planned_water(
@@ -203,4 +205,5 @@ def planned_water(
 
 
 def given_water(case: MaintainedRiver, levels: Any, notices: list[str]) -> Water:
-    return Water(River(case), case, given_plan(case, network_of(case), levels, notices), None)
+    case, plan = given_plan(case, levels, notices)
+    return Water(River(case), case, plan, None)

@@ -9,8 +9,8 @@ from matplotlib.figure import Figure
 from cascade.inputs.periods import ONE_DAY
 from cascade.outputs import river_plots
 from cascade.outputs.missed_text import missed_lines
-from cascade.outputs.page import Page, Part, day_text, energy_text, first_few
-from cascade.outputs.river_tables import plan_table, price_table, station_totals
+from cascade.outputs.page import Page, Part, day_text, energy_text, first_few, money_text
+from cascade.outputs.river_tables import plan_table, price_table, station_totals, water_account
 from cascade.outputs.schedule_page import add_schedule
 from cascade.results import table_of
 
@@ -37,8 +37,43 @@ def page_of(result: xr.Dataset) -> Page:
         page.answer[0] += " Every limit is kept."
     if not result.attrs["converged"]:
         page.shortfalls.append("The solver stopped before it had converged, so a better water plan may exist.")
+    _add_terms(page, result)
+    _add_limit_costs(page, result)
     _add_water(page, result)
     return page
+
+
+def _add_terms(page: Page, result: xr.Dataset) -> None:
+    """What the plan was weighed by, beside its energy."""
+
+    def worth(amount: float) -> str:
+        return money_text(amount) if "revenue" in result.attrs else energy_text(amount)
+
+    if (left := result.attrs.get("value_of_water_left")) is not None:
+        page.answer.append(
+            f"Where the end level is free, the water left is worth {worth(abs(left))} "
+            f"{'less' if left < 0 else 'more'} than that at the start. "
+            "The yield above leaves this out; losses include it."
+        )
+    if (price := result.attrs.get("shortfall_price")) is not None:
+        cost = money_text(price) if "revenue" in result.attrs else f"{price:g} MWh"
+        page.assumptions.append(
+            f"A MWh short of guaranteed output costs {cost}, and is accepted where that gains more."
+        )
+
+
+def _add_limit_costs(page: Page, result: xr.Dataset) -> None:
+    if (costs := table_of(result, "limit_cost")).empty:
+        return
+    text = (
+        "How much more the water would give without each named limit, with all units in service and the other limits "
+        "kept. Limits overlap, so their costs do not add up. A limit that adds to a shortfall may cost no energy, or "
+        "even gain some."
+    )
+    page.tables["limit-costs"] = costs
+    shown = costs.rename(columns={"energy_mwh": "energy_gwh"}).assign(energy_gwh=costs["energy_mwh"] / 1e3)
+    unused = [column for column in shown if column.startswith("added") and not shown[column].any()]
+    page.parts.append(Part("What each limit costs", text, shown.drop(columns=unused)))
 
 
 def _windows_text(result: xr.Dataset) -> str:
@@ -71,7 +106,12 @@ def _add_water(page: Page, result: xr.Dataset) -> None:
     if has_reservoirs:
         page.parts.append(Part("Levels", plots=plot("levels", river_plots.levels)))
     plots = plot("output", river_plots.output) | plot("flows", river_plots.flows) if has_plants else {}
+    if "joint_power" in result:
+        plots |= plot("joint-output", river_plots.joint_output)
     page.parts.append(Part("Output and flows", table=station_totals(result), plots=plots))
+    text = "What reaches a station, locally and from upstream, equals the sum of the other columns."
+    page.tables["water-account"] = water_account(result)
+    page.parts.append(Part("Where the water goes", text, page.tables["water-account"]))
     if "water_value" in result and has_reservoirs:
         text = (
             "What one more hm³ of inflow in a period would give, here and at all stations below. It is "

@@ -10,7 +10,10 @@ from cascade.outputs import maps, style
 
 
 def reservoirs_of(result: xr.Dataset) -> xr.Dataset:
-    return result.isel(station=(result["max_level"] > result["min_level"]).any("edge").values)
+    can_move = (result["max_level"] > result["min_level"]).any("edge")
+    if "has_storage" in result:
+        can_move &= result["has_storage"] > 0
+    return result.isel(station=can_move.values)
 
 
 def plants_of(result: xr.Dataset) -> xr.Dataset:
@@ -77,6 +80,25 @@ def output(result: xr.Dataset) -> Figure:
     return style.finish_panels(figure, axes, edges, "MW")
 
 
+def joint_output(result: xr.Dataset) -> Figure:
+    edges = result["edge"].values
+    figure, axes = style.panels("Output of stations that are limited together", result["joint"].values.tolist(), 1.9)
+    for number, panel in enumerate(axes):
+        own = result.isel(joint=number)
+        power, short, least = (own[f"joint_{name}"].values for name in ("power", "shortfall", "min_power"))
+        style.band(panel, edges, 0 * power, power, color=style.SKY, label="output")
+        if short.max() > 0:
+            style.band(panel, edges, power, power + short, facecolor=style.RED, hatch="////", label="shortfall")
+        for limit, color, label in (
+            (least, style.INK, "least output"),
+            (own["joint_max_power"].values, style.RED, "output cap"),
+        ):
+            if (holds := limit > 0).any():
+                panel.hlines(limit[holds], edges[:-1][holds], edges[1:][holds], color=color, linewidth=2, label=label)
+        panel.set_ylim(0, None)
+    return style.finish_panels(figure, axes, edges, "MW")
+
+
 def flows(result: xr.Dataset) -> Figure:
     own, edges = plants_of(result), result["edge"].values
     figure, axes = style.panels("Flows", names_of(own), 1.9)
@@ -86,6 +108,9 @@ def flows(result: xr.Dataset) -> Figure:
         split = "penalised_spill" in station
         penalised = turbined + station["penalised_spill"].values if split else turbined
         style.band(panel, edges, 0 * turbined, turbined, color=style.SKY, label="turbined")
+        if "bypass" in station and station["bypass"].any():
+            bypass = station["bypass"].values
+            style.band(panel, edges, outflow - bypass, outflow, color=style.GREY, label="spill by a bypass", zorder=1.5)
         style.band(
             panel, edges, penalised, outflow, color=style.ORANGE, label="unavoidable spill" if split else "spill"
         )

@@ -22,6 +22,10 @@ _PLAN_COLUMNS = {
     "water_value": "water_value_per_hm3",
     "reserve_shortfall": "reserve_shortfall_mw",
     "almost_free": "almost_free",
+    "evaporation": "evaporation_m3s",
+    "withdrawal": "withdrawal_m3s",
+    "bypass": "bypass_m3s",
+    "tailwater": "tailwater_m",
 }
 _DAY_COLUMNS = {
     "units_running": "units_running",
@@ -88,3 +92,27 @@ def station_totals(result: xr.Dataset) -> pd.DataFrame:
             "window_unit_days": (result["repairable_units"].values @ days).astype(int),
         }
     )
+
+
+def water_account(result: xr.Dataset) -> pd.DataFrame:
+    """For each station, the first two volumes equal the sum of the others."""
+    days, storage_hm3 = np.diff(result["edge"].values) / ONE_DAY, result["storage"].values
+
+    def volume(name: str) -> np.ndarray:
+        return result[name].values @ days * 0.0864 if name in result else np.zeros(len(storage_hm3))
+
+    account = pd.DataFrame(
+        {
+            "station": result["station"].values,
+            "local_inflow_hm3": volume("local_inflow"),
+            "from_upstream_hm3": volume("inflow") - volume("local_inflow"),
+            "evaporation_hm3": volume("evaporation"),
+            "withdrawal_hm3": volume("withdrawal"),
+            "turbined_hm3": volume("turbine_flow"),
+            "bypassed_hm3": volume("bypass"),
+            "other_spill_hm3": volume("spill") - volume("bypass"),
+            "stored_hm3": storage_hm3[:, -1] - storage_hm3[:, 0],
+        }
+    )
+    negative_hm3 = volume("outflow") - volume("turbine_flow") - volume("spill")  # given levels may ask for that
+    return account.assign(negative_outflow_hm3=negative_hm3) if negative_hm3.min() < -1e-3 else account

@@ -8,17 +8,20 @@ from cascade.arrays import Floats
 from cascade.inputs.casefile import check
 from cascade.inputs.findings import Findings
 from cascade.progress import Progress, silent
-from cascade.river.case.levels import storages_of
-from cascade.river.case.river_case import RiverCase, require_river
+from cascade.river.case.levels import at_given_levels, storages_of
+from cascade.river.case.river_case import AnyRiverCase, RiverCase, require_river
 from cascade.river.case.schema import SolverOptions
-from cascade.river.physics.network import Network, network_of
+from cascade.river.physics.network import network_of
 from cascade.river.physics.score import score_of
 from cascade.river.results.dataset import delivered_with_all_units, water_dataset
-from cascade.river.solvers.plan import WaterPlan, plan_water
+from cascade.river.solvers.plan import plan_water
+from cascade.river.solvers.water_plan import WaterPlan
 
 
 def solver_options(case: RiverCase, **given: Any) -> SolverOptions:
     """The case's [solver] table, under the options that are not None."""
+    if all(value is None for value in given.values()):
+        return case.solver
     findings = Findings()
     chosen = dict(case.solver) | {key: value for key, value in given.items() if value is not None}
     options = check(SolverOptions, chosen, findings, "option")
@@ -35,9 +38,10 @@ def start_storages(case: RiverCase, start: Any) -> Floats | None:
     return storages_of(case, start, [])
 
 
-def given_plan(case: RiverCase, net: Network, levels: Any, notices: list[str]) -> WaterPlan:
-    storage_hm3 = storages_of(case, levels, notices)
-    return WaterPlan(storage_hm3, score_of(net, storage_hm3), converged=True)
+def given_plan(case: AnyRiverCase, levels: Any, notices: list[str]) -> tuple[AnyRiverCase, WaterPlan]:
+    """With the case as those levels leave it: they may set the forebay of stations without storage."""
+    case, storage_hm3 = at_given_levels(case, levels, notices)
+    return case, WaterPlan(storage_hm3, score_of(network_of(case), storage_hm3), converged=True)
 
 
 def optimize_levels(
@@ -64,9 +68,8 @@ def simulate_levels(case: RiverCase, levels: Any) -> xr.Dataset:
     """What follows from given levels, with every broken limit in the table "missed".
 
     `levels` is a table of dates and levels (a file or a DataFrame), an earlier result, or a dict with
-    a level for every edge of each reservoir.
+    a level for every edge of each reservoir. Levels of stations without storage may be given too.
     """
     notices: list[str] = []
-    net = network_of(require_river(case))
-    plan = given_plan(case, net, levels, notices)
-    return water_dataset(case, delivered_with_all_units(case, net, plan), "given levels", notices)
+    case, plan = given_plan(require_river(case), levels, notices)
+    return water_dataset(case, delivered_with_all_units(case, network_of(case), plan), "given levels", notices)

@@ -16,7 +16,8 @@ POINTS = 80
 
 def plan_with_numpy(case: RiverCase, net: Network, storage_hm3: np.ndarray, reservoir: int) -> None:
     """All pairs of start and end storage of a period at once."""
-    grid, passing_m3s = dp.storage_grid(net, storage_hm3, reservoir, POINTS)
+    grid, _, joining_m3s = dp.storage_grid(net, storage_hm3, reservoir, POINTS)
+    passing_m3s = joining_m3s.cumsum(axis=1)  # along the reach; it is 0 elsewhere
     reach = [net.reservoirs[reservoir]]
     while (below := case.downstream[reach[-1]]) >= 0 and not case.stations[below].is_reservoir:
         reach.append(below)
@@ -31,7 +32,11 @@ def plan_with_numpy(case: RiverCase, net: Network, storage_hm3: np.ndarray, rese
                 released + passing_m3s[period, number],
             )
             level = (levels[period, :, None] + levels[period + 1]) / 2 if number == reach[0] else station.normal_level_m
-            head = level - np.interp(flow, station.tailwater_curve.x, station.tailwater_curve.y) - station.head_loss_m
+            head = (
+                level
+                - np.interp(flow, station.tailwater.curves[0].x, station.tailwater.curves[0].y)
+                - station.head_loss_m
+            )
             units = sum(
                 g.count * g.capacity_mw * (share := np.minimum(head / g.rated_head_m, 1)) * np.sqrt(share)
                 for g in station.groups

@@ -20,6 +20,7 @@ class Wanted:
     alone: bool = False
     other_words: bool = False
     optional: bool = False
+    shares_table: bool = False  # the table's other columns are for others, and need no notice
 
 
 @dataclass(frozen=True, eq=False)

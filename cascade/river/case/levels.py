@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -16,27 +17,55 @@ from cascade.inputs.layouts import Wanted, read_series
 from cascade.inputs.tables.from_objects import open_netcdf
 from cascade.inputs.tables.reading import read_table
 from cascade.inputs.text import read_bytes
-from cascade.river.case.river_case import RiverCase
-from cascade.river.case.stations import LEVEL_TOLERANCE_M, Station
+from cascade.river.case.lake import LEVEL_TOLERANCE_M
+from cascade.river.case.river_case import AnyRiverCase, RiverCase
+from cascade.river.case.stations import Station
 
 _Points = dict[str, tuple[Times, Floats]]
+_ROUNDING_M = 1e-3  # of levels in a table
 
 
 def storages_of(case: RiverCase, levels: Any, notices: list[str]) -> Floats:
-    """Storages on (edge, reservoir). Levels are read as the state at the start of their date."""
-    reservoirs = [station for station in case.stations if station.is_reservoir]
-    findings = Findings(notices=notices)
-    points = _points(case, levels, [station.name for station in reservoirs], findings) if reservoirs else {}
-    storage_hm3 = np.zeros((len(case.horizon.edges), len(reservoirs)))
-    for number, station in enumerate(reservoirs):
-        if station.name in points:
+    """Storages on (edge, reservoir)."""
+    return _storages(case, _levels_at_edges(case, levels, notices))
+
+
+def at_given_levels(case: AnyRiverCase, levels: Any, notices: list[str]) -> tuple[AnyRiverCase, Floats]:
+    """The case with the forebays that are given for stations without storage, and the storages of the others."""
+    given, own = _levels_at_edges(case, levels, notices), case.forcing
+    mean_m, at_edges_m = own.forebay_m.copy(), own.forebay_at_edges_m.copy()
+    least_m, most_m = case.bounds.min_level_m.copy(), case.bounds.max_level_m.copy()
+    for number, station in enumerate(case.stations):
+        level_m = given.get(station.name, at_edges_m[number])
+        if not station.is_reservoir and np.abs(level_m - at_edges_m[number]).max() > _ROUNDING_M:
+            mean_m[number], at_edges_m[number] = (level_m[:-1] + level_m[1:]) / 2, level_m
+            least_m[number], most_m[number] = level_m.min(), level_m.max()
+            notices.append(f"{station.name}: has no storage, so its given levels change its head but not its outflow")
+    if (at_edges_m != own.forebay_at_edges_m).any():
+        forcing = replace(own, forebay_m=mean_m, forebay_at_edges_m=at_edges_m)
+        case = replace(case, forcing=forcing, bounds=replace(case.bounds, min_level_m=least_m, max_level_m=most_m))
+    return case, _storages(case, given)
+
+
+def _storages(case: RiverCase, level_m: dict[str, Floats]) -> Floats:
+    columns = [station.storage_at(level_m[station.name]) for station in case.stations if station.is_reservoir]
+    return np.ascontiguousarray(np.reshape(columns, (-1, len(case.horizon.edges))).T)
+
+
+def _levels_at_edges(case: RiverCase, levels: Any, notices: list[str]) -> dict[str, Floats]:
+    """Of every reservoir, and of other stations as far as given. A level is the state at the start of its date."""
+    findings, found = Findings(notices=notices), {}
+    points = _points(case, levels, findings)
+    for station in case.stations:
+        if station.name in points and (station.is_reservoir or not np.isnan(points[station.name][1]).all()):
             with findings.collecting(f"levels of {station.name}"):
-                storage_hm3[:, number] = station.storage_at(_at_edges(case, station, *points[station.name], notices))
+                found[station.name] = _at_edges(case, station, *points[station.name], notices)
     findings.raise_problems()
-    return storage_hm3
+    return found
 
 
-def _points(case: RiverCase, levels: Any, names: list[str], findings: Findings) -> _Points:
+def _points(case: RiverCase, levels: Any, findings: Findings) -> _Points:
+    names = [station.name for station in case.stations if station.is_reservoir]
     if isinstance(levels, str | os.PathLike) and (Path(levels).is_dir() or Path(levels).suffix == ".nc"):
         path = Path(levels, "result.nc") if Path(levels).is_dir() else Path(levels)
         levels = open_netcdf(read_bytes(path, sizes.TABLE_FILE_BYTES), str(path))
@@ -46,8 +75,9 @@ def _points(case: RiverCase, levels: Any, names: list[str], findings: Findings) 
     if keys is None and isinstance(levels, Mapping) and not isinstance(levels, xr.Dataset):
         return _listed(case, levels, names)
     keys = (keys or {"file": levels}) | {"irregular": True}
-    wanted = [Wanted(name, "length", alone=len(names) == 1) for name in names]
-    table = read_table(keys, "levels", ["station", "date", "start_level_m", *names])
+    alone = names if len(names) == 1 else case.names if len(case.names) == 1 else []
+    wanted = [Wanted(name, "length", alone=name in alone, optional=name not in names) for name in case.names]
+    table = read_table(keys, "levels", ["station", "date", "start_level_m", *case.names])
     if table.find("start_level_m") is None or table.find("end_level_m") is None:
         return {
             name: (series.starts, series.values)
@@ -66,7 +96,7 @@ def _points(case: RiverCase, levels: Any, names: list[str], findings: Findings) 
 
 
 def _listed(case: RiverCase, levels: Mapping[str, Any], names: list[str]) -> _Points:
-    edges = case.horizon.edges
+    edges, names = case.horizon.edges, [name for name in case.names if name in names or name in levels]
     if wrong := [name for name in names if np.shape(levels.get(name, ())) != edges.shape]:
         raise InputError(f"levels: expected {len(edges)} levels, one for each edge, for {listing(wrong)}")
     return {name: (edges, np.asarray(levels[name], dtype=float)) for name in names}
@@ -74,7 +104,7 @@ def _listed(case: RiverCase, levels: Mapping[str, Any], names: list[str]) -> _Po
 
 def _at_edges(case: RiverCase, station: Station, times: Times, level_m: Floats, notices: list[str]) -> Floats:
     edges, times = case.horizon.edges.astype("M8[s]"), times.astype("M8[s]")
-    if times[-1] < edges[-1] and times[-1] >= edges[-2]:
+    if times[-1] < edges[-1] and times[-1] >= edges[-2] and not station.end_is_free:
         notices.append(
             f"{station.name}: no level is given for {case.horizon.edges[-1]}, so the case's end level is used"
         )
@@ -90,7 +120,8 @@ def _at_edges(case: RiverCase, station: Station, times: Times, level_m: Floats, 
     if np.isnan(at_edges).any():
         raise InputError(f"no value for {listing(case.horizon.edges[np.isnan(at_edges)])}")
     curve = station.storage_curve
-    assert curve is not None
+    if curve is None:
+        return at_edges
     outside = (at_edges < curve.x[0] - LEVEL_TOLERANCE_M) | (at_edges > curve.x[-1] + LEVEL_TOLERANCE_M)
     if outside.any():
         raise InputError(

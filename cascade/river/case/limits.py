@@ -2,13 +2,16 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from cascade.arrays import Flags, Floats
-from cascade.inputs.periods import Horizon
+from cascade.inputs.findings import Findings, listing
+from cascade.inputs.in_time import InTime, by_period
+from cascade.inputs.periods import ONE_DAY, Horizon, runs
 from cascade.river.case.schema import Limit
-from cascade.river.case.stations import LEVEL_TOLERANCE_M, Station
+from cascade.river.case.stations import Station
 
 
 @dataclass(frozen=True)
@@ -22,61 +25,110 @@ class Bounds:
     min_output_mw: Floats
     max_output_mw: Floats
     peak_reserve_mw: Floats
+    bypass_share: Floats
+    bypass_m3s: Floats
+    max_fall_m_per_day: Floats
+    max_rise_m_per_day: Floats
+
+
+@dataclass(frozen=True)
+class Joints:
+    """Limits on the sum of several stations, on (joint, period). Each set of stations is one joint, smallest first."""
+
+    names: tuple[str, ...]
+    members: Flags  # on (joint, station)
+    min_output_mw: Floats
+    max_output_mw: Floats
+    peak_reserve_mw: Floats
 
 
 def covered_periods(limit: Limit, horizon: Horizon) -> Flags:
     return np.logical_or.reduceat(limit.covers(horizon.days), horizon.edge_days[:-1])
 
 
-def covered_edges(periods: Flags) -> Flags:
-    """Both edges of each period, except those of the horizon, which are the start and end levels."""
-    return np.concatenate([[False], periods[:-1] | periods[1:], [False]])
-
-
 def bounds_of(
     stations: Sequence[Station],
     limits: Sequence[Limit],
     horizon: Horizon,
-    notices: list[str],
+    findings: Findings,
     finer: Horizon | None = None,
-) -> Bounds:
+) -> tuple[Bounds, Joints]:
     """On the horizon's periods, or on `finer` ones that have the limits of the period in which they lie."""
-    periods = len((finer or horizon).period_days)
-
-    def throughout(values: list[float], columns: int = periods) -> Floats:
-        return np.repeat(np.array(values, dtype=float)[:, None], columns, axis=1)
-
-    bounds = Bounds(
-        throughout([station.dead_level_m for station in stations], periods + 1),
-        throughout([station.normal_level_m for station in stations], periods + 1),
-        throughout([station.min_outflow_m3s for station in stations]),
-        throughout([station.max_outflow_m3s for station in stations]),
-        throughout([station.guaranteed_mw for station in stations]),
-        throughout([np.inf] * len(stations)),
-        throughout([0.0] * len(stations)),
-    )
+    periods = horizon.periods_of(finer or horizon)
+    bounds, joints = _own_bounds(stations, horizon, periods, findings), _open_joints(stations, limits, len(periods))
     index = {station.name: number for number, station in enumerate(stations)}
     for limit in limits:
-        covered = covered_periods(limit, horizon)
-        title = f'The limit "{limit.reason}" at {limit.station}' if limit.reason else f"A limit at {limit.station}"
-        widening = horizon.period_days[covered].sum() - limit.covers(horizon.days).sum()
-        if widening:
-            notices.append(f"{title} covers whole periods, which widens it by {widening} days")
+        days, covered = limit.covers(horizon.days), covered_periods(limit, horizon)
+        if widening := horizon.period_days[covered].sum() - days.sum():
+            findings.notices.append(f"{limit.title} covers whole periods, which widens it by {widening} days")
         if not covered.any():
-            notices.append(f"{title} lies outside the horizon and has no effect")
-        if finer:
-            covered = covered[horizon.periods_of(finer)]
-        for key, value in limit.values().items():
-            row = getattr(bounds, key)[index[limit.station]]
-            combine = np.maximum if key.startswith("min") else np.minimum if key.startswith("max") else np.add
-            where = covered_edges(covered) if "level" in key else covered
-            row[where] = combine(row[where], value)
-    np.minimum(bounds.min_output_mw, bounds.max_output_mw, out=bounds.min_output_mw)
+            findings.notices.append(f"{limit.title} lies outside the horizon and has no effect")
+        holder, number = (bounds, index[limit.place]) if limit.station else (joints, joints.names.index(limit.place))
+        for key, values in _by_period(limit.title, limit.values(), horizon, days, findings).items():
+            row, values = getattr(holder, key)[number], np.where(covered, values, np.nan)[periods]
+            if "level" in key:
+                _limit_edges(row, values, np.fmax if key.startswith("min") else np.fmin, stations[number].end_is_free)
+            elif key == "peak_reserve_mw":
+                row += np.nan_to_num(values)
+            else:
+                (np.fmin if key.startswith("max") else np.fmax)(row, values, out=row)
+    for holder in (bounds, joints):
+        np.minimum(holder.min_output_mw, holder.max_output_mw, out=holder.min_output_mw)
     if finer:
-        _allow_straight_lines(bounds, bounds_of(stations, limits, horizon, []), stations, horizon, finer)
+        _allow_straight_lines(bounds, bounds_of(stations, limits, horizon, Findings())[0], stations, horizon, finer)
     for array in vars(bounds).values():
         array.flags.writeable = False
+    return bounds, joints
+
+
+def _limit_edges(row: Floats, by_period: Floats, strictest: Any, end_is_free: bool) -> None:
+    """Both edges of each period, except those of the horizon where they are the start and end level."""
+    row[1:-1] = strictest(row[1:-1], strictest(by_period[:-1], by_period[1:]))
+    if end_is_free:
+        row[-1] = strictest(row[-1], by_period[-1])
+
+
+def _by_period(
+    title: str, values: dict[str, InTime], horizon: Horizon, days: Flags | None, findings: Findings
+) -> dict[str, Floats | float]:
+    found: dict[str, Floats | float] = {}
+    for key, value in values.items():
+        with findings.collecting():
+            found[key] = by_period(value, horizon, findings.notices, days)
+    for least in [key for key in found if key.startswith("min") and f"max{key[3:]}" in found]:
+        crossed = found[least] > found[f"max{least[3:]}"]
+        if isinstance(crossed, np.ndarray) and crossed.any():
+            spans = [f"{horizon.edges[first]} to {horizon.edges[after] - ONE_DAY}" for first, after in runs(crossed)]
+            findings.problems.append(f"{title}: {least} is above max{least[3:]} from {listing(spans)}")
+    return found
+
+
+def _own_bounds(stations: Sequence[Station], horizon: Horizon, periods: Any, findings: Findings) -> Bounds:
+    def filled(value: float) -> Floats:
+        return np.full((len(stations), len(periods)), value)
+
+    levels_m = np.array([station.level_range_m for station in stations]).T[:, :, None].repeat(len(periods) + 1, 2)
+    rest = (0.0, np.inf, 0.0, np.inf, 0.0, 0.0, 0.0, np.inf, np.inf)
+    bounds = Bounds(levels_m[0], levels_m[1], *map(filled, rest))
+    for number, station in enumerate(stations):
+        own = {
+            "min_outflow_m3s": station.min_outflow_m3s,
+            "max_outflow_m3s": station.max_outflow_m3s,
+            "min_output_mw": station.guaranteed_mw,
+        }
+        if not all(isinstance(value, float) for value in own.values()):
+            own = _by_period(station.name, own, horizon, None, findings)  # type: ignore[assignment]
+        for key, values in own.items():
+            getattr(bounds, key)[number] = values[periods] if isinstance(values, np.ndarray) else values
     return bounds
+
+
+def _open_joints(stations: Sequence[Station], limits: Sequence[Limit], periods: int) -> Joints:
+    sets = {limit.place: limit for limit in limits if limit.station is None}
+    members = {name: [limit.includes(station.name) for station in stations] for name, limit in sets.items()}
+    names = sorted(members, key=lambda name: sum(members[name]))
+    shape, flags = (len(names), periods), np.array([members[name] for name in names], bool).reshape(-1, len(stations))
+    return Joints(tuple(names), flags, np.zeros(shape), np.full(shape, np.inf), np.zeros(shape))
 
 
 def _allow_straight_lines(
@@ -85,29 +137,20 @@ def _allow_straight_lines(
     """The start and end levels may lie outside a limit. The first and last period then have time to get there."""
     for number, station in enumerate(stations):
         if curve := station.storage_curve:
+            has_rates = np.isfinite([coarse.max_fall_m_per_day[number], coarse.max_rise_m_per_day[number]]).any()
             for key, loosest in (("min_level_m", np.minimum), ("max_level_m", np.maximum)):
-                at_edges_m: Floats = np.r_[
-                    station.start_level_m, getattr(coarse, key)[number, 1:-1], station.end_level_m
-                ]
+                at_edges_m, limit_m = getattr(coarse, key)[number].copy(), getattr(fine, key)[number]
+                at_edges_m[0] = station.start_level_m
+                if not station.end_is_free:
+                    at_edges_m[-1] = station.end_level_m
                 line_hm3 = horizon.interpolated(np.interp(at_edges_m, curve.x, curve.y), finer)
-                limit_m = getattr(fine, key)[number]
                 loosened_m = loosest(limit_m, np.interp(line_hm3, curve.y, curve.x))
+                if has_rates:  # the line is then straight in level
+                    loosened_m = loosest(loosened_m, horizon.interpolated(at_edges_m, finer))
                 np.copyto(limit_m, loosened_m, where=np.abs(loosened_m - limit_m) > 1e-9)
 
 
-def limit_problem(limit: Limit, station: Station) -> str | None:
-    """Why the station can never keep this limit, if so."""
-    levels = f"the station's levels, {station.dead_level_m:g} to {station.normal_level_m:g} m"
-    if limit.max_level_m is not None and limit.max_level_m < station.dead_level_m - LEVEL_TOLERANCE_M:
-        return f"max_level_m {limit.max_level_m:g} is below {levels}"
-    if limit.min_level_m is not None and limit.min_level_m > station.normal_level_m + LEVEL_TOLERANCE_M:
-        return f"min_level_m {limit.min_level_m:g} is above {levels}"
-    if not station.groups and (limit.min_output_mw or limit.peak_reserve_mw):
-        return "asks for output from a station without units"
-    return None
-
-
-def reasons_for(key: str, station: str, periods: slice, limits: Sequence[Limit], horizon: Horizon) -> str:
-    """The reasons of the entries that set `key` in these periods."""
-    entries = (limit for limit in limits if limit.station == station and key in limit.values() and limit.reason)
+def reasons_for(key: str, place: str, periods: slice, limits: Sequence[Limit], horizon: Horizon) -> str:
+    """The reasons of the entries that set `key` in these periods, for a station or a joint."""
+    entries = (limit for limit in limits if limit.place == place and key in limit.values() and limit.reason)
     return "; ".join(dict.fromkeys(limit.reason for limit in entries if covered_periods(limit, horizon)[periods].any()))

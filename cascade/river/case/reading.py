@@ -4,14 +4,17 @@ from dataclasses import dataclass, replace
 
 from cascade.inputs import sizes
 from cascade.inputs.casefile import Section, check, check_each, check_part, read_toml, resolve
-from cascade.inputs.findings import Findings, suggestion
+from cascade.inputs.findings import Findings
 from cascade.inputs.layouts import Wanted, read_series
 from cascade.inputs.periods import Horizon, SteppedDates
 from cascade.inputs.series import Series
-from cascade.river.case.limits import bounds_of, limit_problem
+from cascade.river.case.forcing import forcing_of
+from cascade.river.case.limit_entries import read_limits
+from cascade.river.case.limits import bounds_of
+from cascade.river.case.order import river_order
 from cascade.river.case.river_case import Records, RiverCase, doubts_about, period_means
-from cascade.river.case.schema import Limit, RiverKeys, SolverOptions, StationKeys, StationsFile
-from cascade.river.case.stations import Station, read_station, river_order
+from cascade.river.case.schema import RiverKeys, SolverOptions, StationKeys, StationsFile
+from cascade.river.case.stations import Station, read_station
 
 
 @dataclass(frozen=True)
@@ -29,7 +32,7 @@ def read_river(raw: Section, findings: Findings, schema: type[RiverKeys] = River
     dates = check_part(SteppedDates, raw, "horizon", findings)
     solver = check_part(SolverOptions, raw, "solver", findings) or SolverOptions()
     sections, stations = read_stations(raw, findings)
-    limits = _read_limits(raw, list(sections), stations, findings)
+    limits = read_limits(raw, list(sections), stations, findings)
     step = dates.step if dates else "day"
     records = Records(_read_inflow(raw, sections, step, findings), _read_price(raw, sections, step, findings))
     horizon, notices = dates.horizon() if dates else None, Findings()
@@ -42,8 +45,11 @@ def read_river(raw: Section, findings: Findings, schema: type[RiverKeys] = River
     findings.problems += notices.problems
     if findings.problems or keys is None:
         return partly
-    bounds = bounds_of(ordered, limits, horizon, notices.notices)
-    case = RiverCase(horizon, ordered, limits, solver, inflow, price, bounds, records)
+    (bounds, joints), forcing = bounds_of(ordered, limits, horizon, notices), forcing_of(ordered, horizon, notices)
+    findings.problems += notices.problems
+    if findings.problems:
+        return partly
+    case = RiverCase(horizon, ordered, limits, solver, inflow, price, forcing, bounds, joints, records)
     return replace(partly, case=replace(case, horizon_notices=(*notices.notices, *doubts_about(case))))
 
 
@@ -71,18 +77,6 @@ def read_stations(raw: Section, findings: Findings) -> tuple[dict[str, Section],
     built = {keys.name: read_station(keys, section, findings) for keys, section in checked}
     order = river_order([(keys.name, keys.downstream, section) for keys, section in checked], list(sections), findings)
     return sections, {str(name): station for name in order if (station := built[name])}
-
-
-def _read_limits(raw: Section, names: list[str], stations: dict[str, Station], findings: Findings) -> tuple[Limit, ...]:
-    limits = check_each(Limit, raw, "limit", findings)
-    for limit, section in limits:
-        if names and limit.station not in names:
-            findings.problems.append(
-                f'{section.place("station")}: unknown station "{limit.station}"; {suggestion(limit.station, names)}'
-            )
-        elif limit.station in stations and (problem := limit_problem(limit, stations[limit.station])):
-            findings.problems.append(f"{section.place()}: {problem}")
-    return tuple(limit for limit, _ in limits)
 
 
 def _read_inflow(raw: Section, sections: dict[str, Section], step: str, findings: Findings) -> dict[str, Series]:

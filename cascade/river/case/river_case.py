@@ -14,7 +14,8 @@ from cascade.inputs.case import Case
 from cascade.inputs.findings import Findings
 from cascade.inputs.periods import Horizon
 from cascade.inputs.series import Series
-from cascade.river.case.limits import Bounds, bounds_of
+from cascade.river.case.forcing import Forcing, forcing_of
+from cascade.river.case.limits import Bounds, Joints, bounds_of
 from cascade.river.case.schema import Limit, SolverOptions
 from cascade.river.case.stations import Station
 from cascade.river.case.tailwater import downturn_notice
@@ -38,7 +39,9 @@ class RiverCase(Case):
     solver: SolverOptions
     inflow_m3s: Floats  # local
     price_per_mwh: Floats | None
+    forcing: Forcing
     bounds: Bounds
+    joints: Joints
     records: Records | None
     horizon_notices: tuple[str, ...] = ()
 
@@ -75,16 +78,55 @@ class RiverCase(Case):
         return float(np.average(np.abs(self.price_per_mwh).mean(axis=0), weights=self.horizon.hours) or 1)
 
     @cached_property
+    def level_range_m(self) -> tuple[Floats, Floats]:
+        """The lowest and highest level on (station, edge), with the start and end levels."""
+        least_m, most_m = self.bounds.min_level_m.copy(), self.bounds.max_level_m.copy()
+        is_fixed = [not station.end_is_free for station in self.stations]
+        least_m[:, 0] = most_m[:, 0] = [station.start_level_m for station in self.stations]
+        least_m[is_fixed, -1] = most_m[is_fixed, -1] = [own.end_level_m for own in self.stations if not own.end_is_free]
+        return least_m, most_m
+
+    @cached_property
+    def end_value_per_hm3(self) -> Floats:
+        """By station, in MWh or money; 0 where the end level is fixed.
+
+        Unless the case says otherwise, it is what the water would give down the river at normal levels and mean flows.
+        """
+        mw_per_m3s, values = np.zeros(len(self.stations) + 1), np.zeros(len(self.stations))
+        for number, station in reversed(list(enumerate(self.stations))):
+            below, mean_m3s = (
+                self.downstream[number],
+                self.natural_m3s[number] @ self.horizon.hours / self.horizon.hours.sum(),
+            )
+            mw_per_m3s[number] = (
+                station.normal_mw_per_m3s(mean_m3s, self.stations[below].normal_level_m) + mw_per_m3s[below]
+            )
+            if station.end_is_free:
+                given = station.end_value_per_hm3
+                values[number] = mw_per_m3s[number] / 0.0036 * self.mean_price if given is None else given
+        return values
+
+    @property
+    def has_reserves(self) -> bool:
+        return bool(self.bounds.peak_reserve_mw.any() or self.joints.peak_reserve_mw.any())
+
+    @cached_property
     def digest(self) -> str:
         return digest_of(*self._inputs())
 
     def _inputs(self) -> list[object]:
         stations = [station.digest for station in self.stations]
-        return [self.horizon, stations, self.bounds, self.inflow_m3s, self.price_per_mwh]
+        arrays = [self.forcing, self.bounds, self.joints, self.inflow_m3s, self.price_per_mwh]
+        return [self.horizon, stations, *arrays, self.solver.shortfall_price]
 
     def years_later(self, years: int) -> Self:
         """With all that it says by date moved along."""
-        return replace(self, limits=tuple(limit.years_later(years) for limit in self.limits))
+        stations = tuple(station.years_later(years) for station in self.stations)
+        return replace(self, stations=stations, limits=tuple(limit.years_later(years) for limit in self.limits))
+
+    def with_limits(self, limits: tuple[Limit, ...]) -> Self:
+        bounds, joints = bounds_of(self.stations, limits, self.horizon, Findings())
+        return replace(self, limits=limits, bounds=bounds, joints=joints)
 
 
 AnyRiverCase = TypeVar("AnyRiverCase", bound=RiverCase)
@@ -103,8 +145,12 @@ def in_year(case: AnyRiverCase, year: int, scale: float = 1.0) -> AnyRiverCase:
     if price is not None and shift:
         price = horizon.period_means(price[:, case.horizon.period_of_day[case.horizon.same_days(horizon)]])
     case = case.years_later(shift)
-    bounds = bounds_of(case.stations, case.limits, horizon, findings.notices)
-    moved = replace(case, horizon=horizon, inflow_m3s=inflow, price_per_mwh=price, bounds=bounds)
+    forcing = forcing_of(case.stations, horizon, findings)
+    bounds, joints = bounds_of(case.stations, case.limits, horizon, findings)
+    findings.raise_problems()
+    moved = replace(
+        case, horizon=horizon, inflow_m3s=inflow, price_per_mwh=price, forcing=forcing, bounds=bounds, joints=joints
+    )
     return replace(moved, horizon_notices=(*findings.notices, *doubts_about(moved)))
 
 
@@ -113,12 +159,15 @@ def on_finer_periods(case: RiverCase, finer: Horizon) -> RiverCase:
     if len(finer.hours) == len(case.horizon.hours):
         return case
     periods = case.horizon.periods_of(finer)
+    bounds, joints = bounds_of(case.stations, case.limits, case.horizon, Findings(), finer)
     return replace(
         case,
         horizon=finer,
         inflow_m3s=case.inflow_m3s[:, periods],
         price_per_mwh=None if case.price_per_mwh is None else case.price_per_mwh[:, periods],
-        bounds=bounds_of(case.stations, case.limits, case.horizon, [], finer),
+        forcing=case.forcing.on_finer_periods(case.horizon, finer),
+        bounds=bounds,
+        joints=joints,
     )
 
 
@@ -142,12 +191,13 @@ def doubts_about(case: RiverCase) -> list[str]:
     doubts = []
     peaks, means = case.natural_m3s.max(axis=1).tolist(), np.abs(case.natural_m3s).mean(axis=1).tolist()
     for station, peak_m3s, mean_m3s in zip(case.stations, peaks, means, strict=True):
-        doubts += downturn_notice(station, peak_m3s)
+        doubts += downturn_notice(station.name, station.tailwater, peak_m3s)
         if mean_m3s == 0:
             continue
-        if live_hm3 := station.live_storage_hm3:
+        if station.storage_curve and (live_hm3 := station.live_storage_hm3):
             days = live_hm3 / (mean_m3s * 0.0864)
-            if not 0.5 < days < 5000:
+            # A pond's live storage may last only hours, but the whole of it lasts longer.
+            if days >= 5000 or max(days, station.storage_curve.y[-1] / (mean_m3s * 0.0864)) <= 0.5:
                 doubts.append(
                     f"{station.name}: its live storage of {live_hm3:,.4g} hm³ holds {days:,.2g} days of its mean flow; "
                     "check the units of storage and inflow"

@@ -1,12 +1,56 @@
 """The keys of a river case file."""
 
-from typing import Any, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, WrapValidator, field_validator, model_validator
 
 from cascade.inputs import sizes
-from cascade.inputs.casefile import CaseKeys, Flow, Length, Level, Name, NonNegative, Number, Positive, Power, Schema
+from cascade.inputs.casefile import (
+    Area,
+    CaseKeys,
+    Depth,
+    Flow,
+    Fraction,
+    Length,
+    Level,
+    Name,
+    NonNegative,
+    Number,
+    Positive,
+    Power,
+    Rate,
+    Schema,
+    SignedFlow,
+    as_chosen,
+)
+from cascade.inputs.in_time import OR_IN_TIME, Quantity, moved_tables
 from cascade.inputs.periods import Span
+
+_FLOW, _POWER = Quantity("flow", 0, 1e12), Quantity("power", 0, 1e12)
+_LEVEL, _RATE = Quantity("length", -1e5, 1e5, by_month=False), Quantity("rate", 0, 1e5)
+#: The keys that take a value in time.
+STATION_QUANTITIES = {
+    "evaporation_mm": Quantity("depth", -2000, 2000, is_record=True),
+    "withdrawal_m3s": Quantity("flow", -1e12, 1e12, is_record=True),
+    "level_m": Quantity("length", -1e5, 1e5, is_record=True),
+    "min_outflow_m3s": _FLOW,
+    "max_outflow_m3s": _FLOW,
+    "guaranteed_mw": _POWER,
+}
+LIMIT_QUANTITIES = {
+    "min_level_m": _LEVEL,
+    "max_level_m": _LEVEL,
+    "min_outflow_m3s": _FLOW,
+    "max_outflow_m3s": _FLOW,
+    "min_output_mw": _POWER,
+    "max_output_mw": _POWER,
+    "peak_reserve_mw": _POWER,
+    "bypass_share": Quantity("share", 0, 1),
+    "bypass_m3s": _FLOW,
+    "max_fall_m_per_day": _RATE,
+    "max_rise_m_per_day": _RATE,
+}
+_OR_FREE = WrapValidator(lambda value, as_level: "free" if as_chosen(value, ["free"]) == "free" else as_level(value))
 
 
 class RiverKeys(CaseKeys):
@@ -44,50 +88,104 @@ class UnitGroupKeys(Schema):
         return self
 
 
+class FamilyCurveKeys(Schema):
+    downstream_level_m: Level
+    curve: Any
+
+
 class StationKeys(Schema):
     name: Name
     downstream: Name | None = None
     units: Any = None
-    power_coefficient: Positive | None = None
+    power_coefficient: Annotated[Positive | None, OR_IN_TIME] = None  # not in time, but also a list or a table
     normal_level_m: Level
     dead_level_m: Level | None = None
     start_level_m: Level | None = None
-    end_level_m: Level | None = None
+    end_level_m: Annotated[Level | None, _OR_FREE] = None
+    end_value_per_hm3: NonNegative | None = None
+    level_m: Annotated[Level | None, OR_IN_TIME] = None
     storage_curve: Any = None
     forebay_polynomial: list[Number] | None = Field(default=None, min_length=2, max_length=8)
     storage_range_hm3: tuple[NonNegative, NonNegative] | None = None
+    area_curve: Any = None
+    area_polynomial: list[Number] | None = Field(default=None, min_length=1, max_length=8)
+    area_km2: Area | None = None
+    evaporation_mm: Annotated[Depth, OR_IN_TIME] = 0
+    withdrawal_m3s: Annotated[SignedFlow, OR_IN_TIME] = 0
+    backwater: bool = Field(default=False, strict=True)
+    tailwater_family: Any = None
     tailwater_curve: Any = None
     tailwater_polynomial: list[Number] | None = Field(default=None, min_length=1, max_length=8)
     head_loss_m: Length = 0
     head_loss_s2m5: NonNegative = 0
     fixed_head_m: Length | None = Field(default=None, gt=0)
-    min_outflow_m3s: Flow = 0
-    max_outflow_m3s: Flow | None = None
-    guaranteed_mw: Power = 0
+    min_outflow_m3s: Annotated[Flow, OR_IN_TIME] = 0
+    max_outflow_m3s: Annotated[Flow | None, OR_IN_TIME] = None
+    guaranteed_mw: Annotated[Power, OR_IN_TIME] = 0
     inflow: Any = None
 
 
 class Limit(Span):
-    reason: str = ""
-    station: Name
-    min_level_m: Level | None = None
-    max_level_m: Level | None = None
-    min_outflow_m3s: Flow | None = None
-    max_outflow_m3s: Flow | None = None
-    min_output_mw: Power | None = None
-    max_output_mw: Power | None = None
-    peak_reserve_mw: Power | None = None
+    """Once read, each of its values is an `InTime`."""
 
-    def values(self) -> dict[str, float]:
-        return {key: value for key, value in self if key.endswith(("_m", "_m3s", "_mw")) and value is not None}
+    reason: str = ""
+    station: Name | None = None
+    stations: Any = None  # "all", or names
+    min_level_m: Annotated[Level | None, OR_IN_TIME] = None
+    max_level_m: Annotated[Level | None, OR_IN_TIME] = None
+    min_outflow_m3s: Annotated[Flow | None, OR_IN_TIME] = None
+    max_outflow_m3s: Annotated[Flow | None, OR_IN_TIME] = None
+    min_output_mw: Annotated[Power | None, OR_IN_TIME] = None
+    max_output_mw: Annotated[Power | None, OR_IN_TIME] = None
+    peak_reserve_mw: Annotated[Power | None, OR_IN_TIME] = None
+    bypass_share: Annotated[Fraction | None, OR_IN_TIME] = None
+    bypass_m3s: Annotated[Flow | None, OR_IN_TIME] = None
+    max_fall_m_per_day: Annotated[Rate | None, OR_IN_TIME] = None
+    max_rise_m_per_day: Annotated[Rate | None, OR_IN_TIME] = None
+
+    def values(self) -> dict[str, Any]:
+        return {key: value for key in LIMIT_QUANTITIES if (value := getattr(self, key)) is not None}
+
+    @property
+    def place(self) -> str:
+        """The name of its station, or that of its set of stations."""
+        if self.station:
+            return self.station
+        return "all stations" if self.stations == "all" else " + ".join(self.stations)
+
+    @property
+    def title(self) -> str:
+        return f'The limit "{self.reason}" at {self.place}' if self.reason else f"A limit at {self.place}"
+
+    def includes(self, name: str) -> bool:
+        return self.stations == "all" or name in self.stations
+
+    def years_later(self, years: int) -> Self:
+        return super().years_later(years).model_copy(update=moved_tables(self, LIMIT_QUANTITIES, years))
+
+    @field_validator("stations")
+    @classmethod
+    def _all_or_names(cls, value: Any) -> Any:
+        if as_chosen(value, ["all"]) == "all":
+            return "all"
+        if not (isinstance(value, list | tuple) and value and all(isinstance(name, str) for name in value)):
+            raise ValueError('expected a list of names, or "all"')
+        if len(set(value)) < len(value):
+            raise ValueError("names a station twice")
+        return tuple(map(str, value))
 
     @model_validator(mode="after")
     def _limits_something(self) -> Self:
         values = self.values()
+        if (self.station is None) == (self.stations is None):
+            raise ValueError("give either `station` or `stations`")
         if not values:
-            raise ValueError("limits nothing; give a level, outflow, output or reserve")
+            raise ValueError("limits nothing; give a level, a rate, an outflow, a bypass, an output or a reserve")
+        if self.stations and (own := [key for key in values if not key.endswith("_mw")]):
+            raise ValueError(f"{own[0]} needs one `station`; only output and reserve can be limited for `stations`")
         for quantity in ("level_m", "outflow_m3s", "output_mw"):
-            if values.get(f"min_{quantity}", -1e99) > values.get(f"max_{quantity}", 1e99):
+            least, most = values.get(f"min_{quantity}"), values.get(f"max_{quantity}")
+            if isinstance(least, float) and isinstance(most, float) and least > most:
                 raise ValueError(f"min_{quantity} is above max_{quantity}")
         return self
 
@@ -96,3 +194,4 @@ class SolverOptions(Schema):
     method: Literal["refined", "dp-poa"] = "refined"
     grid_points: int | None = Field(default=None, ge=2, le=sizes.GRID_POINTS)
     tolerance: float = Field(default=1e-7, ge=1e-10, le=1e-2)
+    shortfall_price: NonNegative | None = None

@@ -11,7 +11,7 @@ from cascade.inputs.casefile import Section
 from cascade.inputs.curves import Axis, Curve, read_curve
 from cascade.inputs.findings import Findings
 from cascade.inputs.records import Column, read_records
-from cascade.river.case.schema import UnitGroupKeys
+from cascade.river.case.schema import StationKeys, UnitGroupKeys
 
 _HEAD = Axis("head", "length")
 _KW_PER_M3S_AND_M = 9.81
@@ -27,7 +27,17 @@ class UnitGroup:
     max_head_m: float
 
 
-def read_unit_group(keys: UnitGroupKeys, section: Section, power_coefficient: float, findings: Findings) -> UnitGroup:
+def read_coefficient_curve(keys: StationKeys, section: Section, findings: Findings) -> Curve:
+    place, axes = section.place("power_coefficient"), (_HEAD, Axis("coefficient", "coefficient"))
+    curve = read_curve(keys.power_coefficient, place, axes, findings, rising=False, station=keys.name)
+    if curve.y.min() <= 0:
+        raise InputError(
+            f"{place}: expected values above 0, but has {curve.y.min():g} at {curve.x[curve.y.argmin()]:g} m"
+        )
+    return curve
+
+
+def read_unit_group(keys: UnitGroupKeys, section: Section, coefficient: float | Curve, findings: Findings) -> UnitGroup:
     units_in_curve = keys.count if keys.curve_is_for == "group" else 1
     curve = None
     if keys.max_output_curve is not None:
@@ -37,7 +47,8 @@ def read_unit_group(keys: UnitGroupKeys, section: Section, power_coefficient: fl
         axes = (_HEAD, Axis("flow", "flow"))
         flows = read_curve(keys.max_flow_curve, section.place("max_flow_curve"), axes, findings, rising=False)
         heads = np.union1d(flows.x, np.linspace(flows.x[0], flows.x[-1], 1000))  # flow × head is not linear
-        curve = Curve(heads, power_coefficient * np.interp(heads, flows.x, flows.y) * heads / 1000)
+        at_heads = np.interp(heads, coefficient.x, coefficient.y) if isinstance(coefficient, Curve) else coefficient
+        curve = Curve(heads, at_heads * np.interp(heads, flows.x, flows.y) * heads / 1000)
     elif keys.hill_chart is not None:
         curve = _top_of_hill_chart(keys.hill_chart, section.place("hill_chart"), findings)
     if curve is not None:

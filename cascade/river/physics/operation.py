@@ -5,9 +5,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from cascade.arrays import Floats
+from cascade.jit import brief_kernel
 from cascade.river.case import RiverCase
+from cascade.river.physics.dispatch import dispatch, new_dispatch
 from cascade.river.physics.network import Network
-from cascade.river.physics.station import TOLERANCE, mean_levels, operate, routed
+from cascade.river.physics.routing import Flows, evaporation_m3s, outflow_of, routed
+from cascade.river.physics.station import TOLERANCE, run_routed, usable_m3s
+from cascade.river.physics.tailwater import tailwater_m
+from cascade.river.physics.turbines import unit_mw
 
 
 @dataclass(frozen=True)
@@ -16,43 +21,67 @@ class Operation:
 
     storage_hm3: Floats  # 0 at run-of-river stations
     level_m: Floats
-    outflow_m3s: Floats
-    turbine_m3s: Floats
-    head_m: Floats
+    mean_level_m: Floats
+    unit_mw: Floats
     output_mw: Floats
     available_mw: Floats  # what the units in service can give at that head
-    unit_mw: Floats
+    outflow_m3s: Floats
+    turbine_m3s: Floats
+    bypass_m3s: Floats
+    evaporation_m3s: Floats
+    withdrawal_m3s: Floats  # as far as it is supplied
+    tailwater_m: Floats  # NaN where the case gives none
+    head_m: Floats
+    gross_head_m: Floats
+
+
+@brief_kernel
+def operate(net: Network, flows: Flows) -> tuple[Floats, Floats]:
+    """What one unit gives on (period, group), and the later fields of `Operation` on (field, period, station)."""
+    periods, stations = net.cells.shape
+    one_unit_mw, found, shares = np.empty(net.in_service.shape), np.empty((10, periods, stations)), new_dispatch(net)
+    for period in range(periods):
+        if len(net.members):
+            dispatch(net, flows, period, shares)
+        for number in range(stations):
+            station, cell, surplus_m3s = (
+                net.stations[number],
+                net.cells[period, number],
+                flows.surplus_m3s[period, number],
+            )
+            run, available_mw = run_routed(net, flows, period, number, shares.allowed_mw[number]), 0.0
+            for group in range(station["first_group"], station["after_groups"]):
+                one_unit_mw[period, group] = unit_mw(net, net.groups[group], run.gross_head_m, run.head_m)
+                available_mw += one_unit_mw[period, group] * net.in_service[period, group]
+            outflow_m3s, flow = outflow_of(cell, surplus_m3s), max(surplus_m3s, 0.0)
+            below_m = flows.mean_level_m[period, station["downstream"]]
+            values = (
+                run.output_mw,
+                available_mw,
+                flow if outflow_m3s > -TOLERANCE else outflow_m3s,
+                run.turbine_m3s,
+                flow - max(usable_m3s(cell, flow), 0.0),
+                evaporation_m3s(net, station, cell, flows.mean_level_m[period, number]),
+                cell["withdrawal_m3s"] + (surplus_m3s - outflow_m3s),
+                tailwater_m(net, number, flow, below_m) if station["level_weight"] > 0 else np.nan,
+                run.head_m,
+                run.gross_head_m,
+            )
+            for field in range(len(values)):
+                found[field, period, number] = values[field]
+    return one_unit_mw, found
 
 
 def operation_of(net: Network, storage_hm3: Floats) -> Operation:
-    level_m, outflow_m3s = routed(net, storage_hm3)
-    return operation_at(net, storage_hm3, level_m, mean_levels(level_m), outflow_m3s)
+    return operation_at(net, storage_hm3, routed(net, storage_hm3))
 
 
-def operation_at(
-    net: Network, storage_hm3: Floats, level_m: Floats, mean_level_m: Floats, outflow_m3s: Floats
-) -> Operation:
-    """For water that has been routed. The arrays have time first, as the kernels give them."""
-    outflow_m3s = np.where((outflow_m3s < 0) & (outflow_m3s > -TOLERANCE), 0, outflow_m3s)
-    output_mw, head_m, unit_mw = operate(net, mean_level_m, outflow_m3s)
-    turbine_m3s = np.divide(
-        output_mw, net.stations["mw_per_m3s_m"] * head_m, out=np.zeros_like(head_m), where=output_mw > 0
-    )
-    turbine_m3s = np.where(np.abs(outflow_m3s - turbine_m3s) < 1e-12 * outflow_m3s, outflow_m3s, turbine_m3s)
-    all_storage_hm3, available_mw = np.zeros_like(level_m), np.zeros_like(output_mw)
+def operation_at(net: Network, storage_hm3: Floats, flows: Flows) -> Operation:
+    """For water that has been routed."""
+    one_unit_mw, found = operate(net, flows)
+    all_storage_hm3 = np.zeros_like(flows.level_m)
     all_storage_hm3[:, net.reservoirs] = storage_hm3
-    plants = net.stations["after_groups"] > net.stations["first_group"]
-    available_mw[:, plants] = np.add.reduceat(unit_mw * net.in_service, net.stations["first_group"][plants], axis=1)
-    return Operation(
-        storage_hm3=all_storage_hm3.T,
-        level_m=level_m.T,
-        outflow_m3s=outflow_m3s.T,
-        turbine_m3s=turbine_m3s.T,
-        head_m=head_m.T,
-        output_mw=output_mw.T,
-        available_mw=available_mw.T,
-        unit_mw=unit_mw.T,
-    )
+    return Operation(all_storage_hm3.T, flows.level_m.T, flows.mean_level_m.T, one_unit_mw.T, *found.transpose(0, 2, 1))
 
 
 def shortfall_mw(case: RiverCase, run: Operation) -> Floats:
@@ -62,6 +91,15 @@ def shortfall_mw(case: RiverCase, run: Operation) -> Floats:
 
 def reserve_shortfall_mw(case: RiverCase, run: Operation) -> Floats:
     return _beyond_rounding(case.bounds.peak_reserve_mw - (run.available_mw - run.output_mw))
+
+
+def joint_shortfall_mw(case: RiverCase, run: Operation) -> Floats:
+    """On (joint, period)."""
+    return _beyond_rounding(case.joints.min_output_mw - case.joints.members @ run.output_mw)
+
+
+def joint_reserve_shortfall_mw(case: RiverCase, run: Operation) -> Floats:
+    return _beyond_rounding(case.joints.peak_reserve_mw - case.joints.members @ (run.available_mw - run.output_mw))
 
 
 def _beyond_rounding(missed_mw: Floats) -> Floats:

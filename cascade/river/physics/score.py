@@ -6,66 +6,97 @@ import numpy as np
 
 from cascade.arrays import Floats
 from cascade.jit import brief_kernel
-from cascade.river.physics.network import Network
-from cascade.river.physics.station import (
-    TOLERANCE,
-    mean_levels,
-    outflow_missed,
-    output_and_head,
-    reserve_missed_mw,
-    routed,
-)
+from cascade.river.physics.dispatch import dispatch, new_dispatch
+from cascade.river.physics.merit import joint_cost, outside_m3s, reserve_missed_mw, too_fast_m
+from cascade.river.physics.network import SHORTFALL_WEIGHT, Network
+from cascade.river.physics.routing import Flows, least_surplus_m3s, routed
+from cascade.river.physics.station import TOLERANCE, run_routed
+
+_MISSING, _OUTSIDE, _SHORT, _RESERVE, _VALUE, _ENERGY, _LEFT, _PENALTY, _OUTSIDE_PENALTY = range(9)
 
 
 class Score(NamedTuple):
-    missing_hm3: float  # negative outflow, which breaks a hard rule
-    outside_hm3: float  # beyond the outflow limits
-    short_mwh: float  # of the guaranteed output
+    missing_hm3: float  # negative outflow, or a level that moves too fast: both break a hard rule
+    outside_hm3: float  # beyond the outflow limits, or short of a withdrawal
+    short_mwh: float  # of the guaranteed output, the stations' own and the joint one
     reserve_mwh: float  # MW × hours missing from the reserves that are held
-    value: float  # energy, weighted by the price relative to its mean
+    value: float  # energy, weighted by the price relative to its mean, plus `left_value`
     energy_mwh: float
+    left_value: float  # of the water gained by reservoirs whose end level is free
+    penalty: float  # of `short_mwh` and `reserve_mwh`, in the units of `value`
+    outside_penalty: float  # of `outside_hm3`
+    is_priced: bool  # whether `short_mwh` and `reserve_mwh` are weighed against value, rather than put before it
 
     @property
     def misses(self) -> tuple[float, float, float, float]:
+        """Those that come before value."""
+        if self.is_priced:
+            return self.missing_hm3, self.outside_hm3, 0.0, 0.0
         return self.missing_hm3, self.outside_hm3, self.short_mwh, self.reserve_mwh
+
+    @property
+    def net_value(self) -> float:
+        return self.value - self.penalty if self.is_priced else self.value
 
     def beats(self, other: "Score", by: float = 0.0) -> bool:
         """Better in the first aim in which the two differ; in value, by more than the share `by`."""
-        for mine, theirs, floor in zip(self.misses, other.misses, (1e-6, 1e-5, 1e-2, 1e-2), strict=True):
+        # Evaporation lets any level move a few litres. They must not decide against what outweighs even their price.
+        later_gain = self.value - self.penalty - other.value + other.penalty
+        outside_floor = 1e-5 if abs(self.outside_penalty - other.outside_penalty) > abs(later_gain) else np.inf
+        for mine, theirs, floor in zip(self.misses, other.misses, (1e-6, outside_floor, 1e-2, 1e-2), strict=True):
             if abs(mine - theirs) > floor + 1e-6 * max(mine, theirs):
                 return mine < theirs
-        return self.value > other.value + by * abs(other.value)
+        return self.net_value > other.net_value + by * abs(other.value)
 
 
 @brief_kernel
-def _totals(net: Network, mean_level_m: Floats, outflow_m3s: Floats) -> Floats:
-    totals = np.zeros(6)
-    for period in range(len(outflow_m3s)):
+def _totals(net: Network, storage_hm3: Floats, flows: Flows) -> Floats:
+    totals, shares = np.zeros(9), new_dispatch(net)
+    for period in range(len(net.hm3_per_m3s)):
         length = net.hm3_per_m3s[period]
+        hours = length / 0.0036
+        if len(net.members):
+            short_mw, missing_mw = dispatch(net, flows, period, shares)
+            short_mw, missing_mw = max(short_mw - TOLERANCE, 0.0), max(missing_mw - TOLERANCE, 0.0)
+            totals[_SHORT] += short_mw * hours
+            totals[_RESERVE] += missing_mw * hours
+            totals[_PENALTY] += joint_cost(net, period, short_mw, missing_mw)
         for number in range(len(net.stations)):
-            cell, flow = net.cells[period, number], outflow_m3s[period, number]
-            mean_m = mean_level_m[period, number]
-            output_mw = output_and_head(net, period, number, mean_m, flow)[0]
-            totals[0] += max(-flow - TOLERANCE, 0.0) * length
-            totals[1] += max(outflow_missed(cell, flow) - TOLERANCE, 0.0) * length
-            totals[2] += max(cell["min_output_mw"] - output_mw - TOLERANCE, 0.0) * length / 0.0036
-            if cell["held_reserve_mw"] > 0:
-                totals[3] += reserve_missed_mw(net, period, number, mean_m, flow) * length / 0.0036
-            totals[4] += cell["value_per_mw"] * output_mw
-            totals[5] += output_mw * length / 0.0036
+            cell, surplus_m3s = net.cells[period, number], flows.surplus_m3s[period, number]
+            run = run_routed(net, flows, period, number, shares.allowed_mw[number])
+            missed_m = too_fast_m(cell, flows.level_m[period, number], flows.level_m[period + 1, number])
+            short_mw = max(cell["min_output_mw"] - run.output_mw - TOLERANCE, 0.0)
+            missing_mw = reserve_missed_mw(net, period, number, run) if cell["held_reserve_mw"] > 0 else 0.0
+            totals[_MISSING] += max(least_surplus_m3s(cell) - surplus_m3s - TOLERANCE, 0.0) * length
+            totals[_MISSING] += max(missed_m - TOLERANCE / 10, 0.0) * net.stations[number]["hm3_per_m"]
+            beyond_m3s = max(outside_m3s(cell, surplus_m3s) - TOLERANCE, 0.0)
+            totals[_OUTSIDE] += beyond_m3s * length
+            totals[_OUTSIDE_PENALTY] += beyond_m3s * cell["cost_per_m3s_outside"]
+            totals[_SHORT] += short_mw * hours
+            totals[_RESERVE] += missing_mw * hours
+            totals[_PENALTY] += cell["cost_per_mw_short"] * short_mw + cell["cost_per_mw_reserve"] * missing_mw
+            totals[_VALUE] += cell["value_per_mw"] * run.output_mw
+            totals[_ENERGY] += run.output_mw * hours
+    for own in range(len(net.reservoirs)):
+        gained_hm3 = storage_hm3[-1, own] - storage_hm3[0, own]
+        totals[_LEFT] += net.stations[net.reservoirs[own]]["end_value_per_hm3"] * gained_hm3
+    totals[_VALUE] += totals[_LEFT]
     return totals
 
 
 @brief_kernel
 def _routed_totals(net: Network, storage_hm3: Floats) -> Floats:
-    level_m, outflow_m3s = routed(net, storage_hm3)
-    return _totals(net, mean_levels(level_m), outflow_m3s)
+    return _totals(net, storage_hm3, routed(net, storage_hm3))
+
+
+def _score(net: Network, totals: Floats) -> Score:
+    return Score._make([*totals.tolist(), net.shortfall_weight < SHORTFALL_WEIGHT])
 
 
 def score_of(net: Network, storage_hm3: Floats) -> Score:
-    return Score(*_routed_totals(net, storage_hm3).tolist())
+    return _score(net, _routed_totals(net, storage_hm3))
 
 
-def score_at(net: Network, mean_level_m: Floats, outflow_m3s: Floats) -> Score:
-    """For levels and outflows that are given, on (period, station)."""
-    return Score(*_totals(net, mean_level_m, outflow_m3s).tolist())
+def score_at(net: Network, storage_hm3: Floats, flows: Flows) -> Score:
+    """For water that has been routed."""
+    return _score(net, _totals(net, storage_hm3, flows))

@@ -13,8 +13,16 @@ TOLERANCE_MW = 1e-6
 
 def repairable_of(case: RiverCase, net: Network, run: Operation) -> Ints:
     """On (station, period), for a plan with all units in service."""
-    spare_mw = run.available_mw - run.output_mw - case.bounds.peak_reserve_mw
-    return units_that_fit(net, net.in_service.T, run.unit_mw, spare_mw)
+    return units_that_fit(net, net.in_service.T, run.unit_mw, spare_of(case, run.available_mw - run.output_mw))
+
+
+def spare_of(case: RiverCase, unused_mw: Floats) -> Floats:
+    """The unused MW that each station can give up, if it is the only one: beside its own reserve and the joint ones."""
+    spare_mw = unused_mw - case.bounds.peak_reserve_mw
+    for members, reserve_mw in zip(case.joints.members, case.joints.peak_reserve_mw, strict=True):
+        joint_mw = np.where(reserve_mw > 0, members @ unused_mw - reserve_mw, np.inf)
+        spare_mw[members] = np.minimum(spare_mw[members], joint_mw)
+    return spare_mw
 
 
 def units_that_fit(net: Network, units: Floats | Ints, unit_mw: Floats, spare_mw: Floats) -> Ints:

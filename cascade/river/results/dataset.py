@@ -7,14 +7,21 @@ import numpy as np
 import xarray as xr
 
 from cascade.arrays import Floats, Ints
-from cascade.results import Variables, described, result_attributes, table_variables, time_coordinates
+from cascade.results import Variables, dataset_of, described, result_attributes, table_variables, time_coordinates
 from cascade.river.case import RiverCase
 from cascade.river.case.tailwater import range_notices
 from cascade.river.physics.network import Network
-from cascade.river.physics.operation import Operation, operation_of, reserve_shortfall_mw, shortfall_mw
+from cascade.river.physics.operation import (
+    Operation,
+    joint_reserve_shortfall_mw,
+    joint_shortfall_mw,
+    operation_of,
+    reserve_shortfall_mw,
+    shortfall_mw,
+)
 from cascade.river.physics.windows import repairable_of
 from cascade.river.results.missed import missed_limits
-from cascade.river.solvers.plan import WaterPlan
+from cascade.river.solvers.water_plan import WaterPlan
 
 BY_PERIOD, BY_EDGE = ("station", "time"), ("station", "edge")
 _MEAN = "time: mean"
@@ -61,14 +68,39 @@ def plan_variables(case: RiverCase, delivered: Delivered) -> Variables:
         "local_inflow": mean(case.inflow_m3s.copy(), "m3 s-1", "local inflow"),
         "outflow": mean(run.outflow_m3s, "m3 s-1", "outflow"),
         "turbine_flow": mean(run.turbine_m3s, "m3 s-1", "turbine flow"),
-        "spill": mean(run.outflow_m3s - run.turbine_m3s, "m3 s-1", "spill"),
+        "spill": mean(np.maximum(run.outflow_m3s - run.turbine_m3s, 0), "m3 s-1", "spill"),
+        "bypass": mean(run.bypass_m3s, "m3 s-1", "the part of the spill that must pass the turbines by"),
+        "evaporation": mean(run.evaporation_m3s, "m3 s-1", "net evaporation"),
+        "withdrawal": mean(run.withdrawal_m3s, "m3 s-1", "withdrawal that is supplied"),
+        "tailwater": mean(run.tailwater_m, "m", "tailwater level, where the case gives one"),
         "head": mean(run.head_m, "m", "net head"),
         "power": mean(run.output_mw, "MW", "output"),
         "shortfall": mean(shortfall_mw(own, run), "MW", "output short of the guaranteed"),
         "reserve_shortfall": mean(reserve_shortfall_mw(own, run), "MW", "capacity missing from the peak reserve"),
         "energy": described(BY_PERIOD, energy_mwh, "MW h", "energy", "time: sum"),
         "repairable_units": described(BY_PERIOD, repairable, "1", "units that can be spared", "time: minimum"),
+    } | _joint_variables(case, delivered)
+
+
+def _joint_variables(case: RiverCase, delivered: Delivered) -> Variables:
+    def mean(values: Floats, long_name: str) -> tuple[object, ...]:
+        return described(("joint", "time"), period_means(case, values), "MW", long_name, _MEAN)
+
+    if not case.joints.names:
+        return {}
+    own, run = delivered.case, delivered.run
+    return {
+        "joint_power": mean(case.joints.members @ run.output_mw, "output of the stations together"),
+        "joint_shortfall": mean(joint_shortfall_mw(own, run), "output short of their joint minimum"),
+        "joint_reserve_shortfall": mean(joint_reserve_shortfall_mw(own, run), "capacity missing from their reserve"),
     }
+
+
+def total_mwh(case: RiverCase, variables: Variables, name: str) -> float:
+    """Of a shortfall: that of the stations, and that of the joint limits."""
+    return float(
+        sum((variables[own][1] @ case.horizon.hours).sum() for own in (name, f"joint_{name}") if own in variables)
+    )
 
 
 def limit_variables(case: RiverCase) -> Variables:
@@ -85,10 +117,25 @@ def limit_variables(case: RiverCase) -> Variables:
             _MEAN,
         ),
         "peak_reserve": described(BY_PERIOD, bounds.peak_reserve_mw.copy(), "MW", "peak reserve", _MEAN),
+        "has_storage": described("station", [int(own.is_reservoir) for own in case.stations], "1", "1 for a reservoir"),
         "unit_count": described("station", [station.unit_count for station in case.stations], "1", "units installed"),
         "capacity": described(
             "station", [float(station.capacity_mw) for station in case.stations], "MW", "installed capacity"
         ),
+    } | _joint_limit_variables(case)
+
+
+def _joint_limit_variables(case: RiverCase) -> Variables:
+    joints, dims = case.joints, ("joint", "time")
+    if not joints.names:
+        return {}
+    cap_mw = np.where(np.isinf(joints.max_output_mw), np.nan, joints.max_output_mw)
+    return {
+        "joint": ("joint", np.array(joints.names), {"long_name": "stations that are limited together"}),
+        "joint_member": described(("joint", "station"), joints.members.astype(int), "1", "1 for its stations"),
+        "joint_min_power": described(dims, joints.min_output_mw.copy(), "MW", "least joint output", _MEAN),
+        "joint_max_power": described(dims, cap_mw, "MW", "joint output cap, if any", _MEAN),
+        "joint_peak_reserve": described(dims, joints.peak_reserve_mw.copy(), "MW", "joint peak reserve", _MEAN),
     }
 
 
@@ -113,17 +160,22 @@ def water_dataset(case: RiverCase, delivered: Delivered, method: str, notices: I
     attributes |= {
         "step": case.horizon.step,
         "energy_mwh": energy_mwh.sum(),
-        "shortfall_mwh": (variables["shortfall"][1] @ case.horizon.hours).sum(),
-        "reserve_shortfall_mwh": (variables["reserve_shortfall"][1] @ case.horizon.hours).sum(),
+        "shortfall_mwh": total_mwh(case, variables, "shortfall"),
+        "reserve_shortfall_mwh": total_mwh(case, variables, "reserve_shortfall"),
         "outside_outflow_limits_hm3": plan.score.outside_hm3,
     }
+    if case.solver.shortfall_price is not None:
+        attributes["shortfall_price"] = case.solver.shortfall_price
+    if any(station.end_is_free for station in case.stations):
+        attributes["value_of_water_left"] = plan.score.left_value * case.mean_price
     if case.price_per_mwh is not None:
         attributes["revenue"] = (energy_mwh * case.price_per_mwh).sum()
-    return xr.Dataset(variables, case_coordinates(case), attributes)
+    return dataset_of(variables, case_coordinates(case), attributes)
 
 
 def _value_variables(case: RiverCase, plan: WaterPlan, energy_mwh: Floats) -> Variables:
     variables: Variables = {}
+    units, what = ("MW h / (1e6 m3)", "energy") if case.price_per_mwh is None else ("1 / (1e6 m3)", "revenue")
     if case.price_per_mwh is not None:
         variables["price"] = described(
             BY_PERIOD, case.price_per_mwh.copy(), "MW-1 h-1", "price, in the case's currency", "time: mean"
@@ -135,10 +187,12 @@ def _value_variables(case: RiverCase, plan: WaterPlan, energy_mwh: Floats) -> Va
         worth = np.full(energy_mwh.shape, np.nan)
         reservoirs = [station.is_reservoir for station in case.stations]
         worth[reservoirs] = period_means(case, plan.inflow_worth.T) * case.mean_price
-        units, what = ("MW h / (1e6 m3)", "energy") if case.price_per_mwh is None else ("1 / (1e6 m3)", "revenue")
         variables["water_value"] = described(
             BY_PERIOD, worth, units, f"{what} from one more hm3 of inflow", "time: mean"
         )
+    if any(is_free := [station.end_is_free for station in case.stations]):
+        values = np.where(is_free, case.end_value_per_hm3, np.nan)
+        variables["end_value"] = described("station", values, units, f"{what} of a hm3 left, where the end is free")
     stages = [
         {
             "name": name,
@@ -148,7 +202,7 @@ def _value_variables(case: RiverCase, plan: WaterPlan, energy_mwh: Floats) -> Va
             "shortfall_mwh": score.short_mwh,
             "outside_outflow_limits_hm3": score.outside_hm3,
         }
-        | ({} if case.price_per_mwh is None else {"revenue": score.value * case.mean_price})
+        | ({} if case.price_per_mwh is None else {"revenue": (score.value - score.left_value) * case.mean_price})
         for number, (name, score, steps) in enumerate(plan.stages)
     ]
     return variables | table_variables("stage", stages)
@@ -156,10 +210,18 @@ def _value_variables(case: RiverCase, plan: WaterPlan, energy_mwh: Floats) -> Va
 
 def range_notices_of(case: RiverCase, run: Operation) -> list[str]:
     notices = []
-    for station, outflow_m3s, head_m in zip(case.stations, run.outflow_m3s, run.head_m, strict=True):
+    for station, level_m, outflow_m3s, head_m in zip(
+        case.stations, run.mean_level_m, run.outflow_m3s, run.head_m, strict=True
+    ):
+        area = station.area_curve if station.evaporation_mm else None
+        if area and not area.x[0] - 0.01 <= level_m.min() <= level_m.max() <= area.x[-1] + 0.01:
+            notices.append(
+                f"{station.name}: levels of {level_m.min():.2f} to {level_m.max():.2f} m leave the area curve "
+                f"({area.x[0]:g} to {area.x[-1]:g} m), which is extended along its end segments"
+            )
         if not station.groups:
             continue
-        notices += range_notices(station, outflow_m3s)
+        notices += range_notices(station.name, station.tailwater, outflow_m3s)
         if head_m.min() <= 0:
             notices.append(f"{station.name}: has no head in {(head_m <= 0).sum()} periods, and gives nothing in them")
         for number, group in enumerate(station.groups, 1):

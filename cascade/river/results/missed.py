@@ -1,66 +1,88 @@
 """List every limit that a plan misses, with its station, dates and amount."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from cascade.arrays import Floats
 from cascade.inputs.periods import ONE_DAY, runs
 from cascade.river.case import RiverCase
 from cascade.river.case.limits import reasons_for
-from cascade.river.physics.operation import Operation, reserve_shortfall_mw, shortfall_mw
+from cascade.river.physics.operation import (
+    Operation,
+    joint_reserve_shortfall_mw,
+    joint_shortfall_mw,
+    reserve_shortfall_mw,
+    shortfall_mw,
+)
 
 # Smaller misses are the rounding of levels in a table.
-_NOTICEABLE = {"m": 1e-6, "m³/s": 1e-3, "MW": 1e-3}
+_NOTICEABLE = {"m": 1e-6, "m/day": 2e-6, "m³/s": 1e-3, "MW": 1e-3}
+_OVER_AN_HOUR = {"m/day": (1 / 24, "m"), "m³/s": (0.0036, "hm³"), "MW": (1.0, "MWh")}
+
+
+class _Miss(NamedTuple):
+    limit: str
+    key: str
+    amounts: Floats  # on (station, edge) for levels, else on (station or joint, period)
+    unit: str
+    is_joint: bool = False
 
 
 def missed_limits(case: RiverCase, run: Operation) -> list[dict[str, Any]]:
     """A row for each unbroken stretch. `worst` is the greatest miss in it; `amount` sums it over time."""
-    bounds, hours, level_m, outflow_m3s = case.bounds, case.horizon.hours, run.level_m, run.outflow_m3s
+    rows = []
+    for miss in _misses(case, run):
+        noticeable = miss.amounts > _NOTICEABLE[miss.unit]
+        if np.count_nonzero(noticeable):
+            rows += [_row(case, miss, number, *span) for number, own in enumerate(noticeable) for span in runs(own)]
+    return rows
+
+
+def _misses(case: RiverCase, run: Operation) -> list[_Miss]:
+    bounds, level_m, outflow_m3s = case.bounds, run.level_m, run.outflow_m3s
+    stores = np.array([[station.is_reservoir] for station in case.stations])
     ends_m = np.zeros((2, *level_m.shape))
     ends_m[0, :, 0] = np.abs(level_m[:, 0] - [station.start_level_m for station in case.stations])
     ends_m[1, :, -1] = np.abs(level_m[:, -1] - [station.end_level_m for station in case.stations])
-    misses = [
-        ("outflow of at least 0", "", -outflow_m3s, "m³/s"),
-        ("lowest level", "min_level_m", bounds.min_level_m - level_m, "m"),
-        ("highest level", "max_level_m", level_m - bounds.max_level_m, "m"),
-        ("start level", "", ends_m[0], "m"),
-        ("end level", "", ends_m[1], "m"),
-        (
-            "least outflow",
-            "min_outflow_m3s",
-            np.where(bounds.min_outflow_m3s > 0, bounds.min_outflow_m3s - outflow_m3s, 0),
-            "m³/s",
-        ),
-        ("greatest outflow", "max_outflow_m3s", outflow_m3s - bounds.max_outflow_m3s, "m³/s"),
-        ("guaranteed output", "min_output_mw", shortfall_mw(case, run), "MW"),
-        ("peak reserve", "peak_reserve_mw", reserve_shortfall_mw(case, run), "MW"),
+    ends_m[1, [station.end_is_free for station in case.stations]] = 0
+    rise_m_per_day = np.diff(level_m) / case.horizon.period_days
+    below_least_m3s = np.where(bounds.min_outflow_m3s > 0, bounds.min_outflow_m3s - outflow_m3s, 0)
+    return [
+        _Miss("outflow of at least 0", "", -outflow_m3s, "m³/s"),
+        _Miss("lowest level", "min_level_m", (bounds.min_level_m - level_m) * stores, "m"),
+        _Miss("highest level", "max_level_m", (level_m - bounds.max_level_m) * stores, "m"),
+        _Miss("start level", "", ends_m[0] * stores, "m"),
+        _Miss("end level", "", ends_m[1] * stores, "m"),
+        _Miss("rate of fall", "max_fall_m_per_day", -rise_m_per_day - bounds.max_fall_m_per_day, "m/day"),
+        _Miss("rate of rise", "max_rise_m_per_day", rise_m_per_day - bounds.max_rise_m_per_day, "m/day"),
+        _Miss("withdrawal", "", case.forcing.withdrawal_m3s - run.withdrawal_m3s, "m³/s"),
+        _Miss("least outflow", "min_outflow_m3s", below_least_m3s, "m³/s"),
+        _Miss("greatest outflow", "max_outflow_m3s", outflow_m3s - bounds.max_outflow_m3s, "m³/s"),
+        _Miss("guaranteed output", "min_output_mw", shortfall_mw(case, run), "MW"),
+        _Miss("joint output", "min_output_mw", joint_shortfall_mw(case, run), "MW", is_joint=True),
+        _Miss("peak reserve", "peak_reserve_mw", reserve_shortfall_mw(case, run), "MW"),
+        _Miss("joint peak reserve", "peak_reserve_mw", joint_reserve_shortfall_mw(case, run), "MW", is_joint=True),
     ]
-    rows = []
-    for limit, key, miss, unit in misses:
-        noticeable = miss > _NOTICEABLE[unit]
-        for station in np.flatnonzero(noticeable.any(axis=1)):
-            for first, after in runs(noticeable[station]):
-                stretch, name = miss[station, first:after], case.stations[station].name
-                if unit == "m":
-                    amount, last_day, periods = (
-                        stretch.max(),
-                        case.horizon.edges[after - 1],
-                        slice(max(first - 1, 0), after),
-                    )
-                else:
-                    amount = stretch @ hours[first:after] * (1 if unit == "MW" else 0.0036)
-                    last_day, periods = case.horizon.edges[after] - ONE_DAY, slice(first, after)
-                rows.append(
-                    {
-                        "station": name,
-                        "limit": limit,
-                        "start": case.horizon.edges[first],
-                        "end": last_day,
-                        "amount": amount,
-                        "unit": {"m": "m", "m³/s": "hm³", "MW": "MWh"}[unit],
-                        "worst": stretch.max(),
-                        "worst_unit": unit,
-                        "reason": reasons_for(key, name, periods, case.limits, case.horizon),
-                    }
-                )
-    return rows
+
+
+def _row(case: RiverCase, miss: _Miss, number: int, first: int, after: int) -> dict[str, Any]:
+    stretch, edges = miss.amounts[number, first:after], case.horizon.edges
+    name = case.joints.names[number] if miss.is_joint else case.stations[number].name
+    if miss.unit == "m":
+        amount, unit, last_day, periods = stretch.max(), "m", edges[after - 1], slice(max(first - 1, 0), after)
+    else:
+        factor, unit = _OVER_AN_HOUR[miss.unit]
+        periods = slice(first, after)
+        amount, last_day = stretch @ case.horizon.hours[periods] * factor, edges[after] - ONE_DAY
+    return {
+        "station": name,
+        "limit": miss.limit,
+        "start": edges[first],
+        "end": last_day,
+        "amount": amount,
+        "unit": unit,
+        "worst": stretch.max(),
+        "worst_unit": miss.unit,
+        "reason": reasons_for(miss.key, name, periods, case.limits, case.horizon),
+    }

@@ -12,25 +12,33 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cascade.arrays import Floats
+from cascade.arrays import Flags, Floats
 from cascade.jit import kernel, loop
 from cascade.river.physics.network import Network
-from cascade.river.physics.station import mean_levels, operate, routed
-from cascade.river.solvers import newton
+from cascade.river.physics.operation import operate
+from cascade.river.solvers import joint_rows, matrix, newton
 from cascade.river.solvers.constraints import (
+    GUARANTEED,
+    JOINT_RESERVE,
     OPERATING_HEAD,
     STORAGE,
     UNITS,
     UNITS_RESERVE,
     Constraints,
-    Linearized,
-    linearize,
     list_constraints,
+    owner_of,
 )
+from cascade.river.solvers.joint_rows import JointRows
+from cascade.river.solvers.linearizing import Linearized, linearize, new_linearized
+from cascade.river.solvers.system import System, new_system
 
 _CHUNK = 256  # constraints that stay in the fastest cache between two passes
 _STEADINESS = 1e-4  # a slight cost on output², which picks the steadiest among plans that tie
+_TRUSTED_SHARE = 0.3  # of a predicted step
 _RESIDUAL = 1e-11  # the mean error in the constraints at which they count as met
+#: Under backwater, a level gains nearly as much at its own plant as it loses at the one above, and the corners of the
+#: curves make the small rest ragged. Gains below this many times the tolerance are then not pursued.
+BACKWATER_ROUGHNESS = 100
 _LEAST_VALUE = 0.01  # below this relative price, the value alone no longer holds p against its ceiling
 
 
@@ -153,13 +161,42 @@ def _dot(left: Floats, right: Floats) -> float:
     return total
 
 
+@loop
+def _evaporates(net: Network) -> bool:
+    found = False
+    for number in range(len(net.stations)):
+        found |= net.stations[number]["first_area"] > 0
+    return found
+
+
+@loop
+def _only_ceilings_are_off(net: Network, rules: Constraints, value: Floats, pairs: Pairs) -> bool:
+    """A plan is its storages. Where no limit rests on output, it does not matter how exactly p meets its ceilings."""
+    residual, rests_on_output = 0.0, len(net.members) > 0
+    for index in range(len(value)):
+        kind = rules.kind[index]
+        rests_on_output |= UNITS_RESERVE <= kind < OPERATING_HEAD or (kind == GUARANTEED and rules.bound[index] > 0)
+        if kind >= OPERATING_HEAD:
+            residual += abs(value[index] + pairs.excess[index] - pairs.slack[index])
+    return not rests_on_output and residual < _RESIDUAL * len(value)
+
+
+@loop
+def _next_caution(caution: float, share: float, tolerance: float) -> float:
+    """More after a step that was cut short, less after a long one. A finer tolerance allows less of it."""
+    if share < 0.1:
+        return min(5 * caution, max(1e10 * tolerance, 1.0))
+    return max(caution / 2, 1.0) if share > 0.6 else caution
+
+
 @kernel
 def _interior(net: Network, start_hm3: Floats, room: float) -> Floats:
     storage_hm3 = start_hm3.copy()
-    for edge in range(1, len(storage_hm3) - 1):
+    for edge in range(1, net.after_free_edges):
+        length = net.hm3_per_m3s[min(edge, len(net.hm3_per_m3s) - 1)]
         for own in range(len(net.reservoirs)):
             least, most = net.min_storage_hm3[edge, own], net.max_storage_hm3[edge, own]
-            margin = room * min(most - least, net.stations[net.reservoirs[own]]["typical_m3s"] * net.hm3_per_m3s[edge])
+            margin = room * min(most - least, net.stations[net.reservoirs[own]]["typical_m3s"] * length)
             storage_hm3[edge, own] = min(max(storage_hm3[edge, own], least + margin), most - margin)
     return storage_hm3
 
@@ -170,7 +207,8 @@ def _take_step(
     rules: Constraints,
     at: Linearized,
     pairs: Pairs,
-    system: newton.System,
+    system: System,
+    joints: JointRows,
     pull: Floats,
     slope: Floats,
     mu: float,
@@ -178,11 +216,13 @@ def _take_step(
 ) -> float:
     """Predict, correct, and move the pairs. Returns the share of the primal step that was taken."""
     _aim_at(rules, at.value, pull, pairs, 0.0, 0.0)
-    newton.solve(net, rules, at, pairs.force, slope, system)
+    newton.solve(net, rules, at, pairs.give, pairs.force, slope, system, joints)
     primal, dual = _pair_steps(pairs)
     reached = _mu_after(pairs, min(primal, 1.0), min(dual, 1.0)) / mu
-    _aim_at(rules, at.value, pull, pairs, max(mu * min(max(reached**2, 0.02), 1.0), least_mu), 1.0)
-    newton.solve(net, rules, at, pairs.force, slope, system)
+    # A prediction that is cut short says little about the error of a whole step, and correcting for it misleads.
+    correction = min(min(primal, dual) / _TRUSTED_SHARE, 1.0) ** 2
+    _aim_at(rules, at.value, pull, pairs, max(mu * min(max(reached**2, 0.02), 1.0), least_mu), correction)
+    newton.solve(net, rules, at, pairs.give, pairs.force, slope, system, joints)
     primal, dual = _pair_steps(pairs)
     primal, dual = min(0.99 * primal, 1.0), min(0.99 * dual, 1.0)
     for index in range(len(pairs.slack)):
@@ -205,56 +245,81 @@ def _capacity_worth(net: Network, rules: Constraints, dual: Floats) -> Floats:
                 worth[0, cell // stations, cell % stations] += per_mw
             if UNITS_RESERVE <= rules.kind[index] < OPERATING_HEAD:
                 worth[1, cell // stations, cell % stations] += per_mw
+    for period in range(periods):
+        for index in range(rules.first_joint[period], rules.first_joint[period + 1]):
+            for number in range(stations):
+                if rules.kind[index] == JOINT_RESERVE and net.members[owner_of(rules, index), number]:
+                    worth[0, period, number] += dual[index] * rules.worth[index] * rules.factor[index]
     return worth
 
 
 @kernel
 def refine(
-    net: Network, start_hm3: Floats, tolerance: float, mu: float, width: float, most_steps: int
+    net: Network,
+    start_hm3: Floats,
+    states: Flags,
+    tolerance: float,
+    mu: float,
+    width: float,
+    most_steps: int,
+    patient_steps: int,
 ) -> tuple[Floats, Floats, Floats, int, bool]:
     """Returns the storages, the worth of inflow and of capacity, the steps taken, and whether it converged.
 
-    A small first `mu` stays near the start. `width` is that of `linearize`.
+    A small first `mu` stays near the start. `states` are as `states_at` gives them, `width` is that of `linearize`.
+    For the first `patient_steps`, small errors in the constraints are borne as long as the steps still gain.
     """
-    rules = list_constraints(net, start_hm3, mu > 1)
+    rules = list_constraints(net, start_hm3, states, mu > 1)
+    limits_conflict = mu > 1 and (rules.first_rate[0] < rules.first_rate[-1] or _evaporates(net))
     room = min(2 * mu**0.5, 0.2)
     storage_hm3 = _interior(net, start_hm3, room)
-    level_m, outflow_m3s = routed(net, storage_hm3)
-    output_mw = operate(net, mean_levels(level_m), outflow_m3s)[0]
-    rows, by_edge = np.zeros((14, len(rules.kind))), np.zeros((2, len(storage_hm3), len(net.reservoirs)))
-    bends = np.zeros((2, len(rules.kind)), np.float32)  # second derivatives need few digits
-    at = Linearized(
-        rows[9], rows[10], rows[11], rows[12], bends[0], bends[1], level_m, outflow_m3s, by_edge[0], by_edge[1]
-    )
+    at, rows = new_linearized(net, rules, storage_hm3), np.zeros((10, len(rules.kind)))
+    output_mw = operate(net, at.flows)[1][0].copy()
     pairs = Pairs(rows[0], rows[1], rows[2], rows[3], rows[4], rows[5], rows[6], rows[7], rows[8])
-    pull, slope, curvature = rows[13], np.zeros(output_mw.shape), np.zeros(output_mw.shape)
-    system = newton.new_system(net)
+    pull, slope, curvature = rows[9], np.zeros(output_mw.shape), np.zeros(output_mw.shape)
+    system, joints = new_system(net, rules), joint_rows.new_joint_rows(net, rules)
+    end_value = np.empty(len(net.reservoirs))
+    for own in range(len(end_value)):
+        end_value[own] = net.stations[net.reservoirs[own]]["end_value_per_hm3"]
     linearize(net, rules, storage_hm3, output_mw, width, at)
     _start(rules, at.value, pairs, mu, room)
     typical_value = rules.worth.sum() / 5  # a station and period has about five constraints
     damping, least_damping, last_residual, share, gain = 0.0, 1e-10, np.inf, 0.0, 1.0
-    converged, steps = False, 0
+    converged, steps, frozen_steps, caution = False, 0, 0, 1.0
+    least_gain = tolerance * (BACKWATER_ROUGHNESS if len(system.backed_up) else 1)
     while True:
         mu, residual = _stiffen(at.value, pairs)
         _value_slopes(net, rules, at, output_mw, slope, curvature, pull)
-        newton.condense(rules, at, pairs.dual, pairs.give, curvature, system)
-        if mu < 1e-4 and share > 0.1 and residual > max(0.7 * last_residual, _RESIDUAL):
+        matrix.condense(rules, at, pairs.dual, pairs.give, curvature, system)
+        if limits_conflict:
+            matrix.bend_storages(net, rules, at, pairs.dual, system)
+        if len(net.members):
+            joint_rows.prepare(net, rules, at, pairs.give, system, joints)
+        is_patient = steps < patient_steps and residual < 1e-6 and gain * max(damping, 1.0) >= least_gain
+        if not is_patient and mu < 1e-4 and share > 0.1 and residual > max(0.7 * last_residual, _RESIDUAL):
             # Long steps along a flat, curved ridge keep leaving it. Shorten them for good.
-            least_damping = min(max(5 * least_damping, 1e-5), 1e3)
+            least_damping = min(max(10 * least_damping, 1e-5), 1e7)
         damping, last_residual = max(damping / 4, least_damping), residual
-        while not newton.assemble_and_factorize(net, rules, at, pairs.give, damping, system) and damping < 1e20:
+        if len(system.backed_up) and mu < 1e-2:  # nearly flat directions would give huge steps, which get nowhere
+            caution = _next_caution(caution, share, tolerance)
+            damping = max(damping, caution * mu)
+        while not matrix.assemble_and_factorize(net, rules, at, pairs.give, damping, system, joints) and damping < 1e20:
             damping = max(6 * damping, 1e-6)
         # Heavy damping makes any step look final, so the gain still to come is judged without it.
-        converged = mu < tolerance / 10 and residual < _RESIDUAL and gain * max(damping, 1.0) < tolerance
-        if converged or not damping < 1e20 or steps == most_steps:
+        converged = mu < tolerance / 10 and residual < least_gain / 10 and gain * max(damping, 1.0) < least_gain
+        if converged and residual >= _RESIDUAL:
+            converged = _only_ceilings_are_off(net, rules, at.value, pairs)
+        frozen_steps += damping > 1e3 and residual < _RESIDUAL
+        if converged or frozen_steps > 10 or not damping < 1e20 or steps == most_steps:
             break
-        share = _take_step(net, rules, at, pairs, system, pull, slope, mu, tolerance / 30)
-        gain = abs(_dot(slope.ravel(), system.output_step.ravel())) / typical_value
+        share = _take_step(net, rules, at, pairs, system, joints, pull, slope, mu, tolerance / 30)
+        gain = _dot(slope.ravel(), system.output_step.ravel()) + _dot(end_value, system.storage_step[-1])
+        gain = abs(gain) / typical_value
         _advance(storage_hm3.ravel(), system.storage_step.ravel(), share)
         _advance(output_mw.ravel(), system.output_step.ravel(), share)
         linearize(net, rules, storage_hm3, output_mw, width, at)
         steps += 1
     for index in range(len(pull)):
         pairs.force[index] = pull[index]
-    newton.solve(net, rules, at, pairs.force, slope, system)
+    newton.solve(net, rules, at, pairs.give, pairs.force, slope, system, joints)
     return storage_hm3, newton.inflow_worth(net, system), _capacity_worth(net, rules, pairs.dual), steps, converged

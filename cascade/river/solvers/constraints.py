@@ -1,29 +1,34 @@
-"""The water plan as a smooth program: its constraints g ≥ 0, and their values and slopes at a point.
+"""The water plan as a smooth program: the list of its constraints g ≥ 0.
 
-The unknowns are the storages and each station's output p. The `min` of the physics becomes several ceilings
-on p. Every constraint depends on a station's outflow, mean level and p alone, or on one storage.
-
-Values come from the true curves, so a converged plan keeps its limits exactly. Slopes are taken across a
-width, so that Newton's method does not stumble over the curves' corners.
+The unknowns are the storages and each station's output p. The `min` of the physics becomes several ceilings on p.
+A `max` cannot be treated so. Instead each station and period keeps, for one pass, the side of it that it has at the
+start: its groups run or do not, its outflow is dry or not, and its turbines are idle behind a bypass or not.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from cascade.arrays import Floats, Ints
+from cascade.arrays import Flags, Floats, Ints
 from cascade.jit import inlined, kernel, loop
-from cascade.river.physics.network import HARD_WEIGHT, OUTFLOW_WEIGHT, RESERVE_WEIGHT, SHORTFALL_WEIGHT, Network
-from cascade.river.physics.station import can_run, gross_head, route, routed, segment_at, uncapped_unit_mw, useful_flow
+from cascade.river.physics.merit import cost_per_m_too_fast
+from cascade.river.physics.network import HARD_WEIGHT, OUTFLOW_WEIGHT, SHORTFALL_WEIGHT, Network
+from cascade.river.physics.routing import least_surplus_m3s, routed
+from cascade.river.physics.station import TOLERANCE, terms_at, usable_m3s
+from cascade.river.physics.turbines import can_run
 
 # Ceilings on output come first. Where a reserve is held, UNITS and CAPACITY each have a twin that is lower by it.
 WATER, OUTPUT_CAP, UNITS, CAPACITY, UNITS_RESERVE, CAPACITY_RESERVE = range(6)
-OPERATING_HEAD, GUARANTEED, OUTFLOW, STORAGE = range(6, 10)
+OPERATING_HEAD, GUARANTEED, OUTFLOW, STORAGE, RATE, JOINT_OUTPUT, JOINT_RESERVE = range(6, 13)
 _MARGIN_M = 0.005  # running groups stay this far inside their operating heads
+_KIND, _BOUND, _FACTOR, _WORTH, _PRICE = range(5)
 
 
 class Constraints(NamedTuple):
-    """A cell's constraints are first[cell] to first[cell + 1]; those of the storages follow, two for each."""
+    """A cell's constraints are first[cell] to first[cell + 1]. Those of the storages follow, two for each.
+
+    Then come those on rates and on joint output, which `first_rate` and `first_joint` divide by period.
+    """
 
     first: Ints
     kind: Ints
@@ -32,39 +37,33 @@ class Constraints(NamedTuple):
     worth: Floats  # what a unit of g is typically worth
     price: Floats  # of breaking it, in units of `worth`
     running: Floats  # units that can run, on (period, group)
-
-
-class Linearized(NamedTuple):
-    value: Floats
-    by_outflow: Floats
-    by_level: Floats
-    by_output: Floats
-    by_outflow_twice: Floats
-    by_outflow_and_level: Floats
-    level_m: Floats  # on (edge, station)
-    outflow_m3s: Floats  # on (period, station)
-    level_slope: Floats  # on (edge, reservoir)
-    level_bend: Floats
+    dry: Flags  # on (period, station)
+    idle: Flags
+    first_rate: Ints
+    first_joint: Ints
+    owner: Ints  # the reservoir or joint of each constraint from first_rate[0] on
 
 
 @inlined
 def _add(table: Floats, count: int, kind: int, bound: float, factor: float, worth: float, cost: float) -> int:
     """`cost` is the price of one physical unit beyond the bound."""
-    table[0, count], table[1, count], table[2, count] = kind, bound, factor
-    table[3, count], table[4, count] = worth, cost / (abs(factor) * worth)
+    table[_KIND, count], table[_BOUND, count], table[_FACTOR, count] = kind, bound, factor
+    table[_WORTH, count], table[_PRICE, count] = worth, cost / (abs(factor) * worth)
     return count + 1
+
+
+@inlined
+def _can_be_cut(net: Network, period: int, number: int) -> bool:
+    found = net.cells[period, number]["held_reserve_mw"] > 0
+    for joint in range(len(net.members)):
+        limits = net.joints[period, joint]
+        found |= net.members[joint, number] and (limits["max_output_mw"] < np.inf or limits["held_reserve_mw"] > 0)
+    return found
 
 
 @loop
 def _add_ceilings(
-    net: Network,
-    table: Floats,
-    count: int,
-    period: int,
-    number: int,
-    running: Floats,
-    head_m: float,
-    high_barrier: bool,
+    net: Network, table: Floats, count: int, period: int, number: int, running: Floats, head_m: float, high: bool
 ) -> int:
     station, cell = net.stations[number], net.cells[period, number]
     first, after = station["first_group"], station["after_groups"]
@@ -76,9 +75,8 @@ def _add_ceilings(
             lowest_m, highest_m = max(lowest_m, group["min_head_m"]), min(highest_m, group["max_head_m"])
         capacity_mw += running[period, index] * group["capacity_mw"]
         has_curve |= group["first_output"] > 0
-    typical_mw = station["typical_m3s"] * station["own_mw_per_m3s"]
-    factor, worth = 1 / typical_mw, typical_mw * net.hm3_per_m3s[period] / 0.0036
-    hard = HARD_WEIGHT * worth * factor
+    typical_mw, hours = station["typical_m3s"] * station["own_mw_per_m3s"], net.hm3_per_m3s[period] / 0.0036
+    factor, worth, hard = 1 / typical_mw, typical_mw * hours, HARD_WEIGHT * hours
     count = _add(table, count, WATER, 0.0, factor, worth, hard)
     if cell["max_output_mw"] < capacity_mw:
         count = _add(table, count, OUTPUT_CAP, cell["max_output_mw"], factor, worth, hard)
@@ -95,192 +93,166 @@ def _add_ceilings(
         if is_new:
             count = _add(table, count, UNITS, rated_m, factor, worth, hard)
     if cell["held_reserve_mw"] > 0:
-        soft = cell["cost_per_mw_short"] * (RESERVE_WEIGHT / SHORTFALL_WEIGHT)
+        soft = cell["cost_per_mw_reserve"]
         for twin in range(first_of_units, count):
-            count = _add(table, count, UNITS_RESERVE, table[1, twin], factor, worth, soft)
+            count = _add(table, count, UNITS_RESERVE, table[_BOUND, twin], factor, worth, soft)
         count = _add(table, count, CAPACITY_RESERVE, capacity_mw - cell["held_reserve_mw"], factor, worth, soft)
     if station["level_weight"] > 0:
         if lowest_m > -np.inf:
             count = _add(table, count, OPERATING_HEAD, lowest_m + _MARGIN_M, 10 / head_m, worth, HARD_WEIGHT * worth)
         if highest_m < np.inf:
             count = _add(table, count, OPERATING_HEAD, highest_m - _MARGIN_M, -10 / head_m, worth, HARD_WEIGHT * worth)
-    if cell["min_output_mw"] > 0 or cell["held_reserve_mw"] > 0:  # output below 0 must not make room for a reserve
+    if cell["min_output_mw"] > 0:
         count = _add(table, count, GUARANTEED, cell["min_output_mw"], factor, worth, cell["cost_per_mw_short"])
-    elif high_barrier:
-        count = _add(table, count, GUARANTEED, -typical_mw, factor, worth, cell["cost_per_mw_short"])
+    if cell["min_output_mw"] > 0 and net.shortfall_weight == SHORTFALL_WEIGHT:
+        return count
+    if _can_be_cut(net, period, number):  # output below 0 must not make room for a reserve, or for others
+        count = _add(table, count, GUARANTEED, 0.0, factor, worth, SHORTFALL_WEIGHT * hours)
+    elif high:
+        count = _add(table, count, GUARANTEED, -typical_mw, factor, worth, SHORTFALL_WEIGHT * hours)
     return count
 
 
-@kernel
-def list_constraints(net: Network, storage_hm3: Floats, high_barrier: bool) -> Constraints:
-    """Groups keep the state, running or not, that they have at these storages.
+@inlined
+def _add_outflows(net: Network, table: Floats, count: int, period: int, number: int, needs_floor: bool) -> int:
+    station, cell = net.stations[number], net.cells[period, number]
+    factor, cost, least_m3s = 1 / station["typical_m3s"], cell["cost_per_m3s_outside"], least_surplus_m3s(cell)
+    mw_per_m3s = max(station["own_mw_per_m3s"], station["river_mw_per_m3s"] / 20)
+    worth = station["typical_m3s"] * mw_per_m3s * net.hm3_per_m3s[period] / 0.0036
+    if needs_floor or cell["min_outflow_m3s"] <= least_m3s:
+        count = _add(table, count, OUTFLOW, least_m3s, factor, worth, cost * HARD_WEIGHT / OUTFLOW_WEIGHT)
+    if cell["min_outflow_m3s"] > least_m3s:
+        count = _add(table, count, OUTFLOW, cell["min_outflow_m3s"], factor, worth, cost)
+    if cell["max_outflow_m3s"] < np.inf:
+        count = _add(table, count, OUTFLOW, cell["max_outflow_m3s"], -factor, worth, cost)
+    return count
 
-    A high barrier, for a start that misses limits, needs two more in each cell: a floor that keeps p from
-    running away, and outflow ≥ 0 beneath the least outflow.
-    """
-    periods, stations = net.cells.shape
-    level_m, outflow_m3s = routed(net, storage_hm3)
-    table = np.empty((5, periods * (11 * stations + 2 * len(net.groups)) + 2 * storage_hm3.size))
-    first, running = np.empty(periods * stations + 1, np.int64), np.zeros(net.in_service.shape)
-    count = 0
-    for period in range(periods):
-        for number in range(stations):
-            station, cell = net.stations[number], net.cells[period, number]
-            first[period * stations + number] = count
-            if station["first_reservoir"] == station["after_reservoirs"]:
-                continue  # nothing above it can be steered
-            if station["mw_per_m3s_m"] > 0:
-                mean_m = (level_m[period, number] + level_m[period + 1, number]) / 2
-                head_m = gross_head(net, station, mean_m, max(outflow_m3s[period, number], 0.0))
-                count = _add_ceilings(net, table, count, period, number, running, head_m, high_barrier)
-            factor, cost = 1 / station["typical_m3s"], cell["cost_per_m3s_outside"]
-            mw_per_m3s = max(station["own_mw_per_m3s"], station["river_mw_per_m3s"] / 20)
-            worth = station["typical_m3s"] * mw_per_m3s * net.hm3_per_m3s[period] / 0.0036
-            if high_barrier or cell["min_outflow_m3s"] <= 0:
-                count = _add(table, count, OUTFLOW, 0.0, factor, worth, cost * HARD_WEIGHT / OUTFLOW_WEIGHT)
-            if cell["min_outflow_m3s"] > 0:
-                count = _add(table, count, OUTFLOW, cell["min_outflow_m3s"], factor, worth, cost)
-            if cell["max_outflow_m3s"] < np.inf:
-                count = _add(table, count, OUTFLOW, cell["max_outflow_m3s"], -factor, worth, cost)
-    first[-1] = count
-    for edge in range(1, periods):
+
+@inlined
+def _storage_sizes(net: Network, period: int, reservoir: int) -> tuple[float, float]:
+    """A typical change of storage, and its worth."""
+    station = net.stations[net.reservoirs[reservoir]]
+    typical_hm3 = station["typical_m3s"] * net.hm3_per_m3s[period]
+    return typical_hm3, typical_hm3 * station["river_mw_per_m3s"] / 0.0036
+
+
+@loop
+def _add_storages(net: Network, table: Floats, count: int) -> int:
+    for edge in range(1, net.after_free_edges):
+        period = min(edge, len(net.hm3_per_m3s) - 1)
+        cost = 10 * net.cells[period, 0]["cost_per_m3s_outside"] / net.hm3_per_m3s[period]
+        cost *= HARD_WEIGHT / OUTFLOW_WEIGHT
         for reservoir in range(len(net.reservoirs)):
-            station = net.stations[net.reservoirs[reservoir]]
             least, most = net.min_storage_hm3[edge, reservoir], net.max_storage_hm3[edge, reservoir]
-            typical_hm3 = station["typical_m3s"] * net.hm3_per_m3s[edge]
-            worth = typical_hm3 * station["river_mw_per_m3s"] / 0.0036
-            cost = (
-                10 * net.cells[edge, 0]["cost_per_m3s_outside"] / net.hm3_per_m3s[edge] * HARD_WEIGHT / OUTFLOW_WEIGHT
-            )
+            typical_hm3, worth = _storage_sizes(net, period, reservoir)
             if is_fixed(net, edge, reservoir):
                 least, most = least - typical_hm3, most + typical_hm3  # it stays put, so these never bind
             count = _add(table, count, STORAGE, least, 1 / typical_hm3, worth, cost)
             count = _add(table, count, STORAGE, most, -1 / typical_hm3, worth, cost)
-    kind = table[0, :count].astype(np.int8)
-    return Constraints(first, kind, table[1, :count], table[2, :count], table[3, :count], table[4, :count], running)
+    return count
+
+
+@inlined
+def _add_rates(net: Network, table: Floats, count: int, period: int, reservoir: int) -> int:
+    number = net.reservoirs[reservoir]
+    cell = net.cells[period, number]
+    for sign, most_m in ((1.0, cell["max_fall_m"]), (-1.0, cell["max_rise_m"])):
+        if most_m < np.inf and not (is_fixed(net, period, reservoir) and is_fixed(net, period + 1, reservoir)):
+            typical_hm3, worth = _storage_sizes(net, period, reservoir)
+            factor = sign * net.stations[number]["hm3_per_m"] / typical_hm3
+            count = _add(table, count, RATE, -sign * most_m, factor, worth, cost_per_m_too_fast(net, period, number))
+    return count
+
+
+@loop
+def _add_joints(net: Network, table: Floats, count: int, period: int, joint: int) -> int:
+    limits, hours, typical_mw = net.joints[period, joint], net.hm3_per_m3s[period] / 0.0036, 0.0
+    for number in range(len(net.stations)):
+        station = net.stations[number]
+        typical_mw += net.members[joint, number] * station["typical_m3s"] * station["own_mw_per_m3s"]
+    factor, worth = 1 / typical_mw, typical_mw * hours
+    if limits["min_output_mw"] > 0:
+        count = _add(table, count, JOINT_OUTPUT, limits["min_output_mw"], factor, worth, limits["cost_per_mw_short"])
+    if limits["max_output_mw"] < np.inf:
+        count = _add(table, count, JOINT_OUTPUT, limits["max_output_mw"], -factor, worth, HARD_WEIGHT * hours)
+    if limits["held_reserve_mw"] > 0:
+        count = _add(
+            table, count, JOINT_RESERVE, limits["held_reserve_mw"], factor, worth, limits["cost_per_mw_reserve"]
+        )
+    return count
+
+
+@kernel
+def states_at(net: Network, storage_hm3: Floats) -> Flags:
+    """On (2, period, station): where the withdrawal leaves no outflow, and where the bypass leaves no usable flow."""
+    periods, stations = net.cells.shape
+    states, surplus_m3s = np.zeros((2, periods, stations), np.bool_), routed(net, storage_hm3).surplus_m3s
+    for period in range(periods):
+        for number in range(stations):
+            cell, flow = net.cells[period, number], surplus_m3s[period, number]
+            is_dry = cell["withdrawal_m3s"] > 0 and flow < -TOLERANCE
+            is_idle = cell["bypass_m3s"] > 0 and usable_m3s(cell, flow) < -TOLERANCE
+            states[0, period, number], states[1, period, number] = is_dry, is_idle or is_dry
+    return states
+
+
+@kernel
+def list_constraints(net: Network, storage_hm3: Floats, states: Flags, high_barrier: bool) -> Constraints:
+    """A high barrier, for a start that misses limits, needs two more in each cell.
+
+    They are a floor that keeps p from running away, and outflow ≥ 0 beneath the least outflow.
+    """
+    periods, stations = net.cells.shape
+    flows, others = routed(net, storage_hm3), periods * (2 * len(net.reservoirs) + 3 * len(net.members))
+    table = np.empty((5, periods * (12 * stations + 2 * len(net.groups)) + 2 * storage_hm3.size + others))
+    first, running = np.empty(periods * stations + 1, np.int64), np.zeros(net.in_service.shape)
+    count = 0
+    for period in range(periods):
+        for number in range(stations):
+            station = net.stations[number]
+            first[period * stations + number] = count
+            if station["is_steered"] and station["mw_per_m3s_m"] > 0:
+                level_m, below_m = flows.mean_level_m[period, number], flows.mean_level_m[period, station["downstream"]]
+                flow = max(flows.surplus_m3s[period, number], 0.0)
+                head_m = terms_at(net, period, number, level_m, flow, below_m, False, 0.0).gross_head_m
+                count = _add_ceilings(net, table, count, period, number, running, head_m, high_barrier)
+            if station["first_reservoir"] < station["after_reservoirs"]:
+                count = _add_outflows(net, table, count, period, number, high_barrier or states[0, period, number])
+    first[-1] = count
+    count = _add_storages(net, table, count)
+    firsts, owner, offset = np.empty((2, periods + 1), np.int64), np.empty(others, np.int64), count
+    for part, owners in enumerate((len(net.reservoirs), len(net.members))):
+        for period in range(periods):
+            firsts[part, period] = count
+            for own in range(owners):
+                before = count
+                count = (
+                    _add_joints(net, table, count, period, own) if part else _add_rates(net, table, count, period, own)
+                )
+                for index in range(before, count):
+                    owner[index - offset] = own
+        firsts[part, -1] = count
+    return Constraints(
+        first,
+        table[_KIND, :count].astype(np.int8),
+        table[_BOUND, :count],
+        table[_FACTOR, :count],
+        table[_WORTH, :count],
+        table[_PRICE, :count],
+        running,
+        states[0],
+        states[1],
+        firsts[0],
+        firsts[1],
+        owner,
+    )
+
+
+@inlined
+def owner_of(rules: Constraints, index: int) -> int:
+    return rules.owner[index - rules.first_rate[0]]
 
 
 @inlined
 def is_fixed(net: Network, edge: int, reservoir: int) -> bool:
     return net.max_storage_hm3[edge, reservoir] - net.min_storage_hm3[edge, reservoir] <= 1e-9
-
-
-@inlined
-def _slope_and_bend(knots: Floats, first: int, last: int, x: float, width: float) -> tuple[float, float]:
-    """The slope of the chord from x − width to x + width, and how fast that slope changes."""
-    low, high = (
-        np.uint64(segment_at(knots, first, last, x - width)),
-        np.uint64(segment_at(knots, first, last, x + width)),
-    )
-    if low == high:
-        return knots[low, 2], 0.0
-    rise = knots[high, 1] + knots[high, 2] * (x + width - knots[high, 0])
-    rise -= knots[low, 1] + knots[low, 2] * (x - width - knots[low, 0])
-    return rise / (2 * width), (knots[high, 2] - knots[low, 2]) / (2 * width)
-
-
-@inlined
-def _units_ceiling(
-    net: Network, running: Floats, period: int, station: Any, from_rated_m: float, head_m: float
-) -> tuple[float, float]:
-    """Output and its slope against head, if the groups rated at `from_rated_m` or more are limited by head."""
-    total_mw, slope = 0.0, 0.0
-    for index in range(station["first_group"], station["after_groups"]):
-        group, units = net.groups[index], running[period, index]
-        if group["first_output"] > 0:
-            width = 0.002 * abs(head_m) + 1e-6
-            total_mw += units * min(uncapped_unit_mw(net, group, head_m), group["capacity_mw"])
-            above = min(uncapped_unit_mw(net, group, head_m + width), group["capacity_mw"])
-            slope += (
-                units * (above - min(uncapped_unit_mw(net, group, head_m - width), group["capacity_mw"])) / (2 * width)
-            )
-        elif group["rated_head_m"] >= from_rated_m:
-            one_mw = uncapped_unit_mw(net, group, head_m)
-            total_mw += units * one_mw
-            slope += units * 1.5 * one_mw / max(head_m, 1e-9)
-        else:
-            total_mw += units * group["capacity_mw"]
-    return total_mw, slope
-
-
-@loop
-def _units_ceiling_with_loss(
-    net: Network, running: Floats, period: int, number: int, from_rated_m: float, gross_m: float
-) -> tuple[float, float]:
-    """As `_units_ceiling`, at the net head that the units' own full flow leaves."""
-    station = net.stations[number]
-    head_m, total_mw, slope, gross_per_net = gross_m, 0.0, 0.0, 1.0
-    for _ in range(30):
-        total_mw, slope = _units_ceiling(net, running, period, station, from_rated_m, head_m)
-        flow = total_mw / (station["mw_per_m3s_m"] * head_m)
-        flow_slope = (slope / station["mw_per_m3s_m"] - flow) / head_m
-        gross_per_net = max(1 + 2 * station["loss_s2m5"] * flow * flow_slope, 0.1)
-        error_m = head_m + station["loss_s2m5"] * flow * flow - gross_m
-        if abs(error_m) < 1e-12 * gross_m:
-            break
-        head_m = max(head_m - error_m / gross_per_net, 2 * gross_m / 3)
-    return total_mw, slope / gross_per_net
-
-
-@loop
-def linearize(
-    net: Network, rules: Constraints, storage_hm3: Floats, output_mw: Floats, width: float, out: Linearized
-) -> None:
-    """`width` is the share of a reservoir's range, or of an outflow, across which slopes are taken."""
-    periods, stations = net.cells.shape
-    route(net, storage_hm3, out.level_m, out.outflow_m3s)
-    for period in range(periods):
-        for number in range(stations):
-            first, after = rules.first[period * stations + number], rules.first[period * stations + number + 1]
-            if first == after:
-                continue
-            station, flow, output = net.stations[number], out.outflow_m3s[period, number], output_mw[period, number]
-            coefficient, loss, weight = station["mw_per_m3s_m"], station["loss_s2m5"], station["level_weight"]
-            head_m = gross_head(net, station, (out.level_m[period, number] + out.level_m[period + 1, number]) / 2, flow)
-            spread_m3s = 4 * width * max(flow, 0.2 * station["typical_m3s"])
-            rise, bend = _slope_and_bend(
-                net.knots, station["first_tailwater"], station["last_tailwater"], flow, spread_m3s
-            )
-            for index in range(np.uint64(first), np.uint64(after)):
-                kind, bound, factor = rules.kind[index], rules.bound[index], rules.factor[index]
-                by_flow, by_head, by_output, twice, mixed = 0.0, 0.0, -1.0, 0.0, 0.0
-                if kind == WATER:
-                    used = min(flow, useful_flow(station, head_m)) if loss > 0 else flow
-                    value = coefficient * used * (head_m - loss * used * used) - output
-                    by_head = coefficient * used
-                    if used == flow:
-                        by_flow, mixed = coefficient * (head_m - 3 * loss * flow * flow), coefficient * weight
-                        twice = -coefficient * (max(2 * rise + flow * bend, rise) + 6 * loss * abs(flow))
-                elif kind in (UNITS, UNITS_RESERVE):
-                    if loss > 0 and head_m > 0:
-                        value, by_head = _units_ceiling_with_loss(net, rules.running, period, number, bound, head_m)
-                    else:
-                        value, by_head = _units_ceiling(net, rules.running, period, station, bound, head_m)
-                    value -= output
-                    if kind == UNITS_RESERVE:
-                        value -= net.cells[period, number]["held_reserve_mw"]
-                elif kind < OPERATING_HEAD:
-                    value = bound - output
-                elif kind == GUARANTEED:
-                    value, by_output = output - bound, 1.0
-                elif kind == OUTFLOW:
-                    value, by_flow, by_output = flow - bound, 1.0, 0.0
-                else:
-                    value, by_head, by_output = head_m - bound, 1.0, 0.0
-                out.value[index], out.by_output[index] = factor * value, factor * by_output
-                out.by_outflow[index], out.by_level[index] = (
-                    factor * (by_flow - by_head * rise),
-                    factor * by_head * weight,
-                )
-                out.by_outflow_twice[index], out.by_outflow_and_level[index] = factor * twice, factor * mixed
-    index = rules.first[-1]
-    for edge in range(1, periods):
-        for reservoir in range(len(net.reservoirs)):
-            station, storage = net.stations[net.reservoirs[reservoir]], storage_hm3[edge, reservoir]
-            first, last = station["first_level"], station["last_level"]
-            spread_hm3 = width * (net.knots[last, 0] - net.knots[first, 0]) + 1e-9
-            slope, bend = _slope_and_bend(net.knots, first, last, storage, spread_hm3)
-            out.level_slope[edge, reservoir], out.level_bend[edge, reservoir] = slope, min(bend, 0.0)
-            for _ in range(2):
-                out.value[index] = rules.factor[index] * (storage - rules.bound[index])
-                index += 1

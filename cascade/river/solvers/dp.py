@@ -4,26 +4,55 @@ With V the storage at an edge and m the merit of the reservoir's own reach in a 
 
     best(t + 1, V') = max over V of  best(t, V) + m(t, V, V')
 
-The reach is the reservoir and the run-of-river stations down to the next reservoir.
+The reach is the reservoir and the run-of-river stations down to the next reservoir. A joint limit cannot be seen from
+one reach, so m may be the merit of the whole river instead, which is much slower.
 """
 
 import numpy as np
 
 from cascade.arrays import Floats, Ints
-from cascade.jit import kernel, loop
+from cascade.jit import inlined, kernel, loop
+from cascade.river.physics.dispatch import Dispatch, new_dispatch
+from cascade.river.physics.merit import merit, rate_cost, river_merit
 from cascade.river.physics.network import Network
-from cascade.river.physics.station import level_at, merit, routed
+from cascade.river.physics.routing import (
+    Flows,
+    least_surplus_m3s,
+    level_at,
+    outflow_of,
+    release_m3s,
+    reroute,
+    routed,
+    storage_at,
+)
+from cascade.river.physics.station import run_station
+
+
+@inlined
+def _next_in_reach(net: Network, number: int) -> int:
+    below = net.stations[number]["downstream"]
+    return below if below >= 0 and net.stations[below]["reservoir"] < 0 else -1
 
 
 @loop
-def _narrow(low: Floats, high: Floats, least_gain: Floats, most_gain: Floats) -> bool:
+def _moved_hm3(net: Network, number: int, storage_hm3: float, rise_m: float) -> float:
+    if np.isinf(rise_m):
+        return rise_m
+    station = net.stations[number]
+    return storage_at(net, station, level_at(net, station, storage_hm3) + rise_m)
+
+
+@loop
+def _narrow(net: Network, own: int, low: Floats, high: Floats, least_gain: Floats, most_gain: Floats) -> bool:
     """Narrow the storages to those on some path from start to end. False if there is no such path."""
     for period in range(len(most_gain)):
-        high[period + 1] = min(high[period + 1], high[period] + most_gain[period])
-        low[period + 1] = max(low[period + 1], low[period] + least_gain[period])
+        fall_m, rise_m, end = net.cells[period, own]["max_fall_m"], net.cells[period, own]["max_rise_m"], period + 1
+        high[end] = min(high[end], high[period] + most_gain[period], _moved_hm3(net, own, high[period], rise_m))
+        low[end] = max(low[end], low[period] + least_gain[period], _moved_hm3(net, own, low[period], -fall_m))
     for period in range(len(most_gain) - 1, -1, -1):
-        low[period] = max(low[period], low[period + 1] - most_gain[period])
-        high[period] = min(high[period], high[period + 1] - least_gain[period])
+        fall_m, rise_m, end = net.cells[period, own]["max_fall_m"], net.cells[period, own]["max_rise_m"], period + 1
+        low[period] = max(low[period], low[end] - most_gain[period], _moved_hm3(net, own, low[end], -rise_m))
+        high[period] = min(high[period], high[end] - least_gain[period], _moved_hm3(net, own, high[end], fall_m))
     crossed = 0
     for edge in range(len(low)):
         crossed += low[edge] > high[edge] + 1e-9
@@ -31,93 +60,153 @@ def _narrow(low: Floats, high: Floats, least_gain: Floats, most_gain: Floats) ->
 
 
 @kernel
-def _corridor(net: Network, reservoir: int, passing_m3s: Floats) -> tuple[Floats, Floats]:
-    """The storages that can be reached: within the reach's outflow limits if possible, else with outflow ≥ 0.
+def _corridor(net: Network, reservoir: int, flows: Flows, joining_m3s: Floats) -> tuple[Floats, Floats]:
+    """The storages that can be reached: within the reach's outflow limits if possible, else within the hard rules.
 
-    A grid across this corridor holds a feasible path, however thin the corridor is.
+    A grid across this corridor holds a feasible path, however thin the corridor is. Evaporation is taken at the
+    present levels.
     """
-    periods = len(net.hm3_per_m3s)
+    periods, own = len(net.hm3_per_m3s), net.reservoirs[reservoir]
     least_gain, most_gain = np.empty(periods), np.empty(periods)
     for attempt in range(4):
         low, high = net.min_storage_hm3[:, reservoir].copy(), net.max_storage_hm3[:, reservoir].copy()
         for period in range(periods):
-            least, most = -np.inf, np.inf
-            number = net.reservoirs[reservoir]
-            while number >= 0 and net.stations[number]["reservoir"] in (reservoir, -1):
+            least, most, number = -np.inf, np.inf, own
+            passing_m3s = release_m3s(net, period, own, 0.0, flows.mean_level_m[period, own])
+            while number >= 0:
                 cell = net.cells[period, number]
-                most = min(most, passing_m3s[period, number] - (cell["min_outflow_m3s"] if attempt < 2 else 0.0))
+                passing_m3s += joining_m3s[period, number]
+                most = min(most, passing_m3s - (cell["min_outflow_m3s"] if attempt < 2 else least_surplus_m3s(cell)))
                 if attempt == 0:
-                    least = max(least, passing_m3s[period, number] - cell["max_outflow_m3s"])
-                number = net.stations[number]["downstream"]
+                    least = max(least, passing_m3s - cell["max_outflow_m3s"])
+                if attempt == 2:
+                    passing_m3s -= least_surplus_m3s(cell)
+                number = _next_in_reach(net, number)
             least_gain[period], most_gain[period] = least * net.hm3_per_m3s[period], most * net.hm3_per_m3s[period]
-        if attempt == 3 or _narrow(low, high, least_gain, most_gain):
+        if attempt == 3 or _narrow(net, own, low, high, least_gain, most_gain):
             break
     return low, high
 
 
 @kernel
-def storage_grid(net: Network, storage_hm3: Floats, reservoir: int, points: int) -> tuple[Floats, Floats]:
-    """The grid on (edge, point), and the outflows on (period, station) if this reservoir stored nothing."""
-    held = storage_hm3.copy()
-    held[:, reservoir] = 0.0
-    passing_m3s = routed(net, held)[1]
-    low, high = _corridor(net, reservoir, passing_m3s)
+def storage_grid(net: Network, storage_hm3: Floats, reservoir: int, points: int) -> tuple[Floats, Flows, Floats]:
+    """The grid on (edge, point), the present flows, and on (period, station) the water that joins along the reach."""
+    flows, own, joining_m3s = routed(net, storage_hm3), net.reservoirs[reservoir], np.zeros(net.cells.shape)
+    for period in range(len(joining_m3s)):
+        drawn_hm3, number = storage_hm3[period, reservoir] - storage_hm3[period + 1, reservoir], own
+        arriving_m3s = release_m3s(net, period, own, drawn_hm3, flows.mean_level_m[period, own])
+        while number >= 0:
+            joining_m3s[period, number] = flows.surplus_m3s[period, number] - arriving_m3s
+            arriving_m3s = outflow_of(net.cells[period, number], flows.surplus_m3s[period, number])
+            number = _next_in_reach(net, number)
+    low, high = _corridor(net, reservoir, flows, joining_m3s)
     grid = np.empty((len(low), points))
     for edge in range(len(low)):
         least, most = net.min_storage_hm3[edge, reservoir], net.max_storage_hm3[edge, reservoir]
         for point in range(points):  # from the top, so that ties keep the water
             storage = high[edge] + (low[edge] - high[edge]) * point / (points - 1)
             grid[edge, point] = min(max(storage, least), most)
-    return grid, passing_m3s
+    return grid, flows, joining_m3s
 
 
 @loop
 def _recurse(
-    net: Network, own: int, grid: Floats, levels: Floats, passing_m3s: Floats, best: Floats, origin: Ints
+    net: Network, own: int, grid: Floats, levels: Floats, flows: Flows, joining_m3s: Floats, best: Floats, origin: Ints
 ) -> None:
     periods, points = len(grid) - 1, grid.shape[1]
     for period in range(periods):
-        m3s_per_hm3 = 1 / net.hm3_per_m3s[period]
-        for end in range(points if period < periods - 1 else 1):
+        has_rates = min(net.cells[period, own]["max_fall_m"], net.cells[period, own]["max_rise_m"]) < np.inf
+        for end in range(points if period + 1 < net.after_free_edges else 1):
             top = -np.inf
             for start in range(points if period else 1):
-                released_m3s = (grid[period, start] - grid[period + 1, end]) * m3s_per_hm3
-                total = best[period, start]
-                number, level_m = own, (levels[period, start] + levels[period + 1, end]) / 2
-                while True:
-                    total += merit(net, period, number, level_m, passing_m3s[period, number] + released_m3s)
-                    number = net.stations[number]["downstream"]
-                    if number < 0 or net.stations[number]["reservoir"] >= 0:
-                        break
-                    level_m = net.stations[number]["normal_level_m"]
+                total, number, level_m = best[period, start], own, (levels[period, start] + levels[period + 1, end]) / 2
+                if has_rates:
+                    total -= rate_cost(net, period, own, levels[period, start], levels[period + 1, end])
+                flow = release_m3s(net, period, own, grid[period, start] - grid[period + 1, end], level_m)
+                while number >= 0:
+                    flow += joining_m3s[period, number]
+                    below_m = flows.mean_level_m[period, net.stations[number]["downstream"]]
+                    run = run_station(net, period, number, level_m, flow, below_m, np.inf)
+                    total += merit(net, period, number, flow, run)
+                    flow, level_m = outflow_of(net.cells[period, number], flow), below_m
+                    number = _next_in_reach(net, number)
                 if total > top:
                     top, origin[period + 1, end] = total, start
             best[period + 1, end] = top
 
 
+@loop
+def _recurse_on_river(
+    net: Network,
+    own: int,
+    now_hm3: Floats,
+    grid: Floats,
+    levels: Floats,
+    flows: Flows,
+    shares: Dispatch,
+    best: Floats,
+    origin: Ints,
+) -> None:
+    periods, points = len(grid) - 1, grid.shape[1]
+    for period in range(periods):
+        last_hm3 = now_hm3[period] - now_hm3[period + 1]
+        for end in range(points if period + 1 < net.after_free_edges else 1):
+            best[period + 1, end] = -np.inf
+            for start in range(points if period else 1):
+                start_m, end_m, drawn_hm3 = (
+                    levels[period, start],
+                    levels[period + 1, end],
+                    grid[period, start] - grid[period + 1, end],
+                )
+                reroute(net, flows, period, own, drawn_hm3 - last_hm3, (start_m + end_m) / 2)
+                total = best[period, start] + river_merit(net, flows, period, shares)
+                total, last_hm3 = total - rate_cost(net, period, own, start_m, end_m), drawn_hm3
+                if total > best[period + 1, end]:
+                    best[period + 1, end], origin[period + 1, end] = total, start
+
+
 @kernel
-def plan_reservoir(net: Network, storage_hm3: Floats, reservoir: int, points: int) -> None:
+def plan_reservoir(net: Network, storage_hm3: Floats, reservoir: int, points: int, whole_river: bool = False) -> None:
     """Replace one reservoir's storages by the best path on its grid."""
-    grid, passing_m3s = storage_grid(net, storage_hm3, reservoir, points)
+    grid, flows, joining_m3s = storage_grid(net, storage_hm3, reservoir, points)
     own = net.reservoirs[reservoir]
     levels, best, origin = np.empty(grid.shape), np.zeros(grid.shape), np.zeros(grid.shape, np.int32)
     for edge in range(len(grid)):
         for point in range(points):
             levels[edge, point] = level_at(net, net.stations[own], grid[edge, point])
-    _recurse(net, own, grid, levels, passing_m3s, best, origin)
+    end_value = net.stations[own]["end_value_per_hm3"]
+    if whole_river:
+        _recurse_on_river(net, own, storage_hm3[:, reservoir], grid, levels, flows, new_dispatch(net), best, origin)
+    else:
+        _recurse(net, own, grid, levels, flows, joining_m3s, best, origin)
+        end_value *= _share_of_reach(net, own)
     point = 0
+    if net.after_free_edges == len(grid):
+        point = int(np.argmax(best[-1] + grid[-1] * end_value))
     for edge in range(len(grid) - 1, -1, -1):
         storage_hm3[edge, reservoir] = grid[edge, point]
         point = origin[edge, point]
 
 
+@loop
+def _share_of_reach(net: Network, own: int) -> float:
+    """In what released water gives. It must see the same share of what water left is worth."""
+    number, reach_mw_per_m3s = own, 0.0
+    while number >= 0:
+        reach_mw_per_m3s += net.stations[number]["own_mw_per_m3s"]
+        number = _next_in_reach(net, number)
+    return reach_mw_per_m3s / net.stations[own]["river_mw_per_m3s"]
+
+
 @kernel
-def plan_reservoirs(net: Network, storage_hm3: Floats, first: int, after: int, points: int) -> None:
+def plan_reservoirs(net: Network, storage_hm3: Floats, first: int, after: int, points: int, whole_river: bool) -> None:
     for reservoir in range(first, after):
-        plan_reservoir(net, storage_hm3, reservoir, points)
+        plan_reservoir(net, storage_hm3, reservoir, points, whole_river)
 
 
 def straight_lines(net: Network) -> Floats:
     """Storages that go evenly from start to end, as far as the limits allow."""
-    line = np.linspace(net.min_storage_hm3[0], net.min_storage_hm3[-1], len(net.min_storage_hm3))
-    return np.ascontiguousarray(np.clip(line, net.min_storage_hm3, net.max_storage_hm3))
+    least, most = net.min_storage_hm3, net.max_storage_hm3
+    gain_hm3 = np.minimum(np.maximum(least[0], least[-1]), most[-1]) - least[0]
+    line = least[0] + np.arange(len(least))[:, None] / (len(least) - 1) * gain_hm3
+    return np.minimum(np.maximum(line, least), most)

@@ -1,4 +1,10 @@
-"""Whether any plan keeps the hard rules. They are linear in storage, so a linear program decides it exactly."""
+"""Whether any plan keeps the hard rules.
+
+Without evaporation, withdrawals and rate limits they are linear in storage, and one linear program decides it exactly.
+With them, the program is solved again from the routing of its last answer, until that answer holds.
+"""
+
+from typing import Any
 
 import numpy as np
 
@@ -6,14 +12,31 @@ from cascade.arrays import Floats
 from cascade.errors import NoPlanError
 from cascade.inputs.periods import ONE_DAY, runs
 from cascade.river.case import RiverCase
+from cascade.river.case.lake import LEVEL_TOLERANCE_M
 from cascade.river.case.limits import reasons_for
-from cascade.river.case.stations import LEVEL_TOLERANCE_M
 from cascade.river.physics.network import Network
+from cascade.river.physics.operation import operation_at
+from cascade.river.physics.routing import find_slopes, new_slopes, routed
+from cascade.river.physics.score import score_of
+
+_ROUNDS, _FREE_ROUNDS = 40, 6  # after the free ones, each round may move half as far as the last
 
 
-def refuse_crossed_levels(case: RiverCase) -> None:
-    if (case.bounds.min_level_m <= case.bounds.max_level_m).all():
-        return
+def refuse_unreachable_levels(case: RiverCase) -> None:
+    bounds = case.bounds
+    with_rates = np.flatnonzero(
+        np.isfinite(np.minimum(bounds.max_fall_m_per_day, bounds.max_rise_m_per_day)).any(axis=1)
+    )
+    conflicts = [] if (bounds.min_level_m <= bounds.max_level_m).all() else _crossed_levels(case)
+    if not conflicts:
+        conflicts = [
+            line for number in with_rates.tolist() for sign in (1, -1) for line in _too_far(case, number, sign)
+        ]
+    if conflicts:
+        raise NoPlanError("\n".join(conflicts))
+
+
+def _crossed_levels(case: RiverCase) -> list[str]:
     conflicts = []
     for name, least, most in zip(case.names, case.bounds.min_level_m, case.bounds.max_level_m, strict=True):
         for first, after in runs(least > most + LEVEL_TOLERANCE_M):
@@ -25,47 +48,117 @@ def refuse_crossed_levels(case: RiverCase) -> None:
                 f"{name} must be at least {least[first]:g} m ({reasons[0] or 'dead level'}) and at most "
                 f"{most[first]:g} m ({reasons[1] or 'normal level'}) on {case.horizon.edges[first]}"
             )
-    if conflicts:
-        raise NoPlanError("\n".join(conflicts))
+    return conflicts
 
 
-def feasible_storages(case: RiverCase, net: Network) -> Floats:
+def _too_far(case: RiverCase, number: int, sign: int) -> list[str]:
+    """The first level that cannot be reached by rising, for a `sign` of 1, or by falling."""
+    key, verb = ("max_rise_m_per_day", "rise") if sign > 0 else ("max_fall_m_per_day", "fall")
+    wanted_m, allowed_m = ((sign * levels[number]).tolist() for levels in case.level_range_m[::sign])
+    steps_m, name, edges = (
+        getattr(case.bounds, key)[number] * case.horizon.period_days,
+        case.names[number],
+        case.horizon.edges,
+    )
+    reached_m, since = allowed_m[0], 0
+    for edge, step_m in enumerate(steps_m.tolist(), 1):
+        reached_m += step_m
+        if reached_m < wanted_m[edge] - LEVEL_TOLERANCE_M / 10:
+            reason = reasons_for(key, name, slice(since, edge), case.limits, case.horizon)
+            return [
+                f"{name} cannot {verb} from {sign * allowed_m[since]:g} m on {edges[since]} "
+                f"to {sign * wanted_m[edge]:g} m on {edges[edge]}: "
+                f"{key}{f' ({reason})' if reason else ''} lets it reach {sign * reached_m:g} m"
+            ]
+        if allowed_m[edge] <= reached_m:
+            reached_m, since = allowed_m[edge], edge
+    return []
+
+
+def feasible_storages(case: RiverCase, net: Network, start_hm3: Floats) -> Floats:
     """Storages that keep the hard rules. Raises NoPlanError, with the least water that is missing, if none do."""
+    withdrawal_m3s = np.maximum(case.forcing.withdrawal_m3s, 0)
+    most_m3s = np.array([np.full(withdrawal_m3s.shape, np.inf), withdrawal_m3s])  # passed on, and not withdrawn
+    storage_hm3, reach_hm3, last_missing_hm3 = start_hm3, np.inf, np.inf
+    for number in range(_ROUNDS):
+        found_hm3, flows_hm3, missing_hm3 = _least_missing(case, net, storage_hm3, most_m3s, reach_hm3)
+        if score_of(net, found_hm3).missing_hm3 == 0:
+            return found_hm3
+        # A withdrawal comes first. Where the program let water pass one that goes short, it must choose.
+        passes_by, is_dry = (flows_hm3 > 1e-9).all(axis=0), routed(net, found_hm3).surplus_m3s.T < 0
+        most_m3s[0, passes_by & is_dry] = most_m3s[1, passes_by & ~is_dry] = 0
+        is_settled = abs(missing_hm3.sum() - last_missing_hm3) < 1e-7 * missing_hm3.sum()
+        if not passes_by.any() and (is_settled or _is_linear(net)):
+            break
+        if number >= _FREE_ROUNDS:
+            reach_hm3 = np.abs(found_hm3 - storage_hm3).max(initial=0) / 2
+        storage_hm3, last_missing_hm3 = found_hm3, missing_hm3.sum()
+    if conflicts := [_shortage(case, number, own) for number, own in enumerate(missing_hm3) if own.sum() > 1e-6]:
+        raise NoPlanError("\n".join(conflicts))
+    return found_hm3
+
+
+def _is_linear(net: Network) -> bool:
+    has_rates = np.isfinite(np.minimum(net.cells["max_fall_m"], net.cells["max_rise_m"])).any()
+    return not (has_rates or net.cells["evaporation_m3s_per_km2"].any())
+
+
+def _shortage(case: RiverCase, number: int, missing_hm3: Floats) -> str:
+    last_day = case.horizon.edges[np.flatnonzero(missing_hm3 > 1e-9)[-1] + 1] - ONE_DAY
+    if case.stations[number].is_reservoir:
+        why = "even with no outflow it cannot reach its required levels"
+        why += " within max_rise_m_per_day" * bool(np.isfinite(case.bounds.max_rise_m_per_day[number]).any())
+    else:
+        loss = "evaporation" if case.inflow_m3s[number].min() >= 0 else "negative inflow"
+        why = f"its {loss} exceeds the water that can reach it"
+    return f"{case.names[number]} is {missing_hm3.sum():.6g} hm³ short by {last_day}: {why}"
+
+
+def _least_missing(
+    case: RiverCase, net: Network, storage_hm3: Floats, most_m3s: Floats, reach_hm3: float
+) -> tuple[Floats, Floats, Floats]:
+    """New storages; the hm³ passed on and not withdrawn; and the hm³ that had to be added, on (station, period)."""
     from scipy import sparse
     from scipy.optimize import linprog
 
-    count, periods = case.inflow_m3s.shape
-    links = sparse.lil_array((count, count))
-    for station, below in enumerate(case.downstream):
-        if below >= 0:
-            links[below, station] = 1
-    growth = sparse.eye_array(periods, periods + 1, k=1) - sparse.eye_array(periods, periods + 1)
-    stored = sparse.kron(np.eye(count)[:, net.reservoirs], growth)
-    released = sparse.kron(sparse.eye_array(count) - links, sparse.eye_array(periods))
+    (count, periods), length = case.inflow_m3s.shape, net.hm3_per_m3s
+    flows, slopes = routed(net, storage_hm3), new_slopes(net)
+    find_slopes(net, storage_hm3, flows, 1e-9, slopes)
+    run = operation_at(net, storage_hm3, flows)
+
+    def by_storage(by_start: Floats, by_end: Floats) -> Any:
+        """A row for each station and period, from slopes on (period, reservoir)."""
+        period, own = np.indices(by_start.shape).reshape(2, -1)
+        rows, columns = net.reservoirs[own] * periods + period, own * (periods + 1) + period
+        values = np.concatenate([by_start.ravel(), by_end.ravel()])
+        return sparse.csr_array((values, (np.tile(rows, 2), np.r_[columns, columns + 1])), (cells, storage_hm3.size))
+
+    cells, links = count * periods, np.equal.outer(np.arange(count), case.downstream)
+    same, nothing = sparse.eye_array(cells, format="csr"), sparse.csr_array((cells, 3 * cells))
+    stored = by_storage(-slopes.release_by_start[:-1] * length[:, None], -slopes.release_by_end[:-1] * length[:, None])
+    passed = sparse.kron(np.eye(count) - links, sparse.eye_array(periods))
+    gained_m3s = case.inflow_m3s - case.forcing.withdrawal_m3s - run.evaporation_m3s
+    rising, rise_m = by_storage(-slopes.level[:-1], slopes.level[1:]), np.diff(run.level_m).ravel()
+    room_m = np.r_[net.cells["max_rise_m"].T.ravel() - rise_m, net.cells["max_fall_m"].T.ravel() + rise_m]
+    rates = sparse.block_array([[rising, nothing, -same], [-rising, nothing, -same]], format="csr")
     # Water added late and far downstream is slightly cheaper, so it shows where and when it is really needed.
-    cost = 1 - 1e-3 * np.arange(count)[:, None] / count - 1e-4 * np.arange(periods) / periods
-    cells, storages = count * periods, net.min_storage_hm3.size
-    lower = np.concatenate([np.minimum(net.min_storage_hm3, net.max_storage_hm3).T.ravel(), np.zeros(2 * cells)])
-    upper = np.concatenate([net.max_storage_hm3.T.ravel(), np.full(2 * cells, np.inf)])
+    adding = 1 - 1e-3 * np.arange(count)[:, None] / count - 1e-4 * np.arange(periods) / periods
+    too_fast = np.repeat(1e3 * net.stations["hm3_per_m"], periods)
+    lower = np.maximum(np.minimum(net.min_storage_hm3, net.max_storage_hm3) - storage_hm3, -reach_hm3).T.ravel()
+    upper = np.minimum(net.max_storage_hm3 - storage_hm3, reach_hm3).T.ravel()
     answer = linprog(
-        np.concatenate([np.zeros(storages + cells), cost.ravel()]),
-        A_eq=sparse.hstack([stored, released, -sparse.eye_array(cells)]),
-        b_eq=(case.inflow_m3s * net.hm3_per_m3s).ravel(),
-        bounds=np.column_stack([lower, upper]),
+        np.concatenate([np.zeros(storage_hm3.size + cells), np.full(cells, 1e-3), adding.ravel(), too_fast]),
+        A_ub=rates[np.isfinite(room_m)],
+        b_ub=room_m[np.isfinite(room_m)],
+        A_eq=sparse.hstack([stored, passed, -same, -same, 0 * same]),
+        b_eq=(gained_m3s * length - np.diff(run.storage_hm3)).ravel(),
+        bounds=np.column_stack(
+            [np.r_[lower, np.zeros(4 * cells)], np.r_[upper, (most_m3s * length).ravel(), np.full(2 * cells, np.inf)]]
+        ),
         options={"primal_feasibility_tolerance": 1e-9},
     )
-    missing_hm3 = answer.x[-cells:].reshape(count, periods)
-    conflicts = [
-        f"{name} is {missing.sum():.6g} hm³ short by "
-        f"{case.horizon.edges[np.flatnonzero(missing > 1e-9)[-1] + 1] - ONE_DAY}: "
-        + (
-            "even with no outflow it cannot reach its required levels"
-            if station.is_reservoir
-            else "its negative inflow exceeds the water that can reach it"
-        )
-        for name, station, missing in zip(case.names, case.stations, missing_hm3, strict=True)
-        if missing.sum() > 1e-6
-    ]
-    if conflicts:
-        raise NoPlanError("\n".join(conflicts))
-    return np.ascontiguousarray(answer.x[:storages].reshape(-1, periods + 1).T)
+    if answer.x is None:
+        raise NoPlanError(f"no levels were found that keep the hard rules: {answer.message}")
+    by_cell = answer.x[storage_hm3.size :].reshape(4, count, periods)
+    found_hm3 = storage_hm3 + answer.x[: storage_hm3.size].reshape(-1, periods + 1).T
+    return np.ascontiguousarray(found_hm3), by_cell[:2], by_cell[2]

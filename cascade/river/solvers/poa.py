@@ -6,59 +6,64 @@ reservoir and at every station below it. Only those two periods need to be looke
 
 from cascade.arrays import Floats
 from cascade.jit import inlined, kernel, loop
+from cascade.river.physics.dispatch import Dispatch, dispatch, new_dispatch
+from cascade.river.physics.merit import rate_cost, river_merit, station_merit
 from cascade.river.physics.network import Network
-from cascade.river.physics.station import TOLERANCE, level_at, merit, output_and_head, routed
-
-
-@loop
-def _merit_if(
-    net: Network, level_m: Floats, outflow_m3s: Floats, edge: int, own: int, new_level_m: float, stored_hm3: float
-) -> float:
-    total = 0.0
-    for period in (edge - 1, edge):
-        change_m3s = (stored_hm3 if period == edge else -stored_hm3) / net.hm3_per_m3s[period]
-        other_edge = 2 * period + 1 - edge
-        number = own
-        while number >= 0:
-            mean_m = (level_m[other_edge, number] + (new_level_m if number == own else level_m[edge, number])) / 2
-            total += merit(net, period, number, mean_m, outflow_m3s[period, number] + change_m3s)
-            number = net.stations[number]["downstream"]
-    return total
+from cascade.river.physics.routing import Flows, level_at, reroute, routed
+from cascade.river.physics.station import TOLERANCE, run_routed, usable_m3s
 
 
 @inlined
-def _merit_at(
-    net: Network, storage_hm3: Floats, level_m: Floats, outflow_m3s: Floats, edge: int, reservoir: int, new_hm3: float
-) -> float:
-    own = net.reservoirs[reservoir]
-    new_level_m = level_at(net, net.stations[own], new_hm3)
-    return _merit_if(net, level_m, outflow_m3s, edge, own, new_level_m, new_hm3 - storage_hm3[edge, reservoir])
+def _move(net: Network, storage_hm3: Floats, flows: Flows, edge: int, reservoir: int, new_hm3: float) -> None:
+    own, stored_hm3 = net.reservoirs[reservoir], new_hm3 - storage_hm3[edge, reservoir]
+    storage_hm3[edge, reservoir], flows.level_m[edge, own] = new_hm3, level_at(net, net.stations[own], new_hm3)
+    for period in range(edge - 1, min(edge + 1, len(net.hm3_per_m3s))):
+        mean_m = (flows.level_m[period, own] + flows.level_m[period + 1, own]) / 2
+        reroute(net, flows, period, own, stored_hm3 if period == edge else -stored_hm3, mean_m)
 
 
 @loop
-def _move(
-    net: Network, storage_hm3: Floats, level_m: Floats, outflow_m3s: Floats, edge: int, reservoir: int, new_hm3: float
-) -> None:
-    stored_hm3 = new_hm3 - storage_hm3[edge, reservoir]
-    number = net.reservoirs[reservoir]
-    storage_hm3[edge, reservoir] = new_hm3
-    level_m[edge, number] = level_at(net, net.stations[number], new_hm3)
-    while number >= 0:
-        outflow_m3s[edge - 1, number] -= stored_hm3 / net.hm3_per_m3s[edge - 1]
-        outflow_m3s[edge, number] += stored_hm3 / net.hm3_per_m3s[edge]
-        number = net.stations[number]["downstream"]
+def _merit_above(net: Network, flows: Flows, period: int, own: int) -> float:
+    """Of the stations whose tailwater the reservoir raises."""
+    total = 0.0
+    for number in range(own):
+        if net.stations[number]["downstream"] == own and net.stations[number]["feels_below"]:
+            total += station_merit(net, flows, period, number)
+    return total
+
+
+@loop
+def _merit_at(
+    net: Network, storage_hm3: Floats, flows: Flows, shares: Dispatch, edge: int, reservoir: int, new_hm3: float
+) -> float:
+    """Move the storage, and return the merit of all that depends on it."""
+    if new_hm3 != storage_hm3[edge, reservoir]:
+        _move(net, storage_hm3, flows, edge, reservoir, new_hm3)
+    own, periods = net.reservoirs[reservoir], len(net.hm3_per_m3s)
+    total = net.stations[own]["end_value_per_hm3"] * new_hm3 if edge == periods else 0.0
+    for period in range(edge - 1, min(edge + 1, periods)):
+        total -= rate_cost(net, period, own, flows.level_m[period, own], flows.level_m[period + 1, own])
+        if len(net.members):
+            total += river_merit(net, flows, period, shares)
+            continue
+        if net.stations[own]["backs_up"]:
+            total += _merit_above(net, flows, period, own)
+        number = own
+        while number >= 0:
+            total += station_merit(net, flows, period, number)
+            number = net.stations[number]["downstream"]
+    return total
 
 
 @kernel
 def sweep(net: Network, storage_hm3: Floats, step_hm3: Floats) -> float:
     """Improve every storage once, in strides that begin at its reservoir's step. Returns the merit gained."""
-    level_m, outflow_m3s = routed(net, storage_hm3)
-    gained = 0.0
-    for edge in range(1, len(storage_hm3) - 1):
+    flows, shares, gained = routed(net, storage_hm3), new_dispatch(net), 0.0
+    for edge in range(1, net.after_free_edges):
         for reservoir in range(len(net.reservoirs)):
             least, most = net.min_storage_hm3[edge, reservoir], net.max_storage_hm3[edge, reservoir]
             now_hm3 = storage_hm3[edge, reservoir]
-            now = _merit_at(net, storage_hm3, level_m, outflow_m3s, edge, reservoir, now_hm3)
+            now = _merit_at(net, storage_hm3, flows, shares, edge, reservoir, now_hm3)
             best, best_hm3 = now, now_hm3
             for direction in (1.0, -1.0):
                 stride = direction * step_hm3[reservoir]
@@ -66,47 +71,51 @@ def sweep(net: Network, storage_hm3: Floats, step_hm3: Floats) -> float:
                     trial_hm3 = min(max(now_hm3 + stride, least), most)
                     if trial_hm3 == best_hm3:
                         break
-                    trial = _merit_at(net, storage_hm3, level_m, outflow_m3s, edge, reservoir, trial_hm3)
+                    trial = _merit_at(net, storage_hm3, flows, shares, edge, reservoir, trial_hm3)
                     if not trial > best + 1e-13 * abs(best):
                         break
                     best, best_hm3, stride = trial, trial_hm3, 2 * stride
                 if best_hm3 != now_hm3:
-                    _move(net, storage_hm3, level_m, outflow_m3s, edge, reservoir, best_hm3)
-                    gained += best - now
                     break
+            if best_hm3 != storage_hm3[edge, reservoir]:
+                _move(net, storage_hm3, flows, edge, reservoir, best_hm3)
+            gained += best - now
     return gained
 
 
 @inlined
-def _spill_m3s(net: Network, period: int, number: int, level_m: float, outflow_m3s: float) -> float:
-    output_mw, head_m = output_and_head(net, period, number, level_m, outflow_m3s)
-    return outflow_m3s - (output_mw / (net.stations[number]["mw_per_m3s_m"] * head_m) if output_mw > 0 else 0.0)
+def _spare_m3s(net: Network, flows: Flows, shares: Dispatch, period: int, number: int) -> float:
+    """The outflow that neither the turbines, the bypass nor the least outflow need."""
+    if len(net.members):
+        dispatch(net, flows, period, shares)
+    cell, flow = net.cells[period, number], flows.surplus_m3s[period, number]
+    turbine_m3s = run_routed(net, flows, period, number, shares.allowed_mw[number]).turbine_m3s
+    spill_m3s = (usable_m3s(cell, flow) - turbine_m3s) / cell["usable_share"] if turbine_m3s > 0 else flow
+    return min(spill_m3s, flow - cell["min_outflow_m3s"])
 
 
 @kernel
 def hold_back_spill(net: Network, storage_hm3: Floats) -> None:
     """Keep spilled water for the next period wherever there is room and that costs nothing."""
-    level_m, outflow_m3s = routed(net, storage_hm3)
+    flows, shares = routed(net, storage_hm3), new_dispatch(net)
     for reservoir in range(len(net.reservoirs)):
-        own = net.reservoirs[reservoir]
-        for edge in range(1, len(storage_hm3) - 1):
+        for edge in range(1, net.after_free_edges):
             now_hm3, most = storage_hm3[edge, reservoir], net.max_storage_hm3[edge, reservoir]
-            mean_m = (level_m[edge - 1, own] + level_m[edge, own]) / 2
-            flow = outflow_m3s[edge - 1, own]
-            spare_m3s = min(
-                _spill_m3s(net, edge - 1, own, mean_m, flow), flow - net.cells[edge - 1, own]["min_outflow_m3s"]
-            )
-            if spare_m3s < TOLERANCE / 100 or now_hm3 >= most:
+            if now_hm3 >= most:
                 continue
-            now = _merit_at(net, storage_hm3, level_m, outflow_m3s, edge, reservoir, now_hm3)
+            spare_m3s = _spare_m3s(net, flows, shares, edge - 1, net.reservoirs[reservoir])
+            if spare_m3s < TOLERANCE / 100:
+                continue
+            now = _merit_at(net, storage_hm3, flows, shares, edge, reservoir, now_hm3)
             low, high = now_hm3, min(now_hm3 + spare_m3s * net.hm3_per_m3s[edge - 1], most)
             trial = high
-            for _ in range(40):
-                if _merit_at(net, storage_hm3, level_m, outflow_m3s, edge, reservoir, trial) >= now - 1e-13 * abs(now):
+            for attempt in range(40):
+                if _merit_at(net, storage_hm3, flows, shares, edge, reservoir, trial) >= now - 1e-13 * abs(now):
                     low = trial
                 else:
                     high = trial
-                if high - low <= 1e-12 * high:
+                if high - low <= 1e-12 * high or (attempt == 1 and low == now_hm3):
                     break
-                trial = (low + high) / 2
-            _move(net, storage_hm3, level_m, outflow_m3s, edge, reservoir, low)
+                # Where it is not all free, mostly none of it is. A first small step shows that at once.
+                trial = low + (high - low) * (1e-4 if attempt == 0 else 0.5)
+            _move(net, storage_hm3, flows, edge, reservoir, low)

@@ -1,0 +1,128 @@
+"""A value in time: a number, twelve monthly values from January, or a series table."""
+
+import re
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from pydantic import WrapValidator
+
+from cascade.arrays import Flags, Floats
+from cascade.errors import InputError
+from cascade.inputs.findings import Findings, listing
+from cascade.inputs.layouts import Wanted, read_series
+from cascade.inputs.periods import ONE_DAY, Horizon, month_and_day, runs
+from cascade.inputs.series import Series, show_time
+from cascade.inputs.units import measure
+
+_MONTHS = "January February March April May June July August September October November December".split()  # noqa: SIM905
+
+
+@dataclass(frozen=True)
+class Dated:
+    """A table, whose dates are moved along when the case is run in another year.
+
+    A record of nature, rather than a rule, is moved only if it lacks that year.
+    """
+
+    series: Series
+    is_record: bool
+    years_moved: int = 0
+
+
+InTime = float | tuple[float, ...] | Dated
+
+
+@dataclass(frozen=True)
+class Quantity:
+    name: str  # as in `units`
+    least: float
+    most: float
+    by_month: bool = True
+    is_record: bool = False
+
+    @property
+    def expected(self) -> str:
+        return f"a value from {self.least:g}" + f" up to {self.most:g}" * (self.most < 1e9)
+
+
+def _number_or_more(value: Any, as_number: Callable[[Any], Any]) -> Any:
+    is_path = isinstance(value, str) and re.search(r"\.[A-Za-z]\w{1,4}$", value)
+    return as_number(value) if value is None or (isinstance(value, str | int | float) and not is_path) else value
+
+
+#: In a schema, checks a number as its type says, and leaves lists and tables to `read_in_time`.
+OR_IN_TIME = WrapValidator(_number_or_more)
+
+
+def read_in_time(value: Any, place: str, name: str, quantity: Quantity, findings: Findings) -> InTime | None:
+    """`name` is that of the series in a table with several. None if there are problems, which go to `findings`."""
+    if isinstance(value, int | float):
+        return float(value)
+    if isinstance(value, list | tuple) and not any(isinstance(item, list | tuple | dict) for item in value):
+        with findings.collecting(place):
+            return _monthly(value, quantity)
+        return None
+    wanted = Wanted(name, quantity.name, alone=True, shares_table=True)
+    if (series := read_series(value, place, [wanted], findings).get(name)) is None:
+        return None
+    if (wrong := (series.values < quantity.least) | (series.values > quantity.most)).any():
+        found = [f"{series.values[row]:g} on {show_time(series.starts[row])}" for row in np.flatnonzero(wrong)]
+        findings.problems.append(f"{place}: expected {quantity.expected}, but has {listing(found)}")
+        return None
+    return Dated(
+        replace(series, label=series.label if place in series.label else f"{place}: {series.label}"), quantity.is_record
+    )
+
+
+def _monthly(values: Any, quantity: Quantity) -> tuple[float, ...]:
+    if not quantity.by_month:
+        raise InputError("expected a number or a table with dates; for a season, give `from` and `to`")
+    if len(values) != len(_MONTHS):
+        raise InputError(f"expected twelve monthly values, January to December, but has {len(values)}")
+    numbers: list[Any] = [measure(value, quantity.name) for value in values]
+    if wrong := [
+        f"{value!r} for {month}"
+        for month, value, number in zip(_MONTHS, values, numbers, strict=True)
+        if isinstance(number, bool)
+        or not (isinstance(number, int | float) and quantity.least <= number <= quantity.most)
+    ]:
+        raise InputError(f"expected {quantity.expected}, but has {listing(wrong)}")
+    return tuple(map(float, numbers))
+
+
+def moved_tables(holder: Any, keys: Any, years: int) -> dict[str, Dated]:
+    """Those of the holder's attributes that are tables, as they are so many years later."""
+    tables = {key: value for key in keys if isinstance(value := getattr(holder, key), Dated)}
+    return {key: replace(table, years_moved=table.years_moved + years) for key, table in tables.items()}
+
+
+def by_day(value: InTime, horizon: Horizon, notices: list[str], wanted: Flags | None = None) -> Floats:
+    """A table need only cover the days that are `wanted`."""
+    if isinstance(value, tuple):
+        return np.array(value)[month_and_day(horizon.days) // 100 - 1]
+    if not isinstance(value, Dated):
+        return np.full(len(horizon.days), value)
+    series, source = value.series, horizon.in_year(horizon.start.year - value.years_moved)
+    if value.years_moved and value.is_record:
+        if series.starts[0] <= horizon.edges[0] and horizon.edges[-1] <= series.ends[-1]:
+            source = horizon
+        else:
+            notices.append(f"{series.label}: lacks this year, which is filled from the case's own")
+    days = source.same_days(horizon)
+    needed, values = np.zeros(len(source.days), bool), np.zeros(len(source.days))
+    needed[days if wanted is None else days[wanted]] = True
+    for first, after in runs(needed):
+        values[first:after] = series.means(source.days[0] + np.arange(first, after + 1) * ONE_DAY, notices)
+    return values[days]
+
+
+def by_period(value: InTime, horizon: Horizon, notices: list[str], wanted: Flags | None = None) -> Floats | float:
+    """Each period's mean over its `wanted` days, and 0 where it has none. A number stays one."""
+    if isinstance(value, int | float):
+        return value
+    if wanted is None:
+        return horizon.period_means(by_day(value, horizon, notices))
+    shares = horizon.period_means(wanted.astype(float))
+    return horizon.period_means(by_day(value, horizon, notices, wanted) * wanted) / np.where(shares > 0, shares, 1)

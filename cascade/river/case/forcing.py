@@ -1,0 +1,53 @@
+"""What acts on each station from outside, period by period: evaporation, withdrawals, and given forebay levels."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from cascade.arrays import Floats, Times
+from cascade.inputs.findings import Findings
+from cascade.inputs.in_time import by_day, by_period
+from cascade.inputs.periods import Horizon
+from cascade.river.case.stations import Station
+
+
+@dataclass(frozen=True)
+class Forcing:
+    """On (station, period). The forebay is that of stations without storage."""
+
+    evaporation_mm_per_day: Floats
+    withdrawal_m3s: Floats
+    forebay_m: Floats
+    forebay_at_edges_m: Floats  # on (station, edge)
+
+    def on_finer_periods(self, horizon: Horizon, finer: Horizon) -> "Forcing":
+        periods = horizon.periods_of(finer)
+        at_edges_m = horizon.interpolated(self.forebay_at_edges_m.T, finer).T
+        by_period = (self.evaporation_mm_per_day, self.withdrawal_m3s, self.forebay_m)
+        return Forcing(by_period[0][:, periods], by_period[1][:, periods], by_period[2][:, periods], at_edges_m)
+
+
+def forcing_of(stations: Sequence[Station], horizon: Horizon, findings: Findings) -> Forcing:
+    shape, notices = (len(stations), len(horizon.hours)), findings.notices
+    normal_m = np.array([[station.normal_level_m] for station in stations])
+    found = Forcing(np.zeros(shape), np.zeros(shape), normal_m.repeat(shape[1], 1), normal_m.repeat(shape[1] + 1, 1))
+    for number, station in enumerate(stations):
+        if not (station.evaporation_mm or station.withdrawal_m3s or station.level_m is not None):
+            continue
+        with findings.collecting():
+            depth_mm = by_day(station.evaporation_mm, horizon, notices) / _days_in_month(horizon.days)
+            found.evaporation_mm_per_day[number] = horizon.period_means(depth_mm)
+        with findings.collecting():
+            found.withdrawal_m3s[number] = by_period(station.withdrawal_m3s, horizon, notices)
+        if station.level_m is not None:
+            with findings.collecting():
+                level_m = by_day(station.level_m, horizon, notices)
+                found.forebay_m[number] = horizon.period_means(level_m)
+                found.forebay_at_edges_m[number] = np.append(level_m, level_m[-1])[horizon.edge_days]
+    return found
+
+
+def _days_in_month(days: Times) -> Floats:
+    months = days.astype("M8[M]")
+    return ((months + 1).astype("M8[D]") - months.astype("M8[D]")).astype(float)

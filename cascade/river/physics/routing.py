@@ -1,0 +1,151 @@
+"""Where the water goes, given the storages.
+
+    release = (start storage − end storage) / seconds − evaporation depth · area(mean level) / seconds
+    surplus = local inflow + upstream outflows − withdrawal + release
+    outflow = surplus, or 0 while the withdrawal goes short
+
+A surplus below minus the withdrawal is water that does not exist. It is passed on as a negative outflow, so that the
+balance closes even for levels that cannot be.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from cascade.arrays import Flags, Floats
+from cascade.jit import brief_kernel, inlined, loop
+from cascade.river.physics.curves import curve_at, slope_and_bend
+from cascade.river.physics.network import Network
+
+
+class Flows(NamedTuple):
+    level_m: Floats  # on (edge, station)
+    mean_level_m: Floats  # on (period, station)
+    surplus_m3s: Floats
+
+
+class RoutingSlopes(NamedTuple):
+    """By a reservoir's storage, on (edge, reservoir). Those of the release are for the period that the edge begins."""
+
+    level: Floats
+    level_bend: Floats
+    release_by_start: Floats
+    release_by_end: Floats
+    evaporation_bend: Floats  # by the period's mean level
+
+
+@inlined
+def level_at(net: Network, station: Any, storage_hm3: float) -> float:
+    return curve_at(net.knots, station["first_level"], station["last_level"], storage_hm3)
+
+
+@inlined
+def storage_at(net: Network, station: Any, level_m: float) -> float:
+    return curve_at(net.knots, station["first_storage"], station["last_storage"], level_m)
+
+
+@inlined
+def evaporation_m3s(net: Network, station: Any, cell: Any, level_m: float) -> float:
+    if cell["evaporation_m3s_per_km2"] == 0:
+        return 0.0
+    area_km2 = max(curve_at(net.knots, station["first_area"], station["last_area"], level_m), 0.0)
+    return cell["evaporation_m3s_per_km2"] * area_km2
+
+
+@inlined
+def release_m3s(net: Network, period: int, number: int, drawn_hm3: float, mean_level_m: float) -> float:
+    lost_m3s = evaporation_m3s(net, net.stations[number], net.cells[period, number], mean_level_m)
+    return drawn_hm3 * (1 / net.hm3_per_m3s[period]) - lost_m3s
+
+
+@inlined
+def least_surplus_m3s(cell: Any) -> float:
+    return min(-cell["withdrawal_m3s"], 0.0)
+
+
+@inlined
+def outflow_of(cell: Any, surplus_m3s: float) -> float:
+    if surplus_m3s >= 0:
+        return surplus_m3s
+    return min(surplus_m3s - least_surplus_m3s(cell), 0.0)
+
+
+@loop
+def route(net: Network, storage_hm3: Floats, dry: Flags, out: Flows) -> None:
+    """Unless `dry` is empty, it fixes on (period, station) which pass on nothing, and which their whole surplus.
+
+    That takes the corner out of the routing, for the refinement.
+    """
+    periods, stations = net.cells.shape
+    for edge in range(periods + 1):
+        for own in range(len(net.reservoirs)):
+            number = net.reservoirs[own]
+            out.level_m[edge, number] = level_at(net, net.stations[number], storage_hm3[edge, own])
+    for period in range(periods):
+        for number in range(stations):
+            out.surplus_m3s[period, number] = 0.0
+        for number in range(stations):
+            station, cell = net.stations[number], net.cells[period, number]
+            own, mean_m, drawn_hm3 = station["reservoir"], cell["forebay_m"], 0.0
+            if own >= 0:
+                mean_m = (out.level_m[period, number] + out.level_m[period + 1, number]) / 2
+                drawn_hm3 = storage_hm3[period, own] - storage_hm3[period + 1, own]
+            surplus_m3s = out.surplus_m3s[period, number] + cell["local_m3s"] - cell["withdrawal_m3s"]
+            surplus_m3s += release_m3s(net, period, number, drawn_hm3, mean_m)
+            out.mean_level_m[period, number], out.surplus_m3s[period, number] = mean_m, surplus_m3s
+            if station["downstream"] < 0:
+                continue
+            if dry.size == 0:
+                out.surplus_m3s[period, station["downstream"]] += outflow_of(cell, surplus_m3s)
+            elif not dry[period, number]:
+                out.surplus_m3s[period, station["downstream"]] += surplus_m3s
+
+
+@brief_kernel
+def routed(net: Network, storage_hm3: Floats) -> Flows:
+    flows = Flows(net.forebay_m.copy(), np.empty(net.cells.shape), np.empty(net.cells.shape))
+    route(net, storage_hm3, np.empty((0, 0), np.bool_), flows)
+    return flows
+
+
+@brief_kernel
+def new_slopes(net: Network) -> RoutingSlopes:
+    slopes = np.zeros((5, len(net.hm3_per_m3s) + 1, len(net.reservoirs)))
+    return RoutingSlopes(slopes[0], slopes[1], slopes[2], slopes[3], slopes[4])
+
+
+@loop
+def find_slopes(net: Network, storage_hm3: Floats, flows: Flows, width: float, out: RoutingSlopes) -> None:
+    """`width` is the share of a reservoir's range across which they are taken."""
+    for edge in range(len(storage_hm3)):
+        for own in range(len(net.reservoirs)):
+            number = net.reservoirs[own]
+            station = net.stations[number]
+            first, last = station["first_level"], station["last_level"]
+            spread_hm3 = width * (net.knots[last, 0] - net.knots[first, 0]) + 1e-9
+            slope, bend = slope_and_bend(net.knots, first, last, storage_hm3[edge, own], spread_hm3)
+            out.level[edge, own], out.level_bend[edge, own] = slope, min(bend, 0.0)
+            if edge == 0:
+                continue
+            period = edge - 1
+            rate, lost_per_m = 1 / net.hm3_per_m3s[period], net.cells[period, number]["evaporation_m3s_per_km2"]
+            if lost_per_m != 0:
+                mean_m, spread_m = flows.mean_level_m[period, number], width * station["level_range_m"] + 1e-9
+                grows, bend = slope_and_bend(net.knots, station["first_area"], station["last_area"], mean_m, spread_m)
+                lost_per_m, out.evaporation_bend[period, own] = lost_per_m * grows, lost_per_m * bend
+            out.release_by_start[period, own] = rate - lost_per_m * out.level[period, own] / 2
+            out.release_by_end[period, own] = -rate - lost_per_m * slope / 2
+
+
+@inlined
+def reroute(net: Network, flows: Flows, period: int, own: int, more_drawn_hm3: float, mean_m: float) -> None:
+    """Bring one period's flows up to date, after one reservoir's storages have changed."""
+    change_m3s = release_m3s(net, period, own, more_drawn_hm3, mean_m)
+    change_m3s += evaporation_m3s(net, net.stations[own], net.cells[period, own], flows.mean_level_m[period, own])
+    flows.mean_level_m[period, own], number = mean_m, own
+    while number >= 0:
+        cell, before_m3s = net.cells[period, number], flows.surplus_m3s[period, number]
+        flows.surplus_m3s[period, number] += change_m3s
+        if cell["withdrawal_m3s"] > 0:
+            change_m3s = outflow_of(cell, before_m3s + change_m3s) - outflow_of(cell, before_m3s)
+        number = net.stations[number]["downstream"]

@@ -1,0 +1,60 @@
+"""What each named limit costs, found by planning the water without it."""
+
+from typing import Any
+
+from cascade.cores import core_count, thread_pool
+from cascade.progress import Progress
+from cascade.results import Variables, table_variables
+from cascade.river.case import RiverCase
+from cascade.river.case.schema import Limit, SolverOptions
+from cascade.river.physics.network import network_of
+from cascade.river.physics.score import Score
+from cascade.river.solvers.plan import plan_water
+from cascade.river.solvers.water_plan import WaterPlan
+
+
+def limit_cost_variables(case: RiverCase, plan: WaterPlan | None, tolerance: float, progress: Progress) -> Variables:
+    """`plan` is the case's refined plan with all units in service, if that is at hand.
+
+    Entries with one `reason` are one limit. A peak reserve alone does not bear on that plan, and is left out.
+    """
+    named = [limit for limit in case.limits if limit.reason and set(limit.values()) != {"peak_reserve_mw"}]
+    dropped = {limit.reason: [own for own in named if own.reason == limit.reason] for limit in named}
+    if len(dropped) > 1:
+        dropped["all of these"] = named
+    if not dropped:
+        return {}
+    options = SolverOptions(tolerance=tolerance)
+    with_all = plan or plan_water(case, network_of(case), options)
+
+    def score_without(limits: list[Limit]) -> Score:
+        freer = case.with_limits(tuple(own for own in case.limits if not any(own is limit for limit in limits)))
+        # The optimum is local, so the search starts both from the plan and afresh.
+        near, far = (
+            plan_water(freer, network_of(freer), options, start).score for start in (with_all.storage_hm3, None)
+        )
+        return far if far.beats(near, by=10 * tolerance) else near
+
+    rows: list[dict[str, Any]] = []
+    with thread_pool(core_count()) as pool:
+        for (reason, limits), score in zip(dropped.items(), pool.map(score_without, dropped.values()), strict=True):
+            progress("Costing the limits", len(rows), len(dropped))
+            places = ", ".join(dict.fromkeys(limit.place for limit in limits))
+            rows.append({"limit": reason, "stations": places} | _costs(case, with_all.score, score, tolerance))
+    return table_variables("limit_cost", rows)
+
+
+def _costs(case: RiverCase, kept: Score, free: Score, tolerance: float) -> dict[str, Any]:
+    def difference(more: float, less: float, size: float) -> float:
+        return more - less if abs(more - less) > 10 * tolerance * abs(size) else 0.0  # the rest is the solver's noise
+
+    row = {"energy_mwh": difference(free.energy_mwh, kept.energy_mwh, kept.energy_mwh)}
+    if case.price_per_mwh is not None:
+        row["revenue"] = (
+            difference(free.value - free.left_value, kept.value - kept.left_value, kept.value) * case.mean_price
+        )
+    if any(station.end_is_free for station in case.stations):
+        row["value_of_water_left"] = difference(free.left_value, kept.left_value, kept.value) * case.mean_price
+    row["added_shortfall_mwh"] = difference(kept.short_mwh, free.short_mwh, kept.short_mwh)
+    row["added_outside_outflow_limits_hm3"] = difference(kept.outside_hm3, free.outside_hm3, kept.outside_hm3)
+    return row

@@ -1,0 +1,27 @@
+"""What the solvers hand to each other, and to the result."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from cascade.arrays import Floats
+from cascade.river.physics.network import Network
+from cascade.river.physics.score import Score, score_of
+
+
+@dataclass
+class WaterPlan:
+    storage_hm3: Floats  # on (edge, reservoir)
+    score: Score
+    converged: bool = False
+    inflow_worth: Floats | None = None  # on (period, reservoir), in the units of `Score.value`
+    capacity_worth: Floats | None = None  # on (2, period, station): of a MW more in service, and a MW less reserve
+    stages: list[tuple[str, Score, int]] = field(default_factory=list)  # with the steps that each took
+
+    def advance(self, stage: str, net: Network, storage_hm3: Floats, steps: int) -> None:
+        self.storage_hm3, self.score = storage_hm3, score_of(net, storage_hm3)
+        self.stages.append((stage, self.score, steps))
+
+
+def within_bounds(net: Network, storage_hm3: Floats) -> Floats:
+    return np.ascontiguousarray(np.minimum(np.maximum(storage_hm3, net.min_storage_hm3), net.max_storage_hm3))
