@@ -9,6 +9,8 @@ from typing import Any
 import numpy as np
 from pydantic import BaseModel
 
+from cascade.inputs.curves import Curve
+
 _SEQUENCES = (list, tuple)
 _PLAIN = frozenset([str, int, float, bool, type(None)])
 
@@ -23,6 +25,8 @@ def _collect(values: Iterable[object], parts: list[bytes]) -> None:
     for value in values:
         if type(value) in _PLAIN:
             parts.append(f"{value},".encode())
+        elif type(value) is Curve:  # there are many, and they need no general treatment
+            parts += [b"%d," % value.x.size, value.x.tobytes(), value.y.tobytes()]
         elif isinstance(value, np.ndarray):
             parts += [b"%d," % value.size, value.astype(float, copy=False).tobytes()]
         elif isinstance(value, _SEQUENCES):

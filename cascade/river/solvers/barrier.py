@@ -213,6 +213,7 @@ def _take_step(
     slope: Floats,
     mu: float,
     least_mu: float,
+    is_wary: bool,
 ) -> float:
     """Predict, correct, and move the pairs. Returns the share of the primal step that was taken."""
     _aim_at(rules, at.value, pull, pairs, 0.0, 0.0)
@@ -220,7 +221,7 @@ def _take_step(
     primal, dual = _pair_steps(pairs)
     reached = _mu_after(pairs, min(primal, 1.0), min(dual, 1.0)) / mu
     # A prediction that is cut short says little about the error of a whole step, and correcting for it misleads.
-    correction = min(min(primal, dual) / _TRUSTED_SHARE, 1.0) ** 2
+    correction = min(min(primal, dual) / _TRUSTED_SHARE, 1.0) ** 2 if is_wary else 1.0
     _aim_at(rules, at.value, pull, pairs, max(mu * min(max(reached**2, 0.02), 1.0), least_mu), correction)
     newton.solve(net, rules, at, pairs.give, pairs.force, slope, system, joints)
     primal, dual = _pair_steps(pairs)
@@ -268,6 +269,7 @@ def refine(
 
     A small first `mu` stays near the start. `states` are as `states_at` gives them, `width` is that of `linearize`.
     For the first `patient_steps`, small errors in the constraints are borne as long as the steps still gain.
+    A patient pass also corrects every step in full, which is slower but gets past where the first has stalled.
     """
     rules = list_constraints(net, start_hm3, states, mu > 1)
     limits_conflict = mu > 1 and (rules.first_rate[0] < rules.first_rate[-1] or _evaporates(net))
@@ -298,7 +300,7 @@ def refine(
         is_patient = steps < patient_steps and residual < 1e-6 and gain * max(damping, 1.0) >= least_gain
         if not is_patient and mu < 1e-4 and share > 0.1 and residual > max(0.7 * last_residual, _RESIDUAL):
             # Long steps along a flat, curved ridge keep leaving it. Shorten them for good.
-            least_damping = min(max(10 * least_damping, 1e-5), 1e7)
+            least_damping = min(max((10 if len(system.backed_up) else 5) * least_damping, 1e-5), 1e7)
         damping, last_residual = max(damping / 4, least_damping), residual
         if len(system.backed_up) and mu < 1e-2:  # nearly flat directions would give huge steps, which get nowhere
             caution = _next_caution(caution, share, tolerance)
@@ -312,7 +314,7 @@ def refine(
         frozen_steps += damping > 1e3 and residual < _RESIDUAL
         if converged or frozen_steps > 10 or not damping < 1e20 or steps == most_steps:
             break
-        share = _take_step(net, rules, at, pairs, system, joints, pull, slope, mu, tolerance / 30)
+        share = _take_step(net, rules, at, pairs, system, joints, pull, slope, mu, tolerance / 30, patient_steps == 0)
         gain = _dot(slope.ravel(), system.output_step.ravel()) + _dot(end_value, system.storage_step[-1])
         gain = abs(gain) / typical_value
         _advance(storage_hm3.ravel(), system.storage_step.ravel(), share)

@@ -97,7 +97,8 @@ def _progressive_optimality(
     enough = options.tolerance * abs(plan.score.value) if options.method == "dp-poa" else np.inf
     finest = int(np.ceil(-np.log2(options.tolerance)))
     halvings = sweeps = 0
-    while halvings < finest and sweeps < _SWEEPS[options.method]:
+    most_sweeps = 1 if options.method == "refined" and not any(plan.score.misses) else _SWEEPS[options.method]
+    while halvings < finest and sweeps < most_sweeps:
         progress("Progressive optimality", halvings, finest)
         halvings += poa.sweep(net, plan.storage_hm3, grid_step_hm3 / 2**halvings) <= enough
         sweeps += 1

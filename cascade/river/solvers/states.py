@@ -56,7 +56,7 @@ def _try_other_states(net: Network, best: WaterPlan, tolerance: float) -> tuple[
 
 def _changes(net: Network, plan: WaterPlan, most: int) -> list[Flags]:
     """First all stations back to work at once, then single ones: those nearest to their other state first."""
-    cells, states, surplus_m3s = net.cells, states_at(net, plan.storage_hm3), routed(net, plan.storage_hm3).surplus_m3s
+    cells, states = net.cells, states_at(net, plan.storage_hm3)
     is_steered = net.stations["after_reservoirs"] > net.stations["first_reservoir"]
     goes_short = plan.score.outside_hm3 > 0
     least_m3s = np.zeros(cells.shape) if goes_short else _least_outflows(net)
@@ -65,8 +65,11 @@ def _changes(net: Network, plan: WaterPlan, most: int) -> list[Flags]:
     )
     can_change[_IDLE] &= ~states[_DRY] & (net.stations["mw_per_m3s_m"] > 0)
     places = np.argwhere(can_change & is_steered)
-    sizes_m3s = np.array([cells["withdrawal_m3s"], cells["bypass_m3s"]])[tuple(places.T)]
     changes = [states & is_steered] if (states & is_steered).any() else []
+    if not len(places):
+        return changes
+    surplus_m3s = routed(net, plan.storage_hm3).surplus_m3s
+    sizes_m3s = np.array([cells["withdrawal_m3s"], cells["bypass_m3s"]])[tuple(places.T)]
     for state, period, number in places[np.argsort(np.abs(surplus_m3s[tuple(places.T[1:])]) / sizes_m3s)][
         : most - len(changes)
     ]:
