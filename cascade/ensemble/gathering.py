@@ -112,6 +112,7 @@ class Gathering:
                 ("station", "time"), met, "1", "share of the solved years that meet the guaranteed output", "time: mean"
             ),
             "status": ("year", self.status, {"long_name": "solved, or why there is no plan"}),
+            "year_converged": described("year", self.totals["converged"], "1", "1 where the water solver converged"),
             "total_energy": described(
                 "year", self.totals["energy"], "MW h", "energy of the whole horizon, on the year's own calendar"
             ),

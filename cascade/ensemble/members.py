@@ -9,8 +9,10 @@ from cascade.errors import InputError
 from cascade.inputs import sizes
 from cascade.inputs.findings import Findings, listing
 from cascade.inputs.layouts import Wanted, read_series
+from cascade.inputs.periods import parse_years
 from cascade.inputs.series import Series
 from cascade.maintenance.case import MaintainedRiver
+from cascade.river.case.inflow import Inflows
 from cascade.river.case.river_case import Records, in_year
 
 
@@ -24,23 +26,14 @@ class Member:
     def case_from(self, base: MaintainedRiver) -> MaintainedRiver:
         """Without the records, so that it is small enough to send to a worker. Prices stay those of the case."""
         assert base.records is not None
-        own = replace(base, records=Records(self.inflow, None)) if self.inflow else base
-        return replace(in_year(own, self.year, self.scale), records=None)
+        own = replace(base, records=Records(Inflows(self.inflow, _natural(base)), None)) if self.inflow else base
+        return replace(in_year(own, self.year, self.scale), records=None, source=None)
 
 
-def parse_years(text: str) -> list[int]:
-    """A range such as "1931:2016", with both ends included, or a list such as 1968,1983,2000:2005."""
-    years: list[int] = []
-    for part in text.split(","):
-        bounds = [bound.strip() for bound in part.split(":")]
-        if (
-            len(bounds) > 2
-            or not all(bound.isdecimal() and len(bound) == 4 for bound in bounds)
-            or bounds[0] > bounds[-1]
-        ):
-            raise InputError(f'years: expected a range such as 1931:2016, or years with commas between; found "{text}"')
-        years += range(int(bounds[0]), int(bounds[-1]) + 1)
-    return years
+def _natural(case: MaintainedRiver) -> dict[str, str]:
+    """Where the case has natural flows, so have its forecasts."""
+    assert case.records is not None
+    return {name: kind for name, kind in case.records.inflow.holds.items() if kind == "natural"}
 
 
 def _forecasts(
@@ -55,6 +48,8 @@ def _forecasts(
             for number, (name, table) in enumerate(zip(names, tables, strict=True), 1)
         }
     findings, wanted = Findings(notices=notices), [Wanted(name, "flow", len(case.names) == 1) for name in case.names]
+    if _natural(case):
+        notices.append("The forecasts are read as natural flows, like the case's own inflow")
     for name, table in forecasts.items():
         yield str(name), read_series(table, f"forecast {name}", wanted, findings, case.horizon.step)
     findings.raise_problems()

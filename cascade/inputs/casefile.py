@@ -44,16 +44,17 @@ def resolve(text: str | os.PathLike[str]) -> Path:
     return Path(text)
 
 
-def _place(value: Any, origin: Path, label: str = "") -> Any:
+def placed(value: Any, origin: Path, label: str = "") -> Any:
+    """Keys as if they stood in that file."""
     if isinstance(value, str):
         text = PlacedText(value)
         text.origin = origin
         return text
     if isinstance(value, dict):
         prefix = f"{label}." if label else ""
-        return Section({key: _place(item, origin, f"{prefix}{key}") for key, item in value.items()}, origin, label)
+        return Section({key: placed(item, origin, f"{prefix}{key}") for key, item in value.items()}, origin, label)
     if isinstance(value, list):
-        return [_place(item, origin, _item_label(label, number, item)) for number, item in enumerate(value, 1)]
+        return [placed(item, origin, _item_label(label, number, item)) for number, item in enumerate(value, 1)]
     return value
 
 
@@ -73,7 +74,7 @@ def read_toml(path: Path, findings: Findings) -> Section:
             "save it as UTF-8, or begin it with a line such as `# encoding: cp1251`"
         )
     try:
-        section: Section = _place(tomllib.loads(text), path)
+        section: Section = placed(tomllib.loads(text), path)
     except (ValueError, RecursionError) as error:
         hint = ""
         if re.search("[“”‘’]", text):
@@ -117,7 +118,7 @@ def read_case_file(path: Path, findings: Findings, changes: Mapping[str, Any]) -
             raise InputError(f"{chain[-1].place('extends')}: the cases extend each other in a circle: {circle}")
         chain.append(read_toml(resolve(parent), findings))
     merged = Section({}, path)
-    for link in [*reversed(chain), _place(_with_own_paths(dict(changes), path, findings), path)]:
+    for link in [*reversed(chain), placed(_with_own_paths(dict(changes), path, findings), path)]:
         if "station" in link or "stations" in link:  # two ways to say one thing
             merged.pop("station", None)
             merged.pop("stations", None)

@@ -26,6 +26,21 @@ class Curve:
     x: Floats
     y: Floats
 
+    def extended_at(self, x: Floats) -> Floats:
+        """Beyond its ends it goes on along the end segments, as in the physics."""
+        first, last = ((self.y[end] - self.y[end - 1]) / (self.x[end] - self.x[end - 1]) for end in (1, -1))
+        return (
+            np.interp(x, self.x, self.y) + first * np.minimum(x - self.x[0], 0) + last * np.maximum(x - self.x[-1], 0)
+        )
+
+    def simplified(self, tolerance: float) -> "Curve":
+        """With only as many of its points as keep it within `tolerance` of all."""
+        keep = np.zeros(len(self.x), bool)
+        keep[[0, -1]] = True
+        while (errors := np.abs(np.interp(self.x, self.x[keep], self.y[keep]) - self.y)).max() > tolerance:
+            keep[errors.argmax()] = True
+        return Curve(self.x[keep], self.y[keep])
+
 
 def read_curve(
     value: Any, place: str, axes: tuple[Axis, Axis], findings: Findings, *, rising: bool, station: str = ""

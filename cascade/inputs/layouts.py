@@ -16,6 +16,7 @@ from cascade.inputs.series import Series
 from cascade.inputs.shapes import dated_rows, day_grids, hidroweb, long_rows, year_rows
 from cascade.inputs.shapes.common import Found, Wanted
 from cascade.inputs.shapes.no_data import without_codes
+from cascade.inputs.shapes.row_times import row_times
 from cascade.inputs.shapes.steps import step_after, step_text
 from cascade.inputs.shapes.timelines import Ordered, in_order
 from cascade.inputs.tables.cells import text_of
@@ -24,28 +25,10 @@ from cascade.inputs.tables.numbers import is_missing
 from cascade.inputs.tables.reading import explained, read_table
 from cascade.inputs.tables.table import Table
 
-__all__ = ["Wanted", "read_series"]
+__all__ = ["Wanted", "read_by_station", "read_series"]
 
 # Each gives a reader if the table has its shape. The last takes any table.
 _SHAPES = (hidroweb.reader, day_grids.reader, year_rows.reader, long_rows.reader, dated_rows.reader)
-
-
-def read_series(
-    value: Any, place: str, wanted: Sequence[Wanted], findings: Findings, lone_step: str = "day"
-) -> dict[str, Series]:
-    """The series that could be read, by name; problems go to `findings`. A lone row holds for `lone_step`."""
-    found: dict[str, Series] = {}
-    with findings.collecting(), _without_garbage_collection():
-        names = ["date", "year", "station", "value", "NivelConsistencia", *(want.name for want in wanted)]
-        table = read_table(value, place, names)
-        with explained(table):
-            _read_all(table, wanted, lone_step, found)
-        if found:
-            table.report(findings, _ranges(found, wanted))
-        if table.keys.history is not None:
-            history = read_series(table.keys.history, f"{place}.history", wanted, findings, lone_step)
-            found = {name: replace(series, history=history.get(name)) for name, series in found.items()}
-    return found
 
 
 @contextmanager
@@ -58,6 +41,59 @@ def _without_garbage_collection() -> Iterator[None]:
     finally:
         if was_on:
             gc.enable()
+
+
+@_without_garbage_collection()
+def read_series(
+    value: Any, place: str, wanted: Sequence[Wanted], findings: Findings, lone_step: str = "day"
+) -> dict[str, Series]:
+    """The series that could be read, by name; problems go to `findings`. A lone row holds for `lone_step`."""
+    found: dict[str, Series] = {}
+    with findings.collecting():
+        names = ["date", "year", "station", "value", "NivelConsistencia", *(want.name for want in wanted)]
+        table = read_table(value, place, names)
+        with explained(table):
+            _read_all(table, wanted, lone_step, found)
+        if found:
+            table.report(findings, _ranges(found, wanted))
+        if table.keys.history is not None:
+            history = read_series(table.keys.history, f"{place}.history", wanted, findings, lone_step)
+            found = {name: replace(series, history=history.get(name)) for name, series in found.items()}
+    return found
+
+
+@_without_garbage_collection()
+def read_by_station(
+    value: Any, place: str, names: Sequence[str], columns: Sequence[Wanted], findings: Findings
+) -> dict[str, dict[str, Series]]:
+    """From rows of station, date and several values: by station, those of the columns in which it has any."""
+    found: dict[str, dict[str, Series]] = {}
+    with findings.collecting():
+        table = read_table(value, place, ["date", "year", "station", *(want.name for want in columns)], contents=names)
+        with explained(table):
+            found = _read_stations(table, names, columns)
+        table.report(findings, *(f"{name}: {listing(own)}" for name, own in found.items()))
+    return found
+
+
+def _read_stations(table: Table, names: Sequence[str], columns: Sequence[Wanted]) -> dict[str, dict[str, Series]]:
+    present = {want: column for want in columns if (column := table.find(want.name)) is not None}
+    if not present:
+        raise InputError(f"{table.label}: has none of the columns {listing(want.name for want in columns)}")
+    rows_of = long_rows.rows_by_station(table, names)
+    values = {want: table.numbers(column, gaps_allowed=True) for want, column in present.items()}
+    stamps, found = row_times(table), dict[str, dict[str, Series]]()
+    for name, rows in rows_of.items():
+        own_stamps, orders = stamps.only(rows), dict[Any, Ordered]()
+        for want, column in present.items():
+            if not np.isnan(values[want][rows]).all():
+                series = _series(table, want, Found(own_stamps, values[want][rows], rows, column), "day", orders)
+                found.setdefault(name, {})[want.name] = replace(series, label=f"{series.label} of {name}")
+    if not found:
+        raise InputError(f"{table.label}: has no values for {listing(names)}")
+    if unused := dated_rows.value_columns(table):
+        table.notice(table.not_used(unused))
+    return found
 
 
 def _read_all(table: Table, wanted: Sequence[Wanted], lone_step: str, found: dict[str, Series]) -> None:

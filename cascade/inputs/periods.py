@@ -11,6 +11,7 @@ import numpy as np
 from pydantic import Field, PlainValidator, TypeAdapter, model_validator
 
 from cascade.arrays import Flags, Floats, Ints, Times
+from cascade.errors import InputError
 from cascade.inputs import sizes
 from cascade.inputs.casefile import Day, Schema, Step
 
@@ -40,6 +41,21 @@ def years_later(day: date, years: int) -> date:
     """The same day of another year; 29 February becomes the 28th where it must."""
     year = day.year + years
     return day.replace(year=year, day=min(day.day, calendar.monthrange(year, day.month)[1]))
+
+
+def parse_years(text: str) -> list[int]:
+    """A range such as "1931:2016", with both ends included, or a list such as 1968,1983,2000:2005."""
+    years: list[int] = []
+    for part in text.split(","):
+        bounds = [bound.strip() for bound in part.split(":")]
+        if (
+            len(bounds) > 2
+            or not all(bound.isdecimal() and len(bound) == 4 for bound in bounds)
+            or bounds[0] > bounds[-1]
+        ):
+            raise InputError(f'years: expected a range such as 1931:2016, or years with commas between; found "{text}"')
+        years += range(int(bounds[0]), int(bounds[-1]) + 1)
+    return years
 
 
 def day_of_month(days: Times) -> Ints:

@@ -82,6 +82,18 @@ class Series:
         values, pieces = self._in_pieces(edges, notices)
         return np.add.reduceat(values * pieces.shares, pieces.firsts)
 
+    def means_or_gaps(self, edges: Times) -> Floats:
+        """NaN for each period that has a gap."""
+        pieces = _cut(self.timeline, edges.astype("M8[s]").tobytes(), finely=False)
+        return np.add.reduceat(np.where(pieces.held, self.values[pieces.rows], np.nan) * pieces.shares, pieces.firsts)
+
+    def plus(self, other: "Series") -> "Series":
+        """On this one's rows."""
+        rows = np.minimum(np.searchsorted(other.starts, self.starts), len(other.starts) - 1)
+        return replace(
+            self, values=self.values + np.where(other.starts[rows] == self.starts, other.values[rows], np.nan)
+        )
+
     def peaks(self, edges: Times, notices: list[str]) -> Floats:
         values, pieces = self._in_pieces(edges, notices)
         return np.maximum.reduceat(values, pieces.firsts)

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from cascade.arrays import Ints
 from cascade.errors import InputError
 from cascade.inputs.findings import listing, suggestion
 from cascade.inputs.shapes.common import Found, Reader, Wanted
@@ -49,3 +50,23 @@ def reader(table: Table, wanted: Sequence[Wanted]) -> Reader | None:
         return Found(stamps.only(rows), values[rows], rows, column)
 
     return read
+
+
+def rows_by_station(table: Table, names: Sequence[str]) -> dict[str, Ints]:
+    """Of those of the names that have any. A table for one station needs no column that says so."""
+    column = table.find("station")
+    if column is None and len(names) == 1:
+        return {names[0]: np.arange(len(table))}
+    column = table.require("station")
+    written = table.texts(column)
+    table.refuse(column, [row for row, name in enumerate(written) if not name], "a name")
+    row_keys = np.array([key_of(name) for name in written])
+    keys = {name: key_of(str(table.keys.columns.get(name, name))) for name in names}
+    found: dict[str, Ints] = {
+        name: rows for name, key in keys.items() if (rows := np.flatnonzero(row_keys == key)).size
+    }
+    if not found:
+        raise InputError(f'{table.label}: has no rows for "{names[0]}"; {suggestion(names[0], sorted(set(written)))}')
+    if unused := [name for name in dict.fromkeys(written) if key_of(name) not in keys.values()]:
+        table.notice(f"the rows of {listing(unused)} are not used")
+    return found

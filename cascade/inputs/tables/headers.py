@@ -28,6 +28,13 @@ _OTHER_WORDS = {
     "入库流量",
     "price series": "price value preço precio prezzo prix preis 电价",
     "level": "elevation forebay stage water_level tailwater tailwater_level cota nível 水位 库水位 下游水位 尾水位",
+    "level_m": "level forebay forebay_level pool pool_elevation end_level level_end_of_day cota montante "
+    "库水位 上游水位",
+    "tailwater_m": "tailwater tailwater_level tailrace jusante 下游水位 尾水位",
+    "outflow_m3s": "outflow release total_outflow defluência vazão_defluente 出库流量 下泄流量",
+    "turbine_flow_m3s": "turbine_flow turbine turbined vazão_turbinada 发电流量",
+    "spill_m3s": "spill spillage vertimento vazão_vertida 弃水流量",
+    "generation_mw": "generation output power geração 出力",
     "storage": "volume capacity 库容 蓄水量",
     "outflow": "flow discharge release vazão defluência 流量 出库流量 下泄流量",
     "flow": "discharge turbine_flow max_flow vazão 流量",

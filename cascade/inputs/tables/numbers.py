@@ -76,8 +76,8 @@ def plain_numbers(cells: Sequence[Any], decimal: str | None) -> tuple[Floats, st
     if mark in text and not decimal and not re.search(rf"[{mark}](?!\d{{3}}(?![\d]))|(?:\d{{4}}|\b0)[{mark}]", text):
         return None  # each mark could be one of thousands
     try:
-        parts = text.replace(mark, ".").split("|")
-        values = np.fromiter(map(float, [part or "nan" for part in parts] if "" in parts else parts), float)
+        parts = cells if mark == "." else text.replace(mark, ".").split("|")
+        values = np.fromiter(map(float, parts if all(parts) else [part or "nan" for part in parts]), float)
     except ValueError:
         return None
     return (_with_gaps(values), mark) if len(values) == len(cells) else None

@@ -9,6 +9,7 @@ from cascade.inputs.layouts import Wanted, read_series
 from cascade.inputs.periods import Horizon, SteppedDates
 from cascade.inputs.series import Series
 from cascade.river.case.forcing import forcing_of
+from cascade.river.case.inflow import local_inflow_m3s, read_inflows, with_losses_withdrawn
 from cascade.river.case.limit_entries import read_limits
 from cascade.river.case.limits import bounds_of
 from cascade.river.case.order import river_order
@@ -34,7 +35,7 @@ def read_river(raw: Section, findings: Findings, schema: type[RiverKeys] = River
     sections, stations = read_stations(raw, findings)
     limits = read_limits(raw, list(sections), stations, findings)
     step = dates.step if dates else "day"
-    records = Records(_read_inflow(raw, sections, step, findings), _read_price(raw, sections, step, findings))
+    records = Records(read_inflows(raw, sections, step, findings), _read_price(raw, sections, step, findings))
     horizon, notices = dates.horizon() if dates else None, Findings()
     ordered = tuple(stations.values())
     partly = RiverReading(ordered if len(ordered) == len(sections) else None, horizon, None)
@@ -46,10 +47,12 @@ def read_river(raw: Section, findings: Findings, schema: type[RiverKeys] = River
     if findings.problems or keys is None:
         return partly
     (bounds, joints), forcing = bounds_of(ordered, limits, horizon, notices), forcing_of(ordered, horizon, notices)
+    inflow = local_inflow_m3s(records.inflow, inflow, ordered, horizon, forcing, notices)
+    inflow, forcing = with_losses_withdrawn(ordered, inflow, forcing)
     findings.problems += notices.problems
     if findings.problems:
         return partly
-    case = RiverCase(horizon, ordered, limits, solver, inflow, price, forcing, bounds, joints, records)
+    case = RiverCase(horizon, ordered, limits, solver, inflow, price, forcing, bounds, joints, records, source=raw)
     return replace(partly, case=replace(case, horizon_notices=(*notices.notices, *doubts_about(case))))
 
 
@@ -77,21 +80,6 @@ def read_stations(raw: Section, findings: Findings) -> tuple[dict[str, Section],
     built = {keys.name: read_station(keys, section, findings) for keys, section in checked}
     order = river_order([(keys.name, keys.downstream, section) for keys, section in checked], list(sections), findings)
     return sections, {str(name): station for name in order if (station := built[name])}
-
-
-def _read_inflow(raw: Section, sections: dict[str, Section], step: str, findings: Findings) -> dict[str, Series]:
-    inflow: dict[str, Series] = {}
-    shared = [Wanted(name, "flow", len(sections) == 1) for name, section in sections.items() if "inflow" not in section]
-    if shared and "inflow" in raw:
-        inflow |= read_series(raw["inflow"], raw.place("inflow"), shared, findings, step)
-    elif shared:
-        findings.problems.append(f"{raw.place('inflow')}: is missing; name the table of local inflow")
-    for name, section in sections.items():
-        if "inflow" in section:
-            inflow |= read_series(
-                section["inflow"], section.place("inflow"), [Wanted(name, "flow", True)], findings, step
-            )
-    return inflow
 
 
 def _read_price(raw: Section, sections: dict[str, Section], step: str, findings: Findings) -> dict[str, Series] | None:

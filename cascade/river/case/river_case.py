@@ -11,10 +11,12 @@ from cascade.arrays import Floats
 from cascade.digest import digest_of
 from cascade.errors import InputError
 from cascade.inputs.case import Case
+from cascade.inputs.casefile import Section
 from cascade.inputs.findings import Findings
 from cascade.inputs.periods import Horizon
 from cascade.inputs.series import Series
 from cascade.river.case.forcing import Forcing, forcing_of
+from cascade.river.case.inflow import Inflows, local_inflow_m3s, with_losses_withdrawn
 from cascade.river.case.limits import Bounds, Joints, bounds_of
 from cascade.river.case.schema import Limit, SolverOptions
 from cascade.river.case.stations import Station
@@ -25,7 +27,7 @@ from cascade.river.case.tailwater import downturn_notice
 class Records:
     """The whole tables behind a case, from which other years can be taken."""
 
-    inflow: Mapping[str, Series]
+    inflow: Inflows
     price: Mapping[str, Series] | None
 
 
@@ -44,6 +46,7 @@ class RiverCase(Case):
     joints: Joints
     records: Records | None
     horizon_notices: tuple[str, ...] = ()
+    source: Section | None = None  # its keys as they were read, for writing a changed case
 
     kind = "river"
 
@@ -137,9 +140,10 @@ def in_year(case: AnyRiverCase, year: int, scale: float = 1.0) -> AnyRiverCase:
 
     Dated limits move along; prices stay the case's, by the day of the year.
     """
-    assert case.records is not None
+    records = case.records
+    assert records is not None
     horizon, findings = case.horizon.in_year(year), Findings()
-    inflow = scale * period_means(replace(case.records, price=None), case.names, horizon, findings)[0]
+    inflow = period_means(replace(records, price=None), case.names, horizon, findings)[0]
     findings.raise_problems()
     price, shift = case.price_per_mwh, year - case.horizon.start.year
     if price is not None and shift:
@@ -147,6 +151,8 @@ def in_year(case: AnyRiverCase, year: int, scale: float = 1.0) -> AnyRiverCase:
     case = case.years_later(shift)
     forcing = forcing_of(case.stations, horizon, findings)
     bounds, joints = bounds_of(case.stations, case.limits, horizon, findings)
+    inflow = scale * local_inflow_m3s(records.inflow, inflow, case.stations, horizon, forcing, findings)
+    inflow, forcing = with_losses_withdrawn(case.stations, inflow, forcing)
     findings.raise_problems()
     moved = replace(
         case, horizon=horizon, inflow_m3s=inflow, price_per_mwh=price, forcing=forcing, bounds=bounds, joints=joints
@@ -183,7 +189,7 @@ def period_means(
         table.flags.writeable = False
         return table
 
-    return means(records.inflow), None if records.price is None else means(records.price)
+    return means(records.inflow.series), None if records.price is None else means(records.price)
 
 
 def doubts_about(case: RiverCase) -> list[str]:

@@ -112,6 +112,7 @@ class StationKeys(Schema):
     area_km2: Area | None = None
     evaporation_mm: Annotated[Depth, OR_IN_TIME] = 0
     withdrawal_m3s: Annotated[SignedFlow, OR_IN_TIME] = 0
+    negative_inflow: Literal["lost", "withdrawn"] = "lost"
     backwater: bool = Field(default=False, strict=True)
     tailwater_family: Any = None
     tailwater_curve: Any = None

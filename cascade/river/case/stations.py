@@ -42,6 +42,8 @@ class Station:
     head_loss_m: float
     head_loss_s2m5: float
     fixed_head_m: float | None
+    withdraws_negative_inflow: bool = field(default=False, compare=False)
+    start_is_given: bool = field(default=False, compare=False)
     min_outflow_m3s: InTime = field(default=0.0, compare=False)
     max_outflow_m3s: InTime = field(default=math.inf, compare=False)
     guaranteed_mw: InTime = field(default=0.0, compare=False)
@@ -157,6 +159,8 @@ def read_station(keys: StationKeys, section: Section, findings: Findings) -> Sta
         head_loss_m=keys.head_loss_m,
         head_loss_s2m5=keys.head_loss_s2m5,
         fixed_head_m=keys.fixed_head_m,
+        withdraws_negative_inflow=keys.negative_inflow == "withdrawn",
+        start_is_given=keys.start_level_m is not None,
         **in_time,
     )
     with findings.collecting(section.place()):

@@ -1,0 +1,169 @@
+"""Local inflow, from tables that hold it, or natural flows, or the records of how the stations were run."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from cascade.arrays import Floats
+from cascade.errors import InputError
+from cascade.inputs.casefile import Section, as_chosen
+from cascade.inputs.findings import Findings, listing
+from cascade.inputs.layouts import Wanted, read_series
+from cascade.inputs.periods import Horizon
+from cascade.inputs.series import Series
+from cascade.river.case.forcing import Forcing
+from cascade.river.case.recorded import Recorded, levels_at, read_recorded
+from cascade.river.case.stations import Station
+
+_KINDS = ("local", "natural", "records")
+
+
+@dataclass(frozen=True)
+class Inflows:
+    """By station. A series is its local inflow, unless `holds` says "natural", or "records" for its outflow."""
+
+    series: Mapping[str, Series]
+    holds: Mapping[str, str] = field(default_factory=dict)
+    recorded: Recorded = field(default_factory=dict)
+
+
+def read_inflows(raw: Section, sections: dict[str, Section], step: str, findings: Findings) -> Inflows:
+    sharing = [name for name, section in sections.items() if "inflow" not in section]
+    sources = [(section, [name]) for name, section in sections.items() if "inflow" in section]
+    if sharing and "inflow" in raw:
+        sources.insert(0, (raw, sharing))
+    elif sharing:
+        findings.problems.append(f"{raw.place('inflow')}: is missing; name the table of local inflow")
+    series, holds, recorded = dict[str, Series](), dict[str, str](), dict[str, Any]()
+    for holder, names in sources:
+        place, (table, kind) = holder.place("inflow"), _table_and_kind(holder["inflow"])
+        if kind not in _KINDS:
+            findings.problems.append(f'{place}: holds: expected "local", "natural" or "records" (found {kind!r})')
+        elif kind != "records":
+            alone = holder is not raw or len(sections) == 1
+            series |= read_series(table, place, [Wanted(name, "flow", alone) for name in names], findings, step)
+        elif found := read_recorded(table, place, list(sections) if holder is raw else names, findings):
+            recorded |= found
+            series |= {name: found[name]["outflow_m3s"] for name in names if "outflow_m3s" in found.get(name, {})}
+            if lacking := [name for name in names if name not in series]:
+                findings.problems.append(f"{place}: has no outflow_m3s for {listing(lacking)}")
+        holds |= {name: kind for name in names if kind != "local"}
+    return Inflows(series, holds, recorded)
+
+
+def _table_and_kind(value: Any) -> tuple[Any, Any]:
+    if not isinstance(value, Section) or "holds" not in value:
+        return value, "local"
+    others = {key: item for key, item in value.items() if key != "holds"}
+    return Section(others, value.origin, value.label), as_chosen(value["holds"], _KINDS)
+
+
+def local_inflow_m3s(
+    inflows: Inflows,
+    given_m3s: Floats,
+    stations: Sequence[Station],
+    horizon: Horizon,
+    forcing: Forcing,
+    findings: Findings,
+) -> Floats:
+    """`given_m3s` are the means of the inflows' series, on (station, period)."""
+    if not inflows.holds:
+        return given_m3s
+    local_m3s, natural_m3s = given_m3s.copy(), dict[str, Floats]()
+    for number, station in enumerate(stations):
+        above = [own.name for own in stations[:number] if own.downstream == station.name]
+        natural_above_m3s = sum(natural_m3s[name] for name in above)
+        if inflows.holds.get(station.name) == "natural":
+            local_m3s[number] -= natural_above_m3s
+        elif inflows.holds.get(station.name) == "records":
+            with findings.collecting(f"inflow of {station.name}"):
+                level_m = _recorded_levels(inflows, station, horizon, findings.notices)
+                local_m3s[number] += held_back_m3s(station, number, level_m, horizon, forcing)
+                local_m3s[number] -= sum(_recorded_outflow(inflows, name, horizon, findings) for name in above)
+        natural_m3s[station.name] = local_m3s[number] + natural_above_m3s
+    findings.notices += _negative_flows(inflows, stations, horizon, local_m3s)
+    local_m3s.flags.writeable = False
+    return local_m3s
+
+
+def held_back_m3s(station: Station, number: int, level_m: Floats, horizon: Horizon, forcing: Forcing) -> Floats:
+    """What reaches a station and does not leave it: stored, evaporated or withdrawn. Levels are at the edges."""
+    held_m3s, mean_m = forcing.withdrawal_m3s[number].copy(), forcing.forebay_m[number]
+    if station.is_reservoir:
+        held_m3s += np.diff(station.storage_at(level_m)) / (horizon.hours * 0.0036)
+        mean_m = (level_m[:-1] + level_m[1:]) / 2
+    if area := station.area_curve:
+        held_m3s += forcing.evaporation_mm_per_day[number] / 86.4 * np.maximum(area.extended_at(mean_m), 0)
+    return held_m3s
+
+
+def _recorded_outflow(inflows: Inflows, name: str, horizon: Horizon, findings: Findings) -> Floats:
+    if "outflow_m3s" not in inflows.recorded.get(name, {}):
+        raise InputError(f"to work it back, the records need the outflow of {name} too")
+    return inflows.recorded[name]["outflow_m3s"].means(horizon.edges, findings.notices)
+
+
+def _recorded_levels(inflows: Inflows, station: Station, horizon: Horizon, notices: list[str]) -> Floats:
+    edges, curve = horizon.edges, station.storage_curve
+    if curve is None:
+        return np.full(len(edges), station.normal_level_m)
+    if (level := inflows.recorded[station.name].get("level_m")) is None:
+        raise InputError("to work it back, the records need its level_m")
+    level_m = levels_at(level, edges)
+    if np.isnan(level_m[0]) and level.starts[0] == edges[0]:
+        if not station.start_is_given:
+            raise InputError(
+                f"the records give levels at the end of each row, so none for {edges[0]}; give start_level_m, or "
+                "start later"
+            )
+        level_m[0] = station.start_level_m
+        notices.append(f"{station.name}: the records have no level for {edges[0]}, so start_level_m is used")
+    if level.fill and (gaps := np.isnan(level_m)).any():
+        known = replace(level, fill=None).only(~np.isnan(level.values))
+        level_m[gaps] = np.interp(
+            edges[gaps].astype("M8[s]").astype(float), known.ends.astype(float), known.values, np.nan, np.nan
+        )
+        notices.append(f"{level.label}: filled {listing(edges[gaps])} on straight lines")
+    if (gaps := np.isnan(level_m)).any():
+        cure = "`fill` has nothing to fill it from" if level.fill else "supply it, or ask for `fill`"
+        raise InputError(f"{level.label}: no level for the start of {listing(edges[gaps])}; {cure}")
+    if (outside := (level_m < curve.x[0]) | (level_m > curve.x[-1])).any():
+        raise InputError(
+            f"{level.label}: lies outside the storage curve, {curve.x[0]:g} to {curve.x[-1]:g} m, "
+            f"at the start of {listing(edges[outside])}"
+        )
+    return level_m
+
+
+def _negative_flows(inflows: Inflows, stations: Sequence[Station], horizon: Horizon, local_m3s: Floats) -> list[str]:
+    notices, counts = [], (local_m3s < -1e-6).sum(axis=1)
+    for kind in ("natural", "records"):
+        found = [
+            (count, own.name)
+            for count, own in zip(counts, stations, strict=True)
+            if count and inflows.holds.get(own.name) == kind
+        ]
+        if not found:
+            continue
+        where = listing(f"{name} ({count})" for count, name in sorted(found, reverse=True))
+        source, cause = "worked back from the records", "the recorded flows do not close between the dams"
+        if kind == "natural":
+            source, cause = "the difference of natural flows", "the river loses water there, or the gauges disagree"
+        elif horizon.step in ("day", "week"):
+            cause = 'rounded levels make short steps noisy, and a longer one evens that out, such as step = "dekad"'
+        notices.append(
+            f"Local inflow, {source}, is negative in some of the {len(horizon.hours):,} periods at {where}. "
+            f"It is used as it is; {cause}"
+        )
+    return notices
+
+
+def with_losses_withdrawn(stations: Sequence[Station], local_m3s: Floats, forcing: Forcing) -> tuple[Floats, Forcing]:
+    """Where a station says so, its negative inflow becomes a withdrawal, which goes short if the river is dry."""
+    chosen = np.array([[station.withdraws_negative_inflow] for station in stations])
+    if not chosen.any():
+        return local_m3s, forcing
+    lost_m3s = np.where(chosen, np.maximum(-local_m3s, 0), 0)
+    return local_m3s + lost_m3s, replace(forcing, withdrawal_m3s=forcing.withdrawal_m3s + lost_m3s)
