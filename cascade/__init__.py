@@ -10,8 +10,10 @@ from cascade.errors import InputError, NoPlanError, OutputError, TimeLimitError
 from cascade.version import __version__
 
 if TYPE_CHECKING:
+    from cascade.calibration.study import calibrate
     from cascade.ensemble.study import solve_years
     from cascade.examples import copy_example
+    from cascade.newave.importing import import_newave
     from cascade.outputs.comparison import compare
     from cascade.outputs.writing import open_result, write_result
     from cascade.results import table_of
@@ -24,8 +26,10 @@ __all__ = [
     "OutputError",
     "TimeLimitError",
     "__version__",
+    "calibrate",
     "compare",
     "copy_example",
+    "import_newave",
     "load_case",
     "open_result",
     "optimize_levels",
@@ -37,8 +41,10 @@ __all__ = [
 ]
 
 _MODULES = {
+    "calibrate": "calibration.study",
     "compare": "outputs.comparison",
     "copy_example": "examples",
+    "import_newave": "newave.importing",
     "load_case": "studies",
     "open_result": "outputs.writing",
     "optimize_levels": "river.study",

@@ -142,12 +142,56 @@ def check(case_file: CaseFile) -> None:
 @app.command()
 def init(
     example: Annotated[
-        str, typer.Argument(help="yalong, santo-antonio, four-reservoir, fleet, wind-tasks or wind-rounds.")
+        str, typer.Argument(help="yalong, santo-antonio, four-reservoir, fleet, wind-tasks, wind-rounds or two-dams.")
     ],
     folder: Path,
 ) -> None:
     """Copy a bundled case into a folder, to run or edit."""
     print(*cascade.copy_example(example, folder), sep="\n")
+
+
+@app.command()
+def calibrate(
+    case_file: CaseFile,
+    records: Annotated[Path, typer.Option(help="A table of recorded levels, flows and generation.")],
+    out: Out = Path("calibrated"),
+    held_out: Annotated[
+        str | None, typer.Option(help="Judge the fit on these years, such as 2012:2016, and leave them out of it.")
+    ] = None,
+    fit: Annotated[
+        bool, typer.Option(help="Without a fit, compare the case with the records, and those with the optimum.")
+    ] = True,
+) -> None:
+    """Fit a river's stations to their records, and write the fitted case with a report of its error."""
+    case = cascade.load_case(case_file)
+    if out.exists() and not out.is_dir():
+        raise cascade.InputError(f"--out: {out} is a file; expected a folder")
+    if fit and (out / "case.toml").resolve() == case_file.resolve():
+        raise cascade.InputError(f"--out: the fitted case would replace {case_file}; choose another folder")
+    with _progress() as progress:
+        result = cascade.calibrate(case, records, held_out=held_out, fit=fit, progress=progress)
+        progress("Writing", 0, 1)
+        text = cascade.write_result(result, out)
+    _finish(text, out)
+
+
+importing = typer.Typer(help="Turn another tool's files into a case.", no_args_is_help=True)
+app.add_typer(importing, name="import")
+
+
+@importing.command()
+def newave(
+    deck: Annotated[Path, typer.Argument(help="The folder of the deck.")],
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="The folder for the case.")],
+    year: Annotated[
+        int | None, typer.Option(help="The year in which the horizon starts; by default the last on record.")
+    ] = None,
+    plant: Annotated[
+        str | None, typer.Option(help="Take only this plant, by name or code, and those above it.")
+    ] = None,
+) -> None:
+    """Write the hydro plants of a NEWAVE deck as a case, and list what could not be represented."""
+    print(cascade.import_newave(deck, folder, year=year, plant=plant))
 
 
 def _solved_river(path: Path) -> Any:

@@ -3,8 +3,9 @@
 import os
 from pathlib import Path
 
-from cascade.errors import InputError, OutputError
-from cascade.inputs.findings import listing, suggestion
+from cascade.errors import InputError
+from cascade.inputs.findings import suggestion
+from cascade.outputs.folder import write_new_files
 
 
 def _bundled(name: str) -> Path:
@@ -27,13 +28,4 @@ def copy_example(name: str, folder: str | os.PathLike[str]) -> list[Path]:
             file: data.replace(f"../../stations/{name}.toml".encode(), b"stations.toml") for file, data in files.items()
         }
         files["stations.toml"] = stations.read_bytes()
-    paths = {Path(folder, file): data for file, data in files.items()}
-    try:
-        if taken := [path.name for path, data in paths.items() if path.exists() and path.read_bytes() != data]:
-            raise InputError(f"{folder}: already has its own {listing(taken)}; choose another folder")
-        Path(folder).mkdir(parents=True, exist_ok=True)
-        for path, data in paths.items():
-            path.write_bytes(data)
-    except OSError as error:
-        raise OutputError(f"{folder}: cannot be written: {error.strerror}") from None
-    return list(paths)
+    return write_new_files(Path(folder), files)

@@ -5,6 +5,7 @@ Lists, such as jobs or missed limits, are tables in it: variables `<table>_<colu
 
 from collections.abc import Iterable, Mapping, Sequence
 from datetime import date
+from pathlib import PureWindowsPath
 from typing import Any
 
 import numpy as np
@@ -102,4 +103,21 @@ def time_coordinates(edges: np.ndarray[Any, Any]) -> Variables:
             {"standard_name": "time", "long_name": "start of the period", "bounds": "time_bounds"},
         ),
         "time_bounds": (("time", "bound"), np.column_stack([edges[:-1], edges[1:]])),
+    }
+
+
+def file_variables(files: Mapping[str, bytes]) -> Variables:
+    """Files that a result carries: the table "file", and their contents one after another."""
+    contents = np.frombuffer(b"".join(files.values()), np.uint8)
+    table = table_variables("file", [{"name": name, "size": len(data)} for name, data in files.items()])
+    return table | {"contents": described("byte", contents, "1", "the bytes of the files")}
+
+
+def files_of(result: xr.Dataset) -> dict[str, bytes]:
+    if "contents" not in result:
+        return {}
+    parts = np.split(result["contents"].values.astype(np.uint8), np.cumsum(result["file_size"].values)[:-1])
+    # A stored result may come from anywhere, so a name never leads out of its folder.
+    return {
+        PureWindowsPath(name).name: part.tobytes() for name, part in zip(result["file_name"].values, parts, strict=True)
     }

@@ -10,7 +10,20 @@ import importlib
 import subprocess
 import sys
 
-PARTS = ["water", "dp", "maintenance", "dates", "spill", "fleet", "wind", "reading", "years", "madeira"]
+PARTS = [
+    "water",
+    "dp",
+    "maintenance",
+    "dates",
+    "spill",
+    "fleet",
+    "wind",
+    "reading",
+    "years",
+    "madeira",
+    "calibration",
+    "newave",
+]
 
 if __name__ == "__main__":
     wanted = PARTS if sys.argv[1:] == ["all"] else sys.argv[1:] or PARTS[:1]

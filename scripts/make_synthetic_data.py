@@ -95,6 +95,33 @@ def wind(rng: np.random.Generator) -> None:
     save(pd.DataFrame({"price": prices.round(2)}, days), "wind-rounds/price.csv")
 
 
+def two_dams(rng: np.random.Generator) -> None:
+    days = pd.date_range("2016-01-01", "2021-12-31", name="date")
+    count, season = len(days), 2 * np.pi * days.day_of_year.to_numpy() / 365.25
+    inflow_m3s = 230 * np.exp(0.6 * np.sin(season - 0.9) + 0.25 * drifting(rng, count, 0.99))
+    level_m = 291 + 7 * np.sin(season - 2.6) + 0.7 * np.sin(np.arange(count) / 130)
+    stored_m3s = np.diff(np.interp(level_m, [280, 290, 300], [900, 1700, 2800]), prepend=np.nan) / 0.0864
+    upper_m3s = np.maximum(inflow_m3s - np.nan_to_num(stored_m3s), 40)
+    lower_m3s = upper_m3s + 0.15 * inflow_m3s
+    upper_tail_m, lower_tail_m = 211.5 + 0.12 * np.sqrt(upper_m3s), 178.5 + 0.004 * lower_m3s
+    head_m = (level_m + np.append(level_m[0], level_m[:-1])) / 2 - upper_tail_m
+    upper_mw = np.minimum(8.45 * upper_m3s * head_m / 1000, 192 * np.minimum(head_m / 70, 1) ** 1.5)
+    usable_m3s = lower_m3s * np.where(days.month.isin([4, 5, 6]), 0.75, 1)
+    lower_mw = np.minimum(8.6 * usable_m3s * (210 - lower_tail_m) / 1000, 120)
+    tables = []
+    for name, forebay_m, tail_m, outflow_m3s, power_mw in (
+        ("Upper", level_m, upper_tail_m, upper_m3s, upper_mw),
+        ("Lower", np.full(count, 210.0), lower_tail_m, lower_m3s, lower_mw),
+    ):
+        power_mw = power_mw * rng.normal(1, 0.015, count) * np.where(rng.random(count) < 0.002, 10, 1)
+        power_mw[rng.random(count) < 0.02] = np.nan
+        columns = {"station": name, "level_m": forebay_m.round(2), "tailwater_m": rng.normal(tail_m, 0.05).round(2)}
+        tables.append(
+            pd.DataFrame(columns | {"outflow_m3s": outflow_m3s.round(1), "generation_mw": power_mw.round(1)}, days)
+        )
+    save(pd.concat(tables), "two-dams/records.csv")
+
+
 if __name__ == "__main__":
-    for seed, write in enumerate((santo_antonio, fleet, wind)):
+    for seed, write in enumerate((santo_antonio, fleet, wind, two_dams)):
         write(np.random.default_rng(seed))

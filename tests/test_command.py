@@ -112,3 +112,11 @@ def test_the_wheel_holds_the_examples_and_the_report(tmp_path):
     assert "Report" in python(
         "-m", "cascade", "report", ROOT / "tests/stored/format-1/river.nc", "--out", "again", **keys
     )
+
+
+def test_calibrate_never_replaces_the_case_and_import_names_a_missing_deck(tmp_path, command):
+    command("init", "two-dams", tmp_path)
+    code, text = command("calibrate", tmp_path / "case.toml", "--records", tmp_path / "records.csv", "--out", tmp_path)
+    assert code == 2 and "would replace" in text
+    code, text = command("import", "newave", tmp_path, tmp_path / "out")
+    assert code == 2 and "dger.dat: is missing" in text and not (tmp_path / "out").exists()

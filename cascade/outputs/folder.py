@@ -10,13 +10,15 @@ import itertools
 import json
 import os
 import shutil
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from pathlib import Path
 
-from cascade.errors import OutputError
+from cascade.errors import InputError, OutputError
+from cascade.inputs.findings import listing
 
 _MANIFEST = ".cascade-files.json"  # the files that we wrote, with their digests
 _WORK = ".cascade-writing"
+_LASTING = "lasting "
 
 
 def _digest(data: bytes) -> str:
@@ -30,14 +32,14 @@ def _write_through(path: Path, data: bytes) -> None:
         os.fsync(file.fileno())
 
 
-def _ours(folder: Path) -> set[str]:
-    """The files that are still as we wrote them."""
+def _ours(folder: Path, mark: str = "") -> set[str]:
+    """The files that are still as we wrote them, and have that mark."""
     try:
         digests = dict(json.loads((folder / _MANIFEST).read_bytes()))
     except (FileNotFoundError, ValueError, TypeError):
         return set()
     present = [path for path in folder.iterdir() if path.name in digests and path.is_file() and not path.is_symlink()]
-    return {path.name for path in present if _digest(path.read_bytes()) == digests[path.name]}
+    return {path.name for path in present if mark + _digest(path.read_bytes()) == digests[path.name]}
 
 
 def recover(folder: Path) -> None:
@@ -56,14 +58,17 @@ def recover(folder: Path) -> None:
     shutil.rmtree(work, ignore_errors=True)
 
 
-def publish(folder: Path, files: Mapping[str, bytes]) -> list[str]:
-    """Returns a notice for each file of the user's that was in the way, and has been kept under another name."""
+def publish(folder: Path, files: Mapping[str, bytes], lasting: Collection[str] = ()) -> list[str]:
+    """Returns a notice for each file of the user's that was in the way, and has been kept under another name.
+
+    The files named in `lasting` are not cleared away by a later result.
+    """
     work = folder / _WORK
     try:
         folder.mkdir(parents=True, exist_ok=True)
         recover(folder)
         try:
-            return _swap(folder, work, files)
+            return _swap(folder, work, files, lasting)
         finally:
             recover(folder)
     except OSError as error:
@@ -74,9 +79,10 @@ def publish(folder: Path, files: Mapping[str, bytes]) -> list[str]:
         ) from None
 
 
-def _swap(folder: Path, work: Path, files: Mapping[str, bytes]) -> list[str]:
-    ours = _ours(folder)
-    manifest = json.dumps({name: _digest(data) for name, data in files.items()}, indent=1).encode()
+def _swap(folder: Path, work: Path, files: Mapping[str, bytes], lasting: Collection[str]) -> list[str]:
+    ours = _ours(folder) | (_ours(folder, _LASTING) & set(lasting))
+    digests = {name: (_LASTING if name in lasting else "") + _digest(data) for name, data in files.items()}
+    manifest = json.dumps(digests, indent=1).encode()
     new, notices = {**files, _MANIFEST: manifest}, []
     for name in files:
         if name not in ours and (folder / name).exists() and (data := (folder / name).read_bytes()) != files[name]:
@@ -104,3 +110,20 @@ def _swap(folder: Path, work: Path, files: Mapping[str, bytes]) -> list[str]:
             (folder / name).unlink()
     (work / "journal").unlink()
     return notices
+
+
+def write_new_files(folder: Path, files: Mapping[str, bytes]) -> list[Path]:
+    """For files that are the user's from the start. Nothing is overwritten, and a failure leaves none of them."""
+    paths, written = {folder / name: data for name, data in files.items()}, []
+    try:
+        if taken := [path.name for path, data in paths.items() if path.exists() and path.read_bytes() != data]:
+            raise InputError(f"{folder}: already has its own {listing(taken)}; choose another folder")
+        folder.mkdir(parents=True, exist_ok=True)
+        for path in [path for path in paths if not path.exists()]:
+            written.append(path)
+            path.write_bytes(paths[path])
+    except OSError as error:
+        for path in filter(Path.exists, written):
+            path.unlink()
+        raise OutputError(f"{folder}: cannot be written: {error.strerror}") from None
+    return list(paths)

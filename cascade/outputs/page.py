@@ -24,6 +24,7 @@ class Page:
     parts: list[Part] = field(default_factory=list)
     tables: dict[str, pd.DataFrame] = field(default_factory=dict)  # saved as CSV under their names
     assumptions: list[str] = field(default_factory=list)
+    files: dict[str, bytes] = field(default_factory=dict)  # that become the user's, such as a case
 
 
 def energy_text(mwh: float, size: float | None = None) -> str:

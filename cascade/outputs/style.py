@@ -118,11 +118,23 @@ def finish_panels(figure: Figure, axes: Sequence[Axes], edges: Any, label: str) 
     return legend_below(figure)
 
 
-def _lay_out_evenly(figure: Figure, axes: Sequence[Axes]) -> None:
+def finish_scatter(figure: Figure, axes: Sequence[Axes], across: str, up: str) -> Figure:
+    for panel in axes:
+        panel.set(xlabel=across, ylabel=up)
+        panel.locator_params(nbins=4)
+    if len(axes) > 3:
+        _lay_out_evenly(figure, axes, label_in=0.2)
+    figure = legend_below(figure)
+    for handle in figure.legends[0].get_lines():
+        handle.set_markersize(10)
+    return figure
+
+
+def _lay_out_evenly(figure: Figure, axes: Sequence[Axes], label_in: float = 0.0) -> None:
     """With fixed margins in inches. Measuring every label of many panels takes far longer than drawing them."""
     rows, columns = axes[0].get_gridspec().get_geometry()  # type: ignore[union-attr]
-    (width, height), left, right, top, bottom = figure.get_size_inches(), 0.85, 0.2, 0.65, 0.75
-    across, down = 0.95, 0.6
+    (width, height), left, right, top, bottom = figure.get_size_inches(), 0.85, 0.2, 0.65, 0.75 + label_in
+    across, down = 0.95, 0.6 + label_in
     panel_width = (width - left - right - (columns - 1) * across) / columns
     panel_height = (height - top - bottom - (rows - 1) * down) / rows
     figure.set_layout_engine(None)

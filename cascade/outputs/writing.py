@@ -26,6 +26,7 @@ from cascade.version import RESULT_FORMAT
 _PAGES = {
     "river": "river_page",
     "comparison": "comparison",
+    "calibration": "calibration_page",
     "ensemble": "ensemble_page",
     "fleet": "fleet_page",
     "fleet-records": "records_page",
@@ -41,6 +42,9 @@ _SUMMARY_TABLES = {
     "broken": "broken_rules",
     "overridden": "overridden_rules",
     "plan": "plans",
+    "error": "errors",
+    "change": "changes",
+    "optimum": "optimum",
 }
 
 
@@ -55,7 +59,7 @@ def write_result(result: xr.Dataset, folder: str | os.PathLike[str]) -> str:
 def redraw(folder: Path, out: Path) -> str:
     """Write everything again from a stored result, which itself stays as it is."""
     path = _result_path(folder)
-    return write_files(open_result(path), out, path.read_bytes())
+    return write_files(open_result(path), out, path.read_bytes(), again=True)
 
 
 def page_of(result: xr.Dataset) -> Page:
@@ -65,7 +69,7 @@ def page_of(result: xr.Dataset) -> Page:
     return page
 
 
-def write_files(result: xr.Dataset, folder: Path, netcdf: bytes) -> str:
+def write_files(result: xr.Dataset, folder: Path, netcdf: bytes, *, again: bool = False) -> str:
     page = page_of(result)
     notices = result.attrs["notices"].splitlines()
     images = {name: render(draw, notices) for part in page.parts for name, draw in part.plots.items()}
@@ -78,7 +82,8 @@ def write_files(result: xr.Dataset, folder: Path, netcdf: bytes) -> str:
         "summary.json": _summary(result, page, notices),
         "result.nc": netcdf,
     }
-    notices += publish(folder, files)
+    given = {name: data for name, data in page.files.items() if not (again and (folder / name).exists())}
+    notices += publish(folder, files | given, given.keys())
     return "\n".join(
         [*page.answer, *(f"Shortfall: {line}" for line in page.shortfalls), *(f"Notice: {line}" for line in notices)]
     )
@@ -114,7 +119,7 @@ def _netcdf_bytes(result: xr.Dataset) -> bytes:
                 "calendar": "proleptic_gregorian",
                 "dtype": "float64",
             }
-        elif variable.dtype.kind in "fi" and variable.size > 10_000:
+        elif variable.dtype.kind in "fiu" and variable.size > 10_000:
             encoding[name] = {"zlib": True, "complevel": 1}  # type: ignore[dict-item]
     return bytes(result.to_netcdf(engine="netcdf4", encoding=encoding))
 

@@ -1,0 +1,1 @@
+"""Turn the hydro files of a NEWAVE deck into a river case."""

@@ -1,0 +1,75 @@
+"""Read a deck's real plants, on one unbroken river."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+from cascade.arrays import Ints
+from cascade.errors import InputError
+from cascade.newave import binary_files, text_files
+from cascade.newave.files import DeckFiles
+from cascade.newave.modifications import add_modifications
+from cascade.newave.plant import Plant
+from cascade.newave.tailwaters import add_tailwaters, tailwater_file
+from cascade.newave.text_files import Listed, Study
+
+
+@dataclass(frozen=True)
+class Deck:
+    files: DeckFiles
+    study: Study
+    plants: dict[int, Plant]  # by code
+    left_out: list[str]  # the fictitious plants, and those that the study does not consider
+    flows_m3s: Ints  # natural, on (month, gauge − 1)
+
+    @property
+    def months(self) -> range:
+        """Those of its first year, as `month_number` gives them."""
+        return range(self.study.first_month, self.study.first_month + 12)
+
+    def natural_m3s(self, plant: Plant) -> Ints:
+        return self.flows_m3s[:, plant.gauge - 1]
+
+
+def read_deck(folder: Path) -> Deck:
+    files = DeckFiles(folder)
+    study = text_files.read_study(files)
+    listed, register = text_files.read_listed(files, study), binary_files.read_register(files)
+    real = [own for own in listed if _is_real(own)]
+    plants = {}
+    for own in real:  # the study's own list wins over the register
+        plant = binary_files.registered_plant(files, register, own.code, own.name, own.gauge, _next_real(own, listed))
+        plant.start_percent, plants[own.code] = own.start_percent, plant
+    if not plants:
+        raise InputError(f"{files.require('confhd.dat')}: lists no real plant")
+    if modified := {own.code: plants[own.code] for own in real if own.is_modified}:
+        add_modifications(files, modified)
+    if any(own.status != "EX" for own in real):
+        text_files.add_expansion(files, plants, listed)
+    if study.has_withdrawals:
+        text_files.add_withdrawals(files, plants)
+    if name := tailwater_file(files):
+        add_tailwaters(files, name, plants)
+    years = max(own.last_flow_year for own in real) - study.first_flow_year + 1
+    flows_m3s = binary_files.read_flows(files, study.gauges, years)
+    return Deck(files, study, plants, [own.name for own in listed if not _is_real(own)], flows_m3s)
+
+
+def _is_fictitious(plant: Listed) -> bool:
+    return plant.name.upper().startswith("FICT")
+
+
+def _is_real(plant: Listed) -> bool:
+    return not _is_fictitious(plant) and plant.status != "NC"
+
+
+def _next_real(plant: Listed, listed: list[Listed]) -> int:
+    """Where a river crosses into another region, the link hangs on the plant's fictitious twin, which has its gauge."""
+    by_code = {own.code: own for own in listed}
+    twins = [own.downstream for own in listed if _is_fictitious(own) and own.gauge == plant.gauge]
+    code = plant.downstream or next(filter(None, twins), 0)
+    for _ in listed:
+        if code == 0 or _is_real(by_code[code]):
+            return code
+        same = [own for own in listed if _is_real(own) and own.gauge == by_code[code].gauge and own is not plant]
+        code = same[0].code if same and _is_fictitious(by_code[code]) else by_code[code].downstream
+    raise plant.line.error("a river that does not run in a circle")
