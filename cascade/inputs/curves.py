@@ -46,6 +46,8 @@ def read_curve(
     value: Any, place: str, axes: tuple[Axis, Axis], findings: Findings, *, rising: bool, station: str = ""
 ) -> Curve:
     """A curve in rising order of x. `rising` refuses a y that steps backwards."""
+    if curve := _plain_pairs(value, rising):
+        return curve
     table = read_table(value, place, [axis.name for axis in axes], contents=[station])
     if table.keys.unit:
         raise InputError(f'{place}: a curve has two columns, so write `units = {{ {axes[1].name} = "..." }}`')
@@ -66,6 +68,19 @@ def read_curve(
     )
     table.report(findings, *([f"{len(curve.x)} points, {', '.join(spans)}"] if table.source.path else []))
     return curve
+
+
+def _plain_pairs(value: Any, rising: bool) -> Curve | None:
+    """Pairs in a case file that are in order and leave no doubt. A large river has hundreds, and they need no table."""
+    if not (
+        isinstance(value, list) and len(value) > 1 and all(isinstance(pair, list) and len(pair) == 2 for pair in value)
+    ):
+        return None
+    if not all(type(number) in (int, float) and 0 <= number < 1e12 for pair in value for number in pair):
+        return None
+    x, y = np.array(value, float).T.copy()
+    is_ordered = (np.diff(x) > 0).all() and not (rising and (np.diff(y) < 0).any())
+    return Curve(x, y) if is_ordered else None
 
 
 def _in_order(table: Table, points: Points, axes: tuple[Axis, Axis], rising: bool) -> Curve:

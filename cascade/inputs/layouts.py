@@ -126,7 +126,7 @@ def _series(table: Table, want: Wanted, written: Found, lone_step: str, orders: 
     values = ordered.values(values * factors, table, written.rows, label)
     if spread_over:
         values = values / _seconds(table, written.column, ordered, spread_over)
-    row_numbers = np.array(table.row_numbers)[written.rows[ordered.order[ordered.firsts]]]
+    row_numbers = table.row_array[written.rows[ordered.order[ordered.firsts]]]
     return Series(label, ordered.timeline, values, row_numbers, table.keys.fill)
 
 

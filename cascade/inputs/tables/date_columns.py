@@ -4,7 +4,7 @@ import itertools
 import re
 from collections.abc import Sequence
 from datetime import datetime
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from cascade.errors import InputError
 from cascade.inputs.tables.cells import Cell, text_of
@@ -19,6 +19,7 @@ class Stamp(NamedTuple):
 
 
 _Reading = list[Stamp | None]
+_ISO_DAYS = re.compile(r"(?:(?:1[7-9]|2[01])[0-9]{2}-[0-9]{2}-[0-9]{2}(?:\||$))++")
 _TWO_WAY = re.compile(r"\d\d?[-/.] ?\d\d?(?:[-/.] ?(?:\d{4}|\d\d))?(?!\d)")
 
 
@@ -28,6 +29,8 @@ def parse_column(cells: Sequence[Cell], keys: ReadingKeys, *, evenly_spaced: boo
     if keys.date_format:
         parts = {cell: by_format(cell, keys.date_format) for cell in distinct}
         return _with_years(cells, parts, keys.year), f'in the form "{keys.date_format}"'
+    if keys.date_order is None and (stamps := _iso_days(cells)):
+        return stamps, f"like {cells[0]}"
     two_way = any(isinstance(cell, str) and _TWO_WAY.match(cell) for cell in distinct)
     orders = [keys.date_order] if keys.date_order else [DAY_FIRST, MONTH_FIRST] if two_way else [DAY_FIRST]
     by_order = {order: {cell: written(cell, order) for cell in distinct} for order in orders}
@@ -40,6 +43,16 @@ def parse_column(cells: Sequence[Cell], keys: ReadingKeys, *, evenly_spaced: boo
     example = next((text_of(cell) for cell in cells if not is_missing(cell)), "")
     form = order if two_way or order == YEAR_FIRST else f"like {example}"
     return readings[order], form + (f", with years counted from {year}" if year else "")
+
+
+def _iso_days(cells: Sequence[Any]) -> _Reading | None:
+    """The commonest form, and one that leaves no doubt, at once."""
+    try:
+        if _ISO_DAYS.fullmatch("|".join(cells)):
+            return [Stamp(datetime.fromisoformat(cell), None) for cell in cells]
+    except (TypeError, ValueError):
+        pass
+    return None
 
 
 def by_format(cell: Cell, form: str) -> Written | None:
