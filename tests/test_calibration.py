@@ -113,9 +113,10 @@ def test_a_ceiling_far_below_the_capacity_becomes_a_cap(tmp_path):
     assert case.bounds.max_output_mw[0] == pytest.approx([120] * 12, rel=0.015) and case.stations[0].capacity_mw >= 160
 
 
-def test_a_case_that_is_right_stays_as_it_is(tmp_path):
+@pytest.mark.parametrize("seed", range(5))
+def test_a_case_that_is_right_stays_as_it_is(tmp_path, seed):
     case = design(tmp_path, tailwater_curve=[[0, 101], [2000, 109]])
-    result = cascade.calibrate(case, true_records(1, coefficient=8.8, most_mw=200, shares=[0] * 12))
+    result = cascade.calibrate(case, true_records(seed, coefficient=8.8, most_mw=200, shares=[0] * 12))
     assert "No figure changed" in words_of(result) and fitted_case(result, tmp_path / "fit").digest == case.digest
 
 
@@ -285,3 +286,13 @@ def test_records_of_summers_alone_hold_out_whole_summers(tmp_path):
     records = true_records(0)
     result = cascade.calibrate(design(tmp_path), records[records.index.month.isin([6, 7, 8])])
     assert words_of(result).startswith("On 2014 to 2015") and "cover only 3 months" in result.attrs["notices"]
+
+
+def test_the_columbias_optimum_in_2014_lies_a_few_per_cent_above_the_simulated_record():
+    folder, horizon = shared("real-rivers/columbia"), {"start": "2014-01-01", "end": "2014-12-31", "step": "day"}
+    result = cascade.calibrate(
+        cascade.load_case(folder / "case.toml", horizon=horizon), folder / "records.csv", fit=False
+    )
+    total = cascade.table_of(result, "optimum").sum()
+    assert total["optimum_mwh"] / total["recorded_mwh"] > 1.15  # nearly all of which is the model's error
+    assert total["optimum_mwh"] / total["simulated_mwh"] == pytest.approx(1.03, abs=0.01)

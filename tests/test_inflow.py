@@ -54,7 +54,9 @@ def test_gaps_in_the_records_are_refused_unless_they_are_to_be_filled(tmp_path):
     late = ROWS.replace("A,2022-12-31,105,\n", "")
     assert "give start_level_m, or start later" in problems_of(two_stations(tmp_path, late))
     assert cascade.load_case(two_stations(tmp_path, late, start_level_m=104)).inflow_m3s[0, 0] == pytest.approx(255)
-    assert "outside the storage curve" in problems_of(two_stations(tmp_path, ROWS.replace("106", "160")))
+    flood = cascade.load_case(two_stations(tmp_path, ROWS.replace("106", "110.5")))
+    assert flood.inflow_m3s[0, 0] == pytest.approx(605) and "0.50 m outside the storage curve" in flood.notices[0]
+    assert "far outside the storage curve" in problems_of(two_stations(tmp_path, ROWS.replace("106", "160")))
     assert "has no outflow_m3s for B" in problems_of(two_stations(tmp_path, ROWS.split("B,")[0]))
     assert 'holds: expected "local"' in problems_of(two_stations(tmp_path, inflow=RECORDS | {"holds": "total"}))
 

@@ -25,6 +25,7 @@ def can_fit_output(case: RiverCase, rows: Rows, number: int, usable: Flags) -> b
 
 def fitted_draft(case: RiverCase, rows: Rows, allowed: Flags, stage: str, progress: Progress) -> Draft:
     """From the rows that are `allowed`."""
+    rows = _without_lone_floods(rows)
     draft, before = draft_of(case), replayed(case, rows, [])
     has_tailwater = [_fit_tailwater(draft, rows, before, number, allowed) for number in range(len(case.stations))]
     usable = comparable(rows, before) & allowed
@@ -55,6 +56,19 @@ def fitted_draft(case: RiverCase, rows: Rows, allowed: Flags, stage: str, progre
         draft.set_output(station, fit, readings.outflow_m3s, _usual_level_below_m(case, replay, number))
     draft.changes.sort(key=lambda change: case.names.index(change["station"]))
     return draft
+
+
+def _without_lone_floods(rows: Rows) -> Rows:
+    """A day with three times the outflow of those beside it may be real, but would steer the far end of every curve."""
+    if rows.horizon.step != "day":
+        return rows
+    outflow_m3s = rows["outflow_m3s"]
+    padded_m3s = np.pad(outflow_m3s, ((0, 0), (2, 2)), constant_values=np.nan)
+    beside_m3s = np.fmin(
+        np.fmax(padded_m3s[:, 1:-3], padded_m3s[:, 3:-1]), np.fmax(padded_m3s[:, :-4], padded_m3s[:, 4:])
+    )
+    is_lone = (outflow_m3s > 3 * beside_m3s) & (beside_m3s > 0)
+    return Rows(rows.horizon, rows.columns | {"outflow_m3s": np.where(is_lone, np.nan, outflow_m3s)})
 
 
 def _turbine_m3s(rows: Rows) -> Floats:

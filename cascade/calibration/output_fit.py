@@ -28,7 +28,7 @@ from cascade.calibration.screening import IDEAL_COEFFICIENT
 from cascade.inputs.curves import Curve
 from cascade.river.case.stations import Station
 
-_LEAST_LIMIT = 0.04  # of the mean output
+_LEAST_LIMIT = 0.1  # of the mean output
 _LEAST_SIZE = 0.8  # of the stated capacity; wear and losses explain no more
 _FAINTEST_BYPASS = 0.005  # of the month's outflow
 

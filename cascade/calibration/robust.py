@@ -14,7 +14,7 @@ from cascade.arrays import Flags, Floats, Ints
 
 Values = Mapping[str, Floats]
 _MOST_STEPS, _ENOUGH_GAIN = 40, 3e-4
-_LEAST_GAIN, _STANDARD_ERRORS = 0.02, 1.5  # that a richer form must show
+_LEAST_GAIN, _STANDARD_ERRORS = 0.02, 0.7  # that a richer form must show; floods are rare, so not more
 _SPIKE = 6  # times the usual error
 
 
@@ -144,6 +144,5 @@ def is_better(richer: Floats, simpler: Floats, sample: Sample) -> bool:
     """By enough to matter, and by more than chance would give. Errors far below the limit are mere rounding."""
     gains = np.bincount(np.unique(sample.blocks, return_inverse=True)[1], simpler - richer)
     rounding = 1e-4 * (sample.weight * sample.limit**2).sum()
-    return bool(
-        gains.sum() > max(_LEAST_GAIN * simpler.sum(), _STANDARD_ERRORS * gains.std() * len(gains) ** 0.5, rounding)
-    )
+    least, by_chance = max(_LEAST_GAIN * simpler.sum(), rounding), _STANDARD_ERRORS * gains.std() * len(gains) ** 0.5
+    return bool(gains.sum() > max(least, by_chance))

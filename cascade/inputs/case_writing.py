@@ -14,7 +14,8 @@ from cascade.inputs.text import read_bytes
 
 _LINE_WIDTH = 110
 # Their values are words, even if a file has the same name.
-_WORD_KEYS = ("name", "note", "reason", "station", "downstream", "sheet", "column", "columns", "where")
+_WORD_KEYS: tuple[str, ...] = ("name", "note", "reason", "station", "downstream", "sheet", "column", "columns", "where")
+_WORD_KEYS += ("step", "objective", "method", "holds", "fill", "stamp", "unit", "encoding")
 
 
 def toml_text(keys: Mapping[str, Any]) -> str:

@@ -8,7 +8,7 @@ import pandas as pd
 import cascade
 from benchmarks.common import heading, isolated, row, shared, timed
 
-# Plants that the reference case lacks, with round published figures: units, MW each, normal level, lowest tailwater.
+# Plants that the reference case lacks, with rough estimates: units, MW each, normal level, lowest tailwater.
 OTHERS = {
     "Wells": (10, 84, 238.0, 215.0),
     "Rocky Reach": (11, 118, 215.5, 186.0),

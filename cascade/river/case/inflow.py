@@ -17,6 +17,7 @@ from cascade.river.case.forcing import Forcing
 from cascade.river.case.recorded import Recorded, levels_at, read_recorded
 from cascade.river.case.stations import Station
 
+_LEAST_MARGIN_M = 1.0  # by which a recorded level may pass the storage curve, as in a flood
 _KINDS = ("local", "natural", "records")
 
 
@@ -91,8 +92,8 @@ def local_inflow_m3s(
 def held_back_m3s(station: Station, number: int, level_m: Floats, horizon: Horizon, forcing: Forcing) -> Floats:
     """What reaches a station and does not leave it: stored, evaporated or withdrawn. Levels are at the edges."""
     held_m3s, mean_m = forcing.withdrawal_m3s[number].copy(), forcing.forebay_m[number]
-    if station.is_reservoir:
-        held_m3s += np.diff(station.storage_at(level_m)) / (horizon.hours * 0.0036)
+    if curve := station.storage_curve:
+        held_m3s += np.diff(curve.extended_at(level_m)) / (horizon.hours * 0.0036)
         mean_m = (level_m[:-1] + level_m[1:]) / 2
     if area := station.area_curve:
         held_m3s += forcing.evaporation_mm_per_day[number] / 86.4 * np.maximum(area.extended_at(mean_m), 0)
@@ -129,10 +130,15 @@ def _recorded_levels(inflows: Inflows, station: Station, horizon: Horizon, notic
     if (gaps := np.isnan(level_m)).any():
         cure = "`fill` has nothing to fill it from" if level.fill else "supply it, or ask for `fill`"
         raise InputError(f"{level.label}: no level for the start of {listing(edges[gaps])}; {cure}")
-    if (outside := (level_m < curve.x[0]) | (level_m > curve.x[-1])).any():
+    beyond_m, span = np.maximum(curve.x[0] - level_m, level_m - curve.x[-1]), f"{curve.x[0]:g} to {curve.x[-1]:g} m"
+    if (far := beyond_m > max(_LEAST_MARGIN_M, np.ptp(curve.x) / 10)).any():
         raise InputError(
-            f"{level.label}: lies outside the storage curve, {curve.x[0]:g} to {curve.x[-1]:g} m, "
-            f"at the start of {listing(edges[outside])}"
+            f"{level.label}: lies far outside the storage curve, {span}, at the start of {listing(edges[far])}"
+        )
+    if beyond_m.max() > 0.005:
+        notices.append(
+            f"{level.label}: lies up to {beyond_m.max():.2f} m outside the storage curve, {span}, which is "
+            "extended along its end segments"
         )
     return level_m
 
