@@ -267,7 +267,10 @@ def test_the_columbia_on_years_that_the_fit_did_not_see(tmp_path, form):
     if form == "monthly":
         months = given.groupby(["station", pd.Grouper(key="date", freq="MS")])
         given = months.mean().assign(level_m=months["level_m"].last()).reset_index()
-    case = fitted_case(cascade.calibrate(cascade.load_case(folder / "case.toml"), given), tmp_path)
+    published = cascade.load_case(folder / "case.toml")
+    case = fitted_case(cascade.calibrate(published, given), tmp_path)
+    for old, new, flow_m3s in zip(published.stations, case.stations, case.natural_m3s.mean(axis=1), strict=True):
+        assert new.tailwater.level_at(flow_m3s, 0) == pytest.approx(old.tailwater.level_at(flow_m3s, 0), abs=5)
     simulated = cascade.simulate_levels(case, folder / "levels.csv")["power"].to_pandas().T["2012":]
     recorded = records.pivot(index="date", columns="station", values="generation_mw").loc[simulated.index, case.names]
     simulated, recorded = (

@@ -28,8 +28,9 @@ from cascade.calibration.screening import IDEAL_COEFFICIENT
 from cascade.inputs.curves import Curve
 from cascade.river.case.stations import Station
 
-_LEAST_LIMIT = 0.1  # of the mean output
+_LEAST_LIMIT = 0.15  # of the mean output
 _LEAST_SIZE = 0.8  # of the stated capacity; wear and losses explain no more
+_MOST_SHIFT_M, _MOST_RISE_M = 3.0, 5.0  # of a tailwater that is known only through generation
 _FAINTEST_BYPASS = 0.005  # of the month's outflow
 
 
@@ -118,11 +119,11 @@ def _terms(plant: _Plant, sample: Sample) -> dict[str, Term]:
     """In the order in which they are left out."""
     one, months, flow_m3s = np.ones(1), np.zeros(12), plant.readings.outflow_m3s
     head_m, power_mw = float(np.median(plant.readings.gross_head_m)), float(sample.observed.mean())
-    rise = head_m / flow_m3s.max()
+    shift_m, rise = min(head_m / 10, _MOST_SHIFT_M), min(head_m / 5, _MOST_RISE_M) / flow_m3s.max()
     terms = [
-        Term("shift", 0 * one, -head_m / 5, head_m / 5, head_m / 200),
+        Term("shift", 0 * one, -shift_m, shift_m, shift_m / 20),
         Term("bends", np.zeros(2), -0.3, 0.15, 0.005),
-        Term("rise", 0 * one, -rise / 3, rise / 3, rise / 200),
+        Term("rise", 0 * one, -rise, rise, rise / 20),
         Term("flows", months, 0.0, flow_m3s.max(), flow_m3s.mean() / 200, by_month=True),
         Term("heads", one, 0.6, 1.5, 0.01),
         Term("cap", np.inf * one, power_mw, 2 * sample.observed.max(), power_mw / 100),
@@ -192,7 +193,9 @@ def _fewest_terms(model: Model, terms: Sequence[Term], start: Values, sample: Sa
         fewer = [own for own in kept if own is not term]
         simpler = fitted(model, fewer, {**values, term.name: term.neutral}, sample)
         simpler_losses = held_out_losses(model, fewer, simpler, sample)
-        if not is_better(losses, simpler_losses, sample):
+        # A tailwater that would move further than any could is standing in for something else, such as spill.
+        is_implausible = term.name in ("shift", "rise") and abs(values[term.name][0]) > 0.99 * term.most
+        if is_implausible or not is_better(losses, simpler_losses, sample):
             kept, values, losses = fewer, simpler, simpler_losses
     return kept, values
 
