@@ -142,7 +142,7 @@ def check(case_file: CaseFile) -> None:
 @app.command()
 def init(
     example: Annotated[
-        str, typer.Argument(help="yalong, santo-antonio, four-reservoir, fleet, wind-tasks, wind-rounds or two-dams.")
+        str, typer.Argument(help="yalong, santo-antonio, four-reservoir, fleet, wind-tasks, wind-rounds, two-dams or three-dams.")
     ],
     folder: Path,
 ) -> None:
@@ -196,7 +196,8 @@ def newave(
 
 def _solved_river(path: Path) -> Any:
     case = cascade.load_case(path)
-    return cascade.solve(case) if getattr(case, "maintenance", None) else cascade.optimize_levels(case)
+    is_more_than_water = getattr(case, "maintenance", None) or getattr(case, "operation", None)
+    return cascade.solve(case) if is_more_than_water else cascade.optimize_levels(case)
 
 
 @app.command()

@@ -20,12 +20,18 @@ _PACKAGE = Path(__file__).parent
 
 @functools.cache
 def _digest_of_kernels(part: str) -> str:
-    """Of the kernels in one part of the package, and of the modules there that they take constants from."""
+    """Of the kernels in one part of the package, and of the modules there that they take constants from.
+
+    Kernels in any other part may call the river's.
+    """
     texts = {path: path.read_text(encoding="utf-8") for path in (_PACKAGE / part).rglob("*.py")}
     files = {path for path, text in texts.items() if "cascade.jit" in text}
     imported = {name for path in files for name in re.findall(r"from cascade\.([\w.]+) import", texts[path])}
     files |= {_PACKAGE / f"{name.replace('.', '/')}.py" for name in imported} & texts.keys()
-    return hashlib.sha256("".join(texts[path] for path in sorted(files)).encode()).hexdigest()[:10]
+    text = "".join(texts[path] for path in sorted(files))
+    if part != "river" and any(name.startswith("river.") for name in imported):
+        text += _digest_of_kernels("river")
+    return hashlib.sha256(text.encode()).hexdigest()[:10]
 
 
 def _compile(function: Kernel, **options: Any) -> Kernel:

@@ -24,6 +24,7 @@ _KINDS = {
     "wind-tasks": ("wind.tasks_case", "wind.tasks_study"),
     "wind-rounds": ("wind.rounds_case", "wind.rounds_study"),
 }
+_OPERATED_STUDY = "ensemble.operated_study"  # for a river with an [operation] table
 
 
 def load_case(path: str | os.PathLike[str], **changes: Any) -> Any:
@@ -52,7 +53,8 @@ def solve(case: Case, *, progress: Progress = silent, **options: Any) -> "xr.Dat
     """
     if not isinstance(case, Case):
         raise InputError(f"expected a case from `load_case`, not {case!r}")
-    solve_case = import_module(f"cascade.{_KINDS[case.kind][1]}").solve_case
+    study = _KINDS[case.kind][1] if getattr(case, "operation", None) is None else _OPERATED_STUDY
+    solve_case = import_module(f"cascade.{study}").solve_case
     given = {name: value for name, value in options.items() if value is not None}
     known = [name for name in inspect.signature(solve_case).parameters if name not in ("case", "progress")]
     if unknown := [name for name in given if name not in known]:

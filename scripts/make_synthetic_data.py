@@ -122,6 +122,17 @@ def two_dams(rng: np.random.Generator) -> None:
     save(pd.concat(tables), "two-dams/records.csv")
 
 
+def three_dams(rng: np.random.Generator) -> None:
+    months = pd.date_range("1971-01-01", "2020-12-01", freq="MS", name="date")
+    count, season = len(months), np.cos(2 * np.pi * (months.month.to_numpy() - 3.5) / 12)
+    regional = 0.65 * season + 0.4 * drifting(rng, count, 0.65)
+    flows = {
+        name: (median_m3s * np.exp(regional + 0.15 * drifting(rng, count, 0.3))).round(1)
+        for name, median_m3s in (("High", 170), ("Gorge", 55), ("Weir", 20))
+    }
+    save(pd.DataFrame(flows, months), "three-dams/inflow.csv")
+
+
 if __name__ == "__main__":
-    for seed, write in enumerate((santo_antonio, fleet, wind, two_dams)):
+    for seed, write in enumerate((santo_antonio, fleet, wind, two_dams, three_dams)):
         write(np.random.default_rng(seed))

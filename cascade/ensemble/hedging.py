@@ -2,18 +2,22 @@
 
 import math
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from cascade.arrays import Floats, Ints
+from cascade.errors import InputError
 from cascade.maintenance.aims import energy_aims, spill_aim, window_aim
-from cascade.maintenance.board import Board
+from cascade.maintenance.board import Board, board_of
+from cascade.maintenance.case import MaintainedRiver
 from cascade.maintenance.dating import Dates, dates_by, without_proof
 from cascade.maintenance.water import Water
 from cascade.maintenance.windows import Windows, planned_windows
 from cascade.outages.problem import Aim, LoadCost
 from cascade.progress import Progress
 
+_DEFAULT_RELIABILITY = 0.8
 _PIECES = 12  # of a day's mean cost
 
 
@@ -41,6 +45,7 @@ class Hedge:
         self.board, self.reliability = board, reliability
         self.reliable = ReliableWindows(board, reliability)
         self.aims: dict[str, list[Aim]] = {}
+        self._by_windows: Dates | None = None
 
     def add(self, water: Water) -> None:
         self.reliable.add(water, planned_windows(water))
@@ -57,6 +62,28 @@ class Hedge:
             return dates_by(self.board, windows, [window_aim(self.board, windows)], seconds, progress=progress)
         aims = [_mean_aim(years) for years in self.aims.values()]
         return without_proof(dates_by(self.board, windows, aims, seconds, progress=progress))
+
+    def by_windows(self, seconds: float, progress: Progress) -> Dates:
+        """Only a start and a yardstick, and so worth no long proof."""
+        if self._by_windows is None:
+            windows = self.reliable.windows()
+            aim = replace(window_aim(self.board, windows), tie_break=True)
+            self._by_windows = dates_by(self.board, windows, [aim], seconds, progress=progress)
+        return self._by_windows
+
+
+def hedge_of(case: MaintainedRiver, reliability: float | None, schedule: Any) -> Hedge | None:
+    """None for a case without jobs."""
+    if reliability is not None and not 0 < reliability <= 1:
+        raise InputError("reliability: expected a share above 0 and up to 1, such as 0.8")
+    if case.maintenance is None:
+        if reliability is not None or schedule is not None:
+            raise InputError("a reliability or a schedule needs a case with a [maintenance] job list")
+        return None
+    if case.maintenance.cycle:
+        raise InputError("an overhaul cycle of several years cannot be run over many inflow years; use a job list")
+    by_default = _DEFAULT_RELIABILITY if case.maintenance.objective == "window" else None
+    return Hedge(board_of(case), reliability or by_default)
 
 
 def _on_days(load: LoadCost, days: Ints) -> LoadCost:

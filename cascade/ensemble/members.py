@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
+from cascade.arrays import Floats
 from cascade.errors import InputError
 from cascade.inputs import sizes
 from cascade.inputs.findings import Findings, listing
@@ -12,7 +13,11 @@ from cascade.inputs.layouts import Wanted, read_series
 from cascade.inputs.periods import parse_years
 from cascade.inputs.series import Series
 from cascade.maintenance.case import MaintainedRiver
-from cascade.river.case.inflow import Inflows
+from cascade.operation.case import Lesson
+from cascade.operation.policy import Policy
+from cascade.operation.seasons import season_places
+from cascade.river.case.forcing import forcing_of
+from cascade.river.case.inflow import Inflows, with_losses_withdrawn
 from cascade.river.case.river_case import Records, in_year
 
 
@@ -22,12 +27,42 @@ class Member:
     year: int
     scale: float
     inflow: Mapping[str, Series] | None = None  # a forecast, instead of the case's record
+    local_m3s: Floats | None = None  # on the case's own periods, instead of either
 
     def case_from(self, base: MaintainedRiver) -> MaintainedRiver:
         """Without the records, so that it is small enough to send to a worker. Prices stay those of the case."""
         assert base.records is not None
-        own = replace(base, records=Records(Inflows(self.inflow, _natural(base)), None)) if self.inflow else base
-        return replace(in_year(own, self.year, self.scale), records=None, source=None)
+        if self.local_m3s is not None:
+            forcing = forcing_of(base.stations, base.horizon, Findings())
+            inflow_m3s, forcing = with_losses_withdrawn(base.stations, self.local_m3s, forcing)
+            own = replace(base, inflow_m3s=inflow_m3s, forcing=forcing, horizon_notices=())
+        else:
+            own = replace(base, records=Records(Inflows(self.inflow, _natural(base)), None)) if self.inflow else base
+            own = in_year(own, self.year, self.scale)
+        return replace(own, records=None, source=None, operation=None)
+
+
+def futures_of(case: MaintainedRiver, notices: list[str]) -> list[Member]:
+    """What the horizon may bring, for all that is known before it: the learning years, or else the earlier ones."""
+    horizon, learned = case.horizon, case.operation
+    if isinstance(learned, Lesson | Policy):
+        years, seasons, stations = learned.local_m3s.shape
+        in_turn, places = learned.local_m3s.reshape(-1, stations).T, season_places(horizon.days, seasons).astype(int)
+        places -= places[0] // seasons * seasons
+        by_day = (in_turn[:, (places + number * seasons) % (years * seasons)] for number in range(years))
+        return [
+            Member(year, horizon.start.year, 1.0, local_m3s=horizon.period_means(local_m3s))
+            for year, local_m3s in zip(learned.years, by_day, strict=True)
+        ]
+    assert case.records is not None
+    begins = max(series.starts[0] for series in case.records.inflow.series.values()).astype("M8[D]").item()
+    earlier = [horizon.in_year(year) for year in range(max(begins.year, 1700), horizon.start.year)]
+    found = [own.start.year for own in earlier if begins <= own.start and own.end < horizon.start]
+    if not found:
+        notices.append(
+            "The record has no earlier year, so the dates are chosen with the horizon's own inflow, which flatters them"
+        )
+    return [Member(year, year, 1.0) for year in found or [horizon.start.year]]
 
 
 def _natural(case: MaintainedRiver) -> dict[str, str]:

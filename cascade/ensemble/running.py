@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 
 from cascade.cores import core_count, thread_pool
-from cascade.ensemble.work import Outcome, Request, answer
+from cascade.ensemble.work import Outcome, Request
 from cascade.errors import InputError, OutputError
 
 
@@ -23,7 +23,8 @@ from cascade.errors import InputError, OutputError
 def code_digest() -> str:
     """Answers are reused, and workers trusted, only where the code that solves is the same."""
     package = Path(__file__).parents[1]
-    files = sorted(path for part in ("river", "maintenance", "ensemble") for path in (package / part).rglob("*.py"))
+    parts = ("river", "operation", "maintenance", "ensemble")
+    files = sorted(path for part in parts for path in (package / part).rglob("*.py"))
     return hashlib.sha256(b"".join(path.read_bytes().replace(b"\r", b"") for path in files)).hexdigest()[:12]
 
 
@@ -57,7 +58,7 @@ class Store:
 def _answer_with_same_code(request: Request, digest: str) -> Outcome:
     if digest != code_digest():
         raise InputError("a worker of the cluster has another version of cascade; install the same one everywhere")
-    return answer(request)
+    return request.answer()
 
 
 #: Hands a request to a worker, and returns its future.
@@ -75,7 +76,7 @@ def workers(client: Any, count: int | None) -> Iterator[tuple[Submit, int]]:
         # The kernels release the interpreter. A spare thread keeps the cores busy while another waits for it.
         count = count or cores + (cores > 1)
         with thread_pool(count) as pool:
-            yield (lambda request: pool.submit(answer, request)), 4 * count
+            yield (lambda request: pool.submit(request.answer)), 4 * count
         return
     with _connected(client) as connected, connected.get_executor(pure=False, retries=1) as executor:
         yield (
@@ -119,3 +120,12 @@ def answers(
             outcome = outcome.result()
             store.put(key, outcome)
         yield request, outcome
+
+
+@contextmanager
+def asking(
+    client: Any, threads: int | None, checkpoints: str | os.PathLike[str] | None
+) -> Iterator[Callable[[Iterable[Request]], Iterator[tuple[Request, Outcome]]]]:
+    """`answers`, bound to the workers and the store."""
+    with workers(client, threads) as (submit, under_way):
+        yield functools.partial(answers, submit=submit, under_way=under_way, store=Store(checkpoints))

@@ -1,6 +1,6 @@
 """What a worker does for one member. Everything goes in and out by value, so workers need no shared disk."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from typing import Any
 
 import numpy as np
@@ -10,7 +10,7 @@ from cascade.digest import digest_of
 from cascade.errors import NoPlanError
 from cascade.maintenance.case import MaintainedRiver
 from cascade.maintenance.evaluation import Judgement, judged
-from cascade.maintenance.water import River, Water, planned_water
+from cascade.maintenance.water import DayPlan, River, Water, planned_water
 from cascade.river.case.schema import SolverOptions
 from cascade.river.physics.score import score_of
 from cascade.river.solvers.water_plan import WaterPlan
@@ -20,49 +20,63 @@ Outcome = dict[str, Any]  # of arrays, so that it can be stored
 
 @dataclass(frozen=True)
 class Request:
-    """The plan without maintenance or, given that plan's storages, the daily plans with and without each outage."""
+    """For the plan without maintenance. Requests for other work add to it."""
 
     case: MaintainedRiver
     options: SolverOptions
-    storage_hm3: Floats | None = None
-    units_out: tuple[Ints, ...] = ()  # on (group, day)
 
     @property
     def key(self) -> str:
-        return digest_of(self.case.digest, self.options, self.storage_hm3, self.units_out).removeprefix("sha256:")
+        others = [getattr(self, own.name) for own in fields(self) if own.name != "case"]
+        return digest_of(type(self).__name__, self.case.digest, *others).removeprefix("sha256:")
 
-
-def answer(request: Request) -> Outcome:
-    if request.storage_hm3 is None:
+    def answer(self) -> Outcome:
         try:
-            plan = planned_water(request.case, request.options).plan
+            plan = planned_water(self.case, self.options).plan
         except NoPlanError as error:
             return {"no_plan": np.array(str(error))}
         return {"storage_hm3": plan.storage_hm3, "converged": np.array(plan.converged)}
-    water = restored_water(request, {"storage_hm3": request.storage_hm3, "converged": True})
-    judgements = [judged(water, np.array(units_out)) for units_out in request.units_out]
-    plans = [(own.replanned.plan, own.free.plan) for own in judgements]
+
+    def water(self, outcome: Outcome) -> Water:
+        """From the answer for the plan without maintenance."""
+        river, storage_hm3 = River(self.case), np.array(outcome["storage_hm3"], order="C")
+        plan = WaterPlan(storage_hm3, score_of(river.base_network, storage_hm3), bool(outcome["converged"]))
+        return Water(river, river.cut, plan, self.options)
+
+
+@dataclass(frozen=True)
+class Trial(Request):
+    """For the daily plans with and without each schedule's outages."""
+
+    units_out: tuple[Ints, ...]  # on (group, day)
+    storage_hm3: Floats  # of the plan without maintenance
+
+    def answer(self) -> Outcome:
+        water = self.water({"storage_hm3": self.storage_hm3, "converged": True})
+        judgements = [judged(water, np.array(units_out)) for units_out in self.units_out]
+        return outcome_of([(own.replanned, own.free) for own in judgements])
+
+    def judgements(self, water: Water, outcome: Outcome) -> list[Judgement]:
+        return [
+            Judgement(
+                water,
+                units_out,
+                water.restored(units_out, storage_hm3[0], bool(converged[0])),
+                water.restored(water.river.units.none_out, storage_hm3[1], bool(converged[1])),
+            )
+            for units_out, storage_hm3, converged in zip(
+                self.units_out, outcome["storage_hm3"], outcome["converged"], strict=True
+            )
+        ]
+
+
+def outcome_of(pairs: list[tuple[DayPlan, DayPlan]]) -> Outcome:
     return {
-        "storage_hm3": np.array([[plan.storage_hm3 for plan in pair] for pair in plans]),
-        "converged": np.array([[plan.converged for plan in pair] for pair in plans]),
+        "storage_hm3": np.array([[own.plan.storage_hm3 for own in pair] for pair in pairs]),
+        "converged": np.array([[own.plan.converged for own in pair] for pair in pairs]),
     }
 
 
-def restored_water(request: Request, outcome: Outcome) -> Water:
-    river, storage_hm3 = River(request.case), np.array(outcome["storage_hm3"], order="C")
-    plan = WaterPlan(storage_hm3, score_of(river.base_network, storage_hm3), bool(outcome["converged"]))
-    return Water(river, river.cut, plan, request.options)
-
-
-def restored_judgements(water: Water, request: Request, outcome: Outcome) -> list[Judgement]:
-    return [
-        Judgement(
-            water,
-            units_out,
-            water.restored(units_out, storage_hm3[0], bool(converged[0])),
-            water.restored(water.river.units.none_out, storage_hm3[1], bool(converged[1])),
-        )
-        for units_out, storage_hm3, converged in zip(
-            request.units_out, outcome["storage_hm3"], outcome["converged"], strict=True
-        )
-    ]
+def in_member(case: MaintainedRiver, member: MaintainedRiver, units_out: Ints) -> Ints:
+    """In another year, each day takes the outages of the same date."""
+    return np.minimum(units_out[:, case.horizon.same_days(member.horizon)], River(member).units.usable)

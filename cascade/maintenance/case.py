@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field, fields, replace
 from datetime import date
-from typing import Self
+from typing import TYPE_CHECKING, Self
 
 from cascade.errors import InputError
 from cascade.inputs import sizes
@@ -17,6 +17,9 @@ from cascade.maintenance.schema import Blackout, Crew, ForcedOutage, MaintainedR
 from cascade.river.case import RiverCase
 from cascade.river.case.reading import read_river
 from cascade.river.case.stations import Station
+
+if TYPE_CHECKING:
+    from cascade.operation.case import Operating
 
 
 @dataclass(frozen=True)
@@ -39,9 +42,10 @@ class Maintenance:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class MaintainedRiver(RiverCase):
-    """What a river's case file gives: the river, and its maintenance if it has any."""
+    """What a river's case file gives: the river, its maintenance, and how it is run if not with foresight."""
 
     maintenance: Maintenance | None = None
+    operation: "Operating | None" = None
 
     @property
     def settings(self) -> Maintenance:
@@ -49,7 +53,8 @@ class MaintainedRiver(RiverCase):
         return self.maintenance
 
     def _inputs(self) -> list[object]:
-        return [*super()._inputs(), self.maintenance]
+        operation = [] if self.operation is None else [self.operation]
+        return [*super()._inputs(), self.maintenance, *operation]
 
     def years_later(self, years: int) -> Self:
         """Of the maintenance, only the forced outages bear on the water of another year."""
@@ -61,13 +66,18 @@ class MaintainedRiver(RiverCase):
 
 
 def read_case(raw: Section, findings: Findings) -> MaintainedRiver | None:
-    river = read_river(raw, findings, MaintainedRiverKeys)
-    maintenance = _read_maintenance(raw, river.stations, river.horizon, findings)
+    river = read_river(raw, findings, MaintainedRiverKeys, free_ends="operation" in raw)
+    maintenance, operation = _read_maintenance(raw, river.stations, river.horizon, findings), None
+    if "operation" in raw:
+        from cascade.operation.case import read_operation  # here, since it loads the compiler
+
+        operation = read_operation(raw, river.case, findings)
+        if maintenance and maintenance.cycle:
+            findings.problems.append(f"{raw.place('operation')}: cannot go with an overhaul cycle; use a job list")
     if river.case is None:
         return None
-    return MaintainedRiver(
-        **{own.name: getattr(river.case, own.name) for own in fields(river.case)}, maintenance=maintenance
-    )
+    parts = {own.name: getattr(river.case, own.name) for own in fields(river.case)}
+    return MaintainedRiver(**parts, maintenance=maintenance, operation=operation)
 
 
 def _read_maintenance(

@@ -12,6 +12,7 @@ from cascade.river.case.schema import RiverKeys
 class MaintainedRiverKeys(RiverKeys):
     maintenance: Any = None
     availability: Any = None
+    operation: Any = None
 
 
 class MaintenanceKeys(Schema):

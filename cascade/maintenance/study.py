@@ -31,6 +31,7 @@ from cascade.maintenance.water import Water, given_water, planned_water
 from cascade.maintenance.windows import planned_windows
 from cascade.progress import Progress
 from cascade.results import Variables, add_notices, table_variables
+from cascade.river.physics.score import Score
 from cascade.river.results.dataset import delivered_with_all_units, water_dataset
 from cascade.river.results.limit_costs import limit_cost_variables
 from cascade.river.results.missed import missed_limits
@@ -103,14 +104,22 @@ def _maintenance_study(
     if own:
         plans["your schedule"] = judged(water, own.board.units_out(own.schedule))
     progress("Rating the stations", 0, 1)
+    return scheduled_dataset(plans, years, own, method, notices)
+
+
+def scheduled_dataset(
+    plans: dict[str, Judgement], years: list[PlannedYear], own: OwnSchedule | None, method: str, notices: list[str]
+) -> xr.Dataset:
+    """`plans` has "this plan" first, and "your schedule" where there is an `own` one."""
+    ours = plans["this plan"]
     result = add_schedule(_delivered_dataset(plans, method, notices), years)
     if len(years) == 1:
-        result = result.assign(daily_variables(judgements[0]))
+        result = result.assign(daily_variables(ours))
     if own:
-        missed = missed_limits(water.river.daily, plans["your schedule"].delivered.run)
+        missed = missed_limits(ours.water.river.daily, plans["your schedule"].delivered.run)
         result = result.assign(own_schedule_variables(own) | table_variables("own_missed", missed))
-    if board.settings.replan_from:
-        result.attrs["replan_from"] = str(board.settings.replan_from)
+    if replan_from := years[0].board.settings.replan_from:
+        result.attrs["replan_from"] = str(replan_from)
     return result
 
 
@@ -118,13 +127,8 @@ def _delivered_dataset(plans: dict[str, Judgement], method: str, notices: list[s
     """The water that is delivered with the first of the plans, and what each of them costs."""
     ours = plans["this plan"]
     water, delivered = ours.water, ours.for_result()
-    stages = list(water.plan.stages)
-    if ours.without_maintenance is not water.as_planned:
-        stages.append(("by the day", ours.free.plan.score, ours.free.plan.stages[-1][2]))
-    stages.append(
-        ("with the outages", delivered.plan.score, delivered.plan.stages[-1][2] if delivered.plan.stages else 0)
-    )
-    delivered = replace(delivered, plan=replace(delivered.plan, stages=stages))
+    if water.river.case.operation is None:
+        delivered = replace(delivered, plan=replace(delivered.plan, stages=_stages(ours)))
     result = water_dataset(water.river.case, delivered, method, notices)
     rows = [{"plan": name} | plan.figures() | plan.availability()[1] for name, plan in plans.items()]
     tables = table_variables("comparison", rows) | table_variables("availability", ours.availability()[0])
@@ -139,6 +143,13 @@ def _delivered_dataset(plans: dict[str, Judgement], method: str, notices: list[s
     if water.can_replan and water.options is not water.replan_options:
         add_notices(result, ["Water that is planned again around outages is always refined, also under dp-poa"])
     return result
+
+
+def _stages(ours: Judgement) -> list[tuple[str, Score, int]]:
+    stages, plan = list(ours.water.plan.stages), ours.delivered.plan
+    if ours.without_maintenance is not ours.water.as_planned:
+        stages.append(("by the day", ours.free.plan.score, ours.free.plan.stages[-1][2]))
+    return [*stages, ("with the outages", plan.score, plan.stages[-1][2] if plan.stages else 0)]
 
 
 def _plan_cycle(water: Water, board: Board, seconds: float, progress: Progress) -> list[PlannedYear]:

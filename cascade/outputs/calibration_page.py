@@ -9,6 +9,7 @@ import xarray as xr
 from cascade.inputs.findings import listing
 from cascade.outputs import calibration_plots
 from cascade.outputs.page import Page, Part, counted, energy_text
+from cascade.outputs.tables import in_gwh
 from cascade.results import files_of, table_of
 
 _NOTICEABLE_PERCENT = 2.0
@@ -29,20 +30,18 @@ def page_of(result: xr.Dataset) -> Page:
         "generation": partial(calibration_plots.monthly_generation, result),
         "scatter": partial(calibration_plots.scatter, result),
     }
-    page.parts += [Part(title, _METHOD, _in_gwh(errors)), Part("Simulated and recorded generation", plots=plots)]
+    page.parts += [Part(title, _METHOD, in_gwh(errors)), Part("Simulated and recorded generation", plots=plots)]
     if calibration_plots.with_tailwater(result).sizes["station"]:
         page.parts.append(Part("Tailwater", plots={"tailwater": partial(calibration_plots.tailwater, result)}))
+    page.assumptions.append(
+        "Recorded levels and flows are replayed, so the errors assume no knowledge of later inflow."
+    )
     _add_optimum(page, result)
     if is_fit:
         _add_changes(page, result)
     _add_set_aside(page, result)
     _add_balance(page, result)
     return page
-
-
-def _in_gwh(table: pd.DataFrame) -> pd.DataFrame:
-    names = {name: f"{name.removesuffix('mwh')}gwh" for name in table if name.endswith("_mwh")}
-    return table.assign(**{name: table[name] / 1e3 for name in names}).rename(columns=names)
 
 
 def _signed(percent: float) -> str:
@@ -90,7 +89,7 @@ def _add_optimum(page: Page, result: xr.Dataset) -> None:
         "recorded and simulated is the model's error, and no gain."
     )
     page.tables["optimum"] = table
-    page.parts.append(Part("Beside the optimum", text, _in_gwh(table)))
+    page.parts.append(Part("Beside the optimum", text, in_gwh(table)))
 
 
 def _add_changes(page: Page, result: xr.Dataset) -> None:

@@ -14,9 +14,10 @@ from matplotlib.figure import Figure
 from cascade.errors import InputError
 from cascade.inputs.periods import ONE_DAY
 from cascade.outputs import maps, style
+from cascade.outputs.knowledge_text import FORESIGHT, knowledge_line
 from cascade.outputs.page import Page, Part, energy_text
 from cascade.outputs.river_plots import names_of, plants_of, reservoirs_of
-from cascade.results import described
+from cascade.results import Variables, described
 
 _COMPARED = ["level", "power", "energy", "spill", "shortfall", "repairable_units", "min_level", "max_level"]
 
@@ -43,7 +44,7 @@ def compare(results: Mapping[str, xr.Dataset]) -> xr.Dataset:
     if problems:
         raise InputError(problems)
     aligned = [result.sel(station=first["station"]) for result in results.values()]
-    variables = {
+    variables: Variables = {
         name: (("case", *first[name].dims), np.array([result[name].values for result in aligned]), first[name].attrs)
         for name in _COMPARED
     }
@@ -64,6 +65,8 @@ def compare(results: Mapping[str, xr.Dataset]) -> xr.Dataset:
     coordinates = {name: first[name].variable for name in ("station", "time", "edge", "time_bounds")} | {
         "case": np.array(list(results), dtype=object)
     }
+    knowledge = np.array([knowledge_line(result) for result in results.values()], dtype=object)
+    variables["knowledge"] = ("case", knowledge, {"long_name": "what is known of the inflow"})
     return xr.Dataset(
         variables | {"window_change": change, "unit_count": first["unit_count"].variable}, coordinates, attributes
     )
@@ -110,6 +113,19 @@ def _difference(mwh: float) -> str:
     return "the same as" if abs(mwh) < 0.05 else f"{energy_text(abs(mwh))} {'less' if mwh < 0 else 'more'} than"
 
 
+def _assumptions(result: xr.Dataset) -> list[str]:
+    known = result["knowledge"].values.tolist() if "knowledge" in result else [FORESIGHT]
+    if len(set(known)) == 1:
+        lines = known[:1]
+    else:
+        lines = [f"{case}: {line}" for case, line in zip(result["case"].values, known, strict=True)]
+    reservoirs = reservoirs_of(result.isel(case=0))["station"]
+    ends_m = result["level"].sel(station=reservoirs).values[..., [0, -1]]
+    if np.ptp(ends_m, axis=0).max(initial=0) > 0.01:
+        lines.append("The cases start or end at different levels, and the energy leaves that water out.")
+    return lines
+
+
 def page_of(result: xr.Dataset) -> Page:
     cases, days = result["case"].values, np.diff(result["edge"].values) / ONE_DAY
     energy_mwh, change = result["energy"].sum(("station", "time")).values, result["window_change"].values
@@ -133,6 +149,7 @@ def page_of(result: xr.Dataset) -> Page:
     stations = (result["energy"].sum("time") / 1e3).to_dataframe("energy_gwh").reset_index()
     stations["window_unit_days"] = (result["repairable_units"].values @ days).astype(int).ravel()
     page = Page(answer, parts=[Part("Totals", table=totals)], tables={"comparison": totals, "stations": stations})
+    page.assumptions += _assumptions(result)
     if result["unit_count"].any():
         page.parts.append(Part("Windows", plots={"window-changes": partial(_window_changes, result)}))
     if (reservoirs := reservoirs_of(result.isel(case=0))).sizes["station"]:

@@ -100,7 +100,8 @@ def page_of(result: xr.Dataset) -> Page:
         else:
             page.answer.append(f"With {name} the best plan found costs {money_text(other)} an hour.")
     page.assumptions.append(
-        "The cost is the long-run mean per hour of overhauling each unit at its planned age, without discounting."
+        "The cost is the long-run mean per hour of overhauling each unit at its planned age, without discounting. "
+        "Failures are not known in advance, only their rates."
     )
     schedule = jobs if len(jobs) else pd.DataFrame(columns=["plant", "unit", "start", "end"])
     page.tables = {

@@ -74,6 +74,7 @@ def page_of(result: xr.Dataset) -> Page:
         f"{counted(first['lifetimes'].sum(), 'record')} with {counted(first['failures'].sum(), 'failure')}."
     )
     page = Page([answer, "components.csv is the table that a fleet case reads."])
+    page.assumptions.append("The rates rest on past lifetimes alone, and foretell no single failure.")
     files = {
         "components": "fitted",
         "estimates": "estimate",

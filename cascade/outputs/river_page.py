@@ -8,24 +8,31 @@ from matplotlib.figure import Figure
 
 from cascade.inputs.periods import ONE_DAY
 from cascade.outputs import river_plots
+from cascade.outputs.knowledge_text import knowledge_line
 from cascade.outputs.missed_text import missed_lines
+from cascade.outputs.operation_page import add_operation, yearly_text
 from cascade.outputs.page import Page, Part, day_text, energy_text, first_few, money_text
 from cascade.outputs.river_tables import plan_table, price_table, station_totals, water_account
 from cascade.outputs.schedule_page import add_schedule
 from cascade.results import table_of
 
-KNOWN_INFLOW = "Inflow is taken as known in advance. Real operation, which must hedge, gives somewhat less."
+_SUBJECTS = {
+    "given levels": "The given levels yield",
+    "chart": "Run by the chart, the river yields",
+    "fitted water values": "Run by the policy, the river yields",
+    "stochastic DP": "Run by the policy, the river yields",
+}
 
 
 def page_of(result: xr.Dataset) -> Page:
     edges, missed = result["edge"].values, table_of(result, "missed")
     revenue = f", worth {result.attrs['revenue']:,.1f}" if "revenue" in result.attrs else ""
-    subject = "The given levels yield" if result.attrs["method"] == "given levels" else "The plan yields"
+    subject = _SUBJECTS.get(result.attrs["method"], "The plan yields")
     answer = (
         f"{subject} {energy_text(result.attrs['energy_mwh'])}{revenue} from "
-        f"{day_text(edges[0])} to {day_text(edges[-1] - ONE_DAY)}."
+        f"{day_text(edges[0])} to {day_text(edges[-1] - ONE_DAY)}{yearly_text(result)}."
     )
-    page = Page([answer], first_few(missed_lines(missed)), assumptions=[KNOWN_INFLOW])
+    page = Page([answer], first_few(missed_lines(missed)), assumptions=[knowledge_line(result)])
     page.tables["plan"] = plan_table(result)
     if not missed.empty:
         page.tables["missed-limits"] = missed
@@ -38,6 +45,8 @@ def page_of(result: xr.Dataset) -> Page:
     if not result.attrs["converged"]:
         page.shortfalls.append("The solver stopped before it had converged, so a better water plan may exist.")
     _add_terms(page, result)
+    if "knowledge" in result.attrs:
+        add_operation(page, result)
     _add_limit_costs(page, result)
     _add_water(page, result)
     return page
@@ -78,6 +87,8 @@ def _add_limit_costs(page: Page, result: xr.Dataset) -> None:
 
 def _windows_text(result: xr.Dataset) -> str:
     text = "A unit can be spared when the others can give the planned output and the peak reserve all through."
+    if "knowledge" in result.attrs:
+        return text + " These are the windows that this inflow brought; they could not be known in advance."
     if "almost_free" not in result:
         return text + " Many plans give nearly the same energy, and another may have a window where this one has none."
     return text + (

@@ -26,6 +26,7 @@ _PLAN_COLUMNS = {
     "withdrawal": "withdrawal_m3s",
     "bypass": "bypass_m3s",
     "tailwater": "tailwater_m",
+    "left_chart": "left_chart",
 }
 _DAY_COLUMNS = {
     "units_running": "units_running",
@@ -62,6 +63,12 @@ def plan_table(result: xr.Dataset) -> pd.DataFrame:
 
 def day_table(result: xr.Dataset) -> pd.DataFrame:
     return long_table(result, "day", _present(result, _DAY_COLUMNS))
+
+
+def probability_table(result: xr.Dataset) -> pd.DataFrame:
+    shares = result["window_probability"]
+    columns = {f"at_least_{units}": own for units, own in zip(shares["units_out"].values, shares.values, strict=True)}
+    return long_table(result, "time", columns)
 
 
 def price_table(result: xr.Dataset) -> pd.DataFrame:

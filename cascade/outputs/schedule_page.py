@@ -6,11 +6,12 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from cascade.outputs import schedule_plots
+from cascade.outputs import schedule_plots, year_plots
 from cascade.outputs.missed_text import missed_lines
 from cascade.outputs.page import Page, Part, counted, day_text, first_few
-from cascade.outputs.river_tables import day_table
+from cascade.outputs.river_tables import day_table, probability_table
 from cascade.outputs.schedule_text import own_schedule_answer, schedule_answer
+from cascade.outputs.trials import add_trials
 from cascade.results import table_of
 
 _RATINGS = (
@@ -48,10 +49,24 @@ def add_schedule(page: Page, result: xr.Dataset) -> None:
         page.parts.append(Part("What the schedule costs", text, plans))
         if plans["plan"].iloc[-1] == "your schedule":
             _add_own_schedule(page, result, plans.iloc[-1], days)
+    if "trial_year" in result:
+        _add_other_years(page, result)
     if "units_running" in result and result.attrs["objective"] != "window":
         page.parts.append(Part("Units day by day", plots={"units": partial(schedule_plots.unit_states, result)}))
     if not (months := table_of(result, "availability")).empty:
         _add_availability(page, result, months, plans.iloc[0])
+
+
+def _add_other_years(page: Page, result: xr.Dataset) -> None:
+    count = len(np.unique(result["trial_year"]))
+    page.answer.append(
+        f"The dates are chosen before the inflow is known, for {counted(count, 'year')} of the record run from the "
+        "same levels. In those years:"
+    )
+    add_trials(page, result, "The schedule in the years that it is chosen for")
+    page.tables["window-probability"] = probability_table(result)
+    plots = {"window-probability": partial(year_plots.window_probability, result)}
+    page.parts.append(Part("Windows in those years", plots=plots))
 
 
 def overridden_lines(result: xr.Dataset) -> list[str]:
@@ -65,7 +80,9 @@ def _assumptions(result: xr.Dataset) -> list[str]:
             "An earlier version made this result. It limited output by a period's mean availability, or not at all, "
             "so losses and shortfalls may be understated. Run the case again."
         ]
-    if result.attrs["objective"] == "energy":
+    if result.attrs["objective"] == "energy" and "knowledge" in result.attrs:
+        lines = ["The operator sets the levels at each period's end. The days between are planned around the outages."]
+    elif result.attrs["objective"] == "energy":
         lines = [
             "The water is planned by the day around the outages, with the inflow and limits of the case's periods."
         ]

@@ -60,6 +60,11 @@ def xlsx_bytes(table: pd.DataFrame, sheet_name: str) -> bytes:
     return buffer.getvalue()
 
 
+def in_gwh(table: pd.DataFrame) -> pd.DataFrame:
+    names = {name: f"{name.removesuffix('mwh')}gwh" for name in table if name.endswith("_mwh")}
+    return table.assign(**{name: table[name] / 1e3 for name in names}).rename(columns=names)
+
+
 def heading(column: str) -> str:
     """`energy_gwh` becomes `Energy (GWh)`."""
     name, _, ending = column.rpartition("_")

@@ -45,6 +45,8 @@ _SUMMARY_TABLES = {
     "error": "errors",
     "change": "changes",
     "optimum": "optimum",
+    "knowledge": "beside_foresight",
+    "reliability": "output_held",
 }
 
 

@@ -27,12 +27,14 @@ class RiverReading:
     case: RiverCase | None
 
 
-def read_river(raw: Section, findings: Findings, schema: type[RiverKeys] = RiverKeys) -> RiverReading:
+def read_river(
+    raw: Section, findings: Findings, schema: type[RiverKeys] = RiverKeys, *, free_ends: bool = False
+) -> RiverReading:
     """`schema` may allow further keys, which the caller reads."""
     keys = check(schema, raw, findings)
     dates = check_part(SteppedDates, raw, "horizon", findings)
     solver = check_part(SolverOptions, raw, "solver", findings) or SolverOptions()
-    sections, stations = read_stations(raw, findings)
+    sections, stations = read_stations(raw, findings, free_ends=free_ends)
     limits = read_limits(raw, list(sections), stations, findings)
     step = dates.step if dates else "day"
     records = Records(read_inflows(raw, sections, step, findings), _read_price(raw, sections, step, findings))
@@ -56,7 +58,9 @@ def read_river(raw: Section, findings: Findings, schema: type[RiverKeys] = River
     return replace(partly, case=replace(case, horizon_notices=(*notices.notices, *doubts_about(case))))
 
 
-def read_stations(raw: Section, findings: Findings) -> tuple[dict[str, Section], dict[str, Station]]:
+def read_stations(
+    raw: Section, findings: Findings, *, free_ends: bool = False
+) -> tuple[dict[str, Section], dict[str, Station]]:
     """The section of every named station, and the valid stations in the order of the river."""
     holder = raw
     if "stations" in raw:
@@ -77,9 +81,19 @@ def read_stations(raw: Section, findings: Findings) -> tuple[dict[str, Section],
     sizes.refuse_above(len(entries), sizes.STATIONS, f"{holder.origin}: stations")
     sections = {str(e["name"]): e for e in entries if isinstance(e, Section) and isinstance(e.get("name"), str)}
     checked = check_each(StationKeys, holder, "station", findings)
+    if free_ends:
+        checked = [(_with_free_end(keys, findings), section) for keys, section in checked]
     built = {keys.name: read_station(keys, section, findings) for keys, section in checked}
     order = river_order([(keys.name, keys.downstream, section) for keys, section in checked], list(sections), findings)
     return sections, {str(name): station for name in order if (station := built[name])}
+
+
+def _with_free_end(keys: StationKeys, findings: Findings) -> StationKeys:
+    if keys.storage_curve is None and keys.forebay_polynomial is None:
+        return keys
+    if isinstance(keys.end_level_m, float):
+        findings.notices.append(f"{keys.name}: end_level_m has no effect, since a run without foresight ends freely")
+    return keys.model_copy(update={"end_level_m": "free"})
 
 
 def _read_price(raw: Section, sections: dict[str, Section], step: str, findings: Findings) -> dict[str, Series] | None:

@@ -70,35 +70,40 @@ def outflow_of(cell: Any, surplus_m3s: float) -> float:
     return min(surplus_m3s - least_surplus_m3s(cell), 0.0)
 
 
+@inlined
+def route_period(net: Network, storage_hm3: Floats, period: int, dry: Flags, out: Flows) -> None:
+    """`out` has the levels at its edges already."""
+    for number in range(len(net.stations)):
+        out.surplus_m3s[period, number] = 0.0
+    for number in range(len(net.stations)):
+        station, cell = net.stations[number], net.cells[period, number]
+        own, mean_m, drawn_hm3 = station["reservoir"], cell["forebay_m"], 0.0
+        if own >= 0:
+            mean_m = (out.level_m[period, number] + out.level_m[period + 1, number]) / 2
+            drawn_hm3 = storage_hm3[period, own] - storage_hm3[period + 1, own]
+        surplus_m3s = out.surplus_m3s[period, number] + cell["local_m3s"] - cell["withdrawal_m3s"]
+        surplus_m3s += release_m3s(net, period, number, drawn_hm3, mean_m)
+        out.mean_level_m[period, number], out.surplus_m3s[period, number] = mean_m, surplus_m3s
+        if station["downstream"] < 0:
+            continue
+        if dry.size == 0:
+            out.surplus_m3s[period, station["downstream"]] += outflow_of(cell, surplus_m3s)
+        elif not dry[period, number]:
+            out.surplus_m3s[period, station["downstream"]] += surplus_m3s
+
+
 @loop
 def route(net: Network, storage_hm3: Floats, dry: Flags, out: Flows) -> None:
     """Unless `dry` is empty, it fixes on (period, station) which pass on nothing, and which their whole surplus.
 
     That takes the corner out of the routing, for the refinement.
     """
-    periods, stations = net.cells.shape
-    for edge in range(periods + 1):
+    for edge in range(len(storage_hm3)):
         for own in range(len(net.reservoirs)):
             number = net.reservoirs[own]
             out.level_m[edge, number] = level_at(net, net.stations[number], storage_hm3[edge, own])
-    for period in range(periods):
-        for number in range(stations):
-            out.surplus_m3s[period, number] = 0.0
-        for number in range(stations):
-            station, cell = net.stations[number], net.cells[period, number]
-            own, mean_m, drawn_hm3 = station["reservoir"], cell["forebay_m"], 0.0
-            if own >= 0:
-                mean_m = (out.level_m[period, number] + out.level_m[period + 1, number]) / 2
-                drawn_hm3 = storage_hm3[period, own] - storage_hm3[period + 1, own]
-            surplus_m3s = out.surplus_m3s[period, number] + cell["local_m3s"] - cell["withdrawal_m3s"]
-            surplus_m3s += release_m3s(net, period, number, drawn_hm3, mean_m)
-            out.mean_level_m[period, number], out.surplus_m3s[period, number] = mean_m, surplus_m3s
-            if station["downstream"] < 0:
-                continue
-            if dry.size == 0:
-                out.surplus_m3s[period, station["downstream"]] += outflow_of(cell, surplus_m3s)
-            elif not dry[period, number]:
-                out.surplus_m3s[period, station["downstream"]] += surplus_m3s
+    for period in range(len(net.cells)):
+        route_period(net, storage_hm3, period, dry, out)
 
 
 @brief_kernel

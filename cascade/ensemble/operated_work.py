@@ -1,0 +1,86 @@
+"""What a worker does for one member that is run without foresight."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from cascade.arrays import Ints
+from cascade.ensemble.work import Outcome, Request, Trial, outcome_of
+from cascade.errors import NoPlanError
+from cascade.maintenance.operated import operated_by_day, outage_costs, period_network, water_at
+from cascade.maintenance.water import River, Water
+from cascade.operation.networks import PRESENT_WEIGHT
+from cascade.operation.operator import OperatingRule
+from cascade.operation.policy import Outlook
+from cascade.river.physics.network import RESERVE_WEIGHT
+from cascade.river.physics.score import score_of
+from cascade.river.solvers.feasibility import refuse_unreachable_levels
+from cascade.river.solvers.plan import plan_water
+
+
+class _Operated(Request):
+    def water(self, outcome: Outcome) -> Water:
+        return water_at(River(self.case), np.array(outcome["storage_hm3"], order="C"), self.options)
+
+
+@dataclass(frozen=True)
+class OperatedRun(_Operated):
+    """For the run without maintenance, and beside it the plan with foresight if there is one."""
+
+    rule: OperatingRule
+
+    def answer(self) -> Outcome:
+        try:
+            refuse_unreachable_levels(self.case)
+        except NoPlanError as error:
+            return {"no_plan": np.array(str(error))}
+        net = period_network(River(self.case))
+        storage_hm3 = self.rule.run(self.case, net)
+        outcome = {"storage_hm3": storage_hm3, "converged": np.array(True)}
+        try:
+            best = plan_water(self.case, net, self.options)
+            if score_of(net, storage_hm3).beats(best.score):  # the optimum is local
+                again = plan_water(self.case, net, self.options, storage_hm3)
+                best = again if again.score.beats(best.score) else best
+        except NoPlanError:
+            return outcome
+        return outcome | {"foresight_hm3": best.storage_hm3}
+
+
+@dataclass(frozen=True)
+class OperatedTrial(_Operated, Trial):
+    rule: OperatingRule
+    rules: tuple[OperatingRule, ...]  # each prepared for one schedule's outages
+
+    def answer(self) -> Outcome:
+        river = River(self.case)
+        free = operated_by_day(river, self.rule, river.units.none_out, self.options)
+        pairs = zip(self.rules, self.units_out, strict=True)
+        return outcome_of([(operated_by_day(river, rule, np.array(out), self.options), free) for rule, out in pairs])
+
+
+@dataclass(frozen=True)
+class Weighing(Request):
+    """For one number by which schedules are compared: what the run with the outages gives, less what it misses."""
+
+    rule: OperatingRule
+    units_out: Ints
+
+    def answer(self) -> Outcome:
+        score = operated_by_day(River(self.case), self.rule, np.array(self.units_out), self.options).plan.score
+        missed = (
+            score.penalty if score.is_priced else PRESENT_WEIGHT * score.short_mwh + RESERVE_WEIGHT * score.reserve_mwh
+        )
+        return {"worth": np.array(score.value - missed - score.outside_penalty / 1e3)}
+
+
+@dataclass(frozen=True)
+class Pricing(Request):
+    """For what each further unit out would cost, by station and period."""
+
+    outlook: Outlook
+    units_out: Ints
+    most_out: Ints  # by station
+
+    def answer(self) -> Outcome:
+        return {"costs": outage_costs(River(self.case), self.outlook, np.array(self.units_out), self.most_out)}

@@ -1,0 +1,95 @@
+"""An operator's chart, and a river run by it."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from cascade.arrays import Floats, Ints, Times
+from cascade.inputs.periods import Horizon
+from cascade.operation.following import LEVEL, OUTFLOW, OUTPUT, Orders, follow_chart
+from cascade.operation.networks import in_time_for_levels, with_weights
+from cascade.operation.pools import CARRIED_OUT_SHARE, dead_and_live_hm3, pools_of, search_steps
+from cascade.river.case import RiverCase
+from cascade.river.physics.network import SHORTFALL_WEIGHT, Network
+
+#: What a zone can ask for, by the name of its column.
+KINDS = {"level_m": LEVEL, "outflow_m3s": OUTFLOW, "output_mw": OUTPUT}
+
+
+@dataclass(frozen=True)
+class Zone:
+    """Its line is its lower edge, or a target level. It runs straight between its dates, round the year.
+
+    An outflow or an output holds from its date to the next.
+    """
+
+    station: str
+    name: str
+    asks_for: str  # a key of KINDS
+    dates: Ints  # as MMDD, rising
+    level_m: Floats
+    amount: Floats
+
+    def _knots(self, times: Times) -> Floats:
+        """The dates in every year around these times, as days. A 29 February that a year lacks is 1 March."""
+        years = np.arange(times[0].astype("M8[Y]") - 1, times[-1].astype("M8[Y]") + 2)
+        months = years.astype("M8[M]")[:, None] + (self.dates // 100 - 1)
+        return (months.astype("M8[D]") + (self.dates % 100 - 1)).astype(float).ravel()
+
+    def line_m(self, times: Times) -> Floats:
+        knots = self._knots(times)
+        return np.interp(times.astype(float), knots, np.resize(self.level_m, len(knots)))
+
+    def by_period(self, horizon: Horizon) -> Floats:
+        """The level at each period's end, or the mean over its days."""
+        if self.asks_for == "level_m":
+            return self.line_m(horizon.edges[1:])
+        rows = np.searchsorted(self._knots(horizon.days), horizon.days.astype(float), "right") - 1
+        return horizon.period_means(self.amount[rows % len(self.amount)])
+
+
+@dataclass(frozen=True)
+class Chart:
+    zones: tuple[Zone, ...]  # reservoir after reservoir down the river, each from its lowest zone up
+
+    def rows(self) -> list[dict[str, Any]]:
+        """As a chart's table has them."""
+        return [
+            {"station": zone.station, "zone": zone.name, "date": f"{day // 100:02}-{day % 100:02}", "level_m": level_m}
+            | {key: amount if key == zone.asks_for else np.nan for key in ("outflow_m3s", "output_mw")}
+            for zone in self.zones
+            for day, level_m, amount in zip(zone.dates, zone.level_m, zone.amount, strict=True)
+        ]
+
+    def _orders(self, case: RiverCase) -> Orders:
+        horizon, shape = case.horizon, (len(case.horizon.hours), len(self.zones))
+        floor_m, amount = np.zeros(shape), np.empty(shape)
+        for number, zone in enumerate(self.zones):
+            amount[:, number] = zone.by_period(horizon)
+            if zone.asks_for != "level_m":
+                floor_m[:, number] = zone.line_m(horizon.edges[:-1])
+        stations = [zone.station for zone in self.zones]
+        firsts = [*map(stations.index, dict.fromkeys(stations)), len(stations)]
+        return Orders(np.array(firsts), np.array([KINDS[zone.asks_for] for zone in self.zones], int), floor_m, amount)
+
+    def run(self, case: RiverCase, net: Network) -> Floats:
+        """Storages on (edge, reservoir). `net` is on the periods of `case`."""
+        return self.run_and_orders(case, net)[0]
+
+    def run_and_orders(self, case: RiverCase, net: Network) -> tuple[Floats, Floats]:
+        """With the storages that the chart asked for, on (period, reservoir)."""
+        net, orders = in_time_for_levels(case, net), self._orders(case)
+        limits_only = with_weights(net._replace(shortfall_weight=SHORTFALL_WEIGHT), SHORTFALL_WEIGHT)
+        limits_only.cells["value_per_mw"] = 0
+        # Far below the price of any limit, and dearer up the river, so that the nearest reservoir helps first.
+        cost_per_hm3 = 1e-3 * net.stations["river_mw_per_m3s"][net.reservoirs] / 0.0036
+        return follow_chart(
+            net,
+            limits_only,
+            orders,
+            pools_of(case, np.eye(len(net.reservoirs))),
+            cost_per_hm3 * dead_and_live_hm3(case)[1] / 2,
+            search_steps(case, CARRIED_OUT_SHARE),
+            bool(net.stations["feels_below"].any() and (orders.kind == OUTPUT).any()),
+        )

@@ -1,0 +1,199 @@
+"""One period's decision: the storages at its end with the greatest
+
+    merit of the period + Σ over pools of value(fill of the pool)
+
+A pool is a set of reservoirs, and its fill a weighted sum of their storages. The search moves water from one reservoir
+to another, or out of the river, in ever smaller steps. So it needs no slopes, and works on the physics as it is.
+
+Too little inflow can make a lowest level impossible to keep. It is therefore priced, between the outflow limits and
+the rule that water must exist.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from cascade.arrays import Flags, Floats, Ints
+from cascade.jit import inlined, kernel, loop
+from cascade.river.physics.dispatch import Dispatch, new_dispatch
+from cascade.river.physics.merit import rate_cost, river_merit, station_merit
+from cascade.river.physics.network import Network
+from cascade.river.physics.routing import Flows, level_at, route_period
+
+OUT_OF_THE_RIVER = -1
+_LOW_LEVEL_WEIGHT = 30.0  # times the price of the same water outside an outflow limit
+_SAME = 1e-10  # m and m³/s: a station that changes by less is not worked out again
+_STEP_RATIO = 3.0
+_ROUNDS = 6  # with one length of step
+
+
+class Pools(NamedTuple):
+    """A pool's reservoirs lie from `first` to before `after`. Its fill is 0 at the origin, and 1 when it is full."""
+
+    fill_per_hm3: Floats  # on (pool, reservoir)
+    first: Ints
+    after: Ints
+    origin_hm3: Floats  # by reservoir
+    moves: Ints  # pairs of reservoirs between which the search moves water
+
+
+class Stepping(NamedTuple):
+    """A river as far as it has been run, and room for the search."""
+
+    storage_hm3: Floats  # on (edge, reservoir)
+    flows: Flows
+    values: Floats  # on (pool, point), at evenly spaced fills from 0 to 1; beyond them they go on straight
+    last_tried: Floats  # on (station, 4): the surplus, the level, the level below, and the merit that they gave
+    shares: Dispatch
+    never_dry: Flags  # empty, for the routing
+
+
+@kernel
+def new_stepping(net: Network, pools: int, points: int) -> Stepping:
+    return Stepping(
+        net.max_storage_hm3.copy(),
+        Flows(net.forebay_m.copy(), np.zeros(net.cells.shape), np.zeros(net.cells.shape)),
+        np.zeros((pools, points)),
+        np.zeros((len(net.stations), 4)),
+        new_dispatch(net),
+        np.empty((0, 0), np.bool_),
+    )
+
+
+@inlined
+def set_storage(net: Network, river: Stepping, edge: int, own: int, storage_hm3: float) -> None:
+    number = net.reservoirs[own]
+    river.storage_hm3[edge, own] = storage_hm3
+    river.flows.level_m[edge, number] = level_at(net, net.stations[number], storage_hm3)
+
+
+@inlined
+def bottom_hm3(net: Network, own: int) -> float:
+    """Of the storage curve."""
+    return net.knots[net.stations[net.reservoirs[own]]["first_level"], 0]
+
+
+@inlined
+def value_at(values: Floats, pool: int, fill: float) -> float:
+    place = fill * (values.shape[1] - 1)
+    point = min(max(int(place), 0), values.shape[1] - 2)
+    return values[pool, point] + (place - point) * (values[pool, point + 1] - values[pool, point])
+
+
+@inlined
+def _merit_of_stations(net: Network, river: Stepping, period: int) -> float:
+    flows, last, total = river.flows, river.last_tried, 0.0
+    for number in range(len(net.stations)):
+        station = net.stations[number]
+        surplus_m3s, level_m = flows.surplus_m3s[period, number], flows.mean_level_m[period, number]
+        below_m = flows.mean_level_m[period, station["downstream"]] if station["feels_below"] else 0.0
+        change = abs(surplus_m3s - last[number, 0]) + abs(level_m - last[number, 1]) + abs(below_m - last[number, 2])
+        if change > _SAME:
+            last[number, 0], last[number, 1], last[number, 2] = surplus_m3s, level_m, below_m
+            last[number, 3] = station_merit(net, flows, period, number)
+        total += last[number, 3]
+    return total
+
+
+@loop
+def worth_of_period(net: Network, pools: Pools, river: Stepping, period: int) -> float:
+    """At the storages that `river` has for its edges."""
+    route_period(net, river.storage_hm3, period, river.never_dry, river.flows)
+    if len(net.members):
+        total = river_merit(net, river.flows, period, river.shares)
+    else:
+        total = _merit_of_stations(net, river, period)
+    end, level_m = period + 1, river.flows.level_m
+    for own in range(len(net.reservoirs)):
+        number = net.reservoirs[own]
+        total -= rate_cost(net, period, number, level_m[period, number], level_m[end, number])
+        below_hm3 = net.min_storage_hm3[end, own] - river.storage_hm3[end, own]
+        if below_hm3 > 0:
+            cost_per_hm3 = net.cells[period, number]["cost_per_m3s_outside"] / net.hm3_per_m3s[period]
+            total -= _LOW_LEVEL_WEIGHT * cost_per_hm3 * below_hm3
+    for pool in range(len(pools.first)):
+        fill = 0.0
+        for own in range(pools.first[pool], pools.after[pool]):
+            fill += pools.fill_per_hm3[pool, own] * (river.storage_hm3[end, own] - pools.origin_hm3[own])
+        total += value_at(river.values, pool, fill)
+    return total
+
+
+@inlined
+def begin_period(river: Stepping) -> None:
+    """The limits and the inflow are new, so no station's merit is known."""
+    for number in range(len(river.last_tried)):
+        river.last_tried[number, 0] = np.inf
+
+
+@inlined
+def can_give_hm3(net: Network, river: Stepping, edge: int, own: int) -> float:
+    """A move stops at the lowest level, so that it can be met exactly. A further move may pass it."""
+    if own == OUT_OF_THE_RIVER:
+        return np.inf
+    storage_hm3, least_hm3 = river.storage_hm3[edge, own], net.min_storage_hm3[edge, own]
+    return storage_hm3 - (least_hm3 if storage_hm3 > least_hm3 else bottom_hm3(net, own))
+
+
+@inlined
+def can_take_hm3(net: Network, river: Stepping, edge: int, own: int) -> float:
+    if own == OUT_OF_THE_RIVER:
+        return np.inf
+    storage_hm3, least_hm3 = river.storage_hm3[edge, own], net.min_storage_hm3[edge, own]
+    return (least_hm3 if storage_hm3 < least_hm3 else net.max_storage_hm3[edge, own]) - storage_hm3
+
+
+@loop
+def try_move(
+    net: Network, pools: Pools, river: Stepping, period: int, giver: int, taker: int, moved_hm3: float, to_beat: float
+) -> float:
+    """Returns the worth after the move, which is undone unless that is above `to_beat`."""
+    end = period + 1
+    giver_hm3, taker_hm3 = river.storage_hm3[end, giver], river.storage_hm3[end, taker]
+    if giver != OUT_OF_THE_RIVER:
+        set_storage(net, river, end, giver, giver_hm3 - moved_hm3)
+    if taker != OUT_OF_THE_RIVER:
+        set_storage(net, river, end, taker, taker_hm3 + moved_hm3)
+    worth = worth_of_period(net, pools, river, period)
+    if not worth > to_beat:
+        if giver != OUT_OF_THE_RIVER:
+            set_storage(net, river, end, giver, giver_hm3)
+        if taker != OUT_OF_THE_RIVER:
+            set_storage(net, river, end, taker, taker_hm3)
+    return worth
+
+
+@loop
+def improve(net: Network, pools: Pools, river: Stepping, period: int, step_hm3: float, finest_hm3: float) -> float:
+    """Search from the storages that `river` has at the period's end. Returns the worth of those that it leaves."""
+    end, best = period + 1, worth_of_period(net, pools, river, period)
+    while step_hm3 >= finest_hm3:
+        least_hm3 = step_hm3 / _STEP_RATIO  # a move that a limit cuts shorter has its turn with a later step
+        least_hm3 = least_hm3 if least_hm3 >= finest_hm3 else 0.0
+        for _ in range(_ROUNDS):
+            before = best
+            for move in range(len(pools.moves)):
+                for side in range(2):
+                    giver, taker = pools.moves[move, side], pools.moves[move, 1 - side]
+                    room_hm3 = min(can_give_hm3(net, river, end, giver), can_take_hm3(net, river, end, taker))
+                    if room_hm3 <= least_hm3:
+                        continue
+                    to_beat = best + 1e-14 * abs(best)  # the rest is rounding
+                    worth = try_move(net, pools, river, period, giver, taker, min(step_hm3, room_hm3), to_beat)
+                    if worth > to_beat:
+                        best = worth
+                        break
+            if best == before:
+                break
+        step_hm3 /= _STEP_RATIO
+    return best
+
+
+@loop
+def decide(net: Network, pools: Pools, river: Stepping, period: int, step_hm3: float, finest_hm3: float) -> float:
+    """As `improve`, starting from unchanged levels."""
+    begin_period(river)
+    for own in range(len(net.reservoirs)):
+        held_hm3 = max(river.storage_hm3[period, own], net.min_storage_hm3[period + 1, own])
+        set_storage(net, river, period + 1, own, min(held_hm3, net.max_storage_hm3[period + 1, own]))
+    return improve(net, pools, river, period, step_hm3, finest_hm3)

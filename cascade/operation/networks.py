@@ -1,0 +1,82 @@
+"""A river's network as the decisions see it."""
+
+import hashlib
+
+import numpy as np
+
+from cascade.arrays import Floats, Ints
+from cascade.operation.seasons import seasonal_prices, usual_year
+from cascade.river.case import RiverCase
+from cascade.river.physics.network import OUTFLOW_WEIGHT, Network, network_of, reserve_weight
+
+# Relative to energy. At the prices of a plan with foresight, the least risk of a shortfall would keep every reservoir
+# full. A shortfall that is certain counts for more than one that may come, so water is seldom saved by going short.
+LATER_WEIGHT = 20.0  # of a shortfall or a missed outflow limit that may come
+PRESENT_WEIGHT = 200.0  # of a shortfall in the period that is being decided
+
+
+def usual_network(case: RiverCase, seasons: int) -> Network:
+    """The seasons of a year like any other, with no inflow."""
+    year = usual_year(case, seasons)
+    net = of_periods(in_time_for_levels(year, network_of(year)), np.arange(seasons))
+    net.cells["value_per_mw"] *= seasonal_prices(case, seasons)
+    return net._replace(shortfall_weight=network_of(case).shortfall_weight)
+
+
+def digest_of_year(net: Network) -> str:
+    """Of all that the value of water rests on, which leaves out the start levels."""
+    heads = [net.stations[key] for key in ("downstream", "mw_per_m3s_m", "head_offset_m", "loss_s2m5")]
+    limits = [net.cells, net.joints, net.min_storage_hm3[1:], net.max_storage_hm3[1:], np.array(net.shortfall_weight)]
+    arrays = [*heads, net.knots, net.groups, net.in_service, *limits]
+    return hashlib.sha256(b"".join(array.tobytes() for array in arrays)).hexdigest()[:16]
+
+
+def with_weights(net: Network, shortfall_weight: float, outflow_weight: float = OUTFLOW_WEIGHT) -> Network:
+    """A lower price that the case sets for a shortfall stays."""
+    cells, joints, weight = net.cells.copy(), net.joints.copy(), min(net.shortfall_weight, shortfall_weight)
+    hours = net.hm3_per_m3s[:, None] / 0.0036
+    cells["cost_per_mw_short"] = hours * weight
+    cells["cost_per_mw_reserve"] = hours * reserve_weight(weight, cells["value_per_mw"] / hours)
+    cells["cost_per_m3s_outside"] *= outflow_weight / OUTFLOW_WEIGHT
+    for key in ("cost_per_mw_short", "cost_per_mw_reserve"):
+        joints[key] = cells[key].max(axis=1, keepdims=True)
+    return net._replace(cells=cells, joints=joints)
+
+
+def of_periods(net: Network, periods: Ints) -> Network:
+    """These periods one after another, each with the level limits at its own end."""
+    edges = np.concatenate([periods[:1], periods + 1])
+    return net._replace(
+        cells=net.cells[periods],
+        in_service=net.in_service[periods],
+        hm3_per_m3s=net.hm3_per_m3s[periods],
+        min_storage_hm3=net.min_storage_hm3[edges],
+        max_storage_hm3=net.max_storage_hm3[edges],
+        forebay_m=net.forebay_m[edges],
+        joints=net.joints[periods],
+        after_free_edges=len(edges),
+    )
+
+
+def with_inflow(case: RiverCase, net: Network, local_m3s: Floats) -> Network:
+    """`local_m3s` is on (period, station), and `net` has no losses among its withdrawals yet."""
+    cells = net.cells.copy()
+    lost_m3s = np.maximum(-local_m3s, 0) * [station.withdraws_negative_inflow for station in case.stations]
+    cells["local_m3s"] = local_m3s + lost_m3s
+    cells["withdrawal_m3s"] += lost_m3s
+    return net._replace(cells=cells)
+
+
+def in_time_for_levels(case: RiverCase, net: Network) -> Network:
+    """Where levels may move only so fast, a later limit binds earlier. That takes no knowledge of the inflow."""
+    least_hm3, most_hm3 = net.min_storage_hm3.copy(), net.max_storage_hm3.copy()
+    for own, number in enumerate(net.reservoirs):
+        fall_m, rise_m = net.cells["max_fall_m"][:, number], net.cells["max_rise_m"][:, number]
+        if np.isinf(fall_m).all() and np.isinf(rise_m).all():
+            continue
+        least_m, most_m = (levels[number].copy() for levels in case.level_range_m)
+        for edge in range(len(fall_m) - 1, 0, -1):
+            most_m[edge] = min(most_m[edge], most_m[edge + 1] + fall_m[edge])
+            least_m[edge] = max(least_m[edge], least_m[edge + 1] - rise_m[edge])
+        least_hm3[:, own], most_hm3[:, own] = map(case.stations[number].storage_at, (least_m, most_m))
+    return net._replace(min_storage_hm3=least_hm3, max_storage_hm3=most_hm3)

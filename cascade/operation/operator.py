@@ -1,0 +1,89 @@
+"""Whoever runs the river: with a chart, or with a policy that has been learned."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from cascade.inputs.periods import Horizon, month_and_day
+from cascade.operation.anticipating import Anticipation
+from cascade.operation.case import Lesson, Operating
+from cascade.operation.chart import Chart, Zone
+from cascade.operation.learning import learn_policy
+from cascade.operation.policy import Outlook, Policy
+from cascade.operation.pools import dead_and_live_hm3
+from cascade.operation.seasons import PLAIN_YEAR, whole_years
+from cascade.progress import Progress, silent
+from cascade.river.case import RiverCase
+from cascade.river.physics.network import Network
+
+#: Runs one horizon, in any year. It is small enough to send to a worker.
+OperatingRule = Chart | Outlook
+
+
+@dataclass(frozen=True)
+class Operator:
+    case: RiverCase
+    follows: Chart | Policy
+    threads: int | None = None
+
+    @cached_property
+    def _anticipation(self) -> Anticipation:
+        assert isinstance(self.follows, Policy)
+        return Anticipation(self.case, self.follows, self.threads)
+
+    @cached_property
+    def chart(self) -> Chart | None:
+        """None if the operator looks ahead instead."""
+        if isinstance(self.follows, Chart):
+            return self.follows
+        return None if self.follows.outflow_m3s is None else _chart_of_outflows(self.case, self.follows)
+
+    def rule(self, units: Network, progress: Progress = silent) -> OperatingRule:
+        """`units` is on the case's periods, with the units in service and the reserves that are held."""
+        return self.chart or self._anticipation.outlook(units, progress)
+
+    def notices(self, horizons: list[Horizon]) -> list[str]:
+        """`horizons` are those whose recorded inflow it is tried on."""
+        if isinstance(self.follows, Chart):
+            return []
+        lines, tried = [], {year for own in horizons for year in range(own.start.year, own.end.year + 1)}
+        if seen := sorted(tried.intersection(self.follows.years)):
+            lines.append(
+                f"The learning years overlap the horizon in {years_text(seen)}, so the result flatters the policy"
+            )
+        if not self._anticipation.fits_case:
+            what = "is followed as it is" if self.chart else "has its values worked out again for this horizon"
+            lines.append(f"The stored policy was learned for other units, limits or prices, and {what}")
+        return lines
+
+
+def years_text(years: list[int] | tuple[int, ...]) -> str:
+    stretches = np.split(np.array(years), np.flatnonzero(np.diff(years) > 1) + 1)
+    return ", ".join(f"{own[0]} to {own[-1]}" if len(own) > 1 else str(own[0]) for own in stretches)
+
+
+def operator_of(case: RiverCase, operating: Operating, threads: int | None, progress: Progress) -> Operator:
+    if not isinstance(operating, Lesson):
+        return Operator(case, operating, threads)
+    if not any(station.is_reservoir for station in case.stations):
+        return Operator(case, Chart(()), threads)
+    lesson = (operating.years, operating.local_m3s, operating.caution)
+    policy = learn_policy(case, *lesson, knows_inflow=operating.knows_inflow, threads=threads, progress=progress)
+    return Operator(case, policy, threads)
+
+
+def _chart_of_outflows(case: RiverCase, policy: Policy) -> Chart:
+    """A zone around each point of the grid."""
+    assert policy.outflow_m3s is not None
+    station, points = next(own for own in case.stations if own.is_reservoir), policy.outflow_m3s.shape[1]
+    assert station.storage_curve is not None
+    dead_hm3, live_hm3 = dead_and_live_hm3(case)
+    floors_hm3 = dead_hm3 + live_hm3 * np.maximum(np.arange(points) - 0.5, 0) / (points - 1)
+    floors_m = np.interp(floors_hm3, station.storage_curve.y, station.storage_curve.x)
+    dates = month_and_day(whole_years(PLAIN_YEAR, PLAIN_YEAR, policy.seasons).edges[:-1])
+    zones = [
+        Zone(station.name, str(point), "outflow_m3s", dates, np.full(len(dates), floor_m), policy.outflow_m3s[:, point])
+        for point, floor_m in enumerate(floors_m)
+    ]
+    return Chart(tuple(zones))

@@ -1,0 +1,87 @@
+"""A learned policy, and a river run by its values."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from cascade.arrays import Floats
+from cascade.inputs.periods import Horizon
+from cascade.operation.looking_ahead import decide_samples, follow_values
+from cascade.operation.networks import PRESENT_WEIGHT, in_time_for_levels, with_weights
+from cascade.operation.pools import CARRIED_OUT_SHARE, pools_of, search_steps
+from cascade.operation.seasons import season_places
+from cascade.operation.wetness import Wetness, pool_flows_m3s
+from cascade.river.case import RiverCase
+from cascade.river.physics.network import Network
+
+_PRICING_SHARE = 1e-6  # of the greatest live storage
+
+
+@dataclass(frozen=True)
+class Policy:
+    """The value of stored water in each season, with the years that it was learned from."""
+
+    years: tuple[int, ...]
+    local_m3s: Floats  # on (year, season, station)
+    visited_hm3: Floats  # on (year, season, reservoir): where the policy has each season begin in those years
+    weights: Floats  # on (pool, reservoir)
+    wetness: Wetness
+    caution: float
+    tables: Floats  # on (season, pool, wetness, point), at each season's start
+    learned_for: str  # a digest of the stations, limits and prices
+    outflow_m3s: Floats | None = None  # on (season, point), if it is set before the period's inflow is known
+
+    @property
+    def seasons(self) -> int:
+        return len(self.tables)
+
+    @property
+    def classes(self) -> int:
+        return int(self.tables.shape[2])
+
+    def wetness_of_years(self, case: RiverCase) -> Floats:
+        """On (period, pool), at the end of each season of the learning years."""
+        return self.wetness.of_learning_years(pool_flows_m3s(case, self.weights, self.local_m3s), self.classes)
+
+
+@dataclass(frozen=True)
+class Outlook:
+    """A policy's values for one horizon, given what is known of it in advance. It serves any year's inflow."""
+
+    horizon: Horizon
+    weights: Floats
+    wetness: Wetness
+    tables: Floats  # at each season's edge, from the last one before the horizon
+
+    def _places(self, other: Horizon) -> Floats:
+        """Of the ends of the periods of the same stretch in any year, in seasons from the first table."""
+        days = np.append(self.horizon.same_days(other), len(self.horizon.days))[other.edge_days]
+        places = season_places(self.horizon.edges[0] + days, len(self.wetness.mean))
+        return places[1:] - np.floor(places[0])
+
+    def _wetness(self, case: RiverCase) -> Floats:
+        flow_m3s = pool_flows_m3s(case, self.weights, case.inflow_m3s.T)
+        return self.wetness.of_horizon(flow_m3s, case.horizon, self.tables.shape[2])
+
+    def run(self, case: RiverCase, net: Network) -> Floats:
+        """Storages on (edge, reservoir). `net` is on the periods of `case`."""
+        return follow_values(
+            with_weights(in_time_for_levels(case, net), PRESENT_WEIGHT),
+            pools_of(case, self.weights),
+            self.tables,
+            self._places(case.horizon),
+            self._wetness(case),
+            net.max_storage_hm3[0].copy(),
+            search_steps(case, CARRIED_OUT_SHARE),
+        )
+
+    def worth_of_choices(self, case: RiverCase, storage_hm3: Floats, choices: dict[int, Network]) -> dict[int, Floats]:
+        """What the best decision in a period is worth, now and later, under each of its network's periods."""
+        pools, steps = pools_of(case, self.weights), search_steps(case, _PRICING_SHARE)
+        places, wetness, found = self._places(case.horizon), self._wetness(case), {}
+        for period, net in choices.items():
+            earlier, count = min(int(places[period]), len(self.tables) - 2), len(net.cells)
+            table = self.tables[earlier] + (places[period] - earlier) * np.diff(self.tables[earlier:][:2], axis=0)[0]
+            starts = (np.tile(wetness[period], (count, 1)), np.arange(count), np.tile(storage_hm3[period], (count, 1)))
+            found[period] = decide_samples(with_weights(net, PRESENT_WEIGHT), pools, table, *starts, steps, 0.0)[0]
+        return found

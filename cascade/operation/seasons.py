@@ -1,0 +1,98 @@
+"""The year that a policy is learned for: its seasons, and the limits and prices that come back in every one."""
+
+from dataclasses import replace
+from datetime import date
+from typing import Any
+
+import numpy as np
+
+from cascade.arrays import Floats, Times
+from cascade.inputs.findings import Findings
+from cascade.inputs.in_time import Dated
+from cascade.inputs.periods import ONE_DAY, Horizon, day_of_month
+from cascade.river.case import RiverCase
+from cascade.river.case.forcing import forcing_of
+from cascade.river.case.limits import bounds_of
+from cascade.river.case.schema import LIMIT_QUANTITIES, STATION_QUANTITIES, Limit
+from cascade.river.case.stations import Station
+
+PLAIN_YEAR = 2001  # any without a leap day
+STEPS = {12: "month", 36: "dekad"}
+
+
+def season_count(step: str) -> int:
+    """Days and weeks are too many to learn one by one, so they take their values between those of the dekads."""
+    return 12 if step == "month" else 36
+
+
+def whole_years(first: int, last: int, seasons: int) -> Horizon:
+    return Horizon(date(first, 1, 1), date(last, 12, 31), STEPS[seasons])
+
+
+def season_places(times: Times, seasons: int) -> Floats:
+    """Seasons since 1970 began, and the share of the next that has passed."""
+    months = times.astype("M8[M]")
+    month_days = ((months + 1).astype("M8[D]") - months.astype("M8[D]")) / ONE_DAY
+    passed = day_of_month(times) - 1
+    if seasons == 12:
+        return months.astype(int) + passed / month_days
+    return 3 * months.astype(int) + np.where(passed < 20, passed / 10, 2 + (passed - 20) / (month_days - 20))
+
+
+def _by_month(table: Dated) -> Floats:
+    return table.series.seasonal_mean(whole_years(PLAIN_YEAR, PLAIN_YEAR, 12).edges[:-1])
+
+
+def _usual_station(station: Station) -> Station:
+    monthly: dict[str, Any] = {}
+    for key in STATION_QUANTITIES:
+        if isinstance(table := getattr(station, key), Dated):
+            means = _by_month(table)
+            monthly[key] = tuple(np.where(np.isnan(means), np.nanmean(means), means).tolist())
+    return replace(station, **monthly) if monthly else station
+
+
+def _usual_limit(limit: Limit) -> Limit:
+    """In months that its table lacks, it sets no limit."""
+    tables = {key: table for key in LIMIT_QUANTITIES if isinstance(table := getattr(limit, key), Dated)}
+    changes: dict[str, Any] = {key: tuple(_by_month(table).tolist()) for key, table in tables.items()}
+    if isinstance(limit.last, date):  # it ends for good, and stays only so that the joint limits keep their order
+        changes = dict.fromkeys(LIMIT_QUANTITIES) | {"first": None, "last": None}
+    elif isinstance(limit.first, date):
+        changes["first"] = None
+    return limit.model_copy(update=changes)
+
+
+def without_dates(case: RiverCase, horizon: Horizon) -> RiverCase:
+    """The case on any horizon, with no inflow. Tables become monthly means, and limits that end for good are gone."""
+    stations = tuple(map(_usual_station, case.stations))
+    limits = tuple(map(_usual_limit, case.limits))
+    bounds, joints = bounds_of(stations, limits, horizon, Findings())
+    return replace(
+        case,
+        horizon=horizon,
+        stations=stations,
+        limits=limits,
+        inflow_m3s=np.zeros((len(stations), len(horizon.hours))),
+        price_per_mwh=None,
+        forcing=forcing_of(stations, horizon, Findings()),
+        bounds=bounds,
+        joints=joints,
+    )
+
+
+def usual_year(case: RiverCase, seasons: int) -> RiverCase:
+    """With January once more, since its limits bear on the level at which December ends."""
+    return without_dates(case, Horizon(date(PLAIN_YEAR, 1, 1), date(PLAIN_YEAR + 1, 1, 31), STEPS[seasons]))
+
+
+def seasonal_prices(case: RiverCase, seasons: int) -> Floats:
+    """On (season, station), relative to the case's mean price. A season that the horizon lacks has the mean."""
+    prices = np.ones((seasons, len(case.stations)))
+    if case.price_per_mwh is not None:
+        by_day = case.price_per_mwh.T[case.horizon.period_of_day] / case.mean_price
+        season_of_day = np.floor(season_places(case.horizon.days, seasons)) % seasons
+        prices *= by_day.mean(axis=0)
+        for season in np.unique(season_of_day):
+            prices[int(season)] = by_day[season_of_day == season].mean(axis=0)
+    return prices
