@@ -118,8 +118,7 @@ def run(
         raise cascade.InputError(
             f"--{stray[0]} goes only {'without' if is_ensemble else 'with'} --years, --scale or --forecast"
         )
-    if out.exists() and not out.is_dir():
-        raise cascade.InputError(f"--out: {out} is a file; expected a folder")
+    _require_folder(out)
     with _progress() as progress:
         if is_ensemble:
             options |= {"scales": scale or None, "forecasts": forecast or None, "client": many.pop("scheduler"), **many}
@@ -142,7 +141,10 @@ def check(case_file: CaseFile) -> None:
 @app.command()
 def init(
     example: Annotated[
-        str, typer.Argument(help="yalong, santo-antonio, four-reservoir, fleet, wind-tasks, wind-rounds, two-dams or three-dams.")
+        str,
+        typer.Argument(
+            help="yalong, santo-antonio, four-reservoir, fleet, wind-tasks, wind-rounds, two-dams or three-dams."
+        ),
     ],
     folder: Path,
 ) -> None:
@@ -164,8 +166,7 @@ def calibrate(
 ) -> None:
     """Fit a river's stations to their records, and write the fitted case with a report of its error."""
     case = cascade.load_case(case_file)
-    if out.exists() and not out.is_dir():
-        raise cascade.InputError(f"--out: {out} is a file; expected a folder")
+    _require_folder(out)
     if fit and (out / "case.toml").resolve() == case_file.resolve():
         raise cascade.InputError(f"--out: the fitted case would replace {case_file}; choose another folder")
     with _progress() as progress:
@@ -192,6 +193,11 @@ def newave(
 ) -> None:
     """Write the hydro plants of a NEWAVE deck as a case, and list what could not be represented."""
     print(cascade.import_newave(deck, folder, year=year, plant=plant))
+
+
+def _require_folder(out: Path) -> None:
+    if out.exists() and not out.is_dir():
+        raise cascade.InputError(f"--out: {out} is a file; expected a folder")
 
 
 def _solved_river(path: Path) -> Any:

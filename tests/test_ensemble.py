@@ -9,7 +9,7 @@ import pytest
 from builders import ROOT, plant, reservoir, river_file, shared
 
 import cascade
-from cascade.ensemble import running
+from cascade.ensemble.work import Request
 
 # Five days of each year. Four units, 50 MW each, and 1 MW for each m³/s.
 YEARS = {
@@ -106,9 +106,9 @@ def test_windows_of_a_chosen_reliability(tmp_path):
 
 
 def test_a_run_resumes_and_never_reuses_changed_inputs(tmp_path, monkeypatch):
-    solved, answer = [], running.answer
+    solved, answer = [], Request.answer
     monkeypatch.setattr(
-        running, "answer", lambda request: solved.append(request.case.horizon.start.year) or answer(request)
+        Request, "answer", lambda request: solved.append(request.case.horizon.start.year) or answer(request)
     )
     case, keys = cascade.load_case(record_file(tmp_path, reservoir())), {"checkpoints": tmp_path / "kept", "threads": 1}
 
@@ -146,4 +146,11 @@ def test_a_cluster_that_loses_a_worker_gives_the_same_result(tmp_path):
                 killed.append(os.kill(worker, getattr(signal, "SIGKILL", signal.SIGTERM)))
 
         remote = cascade.solve_years(case, scales=scales, client=cluster.scheduler_address, progress=kill_one)
+        operated = cascade.load_case(
+            ROOT / "cases/three-dams/policy.toml",
+            horizon={"start": "2001-01-01", "end": "2001-12-31", "step": "month"},
+            operation={"policy": ROOT / "tests/stored/format-1/river-operated.nc"},
+        )
+        by_policy = cascade.solve_years(operated, "2001:2004", client=cluster.scheduler_address)
     assert killed and remote.identical(local)
+    assert by_policy.identical(cascade.solve_years(operated, "2001:2004"))

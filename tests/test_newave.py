@@ -184,6 +184,11 @@ def test_other_forms_of_the_same_deck_give_the_same_case(deck, tmp_path, importe
         assert (tmp_path / "out" / path.name).read_bytes() == path.read_bytes(), path.name
 
 
+def test_a_limit_beyond_the_storage_is_named(deck, tmp_path):
+    edit(deck / "modif.dat", b" VAZMIN         34\n", b" VMAXT 1 2024 120 '%'\n")
+    assert "CAMARGOS (VMAXT)" in cascade.import_newave(deck, tmp_path / "out", plant="camargos")
+
+
 def test_an_older_deck_and_further_modifications(deck, tmp_path):
     (deck / "indices.csv").unlink()
     (deck / "polinjus.csv").unlink()

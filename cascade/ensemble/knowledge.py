@@ -86,7 +86,7 @@ class Knowledge:
                 attributes["knowledge"] = "the level"
         result = result.assign(variables).assign_attrs(attributes)
         if self.without_plan:
-            where = f" in {self.without_plan} of the years, which the comparison leaves out" * bool(self.found)
+            where = f" in {self.without_plan} of the years, which the comparison leaves out" if self.found else ""
             add_notices(result, [f"Even with foresight no plan keeps the levels and the water balance{where}"])
         return result
 

@@ -46,8 +46,9 @@ def solve_case(
     levels: Any = None,
     schedule: Any = None,
     time_limit_s: float | None = None,
+    foresight: bool = True,
 ) -> xr.Dataset:
-    """The options of the solver are for the plan with foresight that the result is set beside."""
+    """The options of the solver are for the plan with `foresight` that the result is set beside."""
     assert case.operation is not None
     if start is not None or levels is not None:
         raise InputError(
@@ -61,11 +62,12 @@ def solve_case(
     notices = [*(own.notices if own else []), *operator.notices([case.horizon])]
     with asking(None, None, None) as ask:
         futures = Ensemble(case, futures_of(case, notices) if hedge else [], options, ask, progress, hedge, operator)
-        request = OperatedRun(case, options, futures.rule)
+        request = OperatedRun(case, options, futures.rule, foresight)
         progress("Running the river", 0, 1)
         outcome = request.answer()
         water, knowledge = request.water(outcome), Knowledge(case)
-        knowledge.add(water, outcome)
+        if foresight:
+            knowledge.add(water, outcome)
         if hedge:
             result = _with_maintenance(
                 futures, water, outcome, own, time_limit_s or case.settings.time_limit_s, notices
@@ -75,7 +77,6 @@ def solve_case(
             result = water_dataset(case, delivered, method_of(operator), notices)
     if isinstance(operator.follows, Chart) and operator.follows.zones:
         result = result.assign(_departures(water.river, operator.follows))
-    progress("Drawing the chart", 0, 1)
     return knowledge.added_to(result, operator, delivered_runs(result))
 
 

@@ -28,6 +28,7 @@ class OperatedRun(_Operated):
     """For the run without maintenance, and beside it the plan with foresight if there is one."""
 
     rule: OperatingRule
+    with_foresight: bool = True
 
     def answer(self) -> Outcome:
         try:
@@ -37,6 +38,8 @@ class OperatedRun(_Operated):
         net = period_network(River(self.case))
         storage_hm3 = self.rule.run(self.case, net)
         outcome = {"storage_hm3": storage_hm3, "converged": np.array(True)}
+        if not self.with_foresight:
+            return outcome
         try:
             best = plan_water(self.case, net, self.options)
             if score_of(net, storage_hm3).beats(best.score):  # the optimum is local

@@ -18,6 +18,8 @@ from cascade.river.physics.score import score_of
 from cascade.river.solvers.states import refine_with_states
 from cascade.river.solvers.water_plan import WaterPlan
 
+_DAILY_MARGIN = 1.001  # on guarantees: as the head moves, the same output by the day takes a little more water
+
 
 def period_network(river: River, units_out: Ints | None = None) -> Network:
     """On the case's periods, with the means of the units in service and of the reserves that are held."""
@@ -43,7 +45,10 @@ def water_at(river: River, storage_hm3: Floats, options: SolverOptions) -> Water
 
 def operated_by_day(river: River, rule: OperatingRule, units_out: Ints, options: SolverOptions) -> DayPlan:
     """`rule` has been prepared for these outages."""
-    water = water_at(river, rule.run(river.case, period_network(river, units_out)), options)
+    net = period_network(river, units_out)
+    net.cells["min_output_mw"] *= _DAILY_MARGIN
+    net.joints["min_output_mw"] *= _DAILY_MARGIN
+    water = water_at(river, rule.run(river.case, net), options)
     kept = water.kept(units_out)
     storage_hm3, converged = kept.plan.storage_hm3.copy(), True
     for first, after in zip(river.case.horizon.edge_days[:-1], river.case.horizon.edge_days[1:], strict=True):

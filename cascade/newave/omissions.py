@@ -13,6 +13,8 @@ _TEXTS = {
     "not modelled a second time",
     "limits on storage": "VMAXT and VMINT hold at both ends of each month, and may not be missed. NEWAVE applies "
     "them at its end, and may miss them at a cost",
+    "limit beyond the storage": "A limit lies outside the reservoir's least and greatest storage, and is taken at "
+    "the nearer of them",
     "dry reach": "The river can run dry, so negative inflow, and evaporation where there is no storage, count as "
     "withdrawals that may go short",
     "TURBMAXT": "TURBMAXT becomes a cap on output, at the plant's productivity",

@@ -132,12 +132,10 @@ def limit_keys(deck: Deck, plant: Plant, omissions: Omissions) -> list[dict[str,
             ("flood control (VMAXT)", "max_level_m", "VMAXT", plant.most_hm3),
             ("least storage (VMINT)", "min_level_m", "VMINT", plant.least_hm3),
         ):
-            if add(
-                reason,
-                key,
-                [_level_m(plant, hm3) for hm3 in _dated(deck, plant, keyword, bound_hm3)],
-                _level_m(plant, bound_hm3),
-            ):
+            storages_hm3 = _dated(deck, plant, keyword, bound_hm3)
+            if min(storages_hm3) < plant.least_hm3 - 0.01 or max(storages_hm3) > plant.most_hm3 + 0.01:
+                omissions.add("limit beyond the storage", plant, keyword)
+            if add(reason, key, [_level_m(plant, hm3) for hm3 in storages_hm3], _level_m(plant, bound_hm3)):
                 omissions.add("limits on storage", plant)
     add(
         "greatest outflow (VAZMAXT)",

@@ -60,11 +60,12 @@ class Backups:
         return self.policy.wetness_of_years(self.case)
 
     def inflows(self, season: int) -> Inflows:
-        """Those of the learning years, and those of the two seasons beside this one, scaled to its mean flow.
+        """Those of the learning years, and those of a month earlier and later, scaled to this season's mean flow.
 
         A few dozen years hold too few floods in any one season to tell its risk.
         """
-        policy, seasons, shifts = self.policy, self.policy.seasons, np.array([[-1], [0], [1]])
+        policy, seasons = self.policy, self.policy.seasons
+        shifts = np.array([[-1], [0], [1]]) * (seasons // 12)
         periods = (np.arange(len(policy.years)) * seasons + season + shifts).ravel() % len(self.wetness)
         mean_m3s = np.maximum(policy.local_m3s, 0).mean(axis=0).sum(axis=1)
         periods = np.where(mean_m3s[periods % seasons] > 0, periods, periods // seasons * seasons + season)
@@ -126,10 +127,15 @@ class Backups:
             return decide_samples(net, self.pools, table, *starts, self.steps, 3 * self.steps.finest_hm3)[2]
 
         found = np.concatenate(list(self.threads.map(water_values, np.array_split(np.arange(len(which)), _CHUNKS))))
-        # Water that does not exist has a price that would swamp the fit.
-        most = 2 * LATER_WEIGHT * net.stations["river_mw_per_m3s"].max() / 0.0036
-        chance = inflows.chance[which] / inflows.chance[which].sum()
-        fitted = Samples(start_hm3, np.clip(found, -most, most), inflows.wetness_before[which], chance)
+        most_mwh_per_hm3 = net.stations["river_mw_per_m3s"].max() / 0.0036
+        most = 2 * LATER_WEIGHT * most_mwh_per_hm3  # water that does not exist has a price that would swamp the fit
+        fitted = Samples(
+            start_hm3,
+            np.clip(found, -most, most),
+            inflows.wetness_before[which],
+            inflows.chance[which] / inflows.chance[which].sum(),
+            np.abs(found).max(axis=1) > 1.5 * most_mwh_per_hm3,
+        )
         return fitted_table(self.pools, next_reservoirs(net), fitted, self.policy.classes)
 
 

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from cascade.arrays import Floats, Ints
+from cascade.arrays import Flags, Floats, Ints
 from cascade.operation.deciding import Pools
 from cascade.operation.least_squares import solve_normal_equations
 
@@ -27,6 +27,7 @@ class Samples(NamedTuple):
     water_value: Floats  # likewise
     wetness: Floats  # on (sample, pool)
     chance: Floats  # sums to 1
+    is_scarce: Flags  # where water is worth more than its energy, since it keeps a limit
 
 
 def _between(places: Floats, count: int) -> tuple[Ints, Floats]:
@@ -68,14 +69,34 @@ def _design(pools: Pools, shares: Floats, samples: Samples, classes: int) -> spa
     return sparse.csr_array((entries.ravel(), (rows.ravel(), columns.ravel())), shape)
 
 
+def _slopes(design: sparse.csr_array, differences: Floats, weights: Floats, classes: int) -> Floats:
+    weighted, roughness = design.T * np.repeat(weights, differences.shape[1]), _roughness(classes)
+    normal = (weighted @ design).toarray() + np.kron(np.eye(design.shape[1] // len(roughness)), roughness)
+    slopes = weighted @ differences.ravel()
+    solve_normal_equations(np.ascontiguousarray(normal), slopes)
+    return slopes
+
+
+def _sample_weights(design: sparse.csr_array, differences: Floats, samples: Samples, classes: int) -> Floats:
+    """Where a shortfall threatens, values are large and scatter widely, and would blur the fit everywhere else.
+
+    A weight rests on what is expected at the sample's storages. One by its own value would hide the risk.
+    """
+    sizes, is_scarce = np.abs(differences), samples.is_scarce
+    if not is_scarce.any() or not sizes[~is_scarce].any():
+        return samples.chance
+    expected = design @ _slopes(design, sizes * is_scarce[:, None], samples.chance, classes)
+    ratios = np.maximum(expected.reshape(sizes.shape).sum(axis=1), 0) / sizes[~is_scarce].sum(axis=1).mean()
+    weights = samples.chance / (1 + 2 * ratios) ** 2
+    return weights / weights.sum()
+
+
 def fitted_table(pools: Pools, next_below: Ints, samples: Samples, classes: int) -> Floats:
     """On (pool, wetness, point). `next_below` is each reservoir's next one down the river, or -1."""
     fill_per_hm3 = pools.fill_per_hm3.max(axis=1)
     design = _design(pools, _less_the_next(pools.fill_per_hm3 / fill_per_hm3[:, None], next_below), samples, classes)
-    weighted = design.T * np.repeat(samples.chance, len(next_below))
-    normal = (weighted @ design).toarray() + np.kron(np.eye(len(fill_per_hm3)), _roughness(classes))
-    slopes = weighted @ _less_the_next(samples.water_value, next_below).ravel()
-    solve_normal_equations(np.ascontiguousarray(normal), slopes)
+    differences = _less_the_next(samples.water_value, next_below)
+    slopes = _slopes(design, differences, _sample_weights(design, differences, samples, classes), classes)
     knots, weights = _between((np.arange(POINTS - 1) + 0.5) / (POINTS - 1) * (_KNOTS - 1), _KNOTS)
     at_middles = (slopes.reshape(-1, classes, _KNOTS)[:, :, knots] * weights).sum(axis=-1)
     table = np.zeros((len(fill_per_hm3), classes, POINTS))

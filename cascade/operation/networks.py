@@ -33,7 +33,8 @@ def digest_of_year(net: Network) -> str:
 
 def with_weights(net: Network, shortfall_weight: float, outflow_weight: float = OUTFLOW_WEIGHT) -> Network:
     """A lower price that the case sets for a shortfall stays."""
-    cells, joints, weight = net.cells.copy(), net.joints.copy(), min(net.shortfall_weight, shortfall_weight)
+    cells = net.cells.view(np.uint8).copy().view(net.cells.dtype)  # NumPy copies records field by field, and slowly
+    joints, weight = net.joints.copy(), min(net.shortfall_weight, shortfall_weight)
     hours = net.hm3_per_m3s[:, None] / 0.0036
     cells["cost_per_mw_short"] = hours * weight
     cells["cost_per_mw_reserve"] = hours * reserve_weight(weight, cells["value_per_mw"] / hours)

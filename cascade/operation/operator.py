@@ -26,6 +26,7 @@ class Operator:
     case: RiverCase
     follows: Chart | Policy
     threads: int | None = None
+    learning_years: tuple[int, ...] = ()
 
     @cached_property
     def _anticipation(self) -> Anticipation:
@@ -45,14 +46,12 @@ class Operator:
 
     def notices(self, horizons: list[Horizon]) -> list[str]:
         """`horizons` are those whose recorded inflow it is tried on."""
-        if isinstance(self.follows, Chart):
-            return []
         lines, tried = [], {year for own in horizons for year in range(own.start.year, own.end.year + 1)}
-        if seen := sorted(tried.intersection(self.follows.years)):
+        if seen := sorted(tried.intersection(self.learning_years)):
             lines.append(
                 f"The learning years overlap the horizon in {years_text(seen)}, so the result flatters the policy"
             )
-        if not self._anticipation.fits_case:
+        if isinstance(self.follows, Policy) and not self._anticipation.fits_case:
             what = "is followed as it is" if self.chart else "has its values worked out again for this horizon"
             lines.append(f"The stored policy was learned for other units, limits or prices, and {what}")
         return lines
@@ -65,12 +64,12 @@ def years_text(years: list[int] | tuple[int, ...]) -> str:
 
 def operator_of(case: RiverCase, operating: Operating, threads: int | None, progress: Progress) -> Operator:
     if not isinstance(operating, Lesson):
-        return Operator(case, operating, threads)
+        return Operator(case, operating, threads, operating.years if isinstance(operating, Policy) else ())
     if not any(station.is_reservoir for station in case.stations):
-        return Operator(case, Chart(()), threads)
+        return Operator(case, Chart(()), threads, operating.years)
     lesson = (operating.years, operating.local_m3s, operating.caution)
     policy = learn_policy(case, *lesson, knows_inflow=operating.knows_inflow, threads=threads, progress=progress)
-    return Operator(case, policy, threads)
+    return Operator(case, policy, threads, policy.years)
 
 
 def _chart_of_outflows(case: RiverCase, policy: Policy) -> Chart:

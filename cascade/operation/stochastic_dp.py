@@ -78,10 +78,14 @@ def values_before_inflow(
             gained_m3s = arriving_m3s[inflow] + release_m3s(
                 net, inflow, number, 0.0, river.flows.level_m[inflow, number]
             )
+            own_worth = 0.0
             for choice in range(len(outflows_m3s)):
                 end_hm3 = start_hm3 + (gained_m3s - outflows_m3s[choice]) * net.hm3_per_m3s[inflow]
-                set_storage(net, river, inflow + 1, 0, _within_levels(net, inflow + 1, end_hm3))
-                worth[start, choice] += chances[inflow] * worth_of_period(net, pools, river, inflow)
+                end_hm3 = _within_levels(net, inflow + 1, end_hm3)
+                if choice == 0 or end_hm3 != river.storage_hm3[inflow + 1, 0]:  # many leave it full, or empty
+                    set_storage(net, river, inflow + 1, 0, end_hm3)
+                    own_worth = worth_of_period(net, pools, river, inflow)
+                worth[start, choice] += chances[inflow] * own_worth
     found, best_m3s = np.empty(table.shape), np.empty(points)
     for start in range(points):
         best = 0

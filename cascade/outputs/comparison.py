@@ -119,7 +119,7 @@ def _assumptions(result: xr.Dataset) -> list[str]:
         lines = known[:1]
     else:
         lines = [f"{case}: {line}" for case, line in zip(result["case"].values, known, strict=True)]
-    reservoirs = reservoirs_of(result.isel(case=0))["station"]
+    reservoirs = names_of(reservoirs_of(result.isel(case=0)))
     ends_m = result["level"].sel(station=reservoirs).values[..., [0, -1]]
     if np.ptp(ends_m, axis=0).max(initial=0) > 0.01:
         lines.append("The cases start or end at different levels, and the energy leaves that water out.")

@@ -14,6 +14,7 @@ from cascade.outputs.page import Page, Part, counted, energy_text, first_few
 from cascade.outputs.river_plots import names_of, reservoirs_of
 from cascade.outputs.river_tables import probability_table
 from cascade.outputs.schedule_page import overridden_lines
+from cascade.outputs.schedule_text import NOTICEABLE_MWH
 from cascade.outputs.trials import add_trials
 from cascade.results import table_of
 
@@ -21,7 +22,7 @@ from cascade.results import table_of
 def page_of(result: xr.Dataset) -> Page:
     solved, edges = result.isel(year=(result["status"] == "solved").values), result["edge"].values
     least, low, median, high, most = np.quantile(solved["total_energy"], year_plots.QUANTILES)
-    count, met = solved.sizes["year"], int((solved["total_shortfall"] == 0).sum())
+    count, met = solved.sizes["year"], int((solved["total_shortfall"] < NOTICEABLE_MWH).sum())
     page = Page(
         [
             f"Over {counted(count, 'year')} the mean energy is {energy_text(result.attrs['mean_energy_mwh'])}, "
@@ -33,7 +34,7 @@ def page_of(result: xr.Dataset) -> Page:
     )
     page.answer.append(
         f"Guaranteed output is met in full in {met} of {count}."
-        if result["min_power"].any()
+        if result["min_power"].any() or ("joint_min_power" in result and result["joint_min_power"].any())
         else "The case has no guaranteed output."
     )
     page.assumptions += [knowledge_line(result), "Shares are of the years that have a plan."]
@@ -83,7 +84,7 @@ def page_of(result: xr.Dataset) -> Page:
         "energy": partial(year_plots.bands, "Energy so far", "GWh", ["All stations"], so_far, edges),
     }
     page.parts.append(Part("Energy", table=page.tables["years"], plots=plots))
-    if result["min_power"].any():
+    if result["min_power"].any() and "knowledge" not in result.attrs:
         kept = (solved["shortfall"] == 0).sel(station=result["min_power"].any("time"))
         table = pd.DataFrame(
             {

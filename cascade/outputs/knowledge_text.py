@@ -11,8 +11,7 @@ FORESIGHT = (
 def knowledge_line(result: xr.Dataset) -> str:
     attributes = result.attrs
     if attributes["method"] == "given levels":
-        line = "The levels are given, so the figures rest on whatever was known of the inflow when they were set."
-        return line + " Water that is planned again takes the inflow as known in advance." * ("job_start" in result)
+        return "The levels are given, so the figures rest on whatever was known of the inflow when they were set."
     if "knowledge" not in attributes:
         return FORESIGHT
     if "learned_from" not in attributes:

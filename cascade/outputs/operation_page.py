@@ -40,11 +40,13 @@ def _add_foresight(page: Page, result: xr.Dataset) -> None:
     is_priced = "revenue" in table
     worth = table["revenue"] + table["water_left"] if is_priced else table["energy_mwh"] + table["water_left_mwh"]
     gain, saved_mwh = worth[1] - worth[0], table["shortfall_mwh"][0] - table["shortfall_mwh"][1]
-    amount = f"{money_text(abs(gain))} in revenue" if is_priced else energy_text(abs(gain))
+    amount = money_text(abs(gain)) if is_priced else energy_text(abs(gain))
     share = f" ({abs(gain) / worth[0] * 100:.1f} %)" if worth[0] > 0 else ""
     opening = "Without maintenance, foresight" if "job_start" in result else "Foresight"
     line = f"{opening} would give {amount}{share} {'less' if gain < -0.05 else 'more'}"
-    line += " on average" * ("year" in result.dims) + ", with the water left counted"
+    line += " revenue" if is_priced else ""
+    line += " on average" if "year" in result.dims else ""
+    line += ", with the water left counted"
     if abs(saved_mwh) > 0.05:
         line += f", and be {energy_text(abs(saved_mwh))} {'less' if saved_mwh > 0 else 'more'} short of guarantees"
     if reservoirs_of(result).sizes["station"]:

@@ -173,7 +173,7 @@ class _Finder:
             return nearest and len(row) == width > 1 and self.score(index) > 0
         if len(row) > width and not nearest:
             return False
-        if block.pattern is None:
+        if block.pattern is None or (self.is_list and width == 1 and self.score(index)):
             return True
         spans_columns = not nearest and len(row) > 2
         return self._covers(index, block.pattern) or (len(filled(row)) > 1 and (spans_columns or self.score(index) > 0))
