@@ -185,7 +185,7 @@ def test_other_forms_of_the_same_deck_give_the_same_case(deck, tmp_path, importe
 
 
 def test_a_limit_beyond_the_storage_is_named(deck, tmp_path):
-    edit(deck / "modif.dat", b" VAZMIN         34\n", b" VMAXT 1 2024 120 '%'\n")
+    edit(deck / "modif.dat", b" VAZMIN         34\n", b" VMAXT 11 2023 120 '%'\n")
     assert "CAMARGOS (VMAXT)" in cascade.import_newave(deck, tmp_path / "out", plant="camargos")
 
 

@@ -7,21 +7,24 @@ The prices are taken again around the best so far, where the water has made way 
 
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 
-from cascade.arrays import Floats, Ints
+from cascade.arrays import Floats
+from cascade.digest import digest_of
 from cascade.ensemble.gathering import matching_periods
 from cascade.ensemble.hedging import Hedge
 from cascade.ensemble.operated_work import Pricing, Weighing
 from cascade.ensemble.work import Outcome, Request, in_member
 from cascade.maintenance.case import MaintainedRiver
 from cascade.maintenance.dating import Dates, dates_by
+from cascade.maintenance.downtime import Downtime
 from cascade.maintenance.operated import period_network
 from cascade.maintenance.water import River
 from cascade.operation.operator import OperatingRule, Operator
 from cascade.operation.policy import Outlook
-from cascade.outages.problem import Aim, LoadCost
+from cascade.outages.problem import SKIPPED, Aim, LoadCost
 from cascade.progress import Progress
 from cascade.river.case.schema import SolverOptions
 
@@ -39,7 +42,7 @@ class PolicyDating:
     options: SolverOptions
     ask: Callable[[Iterable[Request]], Iterator[Outcome]]
     progress: Progress
-    _tried: dict[bytes, tuple[float, Dates]] = field(default_factory=dict)  # by the units that are out
+    _tried: dict[str, tuple[float, Dates]] = field(default_factory=dict)  # by the downtime's digest
     _best_rule: OperatingRule | None = None
 
     def dates(self, rule: OperatingRule, seconds: float) -> Dates:
@@ -47,43 +50,57 @@ class PolicyDating:
         board, each_s = self.hedge.board, seconds / 4
         self._try(self.hedge.dates(each_s, self.progress))
         self._try(self.hedge.by_windows(each_s, self.progress))
-        units_out, best = board.units.none_out, None
+        downtime, best, aims = board.downtime(np.full(len(board.jobs), SKIPPED)), None, self.hedge.mean_aims()
         for done in range(_ROUNDS):
             if not isinstance(rule, Outlook):
                 break
             self.progress("Dates under the policy", done, _ROUNDS)
-            costs = self._mean_costs(rule, units_out)
-            for by_day in (True, False):
-                self._try(dates_by(board, self.hedge.reliable.windows(), [self._aim(costs, by_day=by_day)], each_s))
+            costs = self._mean_costs(rule, downtime)
+            aims = [self._aim(costs, by_day=True)]
+            for aim in (*aims, self._aim(costs, by_day=False)):
+                self._try(dates_by(board, self.hedge.reliable.windows(), [aim], each_s))
             if best is self._best():
                 break
             best = self._best()
             assert self._best_rule is not None
-            rule, units_out = self._best_rule, board.units_out(best.schedule)
+            rule, downtime = self._best_rule, board.downtime(best.schedule)
         timed_out = any(dates.timed_out for _, dates in self._tried.values())
-        return replace(self._best(), proved=False, timed_out=timed_out)
+        return replace(self._best(), proved=False, timed_out=timed_out, aims=tuple(aims))
 
     def _best(self) -> Dates:
         return max(self._tried.values(), key=lambda tried: tried[0])[1]
 
     def _try(self, dates: Dates) -> None:
-        units_out = self.hedge.board.units_out(dates.schedule)
-        if units_out.tobytes() in self._tried:
+        downtime = self.hedge.board.downtime(dates.schedule)
+        if (key := digest_of(downtime)) in self._tried:
             return
-        rule = self.operator.rule(period_network(River(self.case), units_out), self.progress)
-        requests = (Weighing(own, self.options, rule, in_member(self.case, own, units_out)) for own in self.futures)
-        self._tried[units_out.tobytes()] = float(np.mean([own["worth"] for own in self.ask(requests)])), dates
+        rules = [self._rule_for(part) for part in downtime.parts]
+        worth = self._mean_worth(rules[0], downtime) - downtime.deferral_cost / self.case.mean_price
+        for rule, part in zip(rules[1:], downtime.later, strict=True):
+            worth += self._mean_worth(rule, part) - self._worth_without_jobs
+        self._tried[key] = worth, dates
         if self._best() is dates:
-            self._best_rule = rule
+            self._best_rule = rules[0]
 
-    def _mean_costs(self, outlook: Outlook, units_out: Ints) -> Floats:
-        board = self.hedge.board
-        at_once = board.settings.crew_count or _MOST_PRICED
-        most_out = [
-            min(len(board.jobs_at([own.name])), own.unit_count, at_once, _MOST_PRICED) for own in board.stations
-        ]
+    def _rule_for(self, downtime: Downtime) -> OperatingRule:
+        return self.operator.rule(period_network(River(self.case), downtime), self.progress)
+
+    def _mean_worth(self, rule: OperatingRule, downtime: Downtime) -> float:
+        requests = (Weighing(own, self.options, rule, in_member(self.case, own, downtime)) for own in self.futures)
+        return float(np.mean([own["worth"] for own in self.ask(requests)]))
+
+    @cached_property
+    def _worth_without_jobs(self) -> float:
+        nothing = self.hedge.board.downtime(np.full(len(self.hedge.board.jobs), SKIPPED))
+        return self._mean_worth(self._rule_for(nothing), nothing)
+
+    def _mean_costs(self, outlook: Outlook, downtime: Downtime) -> Floats:
+        board, most_out = self.hedge.board, []
+        for station in board.stations:
+            sizes = sorted((len(board.jobs[job].units) for job in board.jobs_at([station.name])), reverse=True)
+            most_out.append(min(sum(sizes[: board.settings.crew_count]), station.unit_count, _MOST_PRICED))
         requests = (
-            Pricing(own, self.options, outlook, in_member(self.case, own, units_out), np.array(most_out))
+            Pricing(own, self.options, outlook, in_member(self.case, own, downtime), np.array(most_out))
             for own in self.futures
         )
         outcomes = zip(self.futures, self.ask(requests), strict=True)
@@ -104,10 +121,10 @@ class PolicyDating:
             edges = np.arange(len(horizon.days) + 1)
         knots, loads = np.repeat(np.arange(len(slopes), dtype=float)[:, None], len(edges) - 1, axis=1), []
         for number, station in enumerate(board.stations):
-            members = tuple(board.jobs_by_group[group] for group in board.units.groups_at(number))
-            if any(members):
+            if board.jobs_at([station.name]):
+                members, shares = board.like_loads(board.units.groups_at(number))
                 sizes_mw = np.array([group.capacity_mw for group in station.groups])
-                weights = np.repeat((sizes_mw / sizes_mw.max())[:, None], len(edges) - 1, axis=1)
+                weights = np.repeat((shares @ sizes_mw / sizes_mw.max())[:, None], len(edges) - 1, axis=1)
                 own_entry = entry[number] if by_day and entry[number].any() else None
                 loads.append(LoadCost(edges, members, weights, knots, slopes[:, number], own_entry))
-        return Aim("loss", tuple(loads), resolution=max(1e-6 * costs.max(initial=0), 1e-3), gap=0.005)
+        return Aim("loss", tuple(loads), board.start_costs_mwh(), max(1e-6 * costs.max(initial=0), 1e-3), gap=0.005)

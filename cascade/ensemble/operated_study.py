@@ -102,19 +102,19 @@ def _with_maintenance(
     except (InputError, NoPlanError) as error:
         raise type(error)(f"The dates are chosen for other years, but none of these can be run:\n{error}") from None
     dates = futures.dates(seconds)
-    outages = {"this plan": hedge.board.units_out(dates.schedule)}
+    outages = {"this plan": hedge.board.downtime(dates.schedule)}
     if case.settings.objective == "energy":
-        outages["by the windows"] = hedge.board.units_out(hedge.by_windows(seconds / 4, futures.progress).schedule)
+        outages["by the windows"] = hedge.board.downtime(hedge.by_windows(seconds / 4, futures.progress).schedule)
     if own:
-        outages["your schedule"] = own.board.units_out(own.schedule)
+        outages["your schedule"] = own.board.downtime(own.schedule)
     trial = futures.trials(outages.values())
     expected = futures.with_schedule(dates, own, list(outages), trial, [])
     request = trial(case, outcome)
     plans = dict(zip(outages, request.judgements(water, request.answer()), strict=True))
     ours, figures = plans["this plan"], plans["this plan"].figures()
-    costs = {"energy": ours.loss, "spill": figures["penalised_spill_hm3"], "window": figures["outside_unit_days"]}
+    costs = {"energy": ours.whole_cost, "spill": figures["penalised_spill_hm3"], "window": figures["outside_unit_days"]}
     dates = without_proof(replace(dates, cost=float(costs[case.settings.objective]), proved=False))
-    years = [PlannedYear(hedge.board, ours.windows, dates)]
+    years = [PlannedYear(hedge.board, ours.windows, dates, floods=hedge.floods)]
     result = scheduled_dataset(plans, years, own, method_of(futures.operator), notices)
     kept = [name for name, variable in expected.data_vars.items() if variable.dims == ("trial",)]
     result = result.assign({name: expected[name] for name in [*kept, "window_probability"]})

@@ -7,6 +7,7 @@ import numpy as np
 from cascade.arrays import Ints
 from cascade.ensemble.work import Outcome, Request, Trial, outcome_of
 from cascade.errors import NoPlanError
+from cascade.maintenance.downtime import Downtime
 from cascade.maintenance.operated import operated_by_day, outage_costs, period_network, water_at
 from cascade.maintenance.water import River, Water
 from cascade.operation.networks import PRESENT_WEIGHT
@@ -53,13 +54,13 @@ class OperatedRun(_Operated):
 @dataclass(frozen=True)
 class OperatedTrial(_Operated, Trial):
     rule: OperatingRule
-    rules: tuple[OperatingRule, ...]  # each prepared for one schedule's outages
+    rules: tuple[OperatingRule, ...]  # each prepared for one part of a downtime
 
     def answer(self) -> Outcome:
         river = River(self.case)
-        free = operated_by_day(river, self.rule, river.units.none_out, self.options)
-        pairs = zip(self.rules, self.units_out, strict=True)
-        return outcome_of([(operated_by_day(river, rule, np.array(out), self.options), free) for rule, out in pairs])
+        free = operated_by_day(river, self.rule, None, self.options)
+        pairs = zip(self.rules, [part for own in self.downtimes for part in own.parts], strict=True)
+        return outcome_of([(operated_by_day(river, rule, part, self.options), free) for rule, part in pairs])
 
 
 @dataclass(frozen=True)
@@ -67,13 +68,16 @@ class Weighing(Request):
     """For one number by which schedules are compared: what the run with the outages gives, less what it misses."""
 
     rule: OperatingRule
-    units_out: Ints
+    downtime: Downtime
 
     def answer(self) -> Outcome:
-        score = operated_by_day(River(self.case), self.rule, np.array(self.units_out), self.options).plan.score
+        found = operated_by_day(River(self.case), self.rule, self.downtime, self.options)
+        score, needs = found.plan.score, self.downtime.needs
         missed = (
             score.penalty if score.is_priced else PRESENT_WEIGHT * score.short_mwh + RESERVE_WEIGHT * score.reserve_mwh
         )
+        if needs:  # a day on which a job lacks its water counts as one on which the whole river is short
+            missed += PRESENT_WEIGHT * score.energy_mwh * needs.missed(found.run).any(axis=0).mean()
         return {"worth": np.array(score.value - missed - score.outside_penalty / 1e3)}
 
 
@@ -82,8 +86,8 @@ class Pricing(Request):
     """For what each further unit out would cost, by station and period."""
 
     outlook: Outlook
-    units_out: Ints
+    downtime: Downtime
     most_out: Ints  # by station
 
     def answer(self) -> Outcome:
-        return {"costs": outage_costs(River(self.case), self.outlook, np.array(self.units_out), self.most_out)}
+        return {"costs": outage_costs(River(self.case), self.outlook, self.downtime, self.most_out)}

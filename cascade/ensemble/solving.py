@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from cascade.arrays import Ints
 from cascade.ensemble.gathering import Gathering
 from cascade.ensemble.hedging import Hedge, ReliableWindows
 from cascade.ensemble.knowledge import Knowledge, method_of
@@ -20,7 +19,8 @@ from cascade.errors import InputError, NoPlanError
 from cascade.inputs.findings import listing
 from cascade.maintenance.case import MaintainedRiver
 from cascade.maintenance.dataset import PlannedYear, add_schedule, own_schedule_variables
-from cascade.maintenance.dating import Dates, without_proof
+from cascade.maintenance.dating import Dates, with_buffers, without_proof
+from cascade.maintenance.downtime import Downtime
 from cascade.maintenance.operated import period_network
 from cascade.maintenance.own_schedule import OwnSchedule
 from cascade.maintenance.water import River
@@ -48,9 +48,9 @@ class Ensemble:
         self.gathering = Gathering(self.case, [member.label for member in self.members])
         self.knowledge = Knowledge(self.case)
 
-    def rule_for(self, units_out: Ints | None = None) -> OperatingRule:
+    def rule_for(self, downtime: Downtime | None = None) -> OperatingRule:
         assert self.operator is not None
-        return self.operator.rule(period_network(River(self.case), units_out), self.progress)
+        return self.operator.rule(period_network(River(self.case), downtime), self.progress)
 
     @cached_property
     def rule(self) -> OperatingRule:
@@ -104,6 +104,10 @@ class Ensemble:
 
     def dates(self, seconds: float) -> Dates:
         assert self.hedge is not None
+        return with_buffers(self.hedge.board, self._dates_on_time(seconds), seconds / 3, self.progress)
+
+    def _dates_on_time(self, seconds: float) -> Dates:
+        assert self.hedge is not None
         if not (self.operator and self.seeks_least_energy_lost):
             return self.hedge.dates(seconds, self.progress)
         solved = list(self._plans)
@@ -116,10 +120,10 @@ class Ensemble:
         dating = PolicyDating(self.case, self.operator, self.hedge, futures, self.options, outcomes, self.progress)
         return dating.dates(self.rule, seconds)
 
-    def trials(self, outages: Iterable[Ints]) -> Callable[[MaintainedRiver, Outcome], Trial]:
+    def trials(self, outages: Iterable[Downtime]) -> Callable[[MaintainedRiver, Outcome], Trial]:
         """The request for these outages, from a member and its plan without maintenance."""
         outages = list(outages)
-        rules = tuple(self.rule_for(units_out) for units_out in outages) if self.operator else ()
+        rules = tuple(self.rule_for(part) for own in outages for part in own.parts) if self.operator else ()
 
         def trial(own: MaintainedRiver, plan: Outcome) -> Trial:
             common = (own, self.options, tuple(in_member(self.case, own, out) for out in outages), plan["storage_hm3"])
@@ -136,7 +140,7 @@ class Ensemble:
         notices: list[str],
     ) -> xr.Dataset:
         """`trial` is for the outages of the `plans`, of which the first has these dates."""
-        hedge, rows, rough = self.hedge, [], []
+        hedge, rows, costs, rough = self.hedge, [], [], []
         assert hedge is not None
         windows = ReliableWindows(hedge.board, hedge.reliability)
         requests = (trial(self.members[number].case_from(self.case), plan) for number, plan in self._plans.items())
@@ -147,13 +151,16 @@ class Ensemble:
             self.gathering.add(number, request.case, judgements[0].for_result())
             windows.add(water, judgements[0].windows)
             rows += [{"plan": name, "year": label} | one.figures() for name, one in zip(plans, judgements, strict=True)]
+            costs.append(judgements[0].whole_cost)
             if not outcome["converged"].all():
                 rough.append(label)
         if self.seeks_least_energy_lost:  # the search knew only a model of the loss
-            lost = [row.get("lost_revenue", row["lost_mwh"]) for row in rows if row["plan"] == plans[0]]
-            dates = without_proof(replace(dates, cost=float(np.mean(lost))))
-        result = add_schedule(self.dataset(notices), [PlannedYear(hedge.board, windows.windows(), dates)])
-        result = result.assign(table_variables("trial", rows) | (own_schedule_variables(own) if own else {}))
+            dates = without_proof(replace(dates, cost=float(np.mean(costs))))
+        year = PlannedYear(hedge.board, windows.windows(), dates, floods=hedge.floods)
+        result = add_schedule(self.dataset(notices), [year], own, self.case.price_per_mwh is not None)
+        result = result.assign(
+            table_variables("trial", rows) | (own_schedule_variables(own, year.windows) if own else {})
+        )
         if hedge.reliability:
             result.attrs["reliability"] = hedge.reliability
         if rough:

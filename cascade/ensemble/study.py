@@ -64,8 +64,8 @@ def solve_years(
             result = ensemble.dataset(notices)
         else:
             dates = ensemble.dates(time_limit_s or case.settings.time_limit_s)
-            outages = {"this plan": hedge.board.units_out(dates.schedule)}
+            outages = {"this plan": hedge.board.downtime(dates.schedule)}
             if own:
-                outages["your schedule"] = own.board.units_out(own.schedule)
+                outages["your schedule"] = own.board.downtime(own.schedule)
             result = ensemble.with_schedule(dates, own, list(outages), ensemble.trials(outages.values()), notices)
     return ensemble.knowledge.added_to(result, operator, delivered_runs(result)) if operator else result

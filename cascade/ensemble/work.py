@@ -5,10 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from cascade.arrays import Floats, Ints
+from cascade.arrays import Floats
 from cascade.digest import digest_of
 from cascade.errors import NoPlanError
 from cascade.maintenance.case import MaintainedRiver
+from cascade.maintenance.downtime import Downtime
 from cascade.maintenance.evaluation import Judgement, judged
 from cascade.maintenance.water import DayPlan, River, Water, planned_water
 from cascade.river.case.schema import SolverOptions
@@ -48,26 +49,24 @@ class Request:
 class Trial(Request):
     """For the daily plans with and without each schedule's outages."""
 
-    units_out: tuple[Ints, ...]  # on (group, day)
+    downtimes: tuple[Downtime, ...]
     storage_hm3: Floats  # of the plan without maintenance
 
     def answer(self) -> Outcome:
         water = self.water({"storage_hm3": self.storage_hm3, "converged": True})
-        judgements = [judged(water, np.array(units_out)) for units_out in self.units_out]
-        return outcome_of([(own.replanned, own.free) for own in judgements])
+        judgements = [judged(water, own) for own in self.downtimes]
+        return outcome_of([(part.replanned, part.free) for own in judgements for part in (own, *own.later)])
 
     def judgements(self, water: Water, outcome: Outcome) -> list[Judgement]:
-        return [
-            Judgement(
-                water,
-                units_out,
-                water.restored(units_out, storage_hm3[0], bool(converged[0])),
-                water.restored(water.river.units.none_out, storage_hm3[1], bool(converged[1])),
-            )
-            for units_out, storage_hm3, converged in zip(
-                self.units_out, outcome["storage_hm3"], outcome["converged"], strict=True
-            )
-        ]
+        plans = zip(outcome["storage_hm3"], outcome["converged"], strict=True)
+
+        def restored(downtime: Downtime) -> Judgement:
+            storage_hm3, converged = next(plans)
+            replanned = water.restored(downtime.units_out, storage_hm3[0], bool(converged[0]))
+            free = water.restored(water.river.units.none_out, storage_hm3[1], bool(converged[1]))
+            return Judgement(water, downtime, replanned, free, tuple(map(restored, downtime.later)))
+
+        return list(map(restored, self.downtimes))
 
 
 def outcome_of(pairs: list[tuple[DayPlan, DayPlan]]) -> Outcome:
@@ -77,6 +76,6 @@ def outcome_of(pairs: list[tuple[DayPlan, DayPlan]]) -> Outcome:
     }
 
 
-def in_member(case: MaintainedRiver, member: MaintainedRiver, units_out: Ints) -> Ints:
+def in_member(case: MaintainedRiver, member: MaintainedRiver, downtime: Downtime) -> Downtime:
     """In another year, each day takes the outages of the same date."""
-    return np.minimum(units_out[:, case.horizon.same_days(member.horizon)], River(member).units.usable)
+    return downtime.on_days(case.horizon.same_days(member.horizon), River(member).units.usable)

@@ -3,7 +3,6 @@
 import difflib
 import math
 import re
-import unicodedata
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from datetime import date, timedelta
@@ -31,13 +30,10 @@ _FLAGS |= dict.fromkeys(["false", "no", "n", "nao", "falso", "falsch", "否"], 0
 
 @dataclass(frozen=True)
 class Column:
-    """A "label" is a whole number that may stand in words, such as "UG-01". A "flag" is a number, or true or false.
-
-    A "date" gives the day, and a "moment" a `Stamp`.
-    """
+    """A "flag" is a number, or true or false. A "date" gives the day, and a "moment" a `Stamp`."""
 
     name: str
-    kind: Literal["text", "number", "whole", "label", "flag", "date", "moment"] = "text"
+    kind: Literal["text", "number", "whole", "flag", "date", "moment"] = "text"
     optional: bool = False  # the column, or any of its cells, may be left out
     least: float = -1e15
     most: float = 1e15
@@ -131,7 +127,7 @@ def _values(table: Table, index: int, column: Column) -> list[Any]:
         table.refuse(index, [row for row, text in enumerate(texts) if text in blank and not column.optional], "a name")
         return texts
     numbers = _numbers(table, index, column)
-    whole = column.kind in ("whole", "label")
+    whole = column.kind == "whole"
     if whole:
         numbers = numbers.round(9)  # 72 h are 3 days
     wrong = (numbers < column.least) | (numbers > column.most) | (whole & (numbers % 1 > 0))
@@ -169,11 +165,6 @@ def _from_words(cell: Cell, column: Column) -> float | None:
         return None
     if column.kind == "flag":
         return _FLAGS.get(key_of(cell))
-    if column.kind == "label":
-        found = re.fullmatch(
-            r"(?:[^\d;,]*[^\W\d][-_ .#]*|#\s*)?([0-9]{1,4})\s*(?:#|[^\W\d]+)?", unicodedata.normalize("NFKC", cell)
-        )
-        return float(found[1]) if found else None
     return amount_of(cell, column.quantity) if column.quantity else None
 
 

@@ -1,7 +1,7 @@
 """What a schedule costs day by day, given the water: the aims of the three objectives."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -15,6 +15,8 @@ from cascade.river.physics.network import reserve_weight
 # A unit out costs 1 / (1 + s) of margin, with s the greatest of these that its station still has to spare.
 _SPARE_STEPS = np.array([0, 1, 2, 3, 5, 8, 13, 21, 34])
 _HOURS_A_DAY = 24.0
+RISKED_SHORTFALL_WEIGHT = 20.0  # of a MWh that may be short, against one lost. A missed reserve has a tenth of it
+OUTSIDE = "unit-days outside the windows"
 
 
 def _loads(
@@ -25,29 +27,39 @@ def _loads(
     knots, slopes = np.broadcast_arrays(knots.astype(float), slopes.astype(float))
     for station in range(len(board.stations)):
         groups = board.units.groups_at(station)
-        members = tuple(board.jobs_by_group[group] for group in groups)
-        if any(members):
-            own_entry = None if entry is None else entry[station]
-            loads.append(LoadCost(edges, members, weights[groups], knots[:, station], slopes[:, station], own_entry))
+        if board.unit_counts[:, groups].any():
+            (members, shares), own_entry = board.like_loads(groups), None if entry is None else entry[station]
+            own = shares @ weights[groups]
+            loads.append(LoadCost(edges, members, own, knots[:, station], slopes[:, station], own_entry))
     return tuple(loads)
 
 
 def window_aim(board: Board, windows: Windows) -> Aim:
-    loads = _loads(board, windows.can_run.astype(float), windows.room[None], np.ones(1))
-    aim = Aim("unit-days outside the windows", loads)
-    if not windows.shared:
-        return aim
+    """A deferral counts as the unit-days in which the jobs' mean unit could give its cost."""
+    derates = [any(board.jobs[job].capacity_share for job in board.jobs_at([own.name])) for own in board.stations]
+    room = np.where(np.array(derates)[:, None], windows.room, np.floor(windows.room))
+    loads = _loads(board, windows.can_run.astype(float), room[None], np.ones(1))
     # A shared room is in MW, and a unit that overdraws it counts only by the part that does not fit.
     shared = [_shared_load(board, room, 1 / max(room.unit_mw.max(), 1e-9)) for room in windows.shared]
-    return replace(aim, loads=loads + tuple(load for load in shared if load.jobs), resolution=1e-3)
+    capacity_mw = np.array([group.capacity_mw for station in board.stations for group in station.groups])
+    mean_mw = (board.unit_counts @ capacity_mw).sum() / max(board.unit_counts.sum(), 1) or 1.0
+    deferrals = board.deferral_costs(1 / (_HOURS_A_DAY * mean_mw))
+    resolution = _telling_apart(deferrals, 1e-3 if shared or any(derates) or deferrals else 1.0)
+    return Aim(OUTSIDE, loads + tuple(load for load in shared if load.jobs), deferrals, resolution)
+
+
+def _telling_apart(deferrals: dict[int, Floats], resolution: float) -> float:
+    """A resolution that is fine enough for the cheapest deferral."""
+    return min(
+        [resolution, *(max(own[SKIPPED] / 100, 1e-3 * resolution) for own in deferrals.values() if own[SKIPPED])]
+    )
 
 
 def _shared_load(board: Board, room: SharedRoom, price: Floats | float) -> LoadCost:
     groups, days = np.flatnonzero(room.unit_mw.any(axis=1)), len(room.spare_mw)
-    members = tuple(board.jobs_by_group[group] for group in groups)
-    return LoadCost(
-        np.arange(days + 1), members, room.unit_mw[groups], room.spare_mw[None] + 1e-6, np.full((1, days), price)
-    )
+    members, shares = board.like_loads(groups)
+    weights = shares @ room.unit_mw[groups]
+    return LoadCost(np.arange(days + 1), members, weights, room.spare_mw[None] + 1e-6, np.full((1, days), price))
 
 
 def joint_reserve_loads(water: Water, board: Board, day_plan: DayPlan, price: Floats | float) -> tuple[LoadCost, ...]:
@@ -61,9 +73,16 @@ def margin_aim(board: Board, windows: Windows) -> Aim:
     spare = _SPARE_STEPS[: np.searchsorted(_SPARE_STEPS, counts.max())]
     costs = np.where(spare[:, None] < counts, 1 / (1 + spare[:, None]), 0)  # on (step, station)
     next_costs = np.vstack([costs[1:], np.zeros(len(counts))])
-    knots = np.maximum(windows.room - np.append(spare[1:], 0)[:, None, None], 0) * (next_costs > 0)[:, :, None]
+    knots = (
+        np.maximum(np.floor(windows.room) - np.append(spare[1:], 0)[:, None, None], 0) * (next_costs > 0)[:, :, None]
+    )
     loads = _loads(board, windows.can_run.astype(float), knots, (costs - next_costs)[:, :, None])
-    return Aim("margin", loads, resolution=0.01, gap=0.01, tie_break=True)
+    # Where it costs the same, a job is done rather than deferred.
+    skipping = {
+        job: np.append(np.zeros(len(own) - 1), 2.0 * board.jobs[job].days * len(board.jobs[job].units) + 1)
+        for job, own in board.deferral_costs().items()
+    }
+    return Aim("margin", loads, skipping, resolution=0.01, gap=0.01, tie_break=True)
 
 
 def moves_aims(board: Board) -> list[Aim]:
@@ -99,12 +118,15 @@ def capacity_loads(water: Water, board: Board, unit: Floats, needs: Sequence[Nee
 
 
 def spill_aim(water: Water, board: Board) -> Aim:
-    """hm³ that the units in maintenance could have turbined."""
+    """hm³ that the units in maintenance could have turbined. A deferral counts as the water that gives its cost."""
     net, run = water.as_planned.net, water.as_planned.run
     m3s_per_mw = np.divide(run.turbine_m3s, run.output_mw, out=np.zeros(run.output_mw.shape), where=run.output_mw > 0)
     unit_m3s = run.unit_mw * m3s_per_mw[board.units.group_station]
     loads = capacity_loads(water, board, unit_m3s, [Need(run.turbine_m3s, net.hm3_per_m3s)])
-    return Aim("spill", loads, resolution=1e-3, gap=0.005)
+    has_jobs = board.units.by_station(board.unit_counts.T).any(axis=1)
+    turbined_hm3, energy_mwh = run.turbine_m3s[has_jobs] @ net.hm3_per_m3s, run.output_mw[has_jobs] * _HOURS_A_DAY
+    deferrals = board.deferral_costs(turbined_hm3.sum() / max(energy_mwh.sum(), 1e-9))
+    return Aim("spill", loads, deferrals, _telling_apart(deferrals, 1e-3), gap=0.005)
 
 
 def energy_needs(water: Water, day_plan: DayPlan) -> dict[str, Need]:
@@ -128,31 +150,22 @@ def energy_resolution_mwh(water: Water) -> float:
     return max(1e-7 * water.plan.score.energy_mwh, 1e-3)
 
 
-def energy_aims(water: Water, board: Board) -> list[Aim]:
-    """With the water as planned: guaranteed output first, then the peak reserve, then energy or revenue."""
-    planned, resolution = water.as_planned, energy_resolution_mwh(water)
+def energy_aims(water: Water, board: Board, held: DayPlan | None = None) -> list[Aim]:
+    """With the water as planned, or as in `held`: guaranteed output, then the peak reserve, then energy or revenue."""
+    planned, resolution = held or water.as_planned, energy_resolution_mwh(water)
     unit_mw, needs = planned.run.unit_mw, energy_needs(water, planned)
-    loss = needs.pop("loss")
-    shared = joint_reserve_loads(water, board, planned, np.mean(loss.price, axis=0))
+    last, earlier = [needs.pop("loss")], []
+    shared = joint_reserve_loads(water, board, planned, np.mean(last[0].price, axis=0))
     if planned.plan.score.is_priced:  # then they are one aim
         weights = {"shortfall": planned.net.shortfall_weight, "reserve": reserve_weight(planned.net.shortfall_weight)}
-        priced = [Need(need.amount, need.price * weights[name]) for name, need in needs.items()]
-        return [
-            Aim(
-                "loss",
-                capacity_loads(water, board, unit_mw, [*priced, loss]) + shared,
-                resolution=resolution,
-                gap=0.005,
-            )
+        last = [*(Need(need.amount, need.price * weights[name]) for name, need in needs.items()), *last]
+    else:
+        earlier = [
+            Aim(name, capacity_loads(water, board, unit_mw, [need]), resolution=resolution / 10, gap=0.005)
+            for name, need in needs.items()
         ]
-    earlier = [
-        Aim(name, capacity_loads(water, board, unit_mw, [need]), resolution=resolution / 10, gap=0.005)
-        for name, need in needs.items()
-    ]
-    return [
-        *earlier,
-        Aim("loss", capacity_loads(water, board, unit_mw, [loss]) + shared, resolution=resolution, gap=0.005),
-    ]
+    loads = capacity_loads(water, board, unit_mw, last) + shared
+    return [*earlier, Aim("loss", loads, board.start_costs_mwh(), resolution, gap=0.005)]
 
 
 def aims_are_exact(water: Water) -> bool:

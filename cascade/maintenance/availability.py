@@ -25,6 +25,7 @@ from cascade.inputs.findings import Findings
 from cascade.inputs.periods import Horizon
 from cascade.inputs.records import Column, Record, index_of, read_records
 from cascade.maintenance.schema import AvailabilityKeys
+from cascade.maintenance.unit_names import UNIT, unit_of
 from cascade.river.case.stations import Station
 
 MONTHS = 60
@@ -77,19 +78,19 @@ def _read_history(value: Any, place: str, station: Station, horizon: Horizon, fi
     hours = [
         Column(f"{name}_hours", "number", optional=name not in ("scheduled", "forced"), least=0) for name in _HOURS
     ]
-    columns = [Column("unit", "label", least=1, most=station.unit_count), Column("month", "date"), *hours]
+    columns = [UNIT, Column("month", "date"), *hours]
     totals: dict[int, Floats] = {}
     seen: dict[tuple[int, int], Record] = {}
     for record in read_records(value, place, columns, findings, most_rows=10**6):
         with findings.collecting(record.place):
-            month = _month_number(record["month"])
-            earlier = seen.setdefault((record["unit"], month), record)
+            unit, month = unit_of(record["unit"], station), _month_number(record["month"])
+            earlier = seen.setdefault((unit, month), record)
             if earlier is not record:
                 raise InputError(
                     f"overlaps {earlier.place.rsplit(': ', 1)[1]}: both are unit "
                     f"{record['unit']} in {record['month']:%Y-%m}"
                 )
-            capacity_mw = station.groups[station.group_of(record["unit"])].capacity_mw
+            capacity_mw = station.groups[station.group_of(unit)].capacity_mw
             totals[month] = totals.get(month, np.zeros(4)) + capacity_mw * _hours_of(record, horizon)
     if lacking := station.unit_count * len(totals) - len(seen):
         findings.notices.append(

@@ -11,9 +11,12 @@ from cascade.inputs.casefile import Section, check_each, check_part
 from cascade.inputs.findings import Findings, suggestion
 from cascade.inputs.periods import Horizon
 from cascade.maintenance.availability import Account, read_account
+from cascade.maintenance.bookings import read_schedule, replanned
 from cascade.maintenance.cycle_case import Cycle, read_cycle
-from cascade.maintenance.jobs import UnitJob, read_jobs, read_schedule, replanned
+from cascade.maintenance.job_table import read_jobs
+from cascade.maintenance.jobs import UnitJob, check_dates, staffed
 from cascade.maintenance.schema import Blackout, Crew, ForcedOutage, MaintainedRiverKeys, MaintenanceKeys, MaxOut
+from cascade.maintenance.unit_names import units_of
 from cascade.river.case import RiverCase
 from cascade.river.case.reading import read_river
 from cascade.river.case.stations import Station
@@ -97,24 +100,31 @@ def _read_maintenance(
     jobs: list[UnitJob] = []
     if "jobs" in section:
         with findings.collecting():
-            jobs = read_jobs(section["jobs"], section.place("jobs"), stations, horizon, findings)
+            jobs = read_jobs(section["jobs"], section.place("jobs"), stations, findings)
     crews = check_each(Crew, section, "crew", findings)
     max_outs = check_each(MaxOut, section, "max_out", findings)
     blackouts = check_each(Blackout, section, "blackout", findings)
     forced = check_each(ForcedOutage, section, "forced_outage", findings)
     if keys is None or not stations or horizon is None:
         return None
-    _check_names([*crews, *max_outs, *blackouts], forced, stations, findings)
-    crew_names = [crew.name for crew, _ in crews]
-    for crew in {job.crew for job in jobs} - {"", *crew_names}:
-        findings.problems.append(f'{section.place("jobs")}: unknown crew "{crew}"; {suggestion(crew, crew_names)}')
-    cycle = read_cycle(section, stations, horizon, findings)
+    _check_names([*crews, *max_outs, *blackouts], stations, findings)
+    crew_keys = [crew for crew, _ in crews]
+    names = [crew.name for crew in crew_keys]
+    findings.notices += [
+        f'{own.place()}: another crew is called "{crew.name}" too' for crew, own in crews if names.count(crew.name) > 1
+    ]
+    jobs = staffed(jobs, keys, crew_keys, findings)
+    for job in jobs:
+        with findings.collecting(job.place):
+            check_dates(job, horizon)
+    if cycle := read_cycle(section, stations, horizon, findings):
+        kinds = staffed(list(cycle.kinds.values()), keys, crew_keys, findings)
+        cycle = replace(cycle, kinds=cycle.kinds | {(job.station, job.rank): job for job in kinds})
     if cycle and cycle.years == 1:
         jobs, cycle = cycle.jobs({}, 0), None
-    if cycle and (keys.objective != "window" or keys.previous is not None or "availability" in raw):
+    if cycle and (keys.previous is not None or "availability" in raw):
         findings.problems.append(
-            f'{section.place("cycle")}: a cycle of several years goes only with objective "window", '
-            "and without `previous` or [availability]"
+            f"{section.place('cycle')}: a cycle of several years goes only without `previous` or [availability]"
         )
     previous_starts = None
     if keys.previous is not None:
@@ -132,10 +142,10 @@ def _read_maintenance(
         objective=keys.objective,
         crew_count=keys.crews,
         max_starts_per_day=keys.max_starts_per_day,
-        crews=tuple(crew for crew, _ in crews),
+        crews=tuple(crew_keys),
         max_outs=tuple(rule for rule, _ in max_outs),
         blackouts=tuple(rule for rule, _ in blackouts),
-        forced_outages=tuple(rule for rule, _ in forced),
+        forced_outages=_forced_outages(forced, stations, findings),
         previous_starts=previous_starts,
         replan_from=keys.replan_from,
         account=read_account(raw, stations, horizon, findings),
@@ -144,29 +154,44 @@ def _read_maintenance(
     )
 
 
-def _check_names(
-    rules: list[tuple[Crew | Blackout, Section]],
-    forced: list[tuple[ForcedOutage, Section]],
-    stations: Sequence[Station],
-    findings: Findings,
-) -> None:
+def _station(name: str, stations: Sequence[Station]) -> Station:
     known = {station.name: station for station in stations}
+    if name not in known:
+        raise InputError(f'unknown station "{name}"; {suggestion(name, known)}')
+    return known[name]
 
-    def named(name: str) -> Station:
-        if name not in known:
-            raise InputError(f'unknown station "{name}"; {suggestion(name, known)}')
-        return known[name]
 
+def _check_names(rules: list[tuple[Crew | Blackout, Section]], stations: Sequence[Station], findings: Findings) -> None:
     for rule, section in rules:
         for name in rule.stations or ():
             with findings.collecting(section.place("stations")):
-                named(name)
-    for outage, section in forced:
+                _station(name, stations)
+
+
+def _forced_outages(
+    given: list[tuple[ForcedOutage, Section]], stations: Sequence[Station], findings: Findings
+) -> tuple[ForcedOutage, ...]:
+    """One that names its units becomes one for each, with its number and group."""
+    found = []
+    for outage, section in given:
         with findings.collecting(section.place()):
-            groups = named(outage.station).groups
-            if (outage.group or 1) > len(groups) or (outage.group is None and len(groups) > 1):
-                raise InputError(
-                    f"{outage.station} has {len(groups)} groups of units; give the number of one as `group`"
-                )
-            if outage.units > groups[(outage.group or 1) - 1].count:
-                raise InputError(f"{outage.units} units are more than the group has")
+            station = _station(outage.station, stations)
+            if outage.unit is None:
+                _check_group(outage, station)
+                found.append(outage)
+            elif outage.model_fields_set & {"units", "group"}:
+                raise InputError("give `unit` instead of `units` and `group`, not beside them")
+            else:
+                found += [
+                    outage.model_copy(update={"unit": unit, "group": station.group_of(unit) + 1})
+                    for unit in units_of(str(outage.unit), station)
+                ]
+    return tuple(found)
+
+
+def _check_group(outage: ForcedOutage, station: Station) -> None:
+    groups = station.groups
+    if (outage.group or 1) > len(groups) or (outage.group is None and len(groups) > 1):
+        raise InputError(f"{outage.station} has {len(groups)} groups of units; give the number of one as `group`")
+    if outage.units > groups[(outage.group or 1) - 1].count:
+        raise InputError(f"{outage.units} units are more than the group has")

@@ -10,7 +10,8 @@ from typing import Any
 
 from cascade.errors import NoPlanError
 from cascade.inputs.periods import years_later
-from cascade.maintenance.board import Board, bound_text, scope
+from cascade.maintenance.board import Board
+from cascade.maintenance.rules import bound_text, days_text, scope
 from cascade.outages.conflict import ConflictError, Judge
 from cascade.outages.placement import Placement, place
 from cascade.outages.problem import SKIPPED, Aim, Rule
@@ -47,7 +48,7 @@ def _cure_lines(board: Board, conflict: ConflictError) -> list[str]:
     ):
         judge = Judge()
         if cures := [words for easing in easings if (words := _least_cure(easing, jobs, judge))]:
-            return [heading, *(f"  {words}" for words in cures)]
+            return [heading, *(f"  {words}" for words in dict.fromkeys(cures))]
     return []
 
 
@@ -70,10 +71,6 @@ def _least_cure(easing: _Easing, jobs: list[int], judge: Judge) -> str | None:
     return change_by(enough).words
 
 
-def _days(count: int) -> str:
-    return f"{count} day{'s' * (count > 1)}"
-
-
 def _with_item(items: Sequence[Any], number: int, *new: Any) -> tuple[Any, ...]:
     return (*items[:number], *new, *items[number + 1 :])
 
@@ -84,12 +81,14 @@ def _with_settings(board: Board, **changes: Any) -> Board:
 
 def _easings(board: Board, rule: Rule) -> list[_Easing]:
     key, number = rule.origin
-    if key in ("earliest", "latest", "fixed_start", "after"):
+    if key in ("earliest", "latest", "fixed_start", "after", "needs"):
         return _job_easings(board, key, number)
+    if key == "travel_days":
+        return [(lambda days: _with_less_travel(board, number, days), board.settings.crews[number].travel_days)]
     if key == "blackouts":
         return _blackout_easings(board, number)
     if key in ("crew_count", "max_starts_per_day", "crews", "max_outs"):
-        most = len(board.jobs) + int(board.units.forced.sum(axis=0).max())
+        most = int(board.unit_counts.sum()) + int(board.units.forced.sum(axis=0).max())
         return [(lambda more: _raised(board, key, number, more), most)]
     return []
 
@@ -103,7 +102,11 @@ def _job_easings(board: Board, key: str, number: int) -> list[_Easing]:
     def shifted(days: int) -> _Change:
         day = getattr(job, key) + timedelta(days=days if key == "latest" else -days)
         way = "later" if key == "latest" else "earlier"
-        return _Change(f"set `{key}` of {job.title} to {day}, {_days(days)} {way}", with_value(day))
+        return _Change(f"set `{key}` of {job.title} to {day}, {days_text(days)} {way}", with_value(day))
+
+    def less_lag(days: int) -> _Change:
+        jobs = _with_item(board.jobs, number, replace(job, lag_days=job.lag_days - days))
+        return _Change(f"lower `lag_days` of {job.title} by {days}", replace(board, jobs=jobs))
 
     if board.begun[number] != SKIPPED:
         return []
@@ -111,8 +114,21 @@ def _job_easings(board: Board, key: str, number: int) -> list[_Easing]:
         return [(shifted, (job.earliest - board.today).days)]
     if key == "latest" and job.latest:
         return [(shifted, (board.horizon.end - job.latest).days)]
-    column, empty = ("after", "") if key == "after" else ("start", None)
-    return [(lambda _: _Change(f"clear `{column}` of {job.title}", with_value(empty)), 1)]
+    if key == "needs":
+        fits = {other: fit for other, fit in board.water_fits.items() if other != number}
+        columns = " and ".join(
+            f"`{own}`" for own in ("max_level_m", "max_outflow_m3s") if getattr(job, own) is not None
+        )
+        return [(lambda _: _Change(f"clear {columns} of {job.title}", replace(board, water_fits=fits)), 1)]
+    column, empty = ("after", ()) if key == "after" else ("start", None)
+    cleared: _Easing = (lambda _: _Change(f"clear `{column}` of {job.title}", with_value(empty)), 1)
+    return [(less_lag, job.lag_days), cleared] if key == "after" else [cleared]
+
+
+def _with_less_travel(board: Board, number: int, days: int) -> _Change:
+    crew = board.settings.crews[number]
+    crews = _with_item(board.settings.crews, number, crew.model_copy(update={"travel_days": crew.travel_days - days}))
+    return _Change(f'lower `travel_days` of crew "{crew.name}" by {days}', _with_settings(board, crews=crews))
 
 
 def _blackout_easings(board: Board, number: int) -> list[_Easing]:
@@ -138,8 +154,8 @@ def _blackout_easings(board: Board, number: int) -> list[_Easing]:
         return _Change(f"{words}: `{'from' if end == 'first' else 'to'}` {bound_text(bound)}", changed)
 
     return [
-        (lambda days: shortened("first", first + timedelta(days), f"begin {name} {_days(days)} later"), length),
-        (lambda days: shortened("last", last - timedelta(days), f"end {name} {_days(days)} earlier"), length),
+        (lambda days: shortened("first", first + timedelta(days), f"begin {name} {days_text(days)} later"), length),
+        (lambda days: shortened("last", last - timedelta(days), f"end {name} {days_text(days)} earlier"), length),
         (lambda _: _Change(f"drop {name}", with_blackouts()), 1),
     ]
 
@@ -164,14 +180,15 @@ def _raised(board: Board, key: str, number: int, more: int) -> _Change:
 def _general_easings(board: Board, jobs: list[int]) -> Iterator[_Easing]:
     def lengthened(days: int) -> _Change:
         horizon = replace(board.horizon, end=board.horizon.end + timedelta(days))
-        return _Change(f"lengthen the horizon by {_days(days)}, to {horizon.end}", replace(board, horizon=horizon))
+        return _Change(f"lengthen the horizon by {days_text(days)}, to {horizon.end}", replace(board, horizon=horizon))
 
     def without(number: int) -> _Easing:
         job = board.jobs[number]
-        followed = job.name and any(other.after == job.name for other in board.jobs)
+        followed = job.name and any(job.name in other.after for other in board.jobs)
         words = f"leave out {job.title}" + (", and clear the `after` that names it" if followed else "")
         return lambda _: _Change(words, board, left_out=number), 1
 
-    yield lengthened, max(sum(board.jobs[job].days for job in jobs), len(board.horizon.days))
+    if not board.water_fits:  # the water of further days is not known
+        yield lengthened, max(sum(board.jobs[job].days for job in jobs), len(board.horizon.days))
     if len(board.jobs) > 1:
         yield from (without(job) for job in jobs if board.begun[job] == SKIPPED)

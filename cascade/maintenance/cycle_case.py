@@ -1,16 +1,18 @@
 """What a case says about an overhaul cycle: durations by rank, and when each unit's A overhaul falls due."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import timedelta
 
 from cascade.errors import InputError
 from cascade.inputs.casefile import Section, check_part
 from cascade.inputs.findings import Findings, listing
 from cascade.inputs.periods import Horizon
-from cascade.inputs.records import Column, read_records, repeated
-from cascade.maintenance.jobs import DAYS, STATION, UNIT, UnitJob, station_of
+from cascade.inputs.records import Column, Record, read_records, repeated
+from cascade.maintenance.job_table import TRAITS, job_like
+from cascade.maintenance.jobs import UnitJob, check_dates
 from cascade.maintenance.schema import CycleKeys
+from cascade.maintenance.unit_names import STATION, UNIT, station_of, unit_of, units_text
 from cascade.river.case.stations import Station
 
 Unit = tuple[str, int]
@@ -21,20 +23,26 @@ class Cycle:
     """Each unit has one A a cycle, a B half a cycle from it where B has a duration, and a C in its other years."""
 
     years: int
-    unit_counts: Mapping[str, int]
-    days: Mapping[tuple[str, str], int]  # by station and rank
+    unit_texts: Mapping[str, list[str]]  # by station: what each unit is called
+    kinds: dict[tuple[str, str], UnitJob]  # by station and rank, without units
     due: Mapping[Unit, int]  # the last year of the cycle, from 0, in which the A may fall
+
+    @property
+    def unit_counts(self) -> dict[str, int]:
+        return {station: len(texts) for station, texts in self.unit_texts.items()}
+
+    def job(self, station: str, unit: int, rank: str) -> UnitJob:
+        return replace(self.kinds[station, rank], units=(unit,), units_text=self.unit_texts[station][unit - 1])
 
     def rank(self, station: str, a_year: int | None, year: int) -> str:
         if a_year is None:
             return "C"
-        has_b = (station, "B") in self.days and year == (a_year + self.years // 2) % self.years
+        has_b = (station, "B") in self.kinds and year == (a_year + self.years // 2) % self.years
         return "A" if year == a_year else "B" if has_b else "C"
 
     def jobs(self, a_years: Mapping[Unit, int], year: int) -> list[UnitJob]:
         units = [(station, unit) for station, count in self.unit_counts.items() for unit in range(1, count + 1)]
-        ranks = [self.rank(unit[0], a_years.get(unit), year) for unit in units]
-        return [UnitJob(*unit, rank, self.days[unit[0], rank]) for unit, rank in zip(units, ranks, strict=True)]
+        return [self.job(*unit, self.rank(unit[0], a_years.get(unit), year)) for unit in units]
 
 
 def read_cycle(maintenance: Section, stations: Sequence[Station], horizon: Horizon, findings: Findings) -> Cycle | None:
@@ -46,36 +54,41 @@ def read_cycle(maintenance: Section, stations: Sequence[Station], horizon: Horiz
         findings.problems.append(
             f"{section.place('years')}: a cycle needs a horizon of exactly one year, which it repeats"
         )
-    counts = {station.name: station.unit_count for station in stations if station.unit_count}
-    days: dict[tuple[str, str], int] = {}
+    plants = [station for station in stations if station.unit_count]
+    texts = {own.name: [units_text(own, [unit + 1]) for unit in range(own.unit_count)] for own in plants}
+    kinds: dict[tuple[str, str], UnitJob] = {}
     due: dict[Unit, int] = {}
     with findings.collecting():
-        days = _durations(keys, section.place("durations"), stations, len(horizon.days), findings)
+        kinds = _durations(keys, section.place("durations"), stations, horizon, findings)
     if keys.last_overhaul is not None:
         with findings.collecting():
             due = _due_years(keys, section.place("last_overhaul"), stations, horizon, findings)
-    return Cycle(keys.years, counts, days, due) if len(findings.problems) == before else None
+    return Cycle(keys.years, texts, kinds, due) if len(findings.problems) == before else None
 
 
 def _durations(
-    keys: CycleKeys, place: str, stations: Sequence[Station], most_days: int, findings: Findings
-) -> dict[tuple[str, str], int]:
-    columns, names = [Column("station", optional=True), Column("rank"), DAYS], [station.name for station in stations]
+    keys: CycleKeys, place: str, stations: Sequence[Station], horizon: Horizon, findings: Findings
+) -> dict[tuple[str, str], UnitJob]:
+    columns, names = [Column("station", optional=True), Column("rank"), *TRAITS], [station.name for station in stations]
     records = read_records(keys.durations, place, columns, findings, contents=names)
     findings.problems += repeated(records, "station", "rank")
-    days = {}
+    kinds = {}
     for record in sorted(records, key=lambda record: bool(record["station"])):  # a row without a station is for all
         with findings.collecting(record.place):
             if record["rank"].upper() not in ("A", "B", "C"):
                 raise InputError(f'expected rank A, B or C, found "{record["rank"]}"')
-            if record["days"] > most_days:
-                raise InputError(f"a job of {record['days']} days is longer than the horizon of {most_days} days")
+            if not (days := record["days"] or record["working_days"]):
+                raise InputError("has neither `days` nor `working_days`")
             for station in [station_of(record, stations)] if record["station"] else stations:
-                days[station.name, record["rank"].upper()] = record["days"]
+                job = replace(job_like(record, station, days), rank=record["rank"].upper())
+                check_dates(job, horizon)
+                kinds[station.name, job.rank] = job
     for rank in "AC" if keys.years > 1 else "C":
-        if lacking := [station.name for station in stations if station.unit_count and (station.name, rank) not in days]:
+        if lacking := [
+            station.name for station in stations if station.unit_count and (station.name, rank) not in kinds
+        ]:
             findings.problems.append(f"{place}: has no days for rank {rank} at {listing(lacking)}")
-    return days
+    return kinds
 
 
 def _due_years(
@@ -88,11 +101,12 @@ def _due_years(
         findings,
         contents=[station.name for station in stations],
     )
-    findings.problems += repeated(records, "station", "unit")
-    due = {}
+    due, resolved = {}, []
     for record in records:
         with findings.collecting(record.place):
-            unit = (station_of(record, stations).name, record["unit"])
+            station = station_of(record, stations)
+            unit = (station.name, unit_of(record["unit"], station))
+            resolved.append(Record(record.place, {"station": unit[0], "unit": unit[1]}))
             due[unit] = record["year"] + keys.years - horizon.start.year
             if due[unit] < 0:
                 findings.notices.append(
@@ -100,4 +114,5 @@ def _due_years(
                     "overhaul, and gets it in the first year"
                 )
                 due[unit] = 0
+    findings.problems += repeated(resolved, "station", "unit")
     return due

@@ -16,7 +16,6 @@ import numpy as np
 from cascade.maintenance.aims import window_aim
 from cascade.maintenance.board import Board
 from cascade.maintenance.cycle_case import Cycle, Unit
-from cascade.maintenance.jobs import UnitJob
 from cascade.maintenance.windows import Windows
 from cascade.outages.checker import broken_rules
 from cascade.outages.highs import Program
@@ -27,9 +26,7 @@ _OUTSIDE_WEIGHT, _BROKEN_WEIGHT, _EARLY_WEIGHT = 1e3, 1e7, 20.0
 
 def _mix_cost(board: Board, windows: Windows, cycle: Cycle, station: str, a_jobs: int, b_jobs: int) -> float:
     ranks = ("A" * a_jobs + "B" * b_jobs).ljust(cycle.unit_counts[station], "C")
-    board = replace(
-        board, jobs=[UnitJob(station, unit, rank, cycle.days[station, rank]) for unit, rank in enumerate(ranks, 1)]
-    )
+    board = replace(board, jobs=[cycle.job(station, unit, rank) for unit, rank in enumerate(ranks, 1)])
     problem = board.problem(window_aim(board, windows))
     unevenness = (a_jobs + b_jobs) ** 2 + a_jobs**2
     if not can_search(problem):
@@ -58,7 +55,7 @@ def choose_a_years(board: Board, windows: Windows, cycle: Cycle, seconds: float)
         most = max(busiest + 1, *(sum(cycle.due.get(unit) == year for unit in units) for year in years))
         mixes = [
             mix
-            for mix in itertools.product(range(most + 1), range(most + 1 if (station, "B") in cycle.days else 1))
+            for mix in itertools.product(range(most + 1), range(most + 1 if (station, "B") in cycle.kinds else 1))
             if sum(mix) <= count
         ]
         costs = [_mix_cost(board, windows, cycle, station, *mix) for mix in mixes]

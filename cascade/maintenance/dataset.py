@@ -2,23 +2,26 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from datetime import timedelta
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
-from cascade.arrays import Floats, Ints
+from cascade.arrays import Flags, Floats, Ints
 from cascade.inputs.periods import runs
 from cascade.maintenance.board import Board
 from cascade.maintenance.dating import Dates
 from cascade.maintenance.evaluation import Judgement
+from cascade.maintenance.job_tables import job_variables, rule_variables
+from cascade.maintenance.leeway import leeway_rows
 from cascade.maintenance.own_schedule import OwnSchedule
 from cascade.maintenance.rating import rating_rows
+from cascade.maintenance.risk import Risk
 from cascade.maintenance.units import Units
+from cascade.maintenance.water import Water
 from cascade.maintenance.windows import Windows
-from cascade.outages.problem import SKIPPED
-from cascade.results import Variables, add_notices, described, table_variables
+from cascade.results import Variables, add_notices, described, table_of, table_variables
 from cascade.river.physics.operation import Operation, reserve_shortfall_mw, shortfall_mw
 from cascade.river.results.dataset import BY_PERIOD
 
@@ -31,11 +34,15 @@ class PlannedYear:
     board: Board
     windows: Windows
     dates: Dates
+    water: Water | None = None  # unless the dates are for many inflows
+    floods: Flags | None = None  # on (station, day): where water is spilled even without maintenance
 
 
-def add_schedule(result: xr.Dataset, years: Sequence[PlannedYear]) -> xr.Dataset:
+def add_schedule(
+    result: xr.Dataset, years: Sequence[PlannedYear], own: OwnSchedule | None, has_prices: bool
+) -> xr.Dataset:
     """The result with the dates, the windows that they lie in, and how good they are known to be."""
-    result = result.assign(_schedule_variables(years))
+    result = result.assign(_schedule_variables(years) | _risk_variables(years, own, has_prices))
     cost, bound = sum(year.dates.cost for year in years), sum(year.dates.bound for year in years)
     result.attrs |= {
         "objective": years[0].board.settings.objective,
@@ -49,8 +56,11 @@ def add_schedule(result: xr.Dataset, years: Sequence[PlannedYear]) -> xr.Dataset
     if (gain_left := years[0].dates.gain_left) is not None:
         result.attrs["schedule_gain_left"] = gain_left
     if "job_previous_start" in result:
-        moved = abs(result["job_start"] - result["job_previous_start"]).dropna("job").dt.days
-        result.attrs |= {"jobs_moved": int((moved > 0).sum()), "days_moved": int(moved.sum())}
+        jobs = table_of(result, "job")[~pd.Index(result["job_number"].values).duplicated()].dropna(
+            subset="previous_start"
+        )
+        moved = abs(jobs["start"] - jobs["previous_start"]).dt.days
+        result.attrs |= {"jobs_moved": int((moved != 0).sum()), "days_moved": int(moved.sum())}
     if result.attrs["schedule_timed_out"]:
         add_notices(result, ["The time limit ended the search for dates, so another run may give others"])
     return result
@@ -58,16 +68,17 @@ def add_schedule(result: xr.Dataset, years: Sequence[PlannedYear]) -> xr.Dataset
 
 def _schedule_variables(years: Sequence[PlannedYear]) -> Variables:
     days, window_units, in_maintenance, forced, beyond = [], [], [], [], []
-    tables: dict[str, Rows] = {"job": [], "rating": [], "outside": [], "overridden": []}
+    tables: dict[str, Rows] = {"leeway": [], "rating": [], "outside": [], "overridden": []}
     for year in years:
         board, units, schedule = year.board, year.board.units, year.dates.schedule
-        units_out = board.units_out(schedule)
+        downtime, water = board.downtime(schedule), year.water
         days.append(board.horizon.days)
         window_units.append(year.windows.count(units))
-        in_maintenance.append(units.by_station(units_out))
+        in_maintenance.append(units.by_station(downtime.whole_units_out))
         forced.append(units.by_station(units.forced))
-        beyond.append(year.windows.beyond(units, units_out))
-        tables["job"] += job_rows(board, schedule)
+        beyond.append(year.windows.beyond(units, downtime.units_out))
+        makes_way = water and water.river.plans_for_outages and water.can_replan
+        tables["leeway"] += leeway_rows(board, schedule, year.dates.aims, water if makes_way else None)
         tables["rating"] += rating_rows(board, year.windows, schedule)
         tables["outside"] += _outside_rows(board, beyond[-1])
         tables["overridden"] += [{"rule": rule} for rule in board.broken_by_the_past(schedule)]
@@ -84,7 +95,25 @@ def _schedule_variables(years: Sequence[PlannedYear]) -> Variables:
     }
     for name, rows in tables.items():
         variables |= table_variables(name, rows)
-    return variables
+    schedules = [(year.board, year.dates.schedule) for year in years]
+    return variables | job_variables("job", schedules) | rule_variables(schedules)
+
+
+def _risk_variables(years: Sequence[PlannedYear], own: OwnSchedule | None, has_prices: bool) -> Variables:
+    plans, jobs = Rows(), Rows()
+    for year in years:
+        if (risk := year.dates.risk) is None or year.dates.without_buffers is None:
+            continue
+        rows = risk.plan_rows("this plan", year.dates.schedule, year.water, has_prices)
+        if np.array_equal(year.dates.schedule, year.dates.without_buffers):
+            rows += [row | {"plan": "without buffers"} for row in rows]
+        else:
+            rows += risk.plan_rows("without buffers", year.dates.without_buffers, year.water, has_prices)
+        if own:
+            rows += Risk(own.board, risk.aims).plan_rows("your schedule", own.schedule, year.water, has_prices)
+        plans += [{"year_from": year.board.horizon.start} | row for row in rows] if len(years) > 1 else rows
+        jobs += risk.job_rows(year.dates.schedule, year.floods)
+    return table_variables("overrun", plans) | table_variables("risk", jobs)
 
 
 def _outside_rows(board: Board, beyond: Ints) -> Rows:
@@ -101,30 +130,11 @@ def _outside_rows(board: Board, beyond: Ints) -> Rows:
     ]
 
 
-def job_rows(board: Board, schedule: Ints) -> Rows:
-    order = {station.name: number for number, station in enumerate(board.stations)}
-    rows: Rows = []
-    for number, (job, slot) in enumerate(zip(board.jobs, schedule, strict=True)):
-        if slot != SKIPPED:
-            start = board.horizon.date_of(slot) - timedelta(days=job.days_done(board.horizon))
-            row = {
-                "station": job.station,
-                "unit": job.unit,
-                "rank": job.rank,
-                "start": start,
-                "end": job.end_if(start),
-                "days": job.days,
-            }
-            row |= {"job": job.name} if any(other.name for other in board.jobs) else {}
-            if any(board.settings.previous_starts or ()):
-                row["previous_start"] = (board.settings.previous_starts or ())[number]
-            rows.append(row)
-    return sorted(rows, key=lambda row: (order[row["station"]], row["unit"], row["start"]))
-
-
-def own_schedule_variables(own: OwnSchedule) -> Variables:
-    broken = [{"rule": rule} for rule in own.broken_rules]
-    return table_variables("own", job_rows(own.board, own.schedule)) | table_variables("broken", broken)
+def own_schedule_variables(own: OwnSchedule, windows: Windows, unmet_needs: Sequence[str] = ()) -> Variables:
+    broken = [{"rule": rule} for rule in [*own.broken_rules, *unmet_needs]]
+    beyond = windows.beyond(own.board.units, own.board.units_out(own.schedule))
+    variables = job_variables("own", [(own.board, own.schedule)]) | table_variables("broken", broken)
+    return variables | {"own_beyond_window": described(_BY_DAY, beyond, "1", "your units out beyond the window")}
 
 
 def spill_variables(judgement: Judgement) -> Variables:
@@ -143,7 +153,7 @@ def spill_variables(judgement: Judgement) -> Variables:
 def daily_variables(judgement: Judgement) -> Variables:
     """The delivered plan day by day. The variables on periods are its means."""
     river, run = judgement.water.river, judgement.delivered.run
-    in_service = river.units.usable - judgement.units_out
+    in_service = river.units.usable - judgement.downtime.whole_units_out
     running = _units_running(river.units, run, judgement.delivered.net.in_service.T, in_service)
     idle = river.units.by_station(in_service).astype(int) - running
 

@@ -6,8 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from cascade.arrays import Floats, Ints
+from cascade.arrays import Floats
 from cascade.maintenance.availability import account_rows
+from cascade.maintenance.downtime import Downtime
 from cascade.maintenance.water import DayPlan, Water
 from cascade.maintenance.windows import Windows, delivered_windows, planned_windows
 from cascade.river.physics.operation import joint_reserve_shortfall_mw, reserve_shortfall_mw
@@ -18,9 +19,14 @@ from cascade.river.results.dataset import Delivered
 @dataclass(frozen=True)
 class Judgement:
     water: Water
-    units_out: Ints  # on (group, day)
+    downtime: Downtime
     replanned: DayPlan
     free: DayPlan  # the year without maintenance, planned by the day as `replanned` is
+    later: tuple["Judgement", ...] = ()  # of the days past the horizon
+
+    @property
+    def units_out(self) -> Floats:
+        return self.downtime.units_out
 
     @cached_property
     def kept(self) -> DayPlan:
@@ -29,6 +35,10 @@ class Judgement:
     @property
     def delivered(self) -> DayPlan:
         return self.replanned if self.water.river.plans_for_outages else self.kept
+
+    @property
+    def delivered_parts(self) -> list[DayPlan]:
+        return [own.delivered for own in (self, *self.later)]
 
     @property
     def without_maintenance(self) -> DayPlan:
@@ -53,6 +63,11 @@ class Judgement:
     def loss(self) -> float:
         """With the water replanned: in MWh, or in money where the case has prices."""
         return (self.free.plan.score.value - self.replanned.plan.score.value) * self.water.river.case.mean_price
+
+    @property
+    def whole_cost(self) -> float:
+        """The loss, with that of the days past the horizon and the cost of deferrals."""
+        return self.loss + sum(own.loss for own in self.later) + self.downtime.deferral_cost
 
     def _yield_mwh(self, score: Score) -> float:
         """With the water left at a free end, which is as much a gain as energy. At prices, it counts at their mean."""
@@ -81,6 +96,17 @@ class Judgement:
         if river.case.price_per_mwh is not None:
             row["lost_revenue_if_water_kept"] = (planned.value - kept.value) * river.case.mean_price
             row["lost_revenue"] = self.loss
+        settings = river.case.settings
+        jobs = settings.cycle.kinds.values() if settings.cycle else settings.jobs
+        unit = "_mwh" if river.case.price_per_mwh is None else ""
+        if any(job.needs_water for job in jobs):
+            parts = (self, *self.later)
+            missed = [own.downtime.needs.missed(own.delivered.run) for own in parts if own.downtime.needs]
+            row["days_without_needed_water"] = int(sum(own.sum() for own in missed))
+        if any(job.may_run_on for job in jobs):
+            row[f"lost_after_horizon{unit}"] = float(sum(own.loss for own in self.later))
+        if any(job.deferral_cost is not None for job in jobs):
+            row[f"deferral_cost{unit}"] = self.downtime.deferral_cost
         return row
 
     def availability(self) -> tuple[list[dict[str, Any]], dict[str, float]]:
@@ -98,12 +124,15 @@ class Judgement:
         }
 
 
-def judged(water: Water, units_out: Ints) -> Judgement:
-    replanned = water.replanned(units_out)
-    return Judgement(water, units_out, replanned, water.free_beside(replanned))
+def judged(water: Water, downtime: Downtime) -> Judgement:
+    replanned, later = (
+        water.replanned(downtime.units_out, downtime.needs),
+        [judged(water, own) for own in downtime.later],
+    )
+    return Judgement(water, downtime, replanned, water.free_beside(replanned), tuple(later))
 
 
-def _account(water: Water, day_plan: DayPlan, units_out: Ints) -> tuple[list[dict[str, Any]], float]:
+def _account(water: Water, day_plan: DayPlan, units_out: Floats) -> tuple[list[dict[str, Any]], float]:
     units, account = water.river.units, water.river.case.settings.account
     assert account is not None
     station, groups = units.stations[account.station], units.groups_at(account.station)

@@ -22,7 +22,7 @@ from cascade.maintenance.board import Board
 from cascade.maintenance.slopes import Trial
 from cascade.maintenance.water import Water
 from cascade.outages.checker import broken_rules
-from cascade.outages.problem import Aim
+from cascade.outages.problem import SKIPPED, Aim
 from cascade.outages.search import Search
 from cascade.river.physics.network import reserve_weight
 
@@ -53,20 +53,28 @@ class JointMoves:
         share = trial.capacity_worth[displaced] / self.value_per_mw[displaced]
         self.lost_share[displaced] = np.clip(share, _LEAST_LOST_SHARE, 1)
 
+    def model(self, around: Trial, daring: Daring, most_weight: float = np.inf) -> Aim:
+        """A MWh short counts for no more than `most_weight` of them lost."""
+        needs = self._needs(around, daring, most_weight)
+        loads = capacity_loads(self.water, self.board, around.day_plan.run.unit_mw, needs)
+        loads += joint_reserve_loads(self.water, self.board, around.day_plan, self.value_per_mw.mean(axis=0))
+        return Aim("loss", loads, self.board.start_costs_mwh(), energy_resolution_mwh(self.water))
+
     def proposal(self, around: Trial, schedule: Ints, daring: Daring) -> Ints:
         """`schedule` keeps the rules, and is returned where the search finds nothing that does too."""
         board, moves = self.board, moves_aims(self.board)
-        loads = capacity_loads(self.water, board, around.day_plan.run.unit_mw, self._needs(around, daring))
-        loads += joint_reserve_loads(self.water, board, around.day_plan, self.value_per_mw.mean(axis=0))
-        resolution = energy_resolution_mwh(self.water)
-        problem = board.problem(*moves, Aim("loss", loads, resolution=resolution))
-        is_free = self._free_jobs(schedule, daring)
+        problem = board.problem(*moves, self.model(around, daring))
+        resolution, is_free = problem.aims[-1].resolution, self._free_jobs(schedule, daring)
         jobs = [
-            job if free else replace(job, candidates=np.array([start]))
+            job
+            if free
+            else replace(job, candidates=np.flatnonzero(np.arange(problem.slots) == start), may_skip=start == SKIPPED)
             for job, free, start in zip(problem.jobs, is_free, schedule, strict=True)
         ]
         search = Search(replace(problem, jobs=tuple(jobs)))
-        typical = max(problem.cost(problem.aims[-1], schedule), around.loss) / len(jobs)
+        typical = max(problem.cost(problem.aims[-1], schedule), around.loss if np.isfinite(around.loss) else 0) / len(
+            jobs
+        )
         heat = max(min(typical, self._greatest_job_value(around) / 20) / 4, resolution)
         found = search.anneal(
             schedule, len(moves), search.moves // 2 + daring.seed, heat, max(heat / 300, resolution / 8)
@@ -75,7 +83,7 @@ class JointMoves:
         return schedule if moves_more or broken_rules(problem, found.tolist()) else found
 
     def _greatest_job_value(self, around: Trial) -> float:
-        unit_mw = around.day_plan.run.unit_mw.max(axis=1)[self.board.job_groups]
+        unit_mw = self.board.unit_shares @ around.day_plan.run.unit_mw.max(axis=1)
         return float((unit_mw * [job.days for job in self.board.jobs]).max() * self.value_per_mw.mean())
 
     def _free_jobs(self, schedule: Ints, daring: Daring) -> list[bool]:
@@ -85,10 +93,10 @@ class JointMoves:
         chosen = set(rng.permutation(names)[: max(round(daring.free_share * len(names)), 1)])
         return [job.station in chosen for job in self.board.jobs]
 
-    def _needs(self, around: Trial, daring: Daring) -> list[Need]:
+    def _needs(self, around: Trial, daring: Daring, most_weight: float) -> list[Need]:
         held = energy_needs(self.water, around.day_plan)
         weight = around.day_plan.net.shortfall_weight
-        weights = {"shortfall": weight, "reserve": reserve_weight(weight)}
+        weights = {"shortfall": min(weight, most_weight), "reserve": min(reserve_weight(weight), most_weight / 10)}
         needs = [Need(held[name].amount, held[name].price * weights[name]) for name in weights if name in held]
         worth = np.clip(around.capacity_worth, 0, self.value_per_mw)
         share = self.lost_share + daring.caution * (1 - self.lost_share)

@@ -7,6 +7,7 @@ known by then, so the days between those levels are planned as with foresight.
 import numpy as np
 
 from cascade.arrays import Floats, Ints
+from cascade.maintenance.downtime import Downtime
 from cascade.maintenance.water import DayPlan, River, Water
 from cascade.operation.networks import in_time_for_levels, of_periods
 from cascade.operation.operator import OperatingRule
@@ -21,12 +22,12 @@ from cascade.river.solvers.water_plan import WaterPlan
 _DAILY_MARGIN = 1.001  # on guarantees: as the head moves, the same output by the day takes a little more water
 
 
-def period_network(river: River, units_out: Ints | None = None) -> Network:
+def period_network(river: River, downtime: Downtime | None = None) -> Network:
     """On the case's periods, with the means of the units in service and of the reserves that are held."""
     net, horizon = network_of(river.case), river.case.horizon
     if river.case.maintenance is None:
         return net
-    daily = river.network(river.daily, river.units.none_out if units_out is None else units_out)
+    daily = river.network(river.daily, river.units.none_out if downtime is None else downtime.units_out)
 
     def means(by_day: Floats) -> Floats:
         return np.ascontiguousarray(horizon.period_means(by_day.T).T)
@@ -34,7 +35,7 @@ def period_network(river: River, units_out: Ints | None = None) -> Network:
     net = net._replace(cells=net.cells.copy(), joints=net.joints.copy(), in_service=means(daily.in_service))
     net.cells["held_reserve_mw"] = means(daily.cells["held_reserve_mw"])
     net.joints["held_reserve_mw"] = means(daily.joints["held_reserve_mw"])
-    return net
+    return downtime.needs.in_network(river.case, net) if downtime and downtime.needs else net
 
 
 def water_at(river: River, storage_hm3: Floats, options: SolverOptions) -> Water:
@@ -43,19 +44,18 @@ def water_at(river: River, storage_hm3: Floats, options: SolverOptions) -> Water
     return Water(river, river.case, plan, options)
 
 
-def operated_by_day(river: River, rule: OperatingRule, units_out: Ints, options: SolverOptions) -> DayPlan:
+def operated_by_day(river: River, rule: OperatingRule, downtime: Downtime | None, options: SolverOptions) -> DayPlan:
     """`rule` has been prepared for these outages."""
-    net = period_network(river, units_out)
+    net, units_out = period_network(river, downtime), downtime.units_out if downtime else river.units.none_out
     net.cells["min_output_mw"] *= _DAILY_MARGIN
     net.joints["min_output_mw"] *= _DAILY_MARGIN
     water = water_at(river, rule.run(river.case, net), options)
     kept = water.kept(units_out)
+    daily = downtime.needs.in_network(river.daily, kept.net) if downtime and downtime.needs else kept.net
     storage_hm3, converged = kept.plan.storage_hm3.copy(), True
     for first, after in zip(river.case.horizon.edge_days[:-1], river.case.horizon.edge_days[1:], strict=True):
         if after - first > 1 and water.can_replan:
-            plan = _between_levels(
-                of_periods(kept.net, np.arange(first, after)), storage_hm3[first : after + 1], options
-            )
+            plan = _between_levels(of_periods(daily, np.arange(first, after)), storage_hm3[first : after + 1], options)
             storage_hm3[first + 1 : after] = plan.storage_hm3[1:-1]
             converged &= plan.converged
     return water.restored(units_out, storage_hm3, converged)
@@ -80,15 +80,15 @@ def _between_levels(net: Network, line_hm3: Floats, options: SolverOptions) -> W
     return refine_with_states(net, start, options.tolerance, warm=False)[0]
 
 
-def outage_costs(river: River, outlook: Outlook, units_out: Ints, most_out: Ints) -> Floats:
+def outage_costs(river: River, outlook: Outlook, downtime: Downtime, most_out: Ints) -> Floats:
     """What it costs, now and later, to have so many of a station's largest units out all through a period.
 
     On (units out from 1, station, period), up to each station's `most_out`. The levels are those that the policy comes
-    to with `units_out`, and the other stations keep those outages.
+    to with the `downtime`, and the other stations keep those outages.
     """
     case, units = river.case, river.units
-    net, free = in_time_for_levels(case, period_network(river, units_out)), period_network(river)
-    storage_hm3 = outlook.run(case, period_network(river, units_out))
+    net, free = in_time_for_levels(case, period_network(river, downtime)), period_network(river)
+    storage_hm3 = outlook.run(case, period_network(river, downtime))
     run = operation_of(net, storage_hm3)
     largest_mw = np.zeros(run.output_mw.shape)
     np.maximum.at(largest_mw, units.group_station, run.unit_mw)

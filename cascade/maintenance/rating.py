@@ -14,7 +14,7 @@ from cascade.maintenance.board import Board
 from cascade.maintenance.windows import Windows
 from cascade.outages.checker import broken_rules
 from cascade.outages.conflict import irreducible, overloaded
-from cascade.outages.problem import SKIPPED, Problem, Rule, Within
+from cascade.outages.problem import SKIPPED, OwnRule, Problem, Rule
 from cascade.outages.search import search
 
 OVERRUN = 1.2
@@ -23,6 +23,7 @@ _WINDOWS = "the windows"
 
 def rating_rows(board: Board, windows: Windows, schedule: Ints) -> list[dict[str, Any]]:
     """Ample: a station's jobs would still fit if each movable one took a fifth longer, with all others free to move."""
+    board, schedule = _without_deferred(board, schedule)
     units, units_out = board.units, board.units_out(schedule)
     beyond, window_units, out = windows.beyond(units, units_out), windows.count(units), units.by_station(units_out)
 
@@ -41,7 +42,7 @@ def rating_rows(board: Board, windows: Windows, schedule: Ints) -> list[dict[str
             "start": board.horizon.start,
             "end": board.horizon.end,
             "grade": grade,
-            "job_unit_days": int(out[number].sum()),
+            "job_unit_days": round(out[number].sum()),
             "window_unit_days": int(window_units[number].sum()),
             "outside_unit_days": int(beyond[number].sum()),
             "days_to_grow": int(np.count_nonzero(beyond[number])),
@@ -52,11 +53,20 @@ def rating_rows(board: Board, windows: Windows, schedule: Ints) -> list[dict[str
         return list(pool.map(row, np.flatnonzero(out.any(axis=1))))
 
 
+def _without_deferred(board: Board, schedule: Ints) -> tuple[Board, Ints]:
+    if not board.deferral_costs():
+        return board, schedule
+    placed = np.flatnonzero(schedule != SKIPPED).tolist()
+    jobs = [replace(board.jobs[job], deferral_cost=None) for job in placed]
+    fits = {placed.index(job): fit for job, fit in board.water_fits.items() if job in placed}
+    return replace(board, jobs=jobs, water_fits=fits), schedule[placed]
+
+
 def _with_overruns(board: Board, problem: Problem, own: tuple[int, ...]) -> Problem:
     jobs = list(problem.jobs)
     for number in own:
         if not board.jobs[number].fixed_start:
-            jobs[number] = replace(jobs[number], slots=math.ceil(jobs[number].slots * OVERRUN - 1e-9))
+            jobs[number] = jobs[number].longer(math.ceil(jobs[number].slots * (OVERRUN - 1) - 1e-9))
     return replace(problem, jobs=tuple(jobs))
 
 
@@ -72,7 +82,7 @@ def _what_binds(problem: Problem, own: tuple[int, ...], schedule: Ints) -> list[
     shared = [
         rule
         for rule in together.rules
-        if not isinstance(rule, Within) and places & set(rule.jobs) and set(rule.jobs) - places
+        if not isinstance(rule, OwnRule) and places & set(rule.jobs) and set(rule.jobs) - places
     ]
     return _binding(together, schedule[tied], shared)
 

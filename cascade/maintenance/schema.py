@@ -4,9 +4,23 @@ from typing import Any, Literal
 
 from pydantic import Field
 
-from cascade.inputs.casefile import Count, Day, Name, NonNegative, Positive, PositiveCount, Power, Schema, Share
+from cascade.inputs.calendars import CalendarKeys
+from cascade.inputs.casefile import (
+    Count,
+    Day,
+    Fraction,
+    Name,
+    NonNegative,
+    Positive,
+    PositiveCount,
+    Power,
+    Schema,
+    Share,
+)
 from cascade.inputs.periods import Span
 from cascade.river.case.schema import RiverKeys
+
+MOST_OVERRUN_DAYS = 366
 
 
 class MaintainedRiverKeys(RiverKeys):
@@ -15,7 +29,7 @@ class MaintainedRiverKeys(RiverKeys):
     operation: Any = None
 
 
-class MaintenanceKeys(Schema):
+class MaintenanceKeys(CalendarKeys):
     jobs: Any = None
     cycle: Any = None
     objective: Literal["window", "spill", "energy"] = "window"
@@ -27,6 +41,8 @@ class MaintenanceKeys(Schema):
     forced_outage: Any = None
     previous: Any = None
     replan_from: Day | None = None
+    overrun_chance: Fraction | None = None
+    overrun_days: float | None = Field(default=None, ge=1, le=MOST_OVERRUN_DAYS)
     priced_units: Count | None = None
     time_limit_s: Positive | None = None
 
@@ -35,9 +51,10 @@ class CrewDays(Span):
     size: Count = 0
 
 
-class Crew(Schema):
+class Crew(CalendarKeys):
     name: Name
     size: Count
+    travel_days: int = Field(default=0, ge=0, le=366, strict=True)
     stations: list[Name] | None = None
     ranks: list[str] | None = None
     calendar: list[CrewDays] = Field(default_factory=list)
@@ -56,6 +73,7 @@ class ForcedOutage(Span):
     station: Name
     units: PositiveCount = 1
     group: PositiveCount | None = None
+    unit: int | str | None = None  # instead of `units` and `group`
     capacity_share: Share = 0
 
 

@@ -1,15 +1,19 @@
-"""Propose the move of one job, or of two together, that the planes of the trials so far rate best."""
+"""Propose the move of one job, or of two together, that the planes of the trials so far rate best.
+
+Arrays by start have the horizon's days, and a last entry for deferring the job.
+"""
 
 import itertools
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
 
-from cascade.arrays import Floats, Ints
+from cascade.arrays import Flags, Floats, Ints
 from cascade.maintenance.aims import moves_aims
 from cascade.maintenance.board import Board
-from cascade.maintenance.slopes import Planes, Trial, sums_over
-from cascade.outages.moves import Moves
+from cascade.maintenance.slopes import Planes, Trial
+from cascade.outages.moves import Moves, without
 from cascade.outages.problem import SKIPPED
 
 _MOST_JOBS_FOR_PAIRS = 5
@@ -22,18 +26,20 @@ class _Neighbourhood:
 
     jobs: tuple[int, ...]
     others: Ints
+    start_costs: Floats
     estimates: Floats
     planes_seen: int = 0
 
 
 class SingleMoves:
     def __init__(self, board: Board, planes: Planes) -> None:
-        self.board, self.planes, self.moves = board, planes, Moves(board.problem())
+        self.board, self.planes, self.moves, self.days = board, planes, Moves(board.problem()), len(board.horizon.days)
         movable = self.moves.movable
         self.job_sets: list[tuple[int, ...]] = [(job,) for job in movable]
-        if len(movable) <= _MOST_JOBS_FOR_PAIRS and len(board.horizon.days) <= _LONGEST_HORIZON_FOR_PAIRS:
+        if len(movable) <= _MOST_JOBS_FOR_PAIRS and self.days <= _LONGEST_HORIZON_FOR_PAIRS:
             self.job_sets += itertools.combinations(movable, 2)
         self.known: dict[tuple[int, ...], _Neighbourhood] = {}
+        self.starts = np.append(np.arange(self.days), SKIPPED)
 
     def proposals(self, best: Trial, tried: set[bytes]) -> list[tuple[float, Ints]]:
         """For each set of jobs, its most promising schedule that has not been tried; the least estimate first."""
@@ -41,56 +47,70 @@ class SingleMoves:
         for jobs in self.job_sets:
             own = self._updated(jobs, best, heights)
             while np.isfinite(own.estimates.min()):
-                starts = np.unravel_index(own.estimates.argmin(), own.estimates.shape)
+                places = np.unravel_index(own.estimates.argmin(), own.estimates.shape)
                 schedule = best.schedule.copy()
-                schedule[list(jobs)] = starts
+                schedule[list(jobs)] = self.starts[list(places)]
                 if schedule.tobytes() not in tried:
-                    found.append((float(own.estimates[starts]), schedule))
+                    found.append((float(own.estimates[places]), schedule))
                     break
-                own.estimates[starts] = np.inf
+                own.estimates[places] = np.inf
         return sorted(found, key=lambda proposal: proposal[0])
 
+    def shifts(self, schedule: Ints, job: int) -> list[Ints]:
+        """The job a few days earlier or later."""
+        starts = np.flatnonzero(self._allowed((job,), without(schedule, job), schedule)[:SKIPPED])
+        if schedule[job] == SKIPPED or not starts.size:
+            return []
+        places = np.searchsorted(starts, schedule[job]) + np.array([-9, -3, -1, 1, 3, 9])
+        is_job = np.arange(len(schedule)) == job
+        return [np.where(is_job, start, schedule) for start in np.unique(starts[places.clip(0, len(starts) - 1)])]
+
     def _updated(self, jobs: tuple[int, ...], best: Trial, heights: Floats) -> _Neighbourhood:
-        others = best.schedule.copy()
-        others[list(jobs)] = SKIPPED
-        own = self.known.get(jobs)
+        others, own, now = without(best.schedule, *jobs), self.known.get(jobs), tuple(best.schedule[list(jobs)])
         if own is None or not np.array_equal(own.others, others):
-            own = self.known[jobs] = _Neighbourhood(jobs, others, self._allowed(jobs, others, best.schedule))
+            start_costs = self._of_both(self.planes.start_costs, jobs)
+            start_costs = start_costs + (self.planes.start_cost(best.schedule) - start_costs[now])
+            least = np.where(self._allowed(jobs, others, best.schedule), start_costs, np.inf)
+            own = self.known[jobs] = _Neighbourhood(jobs, others, start_costs, least)
         if own.planes_seen < len(heights):
-            lengths = [self.moves.problem.jobs[job].slots for job in jobs]
+            begins = np.arange(self.days + 1)
+            ends = [self._ends(job) for job in jobs]
             costs = [self.planes.job_costs(others, job, own.planes_seen) for job in jobs]
-            sums = [
-                sums_over(by_unit + by_first, days) for (by_unit, by_first), days in zip(costs, lengths, strict=True)
-            ]
+            so_far = [_so_far(by_unit + by_first) for by_unit, by_first in costs]
+            sums = [total[:, end] - total for total, end in zip(so_far, ends, strict=True)]
             shares_a_reserve = len(jobs) == 2 and self.board.jobs[jobs[0]].station == self.board.jobs[jobs[1]].station
             for plane, height in enumerate(heights[own.planes_seen :]):
                 added = sums[0][plane] if len(jobs) == 1 else sums[0][plane][:, None] + sums[1][plane]
-                if shares_a_reserve:
-                    added = added - _sum_over_overlap(costs[0][1][plane], *lengths)
-                now = added[tuple(best.schedule[list(jobs)])]
-                np.maximum(own.estimates, height - now + added, out=own.estimates)
+                if shares_a_reserve:  # it is charged once for the days that both have
+                    begin, total = np.maximum(begins[:, None], begins), _so_far(costs[0][1][plane])
+                    added = added - (total[np.maximum(np.minimum(ends[0][:, None], ends[1]), begin)] - total[begin])
+                np.maximum(own.estimates, height - added[now] + added + own.start_costs, out=own.estimates)
             own.planes_seen = len(heights)
         return own
 
-    def _allowed(self, jobs: tuple[int, ...], others: Ints, schedule: Ints) -> Floats:
-        """0, the least that any schedule loses, where the rules are kept and no more is moved than now."""
-        allowed = self.moves.free_starts(others, jobs[0])
+    def _ends(self, job: int) -> Ints:
+        problem = self.moves.problem
+        return np.append(np.minimum(problem.jobs[job].ends(problem.slots)[: self.days], self.days), self.days)
+
+    def _of_both(self, costs_by_job: Mapping[int, Floats], jobs: tuple[int, ...]) -> Floats:
+        costs = [costs_by_job.get(job, np.zeros(self.days + 1)) for job in jobs]
+        return costs[0] if len(jobs) == 1 else costs[0][:, None] + costs[1]
+
+    def _allowed(self, jobs: tuple[int, ...], others: Ints, schedule: Ints) -> Flags:
+        """Where the rules are kept, and no more is moved than now."""
+        allowed = self.moves.free_starts(others, *jobs)[self.starts]
         if len(jobs) == 2:
-            starts, trial = np.flatnonzero(allowed), others.copy()
+            places, trial = np.flatnonzero(allowed), others.copy()
             allowed = np.zeros((len(allowed), len(allowed)), bool)
-            for start in starts:
-                trial[jobs[0]] = start
-                allowed[start] = self.moves.free_starts(trial, jobs[1])
+            for place in places:
+                trial[jobs[0]] = self.starts[place]
+                allowed[place] = self.moves.free_starts(trial, jobs[1])[self.starts]
         for aim in moves_aims(self.board):
-            costs = [aim.start_costs.get(job, np.zeros(len(allowed) + 1))[:-1] for job in jobs]
-            total = costs[0] if len(jobs) == 1 else costs[0][:, None] + costs[1]
+            total = self._of_both(aim.start_costs, jobs)
             allowed &= total <= total[tuple(schedule[list(jobs)])]
-        return np.where(allowed, 0.0, np.inf)
+        return allowed
 
 
-def _sum_over_overlap(by_day: Floats, first_days: int, second_days: int) -> Floats:
-    """On (start of the first job, start of the second)."""
-    so_far, starts = np.concatenate([[0], np.cumsum(by_day)]), np.arange(len(by_day))
-    begin = np.maximum(starts[:, None], starts)
-    end = np.minimum(starts[:, None] + first_days, starts + second_days).clip(begin, len(by_day))
-    return so_far[end] - so_far[begin]
+def _so_far(by_day: Floats) -> Floats:
+    """Sums up to each day's start, and to the end of the last."""
+    return np.insert(np.cumsum(by_day, axis=-1), 0, 0, axis=-1)

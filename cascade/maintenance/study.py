@@ -5,11 +5,10 @@ from typing import Any
 
 import xarray as xr
 
-from cascade.errors import InputError, NoPlanError
-from cascade.maintenance.aims import window_aim
-from cascade.maintenance.board import Board, board_of
+from cascade.errors import InputError
+from cascade.maintenance.board import board_of
 from cascade.maintenance.case import MaintainedRiver
-from cascade.maintenance.cycles import choose_a_years
+from cascade.maintenance.cycle_study import plan_cycle
 from cascade.maintenance.dataset import (
     PlannedYear,
     add_schedule,
@@ -17,7 +16,7 @@ from cascade.maintenance.dataset import (
     own_schedule_variables,
     spill_variables,
 )
-from cascade.maintenance.dating import choose_dates, dates_by
+from cascade.maintenance.dating import choose_dates
 from cascade.maintenance.evaluation import Judgement, judged
 from cascade.maintenance.own_schedule import OwnSchedule, read_own_schedule
 from cascade.maintenance.prices import (
@@ -28,7 +27,7 @@ from cascade.maintenance.prices import (
     units_to_price,
 )
 from cascade.maintenance.water import Water, given_water, planned_water
-from cascade.maintenance.windows import planned_windows
+from cascade.maintenance.water_fits import fitted_to, unmet_needs
 from cascade.progress import Progress
 from cascade.results import Variables, add_notices, table_variables
 from cascade.river.physics.score import Score
@@ -93,18 +92,18 @@ def _water_study(water: Water, method: str, notices: list[str], progress: Progre
 def _maintenance_study(
     water: Water, own: OwnSchedule | None, seconds: float, method: str, notices: list[str], progress: Progress
 ) -> xr.Dataset:
-    board = board_of(water.river.case)
+    board, more = board_of(water.river.case), Variables()
     if board.settings.cycle:
-        years = _plan_cycle(water, board, seconds, progress)
-        judgements = [judged(water, years[0].board.units_out(years[0].dates.schedule))]
+        years, judgements, more = plan_cycle(water, board, seconds, progress)
     else:
+        board = fitted_to(water, board)
         dates, judgements = choose_dates(water, board, seconds, progress)
-        years = [PlannedYear(board, judgements[0].windows, dates)]
+        years = [PlannedYear(board, judgements[0].windows, dates, water, water.floods)]
     plans = dict(zip(["this plan", "by the windows"], judgements, strict=False))
     if own:
-        plans["your schedule"] = judged(water, own.board.units_out(own.schedule))
+        plans["your schedule"] = judged(water, own.board.downtime(own.schedule))
     progress("Rating the stations", 0, 1)
-    return scheduled_dataset(plans, years, own, method, notices)
+    return scheduled_dataset(plans, years, own, method, notices).assign(more)
 
 
 def scheduled_dataset(
@@ -112,12 +111,17 @@ def scheduled_dataset(
 ) -> xr.Dataset:
     """`plans` has "this plan" first, and "your schedule" where there is an `own` one."""
     ours = plans["this plan"]
-    result = add_schedule(_delivered_dataset(plans, method, notices), years)
+    result = add_schedule(
+        _delivered_dataset(plans, method, notices), years, own, ours.water.river.case.price_per_mwh is not None
+    )
     if len(years) == 1:
         result = result.assign(daily_variables(ours))
     if own:
         missed = missed_limits(ours.water.river.daily, plans["your schedule"].delivered.run)
-        result = result.assign(own_schedule_variables(own) | table_variables("own_missed", missed))
+        unmet = unmet_needs(own.board, own.schedule, plans["your schedule"].delivered_parts)
+        result = result.assign(
+            own_schedule_variables(own, plans["your schedule"].windows, unmet) | table_variables("own_missed", missed)
+        )
     if replan_from := years[0].board.settings.replan_from:
         result.attrs["replan_from"] = str(replan_from)
     return result
@@ -150,22 +154,3 @@ def _stages(ours: Judgement) -> list[tuple[str, Score, int]]:
     if ours.without_maintenance is not ours.water.as_planned:
         stages.append(("by the day", ours.free.plan.score, ours.free.plan.stages[-1][2]))
     return [*stages, ("with the outages", plan.score, plan.stages[-1][2] if plan.stages else 0)]
-
-
-def _plan_cycle(water: Water, board: Board, seconds: float, progress: Progress) -> list[PlannedYear]:
-    """Every year of the cycle has the case's windows, on its own calendar."""
-    cycle, horizon, first_windows = board.settings.cycle, board.horizon, planned_windows(water)
-    assert cycle is not None
-    progress("Choosing ranks", 0, 1)
-    a_years = choose_a_years(board, first_windows, cycle, seconds / 4)
-    years = []
-    for number in range(cycle.years):
-        progress("Placing each year", number, cycle.years)
-        own = replace(board, horizon=horizon.in_year(horizon.start.year + number), jobs=cycle.jobs(a_years, number))
-        windows = first_windows.on_days(horizon.same_days(own.horizon))
-        try:
-            dates = dates_by(own, windows, [window_aim(own, windows)], seconds / min(cycle.years, 3), prove_ties=False)
-        except NoPlanError as error:
-            raise NoPlanError(f"In the year from {own.horizon.start}: {error}") from None
-        years.append(PlannedYear(own, windows, dates))
-    return years

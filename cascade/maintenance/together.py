@@ -13,13 +13,13 @@ import numpy as np
 
 from cascade.arrays import Ints
 from cascade.cores import core_count, thread_pool
-from cascade.maintenance.aims import energy_resolution_mwh
+from cascade.maintenance.aims import RISKED_SHORTFALL_WEIGHT, energy_resolution_mwh
 from cascade.maintenance.board import Board
 from cascade.maintenance.joint_moves import Daring, JointMoves
 from cascade.maintenance.single_moves import SingleMoves
 from cascade.maintenance.slopes import Planes, Trial, try_schedule
 from cascade.maintenance.water import Water
-from cascade.outages.problem import SKIPPED
+from cascade.outages.problem import SKIPPED, Aim
 from cascade.progress import Progress
 
 _AT_ONCE = 2  # proposals in a round, whatever the cores, so that all machines find the same dates
@@ -37,13 +37,14 @@ class JointPlan:
     is_best: bool  # it loses nothing, or there is no other schedule
     timed_out: bool
     gain_left: float | None  # the most that the planes promise for a move of one job
+    models: tuple[Aim, ...]  # of the loss: around the best plan, and around the water without maintenance
 
 
-def _most_trials(water: Water, has_few_jobs: bool, seconds: float) -> int:
+def trials_in(water: Water, seconds: float) -> int:
     """From the size, not the clock, so that runs repeat. Two common cores need about a third of the time for them."""
     net = water.free.net
     seconds_each = 0.005 + net.cells.size * (30 + 3 * len(net.reservoirs)) * 1e-6
-    return max(int(seconds / seconds_each), _TRIALS_FOR_FEW_JOBS if has_few_jobs else 20)
+    return int(seconds / seconds_each)
 
 
 class _Search:
@@ -54,7 +55,7 @@ class _Search:
         self.planes, self.tried = Planes(water, board), {first.schedule.tobytes()}
         self.joint, self.single = JointMoves(water, board), SingleMoves(board, self.planes)
         self.has_few_jobs = len(self.single.moves.movable) <= _FEW_JOBS
-        self.most_trials = _most_trials(water, self.has_few_jobs, seconds)
+        self.most_trials = max(trials_in(water, seconds), _TRIALS_FOR_FEW_JOBS if self.has_few_jobs else 20)
         self.free = try_schedule(water, board, np.full(len(board.jobs), SKIPPED))
         self.planes.add(self.free)
         self.planes.add(first)
@@ -119,8 +120,20 @@ class _Search:
                     return
             self._try([schedule for _, schedule in proposals[:_AT_ONCE]])
 
+    def shift_those_that_need_water(self) -> None:
+        """The planes know nothing of what a level or an outflow costs beside the other jobs."""
+        jobs, before = [job for job, fit in self.board.water_fits.items() if fit.costs is not None], None
+        while jobs and before is not self.best and self._goes_on(1.2):
+            before = self.best
+            for job in jobs:
+                self._try(self.single.shifts(self.best.schedule, job))
+
+    def models(self) -> tuple[Aim, ...]:
+        daring = Daring(free_share=1.0, caution=0.1, hope=0.0, seed=0)
+        return tuple(self.joint.model(around, daring, RISKED_SHORTFALL_WEIGHT) for around in (self.best, self.free))
+
     def gain_left(self) -> float | None:
-        if self.is_best or not self.planes.offsets:
+        if self.is_best or not self.planes.offsets or self.board.water_fits:
             return None
         estimates = [estimate for estimate, _ in self.single.proposals(self.best, self.tried)]
         return max([self.least_gain, *(self.best.loss - estimate for estimate in estimates)])
@@ -132,4 +145,7 @@ def plan_together(water: Water, board: Board, first: Trial, seconds: float, prog
         search = _Search(water, board, first, seconds, pool, progress)
         search.move_many()
         search.move_one_or_two()
-    return JointPlan(search.best, len(search.tried), search.is_best, search.timed_out, search.gain_left())
+        search.shift_those_that_need_water()
+    return JointPlan(
+        search.best, len(search.tried), search.is_best, search.timed_out, search.gain_left(), search.models()
+    )

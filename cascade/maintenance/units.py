@@ -31,13 +31,13 @@ class Units:
         return np.repeat(counts[:, None], len(self.horizon.days), axis=1)
 
     @cached_property
-    def none_out(self) -> Ints:
-        return np.zeros_like(self.installed)
+    def none_out(self) -> Floats:
+        return np.zeros(self.installed.shape)
 
     def groups_at(self, station: int) -> Ints:
         return np.flatnonzero(self.group_station == station)
 
-    def group_number(self, name: str, own_group: int) -> int:
+    def _group_number(self, name: str, own_group: int) -> int:
         return int(self.groups_at([station.name for station in self.stations].index(name))[own_group])
 
     def by_station(self, by_group: Floats | Ints) -> Floats:
@@ -49,11 +49,11 @@ class Units:
     @cached_property
     def _by_share(self) -> dict[float, Ints]:
         """The units that can give each share of their capacity, from the sound ones down to those that give nothing."""
-        counts = {1.0: self.installed.copy(), 0.0: self.none_out.copy()}
+        counts = {1.0: self.installed.copy(), 0.0: np.zeros_like(self.installed)}
         for outage in self.forced_outages:
-            group = self.group_number(outage.station, (outage.group or 1) - 1)
+            group = self._group_number(outage.station, (outage.group or 1) - 1)
             taken = outage.units * outage.covers(self.horizon.days)
-            counts.setdefault(outage.capacity_share, self.none_out.copy())[group] += taken
+            counts.setdefault(outage.capacity_share, np.zeros_like(self.installed))[group] += taken
             counts[1.0][group] -= taken
             if counts[1.0][group].min() < 0:
                 raise InputError(f"forced outages at {outage.station} overlap, and take more units than the group has")
@@ -67,6 +67,10 @@ class Units:
     @property
     def usable(self) -> Ints:
         return self.installed - self.forced
+
+    @property
+    def derated(self) -> Ints:
+        return self.usable - self._by_share[1.0]
 
     @property
     def any_derated(self) -> bool:
@@ -83,7 +87,7 @@ class Units:
         changes = np.diff(np.concatenate(list(self._by_share.values())), axis=1).any(axis=0)
         return tuple((np.flatnonzero(changes) + 1).tolist())
 
-    def in_service(self, units_out: Ints) -> Floats:
+    def in_service(self, units_out: Floats | Ints) -> Floats:
         """In whole units' capacity. A forced outage does not say which unit it is, so jobs take the best ones."""
         total, to_take = np.zeros(units_out.shape), units_out
         for share, count in self._by_share.items():

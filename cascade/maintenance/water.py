@@ -10,9 +10,11 @@ from typing import Any
 
 import numpy as np
 
-from cascade.arrays import Flags, Floats, Ints
+from cascade.arrays import Flags, Floats
+from cascade.errors import NoPlanError
 from cascade.inputs.periods import CutHorizon, Horizon
 from cascade.maintenance.case import MaintainedRiver
+from cascade.maintenance.downtime import WaterNeeds
 from cascade.maintenance.units import Units
 from cascade.progress import Progress, silent
 from cascade.river.case.river_case import RiverCase, on_finer_periods
@@ -72,7 +74,7 @@ class River:
         horizon = self.case.horizon
         return on_finer_periods(self.case, CutHorizon(horizon.start, horizon.end, horizon.step, self.units.change_days))
 
-    def reserve_days(self, units_out: Ints) -> Flags:
+    def reserve_days(self, units_out: Floats) -> Flags:
         """On (station, day): where a plan holds the peak reserve back from its output."""
         if not self.plans_for_outages:
             return np.zeros((len(self.case.stations), units_out.shape[1]), bool)
@@ -83,7 +85,7 @@ class River:
         """Those of `reserve_days` that need no job."""
         return self.reserve_days(self.units.none_out)
 
-    def network(self, own: RiverCase, units_out: Ints, reserve_days: Flags | None = None) -> Network:
+    def network(self, own: RiverCase, units_out: Floats, reserve_days: Flags | None = None) -> Network:
         """`own` is the case on periods within which the units do not change."""
         net, firsts = network_of(own), own.horizon.edge_days[:-1]
         net = net._replace(in_service=np.ascontiguousarray(self.units.in_service(units_out)[:, firsts].T))
@@ -136,7 +138,7 @@ class Water:
         level_m = routed(network_of(daily), storage_hm3).level_m
         return storage_hm3, Flows(level_m, flows.mean_level_m[periods], flows.surplus_m3s[periods])
 
-    def kept(self, units_out: Ints, reserve_days: Flags | None = None) -> DayPlan:
+    def kept(self, units_out: Floats, reserve_days: Flags | None = None) -> DayPlan:
         """The planned water through each day's units. What they cannot take is spilled."""
         storage_hm3, flows = self._by_day
         net, worth = self.river.network(self.river.daily, units_out, reserve_days), self.plan.inflow_worth
@@ -148,6 +150,12 @@ class Water:
     def as_planned(self) -> DayPlan:
         return self.kept(self.river.units.none_out)
 
+    @property
+    def floods(self) -> Flags:
+        """On (station, day): where more flows than all units and the bypass take."""
+        run = self.as_planned.run
+        return run.outflow_m3s - run.turbine_m3s - run.bypass_m3s > 1e-3
+
     @cached_property
     def free(self) -> DayPlan:
         """The year without maintenance, planned by the day as those with it are."""
@@ -157,17 +165,34 @@ class Water:
         start_hm3 = None if self.planned is self.river.daily else self.as_planned.plan.storage_hm3
         return self._solved(self.as_planned.net, start_hm3)
 
-    def replanned(self, units_out: Ints, *, hastily: bool = False) -> DayPlan:
-        """Always from the same start, so that a schedule has one cost however it was found."""
+    def replanned(self, units_out: Floats, needs: WaterNeeds | None = None, *, hastily: bool = False) -> DayPlan:
+        """Always from the same start, so that a schedule has one cost however it was found.
+
+        Where no plan has the water that the jobs need, this is the plan without those needs.
+        """
         if not self.can_replan:
             return self.kept(units_out)
         net, free = self.river.network(self.river.daily, units_out), self.free
-        if score_of(net, free.plan.storage_hm3) == free.plan.score:
+        is_met = needs is None or not needs.missed(free.run).any()
+        if is_met and score_of(net, free.plan.storage_hm3) == free.plan.score:
             return replace(free, net=net)
+        if needs:
+            return self._with_needs(net, needs) or self.replanned(units_out, hastily=hastily)
         hastily = hastily and not any(free.plan.score.misses)
         if hastily and (plan := replan_hastily(net, free.plan.storage_hm3, self.replan_options.tolerance)):
             return _day_plan(net, plan)
         return self._solved(net, free.plan.storage_hm3)
+
+    def _with_needs(self, net: Network, needs: WaterNeeds) -> DayPlan | None:
+        """None where they would cost a hard rule or an outflow limit."""
+        free, net = self.free.plan, needs.in_network(self.river.daily, net)
+        try:
+            found = self._solved(net, free.storage_hm3)
+        except NoPlanError:
+            return None
+        score = found.plan.score
+        misses_more = score.missing_hm3 > 0 or score.outside_hm3 > free.score.outside_hm3 * (1 + 1e-6) + 1e-4
+        return None if misses_more or needs.missed(found.run).any() else found
 
     def free_beside(self, other: DayPlan) -> DayPlan:
         """The optimum is local, so a plan with outages may have found better water than `free`. Then that is used."""
@@ -175,7 +200,7 @@ class Water:
             return self._solved(self.free.net, other.plan.storage_hm3)
         return self.free
 
-    def restored(self, units_out: Ints, storage_hm3: Floats, converged: bool) -> DayPlan:
+    def restored(self, units_out: Floats, storage_hm3: Floats, converged: bool) -> DayPlan:
         """What `replanned` or `free_beside` gave elsewhere."""
         if not self.can_replan:
             return self.kept(units_out)

@@ -24,21 +24,24 @@ class Windows:
 
     can_run: Flags  # on (group, day)
     room: Floats  # on (station, day): running units that can be spared, beside those out by force
+    # Its fraction is the part of one more unit, for jobs that only derate theirs.
     shared: tuple[SharedRoom, ...] = ()
 
     def count(self, units: Units) -> Ints:
         """All units that can be taken out, on (station, day)."""
         return (self.room + units.by_station(~self.can_run * units.usable)).astype(int)
 
-    def needed(self, units: Units, units_out: Ints) -> Floats:
+    def needed(self, units: Units, units_out: Floats) -> Floats:
         return units.by_station(units_out * self.can_run)
 
-    def beyond(self, units: Units, units_out: Ints) -> Ints:
+    def beyond(self, units: Units, units_out: Floats) -> Ints:
         """Where several stations overdraw a shared room, the largest units count first."""
-        beyond = np.maximum(self.needed(units, units_out) - self.room, 0).astype(int)
+        beyond = np.ceil(np.maximum(self.needed(units, units_out) - self.room - 1e-6, 0)).astype(int)
         for room in self.shared:
             for day in np.flatnonzero((room.unit_mw * units_out).sum(axis=0) > room.spare_mw + TOLERANCE_MW):
-                groups = np.repeat(np.arange(len(units_out)), units_out[:, day] * self.can_run[:, day])
+                groups = np.repeat(
+                    np.arange(len(units_out)), np.ceil(units_out[:, day] * self.can_run[:, day]).astype(int)
+                )
                 left_mw, counted, inside = room.spare_mw[day] + TOLERANCE_MW, beyond[:, day].copy(), []
                 for group in groups[np.argsort(-room.unit_mw[groups, day], kind="stable")]:
                     counted[units.group_station[group]] -= 1
@@ -59,7 +62,7 @@ def planned_windows(water: Water) -> Windows:
     return _windows(water, water.as_planned, water.as_planned.run.output_mw)[0]
 
 
-def delivered_windows(water: Water, delivered: DayPlan, units_out: Ints) -> Windows:
+def delivered_windows(water: Water, delivered: DayPlan, units_out: Floats) -> Windows:
     """Of a plan that has made way for the jobs. A unit that the guaranteed output lacks is not one to spare."""
     units, run = water.river.units, delivered.run
     needed_mw = np.maximum(run.output_mw, guaranteed_mw(water, delivered))
@@ -102,4 +105,7 @@ def _windows(water: Water, day_plan: DayPlan, needed_mw: Floats) -> tuple[Window
     spare_mw = spare_of(water.river.daily, available_mw - needed_mw)
     can_run = unit_mw > 0
     room = units_that_fit(day_plan.net, units.usable * can_run, unit_mw * units.best_share, spare_mw)
-    return Windows(can_run, room.astype(float), shared_rooms(water, unit_mw, needed_mw)), spare_mw
+    largest_mw = np.full(room.shape, 1e-9)
+    np.maximum.at(largest_mw, units.group_station, unit_mw * units.best_share)
+    part = np.clip(spare_mw / largest_mw - room, 0, 0.999) * (room < units.by_station(units.usable * can_run))
+    return Windows(can_run, room + part, shared_rooms(water, unit_mw, needed_mw)), spare_mw

@@ -89,6 +89,11 @@ class Anticipation:
             take_dated(net.joints[key][0], known.joints[key][middle], plain.joints[key][middle])
         take_dated(net.min_storage_hm3[1], known.min_storage_hm3[end], plain.min_storage_hm3[end])
         take_dated(net.max_storage_hm3[1], known.max_storage_hm3[end], plain.max_storage_hm3[end])
+        without_jobs = network_of(self.case)
+        take_dated(net.max_storage_hm3[1], units.max_storage_hm3[end], without_jobs.max_storage_hm3[end])
+        take_dated(
+            *(own.cells["max_outflow_m3s"][place] for own, place in ((net, 0), (units, middle), (without_jobs, middle)))
+        )
         value = (known.cells["value_per_mw"][periods] / known.hm3_per_m3s[periods, None]).mean(axis=0)
         take_dated(net.cells["value_per_mw"][0], value * net.hm3_per_m3s[0], usual.cells["value_per_mw"][0])
         take_dated(net.in_service[0], units.in_service[periods].mean(axis=0), usual.in_service[0])

@@ -75,7 +75,9 @@ def in_time_for_levels(case: RiverCase, net: Network) -> Network:
         fall_m, rise_m = net.cells["max_fall_m"][:, number], net.cells["max_rise_m"][:, number]
         if np.isinf(fall_m).all() and np.isinf(rise_m).all():
             continue
-        least_m, most_m = (levels[number].copy() for levels in case.level_range_m)
+        curve = case.stations[number].storage_curve
+        assert curve is not None
+        least_m, most_m = (np.interp(storages[:, own], curve.y, curve.x) for storages in (least_hm3, most_hm3))
         for edge in range(len(fall_m) - 1, 0, -1):
             most_m[edge] = min(most_m[edge], most_m[edge + 1] + fall_m[edge])
             least_m[edge] = max(least_m[edge], least_m[edge + 1] - rise_m[edge])

@@ -28,10 +28,12 @@ def overloaded(problem: Problem) -> bool:
     for rule in problem.rules:
         if isinstance(rule, AtOnce):
             jobs = [number for number in rule.jobs if number in needed and not problem.jobs[number].may_overrun]
-            reach = np.zeros(problem.slots, int)
+            weights, reach, work = dict(zip(rule.jobs, rule.weights, strict=False)), np.zeros(problem.slots, int), 0
             for number in jobs:
-                reach[allowed[number].min() : allowed[number].max() + problem.jobs[number].slots] += 1
-            if sum(problem.jobs[number].slots for number in jobs) > np.minimum(reach, rule.capacity).sum():
+                job, last, weight = problem.jobs[number], allowed[number].max(), weights.get(number, 1)
+                reach[allowed[number].min() : last + job.length_from(last)] += weight
+                work += weight * job.slots
+            if work > np.minimum(reach, rule.capacity).sum():
                 return True
     return False
 
@@ -94,8 +96,10 @@ def conflict_in(problem: Problem, among: list[int]) -> ConflictError:
         found.append((jobs, _rules_in_conflict(problem.part(jobs), judge)))
     jobs, rules = min(found, key=lambda conflict: len(conflict[0]) + len(conflict[1]))
     unit = problem.slot_name
-    lines = [f"These cannot all hold in a horizon of {problem.slots} {unit}s:"]
-    lines += [f"  job:  {problem.jobs[job].name} ({problem.jobs[job].slots} {unit}s)" for job in jobs]
+    lines = [f"These cannot all hold in a horizon of {problem.horizon} {unit}s:"]
+    for job in (problem.jobs[number] for number in jobs):
+        length = f"{job.slots} {unit}s" if job.lengths is None else f"at least {job.slots} {unit}s"
+        lines.append(f"  job:  {job.name} ({length})" + (f", {job.source}" if job.source else ""))
     lines += [f"  rule: {rule.name}" for rule in rules]
     if judge.unsure:
         lines.append("Time ran out before every smaller set was tried.")

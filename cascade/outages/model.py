@@ -3,6 +3,7 @@
     start[pool, slot]   how many of a pool of like jobs start there
     placed              Σ start + skipped = jobs in the pool
     running             running[t] = running[t − 1] + starts at t − ends at t, for each set of jobs that is counted
+    held                held[place, t] ≥ running[place, t − k] for k up to the travel time; Σ held ≤ teams
     excess              excess ≥ Σ weight · mean running − knot, charged at its slope
     entered             running ≤ jobs · entered, where a period's first job has a cost of its own
 
@@ -11,25 +12,35 @@ Counting through differences gives a start two entries instead of one for each s
 
 import math
 from collections import defaultdict
+from collections.abc import Sequence
 
 import numpy as np
 
 from cascade.arrays import Floats, Ints
 from cascade.outages.highs import Program
-from cascade.outages.problem import SKIPPED, Aim, AtOnce, InOrder, LoadCost, Problem, StartBudget, Within
+from cascade.outages.problem import SKIPPED, Aim, AtOnce, InOrder, LoadCost, OwnRule, Problem, Rule, StartBudget, Travel
 
 Terms = list[tuple[int, float]]
+
+
+def _roles(rule: Rule) -> Sequence[float]:
+    if isinstance(rule, Travel):
+        return rule.places
+    if isinstance(rule, AtOnce | StartBudget):
+        return rule.weights or [1] * len(rule.jobs)
+    return range(len(rule.jobs))
 
 
 def like_jobs(problem: Problem, allowed: list[Ints]) -> list[list[int]]:
     """Jobs that nothing tells apart. Pooling them takes their symmetry out of the search."""
     traits: list[list[object]] = [
-        [job.slots, job.age, job.may_skip, own.tobytes()] for job, own in zip(problem.jobs, allowed, strict=True)
+        [job.ends(problem.slots).tobytes(), job.age, job.may_skip, own.tobytes()]
+        for job, own in zip(problem.jobs, allowed, strict=True)
     ]
     for number, rule in enumerate(problem.rules):
-        for place, job in enumerate(() if isinstance(rule, Within) else rule.jobs):
-            role = rule.weights[place] if isinstance(rule, StartBudget) else place if isinstance(rule, InOrder) else 0
-            traits[job].append((number, role))
+        if not isinstance(rule, OwnRule):
+            for job, role in zip(rule.jobs, _roles(rule), strict=True):
+                traits[job].append((number, role))
     for aim in problem.aims:
         for job, costs in aim.start_costs.items():
             traits[job].append((aim.name, costs.tobytes()))
@@ -60,21 +71,29 @@ class Model:
         self._entered: list[tuple[int, list[int]]] = []  # each such variable, with its counters
         for jobs, variables in zip(self.pools, self.start_variables, strict=True):
             self.program.constrain([(variable, 1) for variable in variables.tolist()], len(jobs), len(jobs))
-        self.limit_rows: dict[int, list[tuple[int, int]]] = defaultdict(
-            list
-        )  # by rule: each slot or period, with its row
+        # By rule: each slot or period, with its row.
+        self.limit_rows: dict[int, list[tuple[int, int]]] = defaultdict(list)
         for number, rule in enumerate(problem.rules):
-            if isinstance(rule, AtOnce) and len(rule.jobs) > rule.capacity.min():
+            if isinstance(rule, AtOnce) and rule.can_bind:
                 self._limit_running(number, rule)
+            elif isinstance(rule, Travel):
+                self._limit_held(rule)
             elif isinstance(rule, StartBudget):
                 self._limit_starts(number, rule)
             elif isinstance(rule, InOrder):
-                first, then = (self._uses(self.pool_of[job]) for job in rule.jobs)
-                terms: Terms = [
-                    *((variable, start) for variable, start in then),
-                    *((variable, -start) for variable, start in first),
-                ]
-                self.program.constrain(terms, least=problem.jobs[rule.jobs[0]].slots)
+                self._put_in_order(rule)
+
+    def _put_in_order(self, rule: InOrder) -> None:
+        """A skipped job starts, and ends, after all others."""
+        first, then = (self.pool_of[job] for job in rule.jobs)
+        free_from = self.problem.jobs[rule.jobs[0]].ends(self.problem.slots) + rule.lag
+        never = free_from.max()
+        ends, starts = np.append(free_from, never), np.append(np.arange(self.problem.slots), never)
+        terms: Terms = [
+            *zip(self.start_variables[then].tolist(), starts[self.starts[then]].tolist(), strict=True),
+            *zip(self.start_variables[first].tolist(), (-ends[self.starts[first]]).tolist(), strict=True),
+        ]
+        self.program.constrain(terms, least=0)
 
     def _uses(self, pool: int) -> list[tuple[int, int]]:
         """Each variable of the pool with each slot in which it starts the job."""
@@ -101,10 +120,10 @@ class Model:
             rows: list[dict[int, float]] = [defaultdict(float) for _ in range(len(slots) + 1)]
             place = np.searchsorted(slots, np.arange(self.problem.slots + 1)).tolist()
             for pool, own in uses.items():
-                length = self.problem.jobs[self.pools[pool][0]].slots
+                ends = self.problem.jobs[self.pools[pool][0]].ends(self.problem.slots).tolist()
                 for variable, slot in own:
                     rows[place[slot]][variable] -= 1
-                    rows[place[min(slot + length, self.problem.slots)]][variable] += 1
+                    rows[place[min(ends[slot], self.problem.slots)]][variable] += 1
             for point, counter in enumerate(counters.tolist()):
                 before = [(counter - 1, -1.0)] if point else []
                 self.program.constrain(
@@ -114,9 +133,23 @@ class Model:
         return self._counters[key]
 
     def _limit_running(self, number: int, rule: AtOnce) -> None:
-        dense = np.ptp(rule.capacity) > 0 or any(aim.loads for aim in self.problem.aims)
-        for slot, counter in zip(*self._running(rule.jobs, every_slot=bool(dense)), strict=True):
-            self.limit_rows[number].append((slot, self.program.constrain([(counter, 1)], most=rule.capacity[slot])))
+        by_weight = rule.jobs_by_weight
+        dense = np.ptp(rule.capacity) > 0 or len(by_weight) > 1 or any(aim.loads for aim in self.problem.aims)
+        counted = {weight: self._running(jobs, every_slot=bool(dense)) for weight, jobs in by_weight.items()}
+        for point, slot in enumerate(next(iter(counted.values()))[0]):
+            terms: Terms = [(counters[point], weight) for weight, (_, counters) in counted.items()]
+            self.limit_rows[number].append((slot, self.program.constrain(terms, most=rule.capacity[slot])))
+
+    def _limit_held(self, rule: Travel) -> None:
+        by_place = []
+        for jobs in rule.jobs_by_place.values():
+            running = self._running(jobs, every_slot=True)[1].tolist()
+            by_place.append(self.program.variables(rule.capacity, whole=False).tolist())
+            for slot, held in enumerate(by_place[-1]):
+                for counter in running[max(slot - rule.slots, 0) : slot + 1]:
+                    self.program.constrain([(held, 1), (counter, -1)], least=0)
+        for capacity, variables in zip(rule.capacity, zip(*by_place, strict=True), strict=True):
+            self.program.constrain([(held, 1) for held in variables], most=capacity)
 
     def _limit_starts(self, number: int, rule: StartBudget) -> None:
         rows: dict[int, dict[int, float]] = defaultdict(lambda: defaultdict(float))

@@ -15,7 +15,7 @@ from cascade.outages.checker import broken_rules, verify
 from cascade.outages.conflict import conflict_in
 from cascade.outages.highs import Answer
 from cascade.outages.model import Model, like_jobs
-from cascade.outages.problem import Aim, Problem
+from cascade.outages.problem import SKIPPED, Aim, Problem
 from cascade.outages.search import Search, can_search, search
 from cascade.progress import Progress, silent
 
@@ -49,7 +49,7 @@ def place(problem: Problem, seconds: float, *, prove_ties: bool = True, progress
         schedule[jobs], bounds, proved = part.schedule, bounds + part.bounds, proved and part.proved
         left -= share - part.seconds_left
     for jobs in like_jobs(problem, problem.allowed_starts()):  # planners expect unit 1 before unit 2
-        schedule[jobs] = np.sort(schedule[jobs])
+        schedule[jobs] = sorted(schedule[jobs], key=lambda start: (start == SKIPPED, start))
     verify(problem, schedule.tolist())
     for number, aim in enumerate(problem.aims):  # loads that no job touches belong to no part
         bounds[number] += sum(load.cost(np.zeros(1)) for load in aim.loads if not load.jobs)

@@ -7,12 +7,15 @@ import pandas as pd
 import xarray as xr
 
 from cascade.inputs.periods import ONE_DAY
-from cascade.outputs import schedule_plots, year_plots
+from cascade.outputs import year_plots
+from cascade.outputs.dates_page import add_dates
 from cascade.outputs.knowledge_text import knowledge_line
 from cascade.outputs.operation_page import add_operation
 from cascade.outputs.page import Page, Part, counted, energy_text, first_few
+from cascade.outputs.planned_jobs import planned_jobs, without_empty_columns
 from cascade.outputs.river_plots import names_of, reservoirs_of
 from cascade.outputs.river_tables import probability_table
+from cascade.outputs.schedule_chart import schedule_chart
 from cascade.outputs.schedule_page import overridden_lines
 from cascade.outputs.schedule_text import NOTICEABLE_MWH
 from cascade.outputs.trials import add_trials
@@ -99,28 +102,27 @@ def page_of(result: xr.Dataset) -> Page:
 
 def _add_schedule(page: Page, result: xr.Dataset) -> None:
     jobs, days = table_of(result, "job"), result["day"].values[[0, -1]]
-    page.tables["schedule"] = jobs
+    placed = counted(int(planned_jobs(result)["start"].count()), "job")
     if "reliability" in result.attrs:
         windows = f"the windows that {result.attrs['reliability']:.0%} of the years have"
         if outside := result.attrs["unit_days_outside_windows"]:
-            page.answer.append(
-                f"{counted(len(jobs), 'job')} placed, with {counted(outside, 'unit-day')} outside {windows}."
-            )
+            page.answer.append(f"{placed} placed, with {counted(outside, 'unit-day')} outside {windows}.")
         else:
-            page.answer.append(f"{counted(len(jobs), 'job')} placed, all inside {windows}.")
+            page.answer.append(f"{placed} placed, all inside {windows}.")
     else:
         windows = "the windows that half of the years have"
         makes_way = "knowledge" in result.attrs and result.attrs["objective"] == "energy"
         how = "without foresight" if makes_way else "with each year's water held"
-        page.answer.append(f"{counted(len(jobs), 'job')} placed for a low mean loss, searched {how}.")
+        page.answer.append(f"{placed} placed for a low mean loss, searched {how}.")
     if "schedule_timed_out" in result.attrs:
         page.assumptions.append(
             "Each year's energy and shortfall are those delivered with the schedule, judged by the day."
         )
     page.shortfalls += overridden_lines(result)
     page.shortfalls += first_few([f"Your schedule: {rule}." for rule in table_of(result, "broken").get("rule", [])])
-    plots = {"gantt": partial(schedule_plots.gantt, result, *days)}
+    plots = {"gantt": partial(schedule_chart, result, *days)}
     if "own_start" in result:
-        plots["gantt-yours"] = partial(schedule_plots.gantt, result, days[0], days[1], "own", "Your schedule")
-    page.parts.append(Part("Maintenance plan", f"Shown over {windows}.", jobs, plots))
+        plots["gantt-yours"] = partial(schedule_chart, result, days[0], days[1], "own", "Your schedule")
+    page.parts.append(Part("Maintenance plan", f"Shown over {windows}.", without_empty_columns(jobs), plots))
+    add_dates(page, result)
     add_trials(page, result, "The schedule in every year")

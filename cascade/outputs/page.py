@@ -24,6 +24,7 @@ class Page:
     parts: list[Part] = field(default_factory=list)
     tables: dict[str, pd.DataFrame] = field(default_factory=dict)  # saved as CSV under their names
     assumptions: list[str] = field(default_factory=list)
+    exports: dict[str, bytes] = field(default_factory=dict)  # further files, by name
     files: dict[str, bytes] = field(default_factory=dict)  # that become the user's, such as a case
 
 
@@ -37,6 +38,15 @@ def energy_text(mwh: float, size: float | None = None) -> str:
 
 def money_text(amount: float) -> str:
     return f"{amount:,.1f}" if abs(amount) >= 10 or amount == 0 else f"{amount:.3g}"
+
+
+def amount_text(column: str, amount: float) -> str:
+    """Of one of the measures by which schedules are compared."""
+    if column == "penalised_spill_hm3":
+        return f"{amount:,.{0 if amount >= 100 else 1}f} hm³ of penalised spill"
+    if column == "outside_unit_days":
+        return f"{amount:,.1f} unit-days outside the windows"
+    return energy_text(amount) if column.endswith("_mwh") else f"{amount:,.0f} in revenue"
 
 
 def day_text(time: object) -> str:

@@ -7,9 +7,12 @@ import pandas as pd
 import xarray as xr
 
 from cascade.outputs import schedule_plots, year_plots
+from cascade.outputs.dates_page import add_dates
 from cascade.outputs.missed_text import missed_lines
 from cascade.outputs.page import Page, Part, counted, day_text, first_few
+from cascade.outputs.planned_jobs import without_empty_columns
 from cascade.outputs.river_tables import day_table, probability_table
+from cascade.outputs.schedule_chart import schedule_chart
 from cascade.outputs.schedule_text import own_schedule_answer, schedule_answer
 from cascade.outputs.trials import add_trials
 from cascade.results import table_of
@@ -28,7 +31,7 @@ _COSTS = (
 def add_schedule(page: Page, result: xr.Dataset) -> None:
     jobs, rating, outside = (table_of(result, name) for name in ("job", "rating", "outside"))
     replans_water, days = result.attrs["objective"] == "energy", result["day"].values[[0, -1]]
-    page.tables |= {"schedule": jobs, "ratings": rating, "units": day_table(result)}
+    page.tables |= {"ratings": rating, "units": day_table(result)}
     page.answer += schedule_answer(result)
     page.assumptions += _assumptions(result)
     page.shortfalls += overridden_lines(result)
@@ -40,7 +43,8 @@ def add_schedule(page: Page, result: xr.Dataset) -> None:
                 for row in outside.itertuples()
             ]
         )
-    _add_dates_and_ratings(page, result, jobs, rating)
+    _add_dates_and_ratings(page, result, without_empty_columns(jobs), rating)
+    add_dates(page, result)
     if not outside.empty:
         text = "Days on which more units are out than can be spared beside the output and the peak reserve."
         page.parts.append(Part("Where the windows must grow", text, outside))
@@ -49,6 +53,9 @@ def add_schedule(page: Page, result: xr.Dataset) -> None:
         page.parts.append(Part("What the schedule costs", text, plans))
         if plans["plan"].iloc[-1] == "your schedule":
             _add_own_schedule(page, result, plans.iloc[-1], days)
+    if not (years := table_of(result, "cycle")).empty:
+        page.tables["years"] = years
+        page.parts.append(Part("Year by year", "The table above, and the water below, are the first year's.", years))
     if "trial_year" in result:
         _add_other_years(page, result)
     if "units_running" in result and result.attrs["objective"] != "window":
@@ -106,13 +113,13 @@ def _add_dates_and_ratings(page: Page, result: xr.Dataset, jobs: pd.DataFrame, r
     fit = [] if rating.empty else [Part("Ratings", text, rating, {"ratings": partial(schedule_plots.ratings, result)})]
     if len(years) <= 1:
         first, last = result["day"].values[[0, -1]]
-        chart = partial(schedule_plots.gantt, result, first, last)
+        chart = partial(schedule_chart, result, first, last)
         page.parts += [Part("Maintenance plan", table=jobs, plots={"gantt": chart}), *fit]
         return
-    page.assumptions.append("Every year of the cycle is taken to have the inflow, and so the windows, of the first.")
+    page.assumptions.append("Every year of the cycle is taken to have the inflow of the first.")
     charts = {
         f"gantt-{day_text(first)[:4]}": partial(
-            schedule_plots.gantt, result, first, last, "job", f"Maintenance plan from {day_text(first)}"
+            schedule_chart, result, first, last, "job", f"Maintenance plan from {day_text(first)}"
         )
         for first, last in years
     }
@@ -127,7 +134,7 @@ def _add_own_schedule(page: Page, result: xr.Dataset, plan: pd.Series, days: np.
     page.shortfalls += first_few([f"Your schedule: {line}" for line in missed_lines(missed) if line not in ours])
     plots = {}
     if "own_start" in result:
-        plots["gantt-yours"] = partial(schedule_plots.gantt, result, days[0], days[1], "own", "Your schedule")
+        plots["gantt-yours"] = partial(schedule_chart, result, days[0], days[1], "own", "Your schedule")
     page.parts.append(Part("Your schedule", table=None if broken.empty else broken, plots=plots))
     if not missed.empty:
         page.parts.append(Part("Limits missed with your schedule", table=missed))

@@ -5,75 +5,15 @@ import pandas as pd
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.patches import Patch, Rectangle
+from matplotlib.patches import Rectangle
 from matplotlib.ticker import MaxNLocator
 
-from cascade.inputs.periods import ONE_DAY, runs
-from cascade.outputs import maps, style
-from cascade.outputs.gantt import draw_gantt
+from cascade.inputs.periods import ONE_DAY
+from cascade.outputs import style
 from cascade.outputs.river_plots import day_edges, names_of, plants_of
 from cascade.results import table_of
 
-_RANK_COLOURS = {"rank A": style.INK, "rank B": style.ORANGE, "rank C": style.YELLOW, "job": style.YELLOW}
 _GRADE_COLOURS = {"ample": style.SKY, "tight": style.YELLOW, "insufficient": style.RED}
-
-
-def gantt(
-    result: xr.Dataset, first: np.datetime64, last: np.datetime64, table: str = "job", title: str = "Maintenance plan"
-) -> Figure:
-    """Jobs over their stations' windows, for the days from `first` to `last`."""
-    jobs = table_of(result, table)
-    jobs = jobs[(jobs["start"] <= last) & (jobs["end"] >= first)]
-    year = result.sel(day=slice(first, last))
-    units = list(dict.fromkeys(zip(jobs["station"], jobs["unit"], strict=True)))
-    figure = style.new_figure(title, 1.7 + 0.2 * max(len(units), 6))
-    axes, edges = figure.add_subplot(), day_edges(year)
-    colours, norm = maps.window_colours(int(year["window_units"].max()), darkest=0.6)
-    missed = False
-    for name in dict.fromkeys(jobs["station"]):
-        rows = [row for row, unit in enumerate(units) if unit[0] == name]
-        station = year.sel(station=name)
-        mesh = axes.pcolormesh(
-            edges, [rows[0], rows[-1] + 1], station["window_units"].values[None], cmap=colours, norm=norm
-        )
-        axes.axhline(rows[0], color="white", linewidth=3, zorder=2)
-        for start, after in runs(station["units_beyond_window"].values > 0) if table == "job" else ():
-            corner, missed = (edges[start], rows[0]), True
-            axes.add_patch(
-                Rectangle(
-                    corner,
-                    edges[after] - edges[start],
-                    len(rows),
-                    fill=False,
-                    hatch="////",
-                    edgecolor=style.RED,
-                    zorder=5,
-                )
-            )
-    style.date_axis(axes, edges[0], edges[-1])
-    bars = pd.DataFrame(
-        {
-            "row": [units.index(unit) for unit in zip(jobs["station"], jobs["unit"], strict=True)],
-            "start": jobs["start"].clip(lower=first),
-            "after": jobs["end"] + ONE_DAY,
-            "series": [f"rank {rank}" if rank else "job" for rank in jobs["rank"]],
-            "text": [f"{rank} {days} d".strip() for rank, days in zip(jobs["rank"], jobs["days"], strict=True)],
-        }
-    )
-    several = jobs["station"].nunique() > 1
-    draw_gantt(axes, [f"{name}  {unit}" if several else f"unit {unit}" for name, unit in units], bars, _RANK_COLOURS)
-    axes.tick_params(axis="x", labeltop=len(units) > 25)
-    figure.colorbar(
-        mesh,
-        label="window: units that can be spared",
-        ticks=MaxNLocator(integer=True),
-        pad=0.01,
-        aspect=max(15, len(units)),
-    ).minorticks_off()
-    return style.legend_below(
-        figure,
-        [Patch(fill=False, hatch="////", edgecolor=style.RED, label="more units out than the window has")] * missed,
-    )
 
 
 def _rating_bars(axes: Axes, table: pd.DataFrame) -> None:

@@ -6,7 +6,8 @@ from typing import Any
 import pandas as pd
 import xarray as xr
 
-from cascade.outputs.page import counted, energy_text
+from cascade.outputs.page import counted, energy_text, money_text
+from cascade.outputs.planned_jobs import planned_jobs
 from cascade.results import table_of
 
 _GRADES = ["insufficient", "tight", "ample"]
@@ -15,8 +16,14 @@ NOTICEABLE_MWH = 0.05  # less is shown as 0.0 MWh
 
 def schedule_answer(result: xr.Dataset) -> list[str]:
     attributes, rating, plans = result.attrs, table_of(result, "rating"), table_of(result, "comparison")
-    placed = f"{counted(result.sizes['job'], 'job')} ({sum(rating.get('job_unit_days', [])):,} unit-days) placed"
-    if attributes["objective"] == "energy":
+    count, years = int(planned_jobs(result)["start"].count()), table_of(result, "cycle")
+    placed = f"{counted(count, 'job')} ({sum(rating.get('job_unit_days', [])):,} unit-days) placed"
+    if len(years):
+        total = years.drop(columns="start").sum()
+        spill = f"with {total['penalised_spill_hm3']:,.1f} hm³ of penalised spill"
+        what = f"losing {loss_text(total)}{_and_misses(total)}" if attributes["objective"] == "energy" else spill
+        answer = [f"{placed} in {len(years)} years, {what} in all."]
+    elif attributes["objective"] == "energy":
         ours, by_windows = plans.iloc[0], plans.iloc[1]
         answer = [
             f"{placed}, losing {loss_text(ours)} against a year without maintenance{_and_misses(ours)}. "
@@ -29,11 +36,27 @@ def schedule_answer(result: xr.Dataset) -> list[str]:
         if len(plans):
             year = " in the first year" if rating.get("start", pd.Series()).nunique() > 1 else ""
             answer.append(f"The outages{year} cost {costs_text(plans.iloc[0])}.")
+    if len(plans) and result.get("job_plan_year", xr.DataArray(0)).max() == 0:
+        answer += _further_costs(plans.iloc[0])
     answer += _rating_lines(rating, attributes["objective"])
     if "jobs_moved" in attributes:
         days = f", by {counted(attributes['days_moved'], 'day')} in all" if attributes.get("days_moved") else ""
         answer.append(f"Against the previous schedule, {counted(attributes['jobs_moved'], 'job')} moved{days}.")
     return answer + _proof_lines(result)
+
+
+def _further_costs(plan: pd.Series) -> list[str]:
+    """Those that the year's own loss leaves out."""
+    lines = []
+    for name, words in (
+        ("lost_after_horizon", "the days past the horizon would lose"),
+        ("deferral_cost", "deferrals cost"),
+    ):
+        for column in (name, f"{name}_mwh"):
+            if plan.get(column, 0) > NOTICEABLE_MWH:
+                amount = energy_text(plan[column]) if column.endswith("_mwh") else money_text(plan[column])
+                lines.append(f"{words} {amount}")
+    return [f"Beside that, {' and '.join(lines)}."] if lines else []
 
 
 def _where(attributes: Mapping[str, Any]) -> str:
@@ -79,10 +102,11 @@ def own_schedule_answer(result: xr.Dataset, plan: pd.Series) -> str:
         costs = f"loses {loss_text(plan)} with the water replanned{_and_misses(plan)}"
     else:
         costs = f"its outages cost {costs_text(plan)}"
-    return (
+    line = (
         f"Your schedule breaks {counted(result.sizes.get('broken', 0), 'rule')}, has "
         f"{counted(plan['outside_unit_days'], 'unit-day')} outside the windows, and {costs}."
     )
+    return " ".join([line, *_further_costs(plan)])
 
 
 def _rating_lines(rating: pd.DataFrame, objective: str) -> list[str]:

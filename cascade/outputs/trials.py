@@ -6,7 +6,7 @@ import pandas as pd
 import xarray as xr
 
 from cascade.outputs import year_plots
-from cascade.outputs.page import Page, Part, counted, energy_text
+from cascade.outputs.page import Page, Part, amount_text, counted, energy_text
 from cascade.outputs.schedule_text import NOTICEABLE_MWH
 from cascade.results import table_of
 
@@ -35,26 +35,22 @@ def _cost_column(objective: str, trials: pd.DataFrame) -> str:
     return next(column for column in [*columns, "lost_revenue", "lost_mwh"] if column in trials)
 
 
-def _amount_text(column: str, amount: float) -> str:
-    if column == "penalised_spill_hm3":
-        return f"{amount:,.0f} hm³ of penalised spill"
-    return f"{amount:,.0f} in revenue" if "revenue" in column else energy_text(amount)
-
-
 def _trial_text(plan: str, years: pd.DataFrame, column: str) -> str:
     worst = years.loc[years[column].idxmax()]
     subject = "The plan by the windows" if plan == "by the windows" else plan.capitalize()
-    text = f"{subject} costs {_amount_text(column, years[column].mean())} on average, "
+    text = f"{subject} costs {amount_text(column, years[column].mean())} on average, "
     if len(years) >= 20:
-        text += f"{_amount_text(column, years[column].quantile(_BAD_YEAR, 'higher'))} or more in one year of ten, "
-    text += f"and {_amount_text(column, worst[column])} in its worst year, {worst['year']}"
+        text += f"{amount_text(column, years[column].quantile(_BAD_YEAR, 'higher'))} or more in one year of ten, "
+    text += f"and {amount_text(column, worst[column])} in its worst year, {worst['year']}"
     if "if_water_kept" in column:
         replanned = column.replace("_if_water_kept", "")
-        mean = _amount_text(replanned, years[replanned].mean())
+        mean = amount_text(replanned, years[replanned].mean())
         text += f", with the water as planned; with it replanned, {mean} on average"
     if short := int((years["added_shortfall_mwh"] > NOTICEABLE_MWH).sum()):
         text += (
             f". It adds a shortfall of up to {energy_text(years['added_shortfall_mwh'].max())} "
             f"in {short} of {counted(len(years), 'year')}"
         )
+    if lacking := int((years.get("days_without_needed_water", pd.Series()) > 0).sum()):
+        text += f". A job lacks the level or the outflow that it needs in {lacking} of {counted(len(years), 'year')}"
     return text + "."

@@ -45,6 +45,7 @@ _SUMMARY_TABLES = {
     "error": "errors",
     "change": "changes",
     "optimum": "optimum",
+    "overrun": "overruns",
     "knowledge": "beside_foresight",
     "reliability": "output_held",
 }
@@ -79,7 +80,7 @@ def write_files(result: xr.Dataset, folder: Path, netcdf: bytes, *, again: bool 
     files |= {f"{name}.csv": tables.csv_bytes(table) for name, table in page.tables.items()}
     if "schedule" in page.tables:
         files["schedule.xlsx"] = tables.xlsx_bytes(page.tables["schedule"], "schedule")
-    files |= {
+    files |= page.exports | {
         "report.html": _report(result, page, images, notices),
         "summary.json": _summary(result, page, notices),
         "result.nc": netcdf,

@@ -4,7 +4,7 @@ import math
 import re
 from dataclasses import dataclass, field
 from datetime import time
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any
 
 import numpy as np
 from pydantic import BeforeValidator, Field
@@ -12,15 +12,14 @@ from pydantic import BeforeValidator, Field
 from cascade.arrays import Flags, Floats, Times
 from cascade.errors import InputError
 from cascade.inputs import sizes
+from cascade.inputs.calendars import Calendar, CalendarKeys
 from cascade.inputs.case import Case
 from cascade.inputs.casefile import (
     CaseKeys,
-    Day,
     Name,
     NonNegative,
     Positive,
     PositiveCount,
-    Schema,
     Section,
     check,
     check_each,
@@ -32,7 +31,6 @@ from cascade.inputs.periods import ONE_DAY, Dates, Horizon
 from cascade.inputs.records import Column, Record, index_of, read_records, repeated
 from cascade.wind.power import power_series, read_power_curve, refuse_negative
 
-_WEEKDAYS = ("Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun")
 _MOST_TEAMS = 1000
 
 
@@ -46,10 +44,8 @@ def _minutes(value: Any) -> int:
 Clock = Annotated[int, BeforeValidator(_minutes)]
 
 
-class WorkingTime(Schema):
+class WorkingTime(CalendarKeys):
     shift: tuple[Clock, Clock] | None = None
-    holidays: list[Day] = Field(default_factory=list)
-    days_off: list[Literal["Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun"]] | None = None
 
 
 class TeamKeys(WorkingTime):
@@ -175,9 +171,8 @@ def _on_duty(team: TeamKeys, keys: TasksKeys, edges: Times) -> Flags:
         raise InputError('begins and ends at the same time; write ["00:00", "24:00"] for work around the clock')
     since_begin = edges[:-1] - np.timedelta64(begin, "m")
     day = since_begin.astype("M8[D]")
-    days_off = [_WEEKDAYS.index(name) for name in (team.days_off if team.days_off is not None else keys.days_off or [])]
-    free = np.isin(day, np.array(keys.holidays + team.holidays, "M8[D]")) | np.isin((day.astype(int) + 3) % 7, days_off)
-    return ~free & ((since_begin - day).astype(int) + keys.slot_minutes <= ((end - begin) % 1440 or 1440))
+    is_working = Calendar.of(keys, [team]).is_working(day)
+    return is_working & ((since_begin - day).astype(int) + keys.slot_minutes <= ((end - begin) % 1440 or 1440))
 
 
 def _read_weather(

@@ -69,6 +69,7 @@ class StationsFile(Schema):
 
 class UnitGroupKeys(Schema):
     count: int = Field(ge=1, le=sizes.UNITS, strict=True)
+    names: list[Name] | None = None
     capacity_mw: Power = Field(gt=0)
     rated_head_m: Length | None = Field(default=None, gt=0)
     max_output_curve: Any = None
@@ -85,6 +86,10 @@ class UnitGroupKeys(Schema):
             raise ValueError("give exactly one of rated_head_m, max_output_curve, max_flow_curve and hill_chart")
         if self.max_head_m is not None and (self.min_head_m or 0) >= self.max_head_m:
             raise ValueError("min_head_m must be below max_head_m")
+        if self.names is not None and len(self.names) != self.count:
+            raise ValueError(f"`names` has {len(self.names)}, but `count` is {self.count}; give one for each unit")
+        if wrong := [name for name in self.names or () if ";" in name or name.strip().casefold() == "all"]:
+            raise ValueError(f'"{wrong[0]}" cannot name a unit, since a job would read it as several')
         return self
 
 

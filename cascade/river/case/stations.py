@@ -79,6 +79,11 @@ class Station:
         assert self.storage_curve is not None
         return np.interp(level_m, self.storage_curve.x, self.storage_curve.y)
 
+    @cached_property
+    def unit_names(self) -> list[str]:
+        """Empty for a unit that has none."""
+        return [name for group in self.groups for name in group.names or [""] * group.count]
+
     def group_of(self, unit: int) -> int:
         """Units are numbered from 1, group after group."""
         return int(np.searchsorted(np.cumsum([group.count for group in self.groups]), unit))
@@ -126,6 +131,9 @@ def read_station(keys: StationKeys, section: Section, findings: Findings) -> Sta
     for group, group_section in check_each(UnitGroupKeys, section, "units", findings):
         with findings.collecting():
             groups.append(read_unit_group(group, group_section, coefficients or coefficient or 1, findings))
+    names = [name for group in groups for name in group.names]
+    for name in dict.fromkeys(name for name in names if names.count(name) > 1):
+        findings.problems.append(f'{section.place("units")}: the name "{name}" stands twice')
     with findings.collecting():
         storage = read_storage_curve(keys, section, findings)
         area = read_area_curve(keys, section, storage, findings)

@@ -25,6 +25,7 @@ class UnitGroup:
     output_curve: Curve | None  # one unit's greatest MW against head
     min_head_m: float
     max_head_m: float
+    names: tuple[str, ...] = ()
 
 
 def read_coefficient_curve(keys: StationKeys, section: Section, findings: Findings) -> Curve:
@@ -67,6 +68,7 @@ def read_unit_group(keys: UnitGroupKeys, section: Section, coefficient: float | 
         curve,
         -math.inf if keys.min_head_m is None else keys.min_head_m,
         math.inf if keys.max_head_m is None else keys.max_head_m,
+        tuple(" ".join(name.split()) for name in keys.names or ()),
     )
 
 

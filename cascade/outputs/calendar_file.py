@@ -1,0 +1,43 @@
+"""A schedule as an iCalendar file (RFC 5545), with an event of whole days for each job."""
+
+import re
+import uuid
+from collections import Counter
+from datetime import UTC, timedelta
+
+import pandas as pd
+import xarray as xr
+from icalendar import Calendar, Event
+
+from cascade.outputs.planned_jobs import planned_jobs
+
+
+def printable(text: str) -> str:
+    """Neither a calendar nor XML can hold control characters."""
+    return re.sub("[\x00-\x08\x0a-\x1f\x7f\ufffe\uffff]", "\ufffd", text)
+
+
+def calendar_bytes(result: xr.Dataset) -> bytes:
+    """An event keeps its UID when its job moves, so that a calendar updates it."""
+    calendar, seen = Calendar(), Counter[str]()
+    first_day = result["day"].to_index()[0].to_pydatetime()
+    calendar.add("version", "2.0")
+    calendar.add("prodid", "-//cascade//maintenance plan//EN")
+    for job in planned_jobs(result).sort_index().itertuples():
+        seen[job.title] += 1
+        if pd.isna(job.start):  # deferred
+            continue
+        event = Event()
+        event.add("uid", uuid.uuid5(uuid.NAMESPACE_OID, f"{first_day.year} {job.title} {seen[job.title]}").hex)
+        event.add(
+            "dtstamp", first_day.replace(tzinfo=UTC)
+        )  # not the clock, so that the same result gives the same file
+        event.add("dtstart", job.start.date())
+        event.add("dtend", job.end.date() + timedelta(days=1))
+        event.add("summary", printable(job.title))
+        event.add("location", printable(job.station))
+        crew = f" Crew: {job.crew}." if job.crew else ""
+        event.add("description", printable(f"{result.attrs['title']}. Days out: {job.days}.{crew}"))
+        event.add("transp", "TRANSPARENT")
+        calendar.add_component(event)
+    return bytes(calendar.to_ical())
