@@ -15,6 +15,7 @@ PARTS = [
     "dp",
     "maintenance",
     "dates",
+    "rules",
     "spill",
     "fleet",
     "wind",

@@ -17,7 +17,7 @@ def measure(path: Any, changes: dict[str, Any]) -> tuple[dict[str, Any], dict[st
         return result
 
     result, seconds = timed(study)
-    return result.attrs, {name: cascade.table_of(result, name) for name in ("job", "comparison")}, seconds
+    return result.attrs, {name: cascade.table_of(result, name) for name in ("job", "comparison", "leeway")}, seconds
 
 
 def parana_jobs() -> pd.DataFrame:
