@@ -56,13 +56,17 @@ def dates_by(
     return Dates(placement.schedule, cost, min(bound, cost), placement.proved, not placement.proved, tuple(aims))
 
 
-def with_buffers(board: Board, dates: Dates, seconds: float, progress: Progress = silent) -> Dates:
-    """Dates that count the risk of overruns, if there is any, by the same aims."""
+def with_buffers(
+    board: Board, dates: Dates, seconds: float, progress: Progress = silent, held: Water | None = None
+) -> Dates:
+    """Dates that count the risk of overruns, if there is any. With the `held` water, they lose no more in the mean."""
     if not may_overrun(board):
         return dates
     progress("Counting overruns", 0, 1)
-    risk = Risk(board, dates.aims)
+    risk = Risk(board, dates.aims, held)
     schedule, problem = risk.buffered(dates.schedule, seconds), board.problem(dates.aims[-1])
+    if held is not None:
+        schedule = risk.least_risky(held, [schedule, dates.schedule], seconds)
     verify(problem, schedule.tolist())
     cost = dates.cost + problem.cost(problem.aims[0], schedule) - problem.cost(problem.aims[0], dates.schedule)
     found = replace(dates, schedule=schedule, cost=cost, risk=risk, without_buffers=dates.schedule)
@@ -80,7 +84,8 @@ def choose_dates(water: Water, board: Board, seconds: float, progress: Progress)
     if objective == "energy":
         return _dates_for_energy(water, board, windows, seconds, progress)
     aim = spill_aim(water, board) if objective == "spill" else window_aim(board, windows)
-    dates = with_buffers(board, dates_by(board, windows, [aim], seconds, progress=progress), seconds / 3, progress)
+    dates = dates_by(board, windows, [aim], seconds, progress=progress)
+    dates = with_buffers(board, dates, seconds / 3, progress, water)
     if objective == "spill" and not aims_are_exact(water):
         dates = without_proof(dates)
     if objective == "window" and (windows.shared or any(job.capacity_share for job in board.jobs)):

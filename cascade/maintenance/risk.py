@@ -12,13 +12,14 @@ import numpy as np
 
 from cascade.arrays import Flags, Floats, Ints
 from cascade.cores import core_count, thread_pool
-from cascade.maintenance.aims import OUTSIDE, RISKED_SHORTFALL_WEIGHT, moves_aims
+from cascade.maintenance.aims import OUTSIDE, RISKED_SHORTFALL_WEIGHT, Need, capacity_loads, moves_aims
 from cascade.maintenance.board import Board
 from cascade.maintenance.together import trials_in
 from cascade.maintenance.water import Water
 from cascade.outages.buffers import Buffering
 from cascade.outages.overruns import Plays, Stage, drawn_overruns
 from cascade.outages.problem import SKIPPED, Aim, Within
+from cascade.outages.search import job_range
 
 DRAWS, _CHOOSING_DRAWS = 1000, 200
 _CHOOSING_SEED, _JUDGING_SEED = 1, 2
@@ -34,10 +35,14 @@ def may_overrun(board: Board) -> bool:
 
 @dataclass(frozen=True)
 class Risk:
-    """`aims` are a model of the schedule's cost, in their order, on the horizon's days."""
+    """`aims` are a model of the schedule's cost, in their order, on the horizon's days.
+
+    Unit-days and spill are not alike at all stations. So beside them the energy counts, if the `held` water is given.
+    """
 
     planned: Board
     aims: Sequence[Aim]
+    held: Water | None = None
 
     @cached_property
     def board(self) -> Board:
@@ -57,9 +62,15 @@ class Risk:
     @cached_property
     def stage(self) -> Stage:
         """With all aims in one."""
-        loads = []
-        for aim in self.aims:
-            weight = _WEIGHTS.get(aim.name, 1.0)
+        weighted, loads = [(aim, _WEIGHTS.get(aim.name, 1.0)) for aim in self.aims], []
+        if self.held is not None:
+            run, problem = self.held.as_planned.run, self.planned.problem()
+            need = Need(run.output_mw, np.maximum(self.held.as_planned.net.cells["value_per_mw"].T, 0))
+            loss = Aim("loss", capacity_loads(self.held, self.planned, run.unit_mw, [need]))
+            weighted.append(
+                (loss, job_range(problem, replace(self.aims[-1], start_costs={})) / job_range(problem, loss))
+            )
+        for aim, weight in weighted:
             loads += [
                 replace(own, slopes=weight * own.slopes, entry=None if own.entry is None else weight * own.entry)
                 for own in aim.loads
@@ -106,7 +117,7 @@ class Risk:
         return schedule
 
     def least_risky(self, water: Water, schedules: list[Ints], seconds: float) -> Ints:
-        """With the water planned again for each draw."""
+        """By the loss with each draw's own water. The first wins a tie."""
         extra = self.overruns(_draws_for(water, seconds), _CHOOSING_SEED)
 
         def mean_cost(schedule: Ints) -> float:

@@ -69,8 +69,8 @@ def _add_overruns(page: Page, result: xr.Dataset, overruns: pd.DataFrame) -> Non
 
 
 def _overrun_lines(overruns: pd.DataFrame, means: pd.DataFrame) -> list[str]:
-    """In the objective's own measure. A cycle's years are summed, and have no one bad case."""
-    measure = overruns["measure"].iloc[0]
+    """In what is lost, or else in the objective's own measure. A cycle's years are summed, and have no one bad case."""
+    measure = next((own for own in overruns["measure"] if own.startswith("lost")), overruns["measure"].iloc[0])
 
     def text(plan: str, column: str) -> str:
         return amount_text(measure, means.loc[(plan, measure), column])
@@ -83,10 +83,11 @@ def _overrun_lines(overruns: pd.DataFrame, means: pd.DataFrame) -> list[str]:
     if means.loc["this plan"].equals(means.loc["without buffers"]):
         line += " No buffers were found that lower this."
     else:
-        price = means.loc[("this plan", measure), "on_time"] - means.loc[("without buffers", measure), "on_time"]
+        more = means.loc["this plan", "on_time"] - means.loc["without buffers", "on_time"]
+        prices = [amount_text(column, amount) for column, amount in more[more > 1e-3].items()]
         line += (
             f" Dates without buffers would cost {text('without buffers', 'mean')} on average. If nothing overruns, the "
-            f"buffers cost {amount_text(measure, price) if price > 1e-3 else 'nothing'}."
+            f"buffers cost {' and '.join(prices) or 'nothing'}."
         )
     if "your schedule" not in means.index:
         return [line]

@@ -46,7 +46,9 @@ def amount_text(column: str, amount: float) -> str:
         return f"{amount:,.{0 if amount >= 100 else 1}f} hm³ of penalised spill"
     if column == "outside_unit_days":
         return f"{amount:,.1f} unit-days outside the windows"
-    return energy_text(amount) if column.endswith("_mwh") else f"{amount:,.0f} in revenue"
+    text = energy_text(amount) if column.endswith("_mwh") else f"{amount:,.0f}"
+    endings = {"lost_revenue": " in revenue", "deferral_cost": " in deferrals", "added_shortfall": " of shortfall"}
+    return text + next((ending for start, ending in endings.items() if column.startswith(start)), "")
 
 
 def day_text(time: object) -> str:
