@@ -84,6 +84,9 @@ def run(
     start: Annotated[Path | None, typer.Option(help="An earlier result to start the water solver from.")] = None,
     levels: Annotated[Path | None, typer.Option(help="Simulate these levels instead of optimising.")] = None,
     schedule: Annotated[Path | None, typer.Option(help="Judge this schedule beside ours.")] = None,
+    schedule_only: Annotated[
+        bool, typer.Option("--schedule-only", help="Take that schedule as the plan, and search for no other.")
+    ] = False,
     time_limit: Annotated[float | None, typer.Option(help="Seconds for the search for dates.")] = None,
     seed: Annotated[int | None, typer.Option(min=0, max=10**6, help="Wind: the seed of the search.")] = None,
     effort: Annotated[float | None, typer.Option(help="Wind rounds: times the usual length of the search.")] = None,
@@ -112,12 +115,12 @@ def run(
         "schedule": schedule,
     }
     single: dict[str, Any] = {"start": start, "levels": levels, "seed": seed, "effort": effort}
+    single["schedule_only"] = schedule_only or None
     many: dict[str, Any] = {"reliability": reliability, "scheduler": scheduler, "threads": threads}
     is_ensemble = years is not None or bool(scale or forecast)
     if stray := [name for name, value in (single if is_ensemble else many).items() if value is not None]:
-        raise cascade.InputError(
-            f"--{stray[0]} goes only {'without' if is_ensemble else 'with'} --years, --scale or --forecast"
-        )
+        flag, word = stray[0].replace("_", "-"), "without" if is_ensemble else "with"
+        raise cascade.InputError(f"--{flag} goes only {word} --years, --scale or --forecast")
     _require_folder(out)
     with _progress() as progress:
         if is_ensemble:
@@ -128,6 +131,27 @@ def run(
         progress("Writing", 0, 1)
         text = cascade.write_result(result, out)
     _finish(text, out)
+
+
+@app.command()
+def serve(
+    case_file: CaseFile,
+    schedule: Annotated[Path | None, typer.Option(help="Begin with this schedule instead of the best one.")] = None,
+    port: Annotated[int, typer.Option(min=0, max=65535, help="0 picks a free one.")] = 8642,
+    browser: Annotated[bool, typer.Option(help="Open the desk in a browser.")] = True,
+    out: Annotated[
+        Path | None, typer.Option(help="The folder for edits and saved plans; by default beside the case.")
+    ] = None,
+) -> None:
+    """Open the planning desk: move a river's jobs in the browser, and see what that costs."""
+    from cascade.desk import server
+    from cascade.desk.desk import Desk
+
+    case = cascade.load_case(case_file)
+    with server.listening(port) as listener:
+        with _progress() as progress:
+            desk = Desk(case, out or case_file.with_name(f"{case_file.stem}-desk"), schedule, progress)
+        server.serve(desk, listener, opens_browser=browser)
 
 
 @app.command()

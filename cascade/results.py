@@ -31,7 +31,7 @@ def result_attributes(case: Any, method: str, converged: bool, notices: Iterable
         "converged": int(converged),
         "input_digest": case.digest,
         "notices": "\n".join(dict.fromkeys([*case.notices, *notices])),
-    }
+    } | ({"currency": case.currency} if case.currency else {})
 
 
 def dataset_of(variables: Variables, coordinates: Variables, attributes: dict[str, Any]) -> xr.Dataset:

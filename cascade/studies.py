@@ -42,8 +42,10 @@ def load_case(path: str | os.PathLike[str], **changes: Any) -> Any:
         case = import_module(f"cascade.{_KINDS[kind][0]}").read_case(raw, findings)
     findings.raise_problems()
     assert case is not None
-    title, note = str(raw.get("name") or raw.origin.stem), str(raw.get("note", ""))
-    return replace(case, name=title, note=note, file_notices=tuple(findings.notices), readings=tuple(findings.readings))
+    words = {"name": str(raw.get("name") or raw.origin.stem)} | {
+        key: str(raw.get(key, "")) for key in ("note", "currency")
+    }
+    return replace(case, **words, file_notices=tuple(findings.notices), readings=tuple(findings.readings))
 
 
 def solve(case: Case, *, progress: Progress = silent, **options: Any) -> "xr.Dataset":

@@ -16,6 +16,7 @@ PARTS = [
     "maintenance",
     "dates",
     "rules",
+    "desk",
     "spill",
     "fleet",
     "wind",

@@ -2,6 +2,7 @@
 
 import hashlib
 import os
+import shutil
 import subprocess
 import sys
 import venv
@@ -10,6 +11,7 @@ from pathlib import Path
 ROOT = Path(__file__).resolve().parents[1]
 FOLDER = ROOT / ".venv"
 PYTHON = FOLDER / ("Scripts/python.exe" if os.name == "nt" else "bin/python")
+BROWSERS = ("chromium", "google-chrome")
 
 
 def prepare(extra: str = "") -> None:
@@ -23,6 +25,19 @@ def prepare(extra: str = "") -> None:
             venv.create(FOLDER, with_pip=True)
         run("pip", "install", "--quiet", "--disable-pip-version-check", "--editable", f".[{extra}]" if extra else ".")
         stamp.touch()
+
+
+def prepare_browser() -> None:
+    """Install Debian's Chromium where that needs no password. Without a browser, its tests skip."""
+    if any(map(shutil.which, BROWSERS)):
+        return
+    if shutil.which("apt-get") and os.geteuid() == 0:
+        print("Installing Chromium ...", flush=True)
+        quiet = {"stdout": subprocess.DEVNULL, "env": os.environ | {"DEBIAN_FRONTEND": "noninteractive"}}
+        subprocess.call(["apt-get", "update"], **quiet)
+        subprocess.call(["apt-get", "install", "--yes", "--no-install-recommends", "chromium"], **quiet)
+    if not any(map(shutil.which, BROWSERS)):
+        print("The tests in a browser will skip: put chromium or google-chrome on the PATH to run them.", flush=True)
 
 
 def run(module: str, *arguments: str) -> None:

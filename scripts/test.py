@@ -5,6 +5,7 @@ import sys
 import environment
 
 environment.prepare("test")
+environment.prepare_browser()
 environment.run("ruff", "check", ".")
 environment.run("ruff", "format", "--check", ".")
 environment.run("mypy")

@@ -4,6 +4,7 @@ Dates are fixed before the inflow is known. So they are chosen for an ensemble o
 horizon's own inflow.
 """
 
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
@@ -18,18 +19,20 @@ from cascade.ensemble.running import asking
 from cascade.ensemble.solving import Ensemble
 from cascade.ensemble.work import Outcome
 from cascade.errors import InputError, NoPlanError
-from cascade.maintenance.board import board_of
 from cascade.maintenance.case import MaintainedRiver
 from cascade.maintenance.dataset import PlannedYear
-from cascade.maintenance.dating import without_proof
+from cascade.maintenance.dating import Dates, without_proof
+from cascade.maintenance.downtime import Downtime
+from cascade.maintenance.evaluation import Judgement
 from cascade.maintenance.operated import period_network
-from cascade.maintenance.own_schedule import OwnSchedule, read_own_schedule
-from cascade.maintenance.study import scheduled_dataset
+from cascade.maintenance.own_schedule import OwnSchedule
+from cascade.maintenance.study import given_schedule_dataset, schedule_to_judge, scheduled_dataset
 from cascade.maintenance.water import River, Water
 from cascade.operation.chart import Chart
-from cascade.operation.operator import operator_of
-from cascade.progress import Progress
+from cascade.operation.operator import Operator, operator_of
+from cascade.progress import Progress, silent
 from cascade.results import Variables, described
+from cascade.river.case.schema import SolverOptions
 from cascade.river.results.dataset import BY_PERIOD, delivered_with_all_units, water_dataset
 from cascade.river.solvers.feasibility import refuse_unreachable_levels
 from cascade.river.study import solver_options
@@ -45,6 +48,7 @@ def solve_case(
     start: Any = None,
     levels: Any = None,
     schedule: Any = None,
+    schedule_only: bool = False,
     time_limit_s: float | None = None,
     foresight: bool = True,
 ) -> xr.Dataset:
@@ -55,8 +59,8 @@ def solve_case(
             "a case with an [operation] table finds its own levels, and takes neither `start` nor `levels`"
         )
     options = solver_options(case, method=method, grid_points=grid_points, tolerance=tolerance)
-    hedge = hedge_of(case, None, schedule)
-    own = None if schedule is None else read_own_schedule(board_of(case), schedule)
+    own = schedule_to_judge(case, schedule, alone=schedule_only)
+    hedge = None if schedule_only else hedge_of(case, None, schedule)
     refuse_unreachable_levels(case)
     operator = operator_of(case, case.operation, None, progress)
     notices = [*(own.notices if own else []), *operator.notices([case.horizon])]
@@ -72,12 +76,51 @@ def solve_case(
             result = _with_maintenance(
                 futures, water, outcome, own, time_limit_s or case.settings.time_limit_s, notices
             )
+        elif own:
+            judgement = operated_judge(case, options, operator)[1](own.board.downtime(own.schedule))
+            result = given_schedule_dataset(judgement, own, method_of(operator), notices)
         else:
             delivered = delivered_with_all_units(case, water.river.base_network, water.plan)
             result = water_dataset(case, delivered, method_of(operator), notices)
     if isinstance(operator.follows, Chart) and operator.follows.zones:
         result = result.assign(_departures(water.river, operator.follows))
     return knowledge.added_to(result, operator, delivered_runs(result))
+
+
+def operated_judge(
+    case: MaintainedRiver, options: SolverOptions, operator: Operator
+) -> tuple[Water, Callable[[Downtime], Judgement]]:
+    """The run without maintenance, and a function that judges any downtime against it."""
+    alone = Ensemble(
+        case, [], options, lambda requests: ((own, own.answer()) for own in requests), silent, None, operator
+    )
+    request = OperatedRun(case, options, alone.rule, with_foresight=False)
+    if "no_plan" in (outcome := request.answer()):
+        raise NoPlanError(str(outcome["no_plan"]))
+    water = request.water(outcome)
+
+    def judged(downtime: Downtime) -> Judgement:
+        trial = alone.trials([downtime])(case, outcome)
+        return trial.judgements(water, trial.answer())[0]
+
+    return water, judged
+
+
+def operated_dates(case: MaintainedRiver, progress: Progress) -> Dates:
+    """Those that `solve_case` chooses."""
+    assert case.operation is not None
+    operator, hedge = operator_of(case, case.operation, None, progress), hedge_of(case, None, None)
+    with asking(None, None, None) as ask:
+        futures = Ensemble(case, futures_of(case, []), case.solver, ask, progress, hedge, operator)
+        return _dates_for(futures, case.settings.time_limit_s)
+
+
+def _dates_for(futures: Ensemble, seconds: float) -> Dates:
+    try:
+        futures.plan_water()
+    except (InputError, NoPlanError) as error:
+        raise type(error)(f"The dates are chosen for other years, but none of these can be run:\n{error}") from None
+    return futures.dates(seconds)
 
 
 def _departures(river: River, chart: Chart) -> Variables:
@@ -97,11 +140,7 @@ def _with_maintenance(
     assert futures.operator is not None
     if case.settings.priced_units:
         notices.append("Outages are priced only with foresight, so `priced_units` has no effect beside [operation]")
-    try:
-        futures.plan_water()
-    except (InputError, NoPlanError) as error:
-        raise type(error)(f"The dates are chosen for other years, but none of these can be run:\n{error}") from None
-    dates = futures.dates(seconds)
+    dates = _dates_for(futures, seconds)
     outages = {"this plan": hedge.board.downtime(dates.schedule)}
     if case.settings.objective == "energy":
         outages["by the windows"] = hedge.board.downtime(hedge.by_windows(seconds / 4, futures.progress).schedule)

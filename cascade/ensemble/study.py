@@ -48,6 +48,8 @@ def solve_years(
     A case with an [operation] table runs each member from the case's start levels, without foresight.
     """
     options = solver_options(require_river(case), method=method, grid_points=grid_points, tolerance=tolerance)
+    if given := [key for key in ("inflow_scale", "inflow_year") if key in (case.source or ())]:
+        raise InputError(f"{given[0]} is for a single run; remove it, and give the years or the scales as options")
     notices: list[str] = []
     members, hedge = members_of(case, years, scales, forecasts, notices), hedge_of(case, reliability, schedule)
     if (threads is not None and threads < 1) or (time_limit_s is not None and not time_limit_s > 0):

@@ -12,6 +12,7 @@ class Case:
     kind: ClassVar[str]
     name: str = field(default="", compare=False, kw_only=True)
     note: str = field(default="", compare=False, kw_only=True)
+    currency: str = field(default="", compare=False, kw_only=True)
     file_notices: tuple[str, ...] = field(default=(), compare=False, kw_only=True)
     readings: tuple[str, ...] = field(default=(), compare=False, kw_only=True)  # how each file was understood
 

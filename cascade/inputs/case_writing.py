@@ -15,7 +15,7 @@ from cascade.inputs.text import read_bytes
 _LINE_WIDTH = 110
 # Their values are words, even if a file has the same name.
 _WORD_KEYS: tuple[str, ...] = ("name", "note", "reason", "station", "downstream", "sheet", "column", "columns", "where")
-_WORD_KEYS += ("step", "objective", "method", "holds", "fill", "stamp", "unit", "encoding")
+_WORD_KEYS += ("step", "objective", "method", "holds", "fill", "stamp", "unit", "encoding", "currency")
 
 
 def toml_text(keys: Mapping[str, Any]) -> str:
@@ -90,7 +90,7 @@ def with_own_tables(keys: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, 
             return {name: copied(item, name) for name, item in value.items()}
         if isinstance(value, str | os.PathLike) and os.path.isfile(path := resolve(value)):  # noqa: PTH113 (it takes any text)
             return added(path.name, read_bytes(path, sizes.TABLE_FILE_BYTES))
-        if isinstance(value, Path) or (key == "previous" and isinstance(value, str)):  # a result's folder
+        if isinstance(value, Path) or (key in ("previous", "policy") and isinstance(value, str)):  # a result's folder
             return str(resolve(value).resolve())
         return value
 

@@ -155,6 +155,7 @@ class CaseKeys(Schema):
     kind: str = "river"
     name: str = ""
     note: str = ""
+    currency: str = Field(default="", max_length=20, pattern=r"^[^\x00-\x1f]*$")
     horizon: Any
 
 

@@ -3,7 +3,7 @@
 import difflib
 import math
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from datetime import date, timedelta
 from typing import Any, Literal
@@ -38,6 +38,7 @@ class Column:
     least: float = -1e15
     most: float = 1e15
     quantity: str | None = None
+    form: tuple[Callable[[str], bool], str] | None = None  # a test for a text, and what it expects in words
 
 
 @dataclass(frozen=True)
@@ -125,6 +126,10 @@ def _values(table: Table, index: int, column: Column) -> list[Any]:
         texts = [text and re.sub(r"^(\d+)\.0$", r"\1", text) for text in texts]  # unit 1, exported as a decimal
         blank = {None, *(text_of(number) for number in MISSING_NUMBERS)}
         table.refuse(index, [row for row, text in enumerate(texts) if text in blank and not column.optional], "a name")
+        if column.form:
+            table.refuse(
+                index, [row for row, text in enumerate(texts) if text and not column.form[0](text)], column.form[1]
+            )
         return texts
     numbers = _numbers(table, index, column)
     whole = column.kind == "whole"

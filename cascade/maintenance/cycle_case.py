@@ -32,7 +32,7 @@ class Cycle:
         return {station: len(texts) for station, texts in self.unit_texts.items()}
 
     def job(self, station: str, unit: int, rank: str) -> UnitJob:
-        return replace(self.kinds[station, rank], units=(unit,), units_text=self.unit_texts[station][unit - 1])
+        return replace(self.kinds[station, rank], unit=unit, units_text=self.unit_texts[station][unit - 1])
 
     def rank(self, station: str, a_year: int | None, year: int) -> str:
         if a_year is None:

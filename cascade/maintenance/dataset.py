@@ -53,7 +53,7 @@ def add_schedule(
         "schedule_proved": int(all(year.dates.proved for year in years)),
         "schedule_timed_out": int(any(year.dates.timed_out for year in years)),
     }
-    if (gain_left := years[0].dates.gain_left) is not None:
+    if (gain_left := years[0].dates.gain_left) is not None and len(years) == 1:
         result.attrs["schedule_gain_left"] = gain_left
     if "job_previous_start" in result:
         jobs = table_of(result, "job")[~pd.Index(result["job_number"].values).duplicated()].dropna(
@@ -102,13 +102,14 @@ def _schedule_variables(years: Sequence[PlannedYear]) -> Variables:
 def _risk_variables(years: Sequence[PlannedYear], own: OwnSchedule | None, has_prices: bool) -> Variables:
     plans, jobs = Rows(), Rows()
     for year in years:
-        if (risk := year.dates.risk) is None or year.dates.without_buffers is None:
+        if (risk := year.dates.risk) is None:
             continue
         rows = risk.plan_rows("this plan", year.dates.schedule, year.water, has_prices)
-        if np.array_equal(year.dates.schedule, year.dates.without_buffers):
+        without = year.dates.without_buffers
+        if without is not None and np.array_equal(year.dates.schedule, without):
             rows += [row | {"plan": "without buffers"} for row in rows]
-        else:
-            rows += risk.plan_rows("without buffers", year.dates.without_buffers, year.water, has_prices)
+        elif without is not None:
+            rows += risk.plan_rows("without buffers", without, year.water, has_prices)
         if own:
             rows += Risk(own.board, risk.aims).plan_rows("your schedule", own.schedule, year.water, has_prices)
         plans += [{"year_from": year.board.horizon.start} | row for row in rows] if len(years) > 1 else rows

@@ -12,6 +12,7 @@ from cascade.maintenance.aims import aims_are_exact, energy_aims, margin_aim, mo
 from cascade.maintenance.board import Board
 from cascade.maintenance.cures import place_jobs
 from cascade.maintenance.evaluation import Judgement, judged
+from cascade.maintenance.own_schedule import OwnSchedule
 from cascade.maintenance.risk import Risk, may_overrun
 from cascade.maintenance.slopes import try_schedule
 from cascade.maintenance.together import JointPlan, plan_together
@@ -76,6 +77,18 @@ def with_buffers(
 def without_proof(dates: Dates) -> Dates:
     """For a bound that holds only in a model of the costs. What is left is that an outage cannot gain."""
     return replace(dates, bound=min(dates.cost, 0.0), proved=dates.proved and abs(dates.cost) < 1e-3)
+
+
+def given_dates(own: OwnSchedule, judgement: Judgement) -> Dates:
+    water, board, objective = judgement.water, own.board, own.board.settings.objective
+    if objective == "energy":
+        aims, cost = energy_aims(water, board, judgement.delivered), judgement.whole_cost
+    else:
+        aims = [spill_aim(water, board) if objective == "spill" else window_aim(board, judgement.windows)]
+        problem = board.problem(*aims)
+        cost = problem.cost(problem.aims[0], own.schedule)
+    risk = Risk(board, aims) if may_overrun(board) else None
+    return Dates(own.schedule, cost, min(cost, 0.0), proved=False, timed_out=False, aims=tuple(aims), risk=risk)
 
 
 def choose_dates(water: Water, board: Board, seconds: float, progress: Progress) -> tuple[Dates, list[Judgement]]:

@@ -12,7 +12,7 @@ from cascade.inputs.records import Column, Record, day_of, read_records, repeate
 from cascade.inputs.tables.date_columns import Stamp
 from cascade.maintenance.jobs import UnitJob
 from cascade.maintenance.schema import MOST_OVERRUN_DAYS
-from cascade.maintenance.unit_names import STATION, UNIT, station_of, units_of_row, units_text
+from cascade.maintenance.unit_names import STATION, station_of, unit_column, units_of_row, units_text
 from cascade.river.case.stations import Station
 
 DAYS = Column("days", "whole", optional=True, least=1, most=100_000, quantity="days")
@@ -31,7 +31,7 @@ TRAITS = [
     Column("overrun_days", "number", optional=True, least=0, most=MOST_OVERRUN_DAYS, quantity="days"),
 ]
 _COLUMNS = [
-    *(STATION, UNIT, UNIT_NAME, RANK, NAME, *TRAITS),
+    *(STATION, UNIT_NAME, RANK, NAME, *TRAITS),
     *(Column(name, "date", optional=True) for name in ("earliest", "latest")),
     *(Column(name, "moment", optional=True) for name in ("start", "end")),
     Column("after", optional=True),
@@ -41,7 +41,13 @@ _COLUMNS = [
 
 def read_jobs(value: Any, place: str, stations: Sequence[Station] | None, findings: Findings) -> list[UnitJob]:
     """Without stations, which have problems of their own, only the table itself is checked."""
-    records = read_records(value, place, _COLUMNS, findings, contents=[station.name for station in stations or ()])
+    records = read_records(
+        value,
+        place,
+        [unit_column(stations), *_COLUMNS],
+        findings,
+        contents=[station.name for station in stations or ()],
+    )
     if all(record[key] is None for record in records for key in ("days", "working_days", "end")):
         raise InputError(
             f'{records[0].place.rsplit(": ", 1)[0]}: has no column "days" with values, nor "start" and "end"'
@@ -57,7 +63,8 @@ def read_jobs(value: Any, place: str, stations: Sequence[Station] | None, findin
             if station:
                 job = replace(
                     job_like(record, station, days),
-                    units=units,
+                    unit=units[0],
+                    further_units=units[1:],
                     units_text=units_text(station, units),
                     name=record["job"] or "",
                     earliest=record["earliest"],
@@ -84,7 +91,7 @@ def job_like(record: Record, station: Station, days: int) -> UnitJob:
     as_given = ("deferral_cost", "max_level_m", "max_outflow_m3s", "overrun_chance", "overrun_days")
     return UnitJob(
         station.name,
-        (),
+        0,
         record["rank"] or "",
         days,
         counts_working_days=bool(record["working_days"]),

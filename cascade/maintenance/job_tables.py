@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from cascade.arrays import Ints
+from cascade.arrays import Flags, Ints
 from cascade.maintenance.board import Board
 from cascade.outages.problem import SKIPPED
 from cascade.results import Variables, described, table_variables
@@ -53,27 +53,33 @@ def _rows(board: Board, schedule: Ints) -> list[tuple[int, dict[str, Any]]]:
     return [(number, row) for _, number, row in sorted(rows, key=lambda own: own[0])]
 
 
+def marked_days(board: Board) -> tuple[Flags, Flags]:
+    """On (station, day): the blackouts, and the days that are off for all the station's jobs."""
+    days = board.horizon.days
+    blackouts, days_off = np.zeros((2, len(board.stations), len(days)), bool)
+    for rule in board.settings.blackouts:
+        members = [rule.stations is None or station.name in rule.stations for station in board.stations]
+        blackouts[members] |= rule.covers(days)
+    for number, station in enumerate(board.stations):
+        if calendars := {board.jobs[job].calendar for job in board.jobs_at([station.name])}:
+            days_off[number] = np.all([~calendar.is_working(days) for calendar in calendars], axis=0)
+    return blackouts, days_off
+
+
 def rule_variables(schedules: Schedules) -> Variables:
     """What a chart or a project file shows of the rules."""
-    blackouts, derated, days_off, links = [], [], [], []
+    blackouts, days_off, derated, links = list[Flags](), list[Flags](), [], []
     for board, _ in schedules:
-        days, units = board.horizon.days, board.units
-        blackouts.append(np.zeros((len(board.stations), len(days)), bool))
-        for rule in board.settings.blackouts:
-            members = [rule.stations is None or station.name in rule.stations for station in board.stations]
-            blackouts[-1][members] |= rule.covers(days)
-        derated.append(units.by_station(units.derated))
-        days_off.append(np.zeros(blackouts[-1].shape, bool))
-        for station, own in zip(board.stations, days_off[-1], strict=True):
-            calendars = {board.jobs[job].calendar for job in board.jobs_at([station.name])}
-            own[:] = bool(calendars) and np.all([~calendar.is_working(days) for calendar in calendars], axis=0)
+        for by_year, own in zip((blackouts, days_off), marked_days(board), strict=True):
+            by_year.append(own)
+        derated.append(board.units.by_station(board.units.derated))
         named = {job.name: number for number, job in enumerate(board.jobs) if job.name}
         links += [
             {"first": named[name], "then": number, "lag_days": job.lag_days}
             for number, job in enumerate(board.jobs)
             for name in filter(named.__contains__, job.after)
         ]
-    by_day = {
+    by_day: dict[str, tuple[list[Any], str]] = {
         "blackout": (blackouts, "1 where no job may run"),
         "day_off": (days_off, "1 where it is a day off for all the station's jobs"),
         "units_derated": (derated, "units that are derated by force"),

@@ -16,10 +16,11 @@ from cascade.maintenance.schema import Crew, MaintenanceKeys
 @dataclass(frozen=True)
 class UnitJob:
     station: str
-    units: tuple[int, ...]  # all out together
+    unit: int
     rank: str
     days: int
     name: str = ""
+    further_units: tuple[int, ...] = ()  # out together with the first
     counts_working_days: bool = False
     earliest: date | None = None  # first day out
     latest: date | None = None  # last day out
@@ -39,6 +40,10 @@ class UnitJob:
     is_carried: bool = False  # under way from an earlier year of its cycle
     units_text: str = field(default="", compare=False)
     place: str = field(default="", compare=False)  # its row
+
+    @property
+    def units(self) -> tuple[int, ...]:
+        return (self.unit, *self.further_units)
 
     @property
     def title(self) -> str:

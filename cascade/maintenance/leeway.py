@@ -112,8 +112,10 @@ class _Leeway:
             )
 
     def why_deferred(self, job: int) -> str:
+        if self.board.jobs[job].deferral_cost is None:
+            return "it is not placed"
         has_room = self.moves.free_starts(self.schedule, job)[:SKIPPED].any()
-        return "deferred: " + ("doing it was found to cost more" if has_room else "no date keeps the rules")
+        return "deferred: " + ("there is room, but at a cost" if has_room else "no date keeps the rules")
 
 
 def leeway_rows(board: Board, schedule: Ints, aims: Sequence[Aim], water: Water | None) -> list[dict[str, Any]]:

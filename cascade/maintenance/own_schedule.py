@@ -1,5 +1,6 @@
 """A planner's own schedule, laid on the board."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -8,7 +9,7 @@ import numpy as np
 from cascade.arrays import Ints
 from cascade.inputs.findings import Findings
 from cascade.maintenance.board import Board
-from cascade.maintenance.bookings import read_schedule
+from cascade.maintenance.bookings import Booking, read_schedule
 from cascade.outages.checker import broken_rules
 from cascade.outages.problem import SKIPPED
 
@@ -22,9 +23,14 @@ class OwnSchedule:
 
 
 def read_own_schedule(board: Board, value: Any) -> OwnSchedule:
-    findings, horizon = Findings(), board.horizon
+    findings = Findings()
     bookings = read_schedule(value, "schedule", board.jobs, board.stations, findings, strict=True)
     findings.raise_problems()
+    return own_schedule(board, bookings, findings.notices)
+
+
+def own_schedule(board: Board, bookings: Mapping[int, Booking], notices: list[str]) -> OwnSchedule:
+    horizon = board.horizon
     jobs, schedule, broken = list(board.jobs), np.full(len(board.jobs), SKIPPED), []
     for number, booking in bookings.items():
         job, done = replace(jobs[number], counts_working_days=False), jobs[number].days_done(horizon)
@@ -48,4 +54,4 @@ def read_own_schedule(board: Board, value: Any) -> OwnSchedule:
     runs_on = any(job.may_run_on for job in jobs)
     own = replace(board, jobs=jobs, spare_days=min(max((latest_end - horizon.end).days, 0), 3660) if runs_on else 0)
     broken += broken_rules(own.problem(), schedule.tolist(), horizon.date_of)
-    return OwnSchedule(own, schedule, broken, findings.notices)
+    return OwnSchedule(own, schedule, broken, notices)

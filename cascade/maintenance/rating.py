@@ -54,7 +54,7 @@ def rating_rows(board: Board, windows: Windows, schedule: Ints) -> list[dict[str
 
 
 def _without_deferred(board: Board, schedule: Ints) -> tuple[Board, Ints]:
-    if not board.deferral_costs():
+    if SKIPPED not in schedule and not board.deferral_costs():
         return board, schedule
     placed = np.flatnonzero(schedule != SKIPPED).tolist()
     jobs = [replace(board.jobs[job], deferral_cost=None) for job in placed]

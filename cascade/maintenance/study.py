@@ -16,7 +16,7 @@ from cascade.maintenance.dataset import (
     own_schedule_variables,
     spill_variables,
 )
-from cascade.maintenance.dating import choose_dates
+from cascade.maintenance.dating import choose_dates, given_dates
 from cascade.maintenance.evaluation import Judgement, judged
 from cascade.maintenance.own_schedule import OwnSchedule, read_own_schedule
 from cascade.maintenance.prices import (
@@ -47,13 +47,12 @@ def solve_case(
     start: Any = None,
     levels: Any = None,
     schedule: Any = None,
+    schedule_only: bool = False,
     time_limit_s: float | None = None,
 ) -> xr.Dataset:
     options = solver_options(case, method=method, grid_points=grid_points, tolerance=tolerance)
     settings = case.maintenance
-    if schedule is not None and (settings is None or settings.cycle):
-        raise InputError("a schedule can only be judged against a case with a [maintenance] job list")
-    own = None if schedule is None else read_own_schedule(board_of(case), schedule)
+    own = schedule_to_judge(case, schedule, alone=schedule_only)
     notices = list(own.notices) if own else []
     if levels is None:
         water, method = planned_water(case, options, start, progress), options.method
@@ -63,13 +62,27 @@ def solve_case(
     if settings is None:
         return _water_study(water, method, notices, progress).assign(costs)
     priced = units_to_price(water, settings.priced_units, notices)
-    result = _maintenance_study(water, own, time_limit_s or settings.time_limit_s, method, notices, progress)
+    if own and schedule_only:
+        progress("Judging by the day", 0, 1)
+        result = given_schedule_dataset(judged(water, own.board.downtime(own.schedule)), own, method, notices)
+    else:
+        result = _maintenance_study(water, own, time_limit_s or settings.time_limit_s, method, notices, progress)
     result = result.assign(costs)
     if not priced:
         return result
     prices = price_outages(water, priced, progress)
     marks = almost_free_variable(water, result["repairable_units"].values, prices, progress)
     return result.assign(price_variables(water, prices) | marks)
+
+
+def schedule_to_judge(case: MaintainedRiver, schedule: Any, *, alone: bool) -> OwnSchedule | None:
+    if schedule is None:
+        if alone:
+            raise InputError("schedule_only needs a schedule")
+        return None
+    if case.maintenance is None or case.maintenance.cycle:
+        raise InputError("a schedule can only be judged against a case with a [maintenance] job list")
+    return read_own_schedule(board_of(case), schedule)
 
 
 def _limit_costs(water: Water, progress: Progress) -> Variables:
@@ -104,6 +117,17 @@ def _maintenance_study(
         plans["your schedule"] = judged(water, own.board.downtime(own.schedule))
     progress("Rating the stations", 0, 1)
     return scheduled_dataset(plans, years, own, method, notices).assign(more)
+
+
+def given_schedule_dataset(judgement: Judgement, own: OwnSchedule, method: str, notices: list[str]) -> xr.Dataset:
+    """With the planner's schedule as the plan, whatever rules it breaks."""
+    water = judgement.water
+    replans = water if water.river.case.operation is None else None
+    year = PlannedYear(own.board, judgement.windows, given_dates(own, judgement), replans, water.floods)
+    result = scheduled_dataset({"this plan": judgement}, [year], None, method, notices)
+    broken = [*own.broken_rules, *unmet_needs(own.board, own.schedule, judgement.delivered_parts)]
+    result = result.drop_dims("overridden", errors="ignore").assign_attrs(schedule_given=1)
+    return result.assign(table_variables("broken", [{"rule": rule} for rule in broken]))
 
 
 def scheduled_dataset(

@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Sequence
+from dataclasses import replace
 
 from cascade.errors import InputError
 from cascade.inputs.findings import suggestion
@@ -13,6 +14,19 @@ from cascade.river.case.stations import Station
 STATION, UNIT = Column("station"), Column("unit")
 _NUMBER = re.compile(r"([0-9]+)(?:[.,]0+)?")
 _LABEL = re.compile(r"(?:[^\d;,]*[^\W\d][-_ .#]*|#\s*)?([0-9]{1,4})\s*(?:#|[^\W\d]+)?")  # such as UG-01 or 1#
+
+
+def unit_column(stations: Sequence[Station] | None) -> Column:
+    """It refuses what can be no unit of any station, along with the other columns' problems."""
+    names = {key_of(name) for station in stations or () for name in station.unit_names} | {"all"}
+
+    def could_be_units(text: str) -> bool:
+        parts = [unicodedata.normalize("NFKC", part.strip()) for part in text.split(";")]
+        return all(
+            not part or key_of(part) in names or _NUMBER.fullmatch(part) or _LABEL.fullmatch(part) for part in parts
+        )
+
+    return replace(UNIT, form=(could_be_units, "a unit's number or name")) if stations else UNIT
 
 
 def station_of(record: Record, stations: Sequence[Station]) -> Station:

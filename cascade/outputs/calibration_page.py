@@ -33,14 +33,14 @@ def page_of(result: xr.Dataset) -> Page:
     page.parts += [Part(title, _METHOD, in_gwh(errors)), Part("Simulated and recorded generation", plots=plots)]
     if calibration_plots.with_tailwater(result).sizes["station"]:
         page.parts.append(Part("Tailwater", plots={"tailwater": partial(calibration_plots.tailwater, result)}))
-    page.assumptions.append(
-        "Recorded levels and flows are replayed, so the errors assume no knowledge of later inflow."
-    )
     _add_optimum(page, result)
     if is_fit:
         _add_changes(page, result)
     _add_set_aside(page, result)
     _add_balance(page, result)
+    page.assumptions.append(
+        "Recorded levels and flows are replayed, so the errors assume no knowledge of later inflow."
+    )
     return page
 
 

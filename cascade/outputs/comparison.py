@@ -105,7 +105,7 @@ def _window_changes(result: xr.Dataset) -> Figure:
             Normalize(-most, most),
             lambda units: f"{units:+.0f}".replace("-", "−") if units else "",
         )
-    figure.colorbar(mesh, ax=axes, label="change in repairable units", pad=0.01, aspect=15 * len(axes))
+    maps.colour_bar(figure, mesh, axes, "change in repairable units")
     return figure
 
 

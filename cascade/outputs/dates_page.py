@@ -80,6 +80,8 @@ def _overrun_lines(overruns: pd.DataFrame, means: pd.DataFrame) -> list[str]:
         return f", and {amount_text(measure, own.item())} or more in one case of ten" if len(own) == 1 else ""
 
     line = f"With overruns the plan costs {text('this plan', 'mean')} on average{bad_case('this plan')}."
+    if "without buffers" not in means.index:
+        return [line]
     if means.loc["this plan"].equals(means.loc["without buffers"]):
         line += " No buffers were found that lower this."
     else:

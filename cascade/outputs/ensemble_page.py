@@ -121,8 +121,14 @@ def _add_schedule(page: Page, result: xr.Dataset) -> None:
     page.shortfalls += overridden_lines(result)
     page.shortfalls += first_few([f"Your schedule: {rule}." for rule in table_of(result, "broken").get("rule", [])])
     plots = {"gantt": partial(schedule_chart, result, *days)}
-    if "own_start" in result:
-        plots["gantt-yours"] = partial(schedule_chart, result, days[0], days[1], "own", "Your schedule")
     page.parts.append(Part("Maintenance plan", f"Shown over {windows}.", without_empty_columns(jobs), plots))
     add_dates(page, result)
+    if "own_start" in result:
+        chart = {"gantt-yours": partial(schedule_chart, result, days[0], days[1], "own", "Your schedule")}
+        page.parts.append(
+            Part("Your schedule", f"Shown over {windows}.", without_empty_columns(table_of(result, "own")), chart)
+        )
+        if "own_beyond_window" in result:
+            outside = int(result["own_beyond_window"].sum())
+            page.answer.append(f"Your schedule has {counted(outside, 'unit-day')} outside {windows}.")
     add_trials(page, result, "The schedule in every year")

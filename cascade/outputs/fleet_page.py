@@ -11,6 +11,7 @@ from cascade.inputs.periods import ONE_DAY
 from cascade.outputs import style
 from cascade.outputs.gantt import draw_gantt
 from cascade.outputs.page import Page, Part, counted, money_text
+from cascade.outputs.tables import heading
 from cascade.results import table_of
 
 
@@ -49,9 +50,12 @@ def _gantt(result: xr.Dataset) -> Figure:
 
 
 def _years(result: xr.Dataset) -> Figure:
-    years = table_of(result, "annual")
+    years, millions = (
+        table_of(result, "annual"),
+        f"million {result.attrs['currency']}" if "currency" in result.attrs else "millions",
+    )
     figure, axes = style.panels(
-        "Overhauls by the year in which they start", ["Withdrawn capacity (MW)", "Spending (millions)"]
+        "Overhauls by the year in which they start", ["Withdrawn capacity (MW)", f"Spending ({millions})"]
     )
     for panel, column, key, scale in zip(
         axes, ("withdrawn_mw", "spending"), ("max_withdrawn_mw_per_year", "max_spend_per_year"), (1, 1e6), strict=True
@@ -71,7 +75,7 @@ def _ages(result: xr.Dataset) -> Figure:
         axes.plot(best["age_years"].iloc[number], best["cost_per_hour"].iloc[number], "o", color=colour)
     axes.set(
         xlabel="age in years",
-        ylabel="cost per hour",
+        ylabel=heading("cost_per_hour", result.attrs.get("currency", "")),
         ylim=(0.9 * best["cost_per_hour"].min(), 1.6 * best["cost_per_hour"].max() + 1e-9),
     )
     return style.legend_below(figure)
@@ -86,6 +90,14 @@ def page_of(result: xr.Dataset) -> Page:
             f"{money_text(cost)} an hour. No plan can cost less than {money_text(bound)}."
         ]
     )
+    if len(jobs):
+        years = table_of(result, "annual").set_index("year")["spending"]
+        page.answer += [
+            f"Its overhauls take a budget of {money_text(years.sum(), whole=True)} in all, and the most, "
+            f"{money_text(years.max(), whole=True)}, in {years.idxmax()}.",
+            f"A unit that is taken out had on average a {result.attrs['auri_percent']:.0f} % chance of running that "
+            f"long without a failure (AURI); the units in service then, {result.attrs['afri_percent']:.0f} % (AFRI).",
+        ]
     for decision, text in (
         ("after the horizon", "overhauled after the horizon"),
         ("run to failure", "left to run to failure, since no overhaul age pays"),
@@ -95,7 +107,8 @@ def page_of(result: xr.Dataset) -> Page:
     for name, other in zip(plans["name"][1:], plans["cost_per_hour"][1:], strict=True):
         if name == "one more crew":
             page.answer.append(
-                f"One more crew would save {money_text(cost - other)} an hour, or {(cost - other) * 8760:,.0f} a year."
+                f"One more crew would save {money_text(cost - other)} an hour, "
+                f"or {money_text((cost - other) * 8760, whole=True)} a year."
             )
         else:
             page.answer.append(f"With {name} the best plan found costs {money_text(other)} an hour.")
@@ -112,8 +125,8 @@ def page_of(result: xr.Dataset) -> Page:
         "best-ages": table_of(result, "best"),
     }
     text = (
-        "AURI is the reliability of units when they are withdrawn; AFRI that of the units then in "
-        "service. Both are weighted by capacity."
+        "Reliability is the chance of reaching an age without a failure. AURI is the average reliability of units "
+        "when they are taken out, and AFRI that of the fleet then in service. Both are weighted by capacity."
     )
     page.parts.append(Part("Plans side by side", text, plans))
     if len(jobs):

@@ -14,6 +14,8 @@ from matplotlib.ticker import MaxNLocator
 from cascade.arrays import Floats, Times
 from cascade.outputs import style
 
+_FEW_ROWS, _BAR_IN = 14, 2.4
+
 
 def draw_map(
     axes: Axes,
@@ -51,7 +53,18 @@ def draw_map(
     axes.spines["left"].set_visible(False)
     axes.grid(False)
     style.date_axis(axes, edges[0], edges[-1])
+    axes.tick_params(axis="x", labeltop=len(names) > _FEW_ROWS)
+    if len(names) > _FEW_ROWS:
+        axes.set_title(axes.get_title("left"), pad=20)
     return mesh
+
+
+def colour_bar(figure: Figure, mesh: Any, axes: Sequence[Axes], label: str, **options: Any) -> None:
+    """At the top, and of one size however tall the map is."""
+    share = min(_BAR_IN / max(figure.get_figheight() - 1, 1), 1)
+    figure.colorbar(
+        mesh, ax=axes, label=label, pad=0.01, shrink=share, aspect=16, anchor=(0, 1), **options
+    ).minorticks_off()
 
 
 def map_panels(title: str, subtitles: Sequence[str], rows: int) -> tuple[Figure, list[Axes]]:
@@ -76,9 +89,7 @@ def window_map(names: Sequence[str], edges: Times, units: Floats, almost_free: F
     mesh = draw_map(
         axes, names, edges, units, *window_colours(int(units.max())), lambda count: f"{count:.0f}" if count else ""
     )
-    figure.colorbar(
-        mesh, label="repairable units", ticks=MaxNLocator(integer=True), pad=0.01, aspect=15
-    ).minorticks_off()
+    colour_bar(figure, mesh, [axes], "repairable units", ticks=MaxNLocator(integer=True))
     rows, columns = np.nonzero(almost_free)
     if not len(rows):
         return figure

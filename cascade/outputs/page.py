@@ -6,6 +6,8 @@ from dataclasses import dataclass, field
 import pandas as pd
 from matplotlib.figure import Figure
 
+CURRENCY = "\0"  # no user's text can hold it
+
 
 @dataclass
 class Part:
@@ -36,8 +38,15 @@ def energy_text(mwh: float, size: float | None = None) -> str:
     return f"{round(mwh / 1e3, 2) + 0:,.{0 if size >= 1e6 else 1 if size >= 1e4 else 2}f} GWh"
 
 
-def money_text(amount: float) -> str:
-    return f"{amount:,.1f}" if abs(amount) >= 10 or amount == 0 else f"{amount:.3g}"
+def money_text(amount: float, *, whole: bool = False) -> str:
+    """With a mark where the currency goes, for `with_currency`."""
+    if whole:
+        return f"{round(amount) + 0:,}{CURRENCY}"
+    return (f"{amount:,.1f}" if abs(amount) >= 10 or amount == 0 else f"{amount:.3g}") + CURRENCY
+
+
+def with_currency(text: str, currency: str) -> str:
+    return text.replace(CURRENCY, f" {currency}" if currency else "")
 
 
 def amount_text(column: str, amount: float) -> str:
@@ -46,7 +55,7 @@ def amount_text(column: str, amount: float) -> str:
         return f"{amount:,.{0 if amount >= 100 else 1}f} hm³ of penalised spill"
     if column == "outside_unit_days":
         return f"{amount:,.1f} unit-days outside the windows"
-    text = energy_text(amount) if column.endswith("_mwh") else f"{amount:,.0f}"
+    text = energy_text(amount) if column.endswith("_mwh") else money_text(amount, whole=True)
     endings = {"lost_revenue": " in revenue", "deferral_cost": " in deferrals", "added_shortfall": " of shortfall"}
     return text + next((ending for start, ending in endings.items() if column.startswith(start)), "")
 

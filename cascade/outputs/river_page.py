@@ -11,7 +11,7 @@ from cascade.outputs import river_plots
 from cascade.outputs.knowledge_text import knowledge_line
 from cascade.outputs.missed_text import missed_lines
 from cascade.outputs.operation_page import add_operation, yearly_text
-from cascade.outputs.page import Page, Part, day_text, energy_text, first_few, money_text
+from cascade.outputs.page import CURRENCY, Page, Part, day_text, energy_text, first_few, money_text
 from cascade.outputs.river_tables import plan_table, price_table, station_totals, water_account
 from cascade.outputs.schedule_page import add_schedule
 from cascade.results import table_of
@@ -26,7 +26,7 @@ _SUBJECTS = {
 
 def page_of(result: xr.Dataset) -> Page:
     edges, missed = result["edge"].values, table_of(result, "missed")
-    revenue = f", worth {result.attrs['revenue']:,.1f}" if "revenue" in result.attrs else ""
+    revenue = f", worth {result.attrs['revenue']:,.1f}{CURRENCY}" if "revenue" in result.attrs else ""
     subject = _SUBJECTS.get(result.attrs["method"], "The plan yields")
     answer = (
         f"{subject} {energy_text(result.attrs['energy_mwh'])}{revenue} from "

@@ -37,7 +37,7 @@ def levels(result: xr.Dataset) -> Figure:
         times, line = edges, level
         if "daily_level" in station:  # a limit holds through whole periods, and starts from one day to the next
             times, line = day_edges(result), np.append(level[0], station["daily_level"])
-        drawn_least, drawn_most = _limits_between_edges(edges, least, most, times)
+        drawn_least, drawn_most = limits_between_edges(edges, least, most, times)
         panel.fill_between(times, drawn_least, drawn_most, color=style.SKY, alpha=0.18, linewidth=0, label="allowed")
         panel.plot(times, np.array([drawn_least, drawn_most]).T, color=style.GREY, linewidth=0.8, linestyle="--")
         panel.plot(times, line, color=style.BLUE, linewidth=2, label="level")
@@ -46,7 +46,7 @@ def levels(result: xr.Dataset) -> Figure:
     return style.finish_panels(figure, axes, edges, "m")
 
 
-def _limits_between_edges(
+def limits_between_edges(
     edges: np.ndarray, least: np.ndarray, most: np.ndarray, times: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """Inside a period, the looser of the limits at its two edges."""
@@ -134,7 +134,9 @@ def water_values(result: xr.Dataset) -> Figure:
     for panel, worth in zip(axes, own["water_value"].values, strict=True):
         style.steps(panel, edges, worth, color=style.BLUE, linewidth=1.8)
         panel.set_ylim(min(worth.min() * 1.05, 0), max(worth.max() * 1.1, 1e-3))
-    return style.finish_panels(figure, axes, edges, "per hm³" if "price" in result else "MWh per hm³")
+    return style.finish_panels(
+        figure, axes, edges, f"{result.attrs.get('currency', '')} per hm³" if "price" in result else "MWh per hm³"
+    )
 
 
 def outage_prices(result: xr.Dataset) -> Figure:
@@ -146,6 +148,7 @@ def outage_prices(result: xr.Dataset) -> Figure:
         ["", "thousands", "millions", "billions"][power] if "price" in result else ["MWh", "GWh", "TWh", "PWh"][power]
     )
     what = "Revenue" if "price" in result else "Energy"
+    unit = " ".join(filter(None, [unit, result.attrs.get("currency") if "price" in result else ""]))
     subtitles = [f"{count} unit{'s' * (count > 1)} out for the period" for count in own["units_out"].values.tolist()]
     figure, axes = maps.map_panels(
         f"Price of an outage: {what.lower()} lost with the water replanned", subtitles, own.sizes["station"]
@@ -170,5 +173,5 @@ def outage_prices(result: xr.Dataset) -> Figure:
                 markersize=3,
                 label=f"{limits} is missed too",
             )
-    figure.colorbar(mesh, ax=axes, label=f"{what} lost {unit and f'({unit})'}", pad=0.01, aspect=15 * len(axes))
+    maps.colour_bar(figure, mesh, axes, f"{what} lost {unit and f'({unit})'}")
     return style.legend_below(figure)

@@ -34,7 +34,7 @@ def schedule_chart(
 ) -> Figure:
     """For the days from `first` to `last`."""
     year = result.sel(day=slice(first, last))
-    lines, edges = _lines(result, year, table), day_edges(year)
+    lines, edges = chart_lines(result, year, table), day_edges(year)
     figure = style.new_figure(title, 2.0 + 0.2 * max(len(lines), 6))
     axes, shown = figure.add_subplot(), set()
     colours, norm = maps.window_colours(int(year["window_units"].max()), darkest=0.6)
@@ -65,17 +65,7 @@ def schedule_chart(
     _add_notes(axes, lines, edges)
     axes.tick_params(axis="x", labeltop=len(lines) > 25)
     if len(lines):
-        height = min(2.4 / figure.get_figheight(), 1)
-        bar = figure.colorbar(
-            mesh,
-            label="units that can be spared",
-            ticks=MaxNLocator(integer=True),
-            pad=0.01,
-            shrink=height,
-            aspect=16,
-            anchor=(0, 1),
-        )
-        bar.minorticks_off()
+        maps.colour_bar(figure, mesh, [axes], "units that can be spared", ticks=MaxNLocator(integer=True))
     legend = [
         Patch(label=label, linewidth=0, **look) for label, look in _SHADES.items() if label in shown - {"day off"}
     ]
@@ -83,7 +73,7 @@ def schedule_chart(
     return style.legend_below(figure, [*legend, pale] if "day off" in shown else legend)
 
 
-def _lines(result: xr.Dataset, year: xr.Dataset, table: str) -> pd.DataFrame:
+def chart_lines(result: xr.Dataset, year: xr.Dataset, table: str) -> pd.DataFrame:
     """Station after station: each job's units, and then the forced outages."""
     jobs, days = unit_rows(result, table), year["day"].values
     is_shown = (jobs["start"] <= days[-1]) & (jobs["end"] >= days[0])

@@ -9,7 +9,7 @@ import xarray as xr
 from cascade.outputs import schedule_plots, year_plots
 from cascade.outputs.dates_page import add_dates
 from cascade.outputs.missed_text import missed_lines
-from cascade.outputs.page import Page, Part, counted, day_text, first_few
+from cascade.outputs.page import Page, Part, counted, day_text, first_few, money_text
 from cascade.outputs.planned_jobs import without_empty_columns
 from cascade.outputs.river_tables import day_table, probability_table
 from cascade.outputs.schedule_chart import schedule_chart
@@ -35,6 +35,9 @@ def add_schedule(page: Page, result: xr.Dataset) -> None:
     page.answer += schedule_answer(result)
     page.assumptions += _assumptions(result)
     page.shortfalls += overridden_lines(result)
+    if "schedule_given" in result.attrs and not (broken := table_of(result, "broken")).empty:
+        page.shortfalls += first_few([f"The schedule breaks a rule: {rule}." for rule in broken["rule"]])
+        page.parts.append(Part("Rules that the schedule breaks", table=broken))
     if result.attrs["objective"] != "spill":
         page.shortfalls += first_few(
             [
@@ -135,7 +138,9 @@ def _add_own_schedule(page: Page, result: xr.Dataset, plan: pd.Series, days: np.
     plots = {}
     if "own_start" in result:
         plots["gantt-yours"] = partial(schedule_chart, result, days[0], days[1], "own", "Your schedule")
-    page.parts.append(Part("Your schedule", table=None if broken.empty else broken, plots=plots))
+    page.parts.append(Part("Your schedule", table=without_empty_columns(table_of(result, "own")), plots=plots))
+    if not broken.empty:
+        page.parts.append(Part("Rules that your schedule breaks", table=broken))
     if not missed.empty:
         page.parts.append(Part("Limits missed with your schedule", table=missed))
 
@@ -144,12 +149,13 @@ def _add_availability(page: Page, result: xr.Dataset, months: pd.DataFrame, plan
     page.tables["availability"] = months
     line = (
         f"The availability factor ends at {months['factor'].iloc[-1]:.4f}; the cut in physical guarantee "
-        f"costs {months['cost'].sum():,.0f} over the plan."
+        f"costs {money_text(months['cost'].sum(), whole=True)} over the plan."
     )
     if "schedule_cost" in months:
         line += (
-            f" The schedule's own share of that is {months['schedule_cost'].sum():,.0f}, and its hours cost "
-            f"{plan['availability_cost_after_horizon']:,.0f} more in the 59 months after the plan."
+            f" The schedule's own share of that is {money_text(months['schedule_cost'].sum(), whole=True)}, "
+            f"and its hours cost "
+            f"{money_text(plan['availability_cost_after_horizon'], whole=True)} more in the 59 months after the plan."
         )
     page.answer.append(line)
     text = (

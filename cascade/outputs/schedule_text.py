@@ -24,11 +24,12 @@ def schedule_answer(result: xr.Dataset) -> list[str]:
         what = f"losing {loss_text(total)}{_and_misses(total)}" if attributes["objective"] == "energy" else spill
         answer = [f"{placed} in {len(years)} years, {what} in all."]
     elif attributes["objective"] == "energy":
-        ours, by_windows = plans.iloc[0], plans.iloc[1]
-        answer = [
-            f"{placed}, losing {loss_text(ours)} against a year without maintenance{_and_misses(ours)}. "
-            f"Placed by the windows they would lose {loss_text(by_windows)}{_and_misses(by_windows)}."
-        ]
+        ours = plans.iloc[0]
+        answer = [f"{placed}, losing {loss_text(ours)} against a year without maintenance{_and_misses(ours)}."]
+        if len(plans) > 1:
+            answer[0] += (
+                f" Placed by the windows they would lose {loss_text(plans.iloc[1])}{_and_misses(plans.iloc[1])}."
+            )
         if ours.get("reserve_missed_during_jobs_mwh", 1) < NOTICEABLE_MWH:
             answer.append("Each station keeps its peak reserve while it has a job.")
     else:
@@ -71,7 +72,7 @@ def loss_text(plan: pd.Series, *, water_kept: bool = False) -> str:
     """In revenue where the case has prices."""
     revenue = plan.get("lost_revenue_if_water_kept" if water_kept else "lost_revenue")
     lost = plan["lost_if_water_kept_mwh" if water_kept else "lost_mwh"] if revenue is None else revenue
-    text = energy_text(abs(lost)) if revenue is None else f"{abs(lost):,.0f} in revenue"
+    text = energy_text(abs(lost)) if revenue is None else f"{money_text(abs(lost), whole=True)} in revenue"
     if lost > -0.5:
         return text
     if not water_kept and plan.get("added_shortfall_mwh", 0) > NOTICEABLE_MWH:
@@ -129,6 +130,8 @@ def _rating_lines(rating: pd.DataFrame, objective: str) -> list[str]:
 
 def _proof_lines(result: xr.Dataset) -> list[str]:
     attributes = result.attrs
+    if "schedule_given" in attributes:
+        return ["The dates are given, and no others were sought."]
     if attributes["schedule_proved"]:
         return []
     opening = "The time limit was reached" if attributes.get("schedule_timed_out", 1) else "The search has ended"
@@ -138,6 +141,6 @@ def _proof_lines(result: xr.Dataset) -> list[str]:
         return [f"{opening}: the dates are within {attributes['schedule_gap']:.1%} of the best possible."]
     line = f"{opening}: these are the best dates found, and better ones may exist."
     if (gain := attributes.get("schedule_gain_left")) is not None and gain < attributes["schedule_cost"] / 2:
-        amount = f"{gain:,.0f} in revenue" if "price" in result else energy_text(gain)
+        amount = f"{money_text(gain, whole=True)} in revenue" if "price" in result else energy_text(gain)
         line += f" By an estimate from the plans tried, moving any one job gains no more than about {amount}."
     return [line]

@@ -12,6 +12,7 @@ import matplotlib.dates as mdates
 from matplotlib import font_manager
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import ScalarFormatter
 
 # The palette of Okabe and Ito.
 BLUE, ORANGE, GREEN, RED, SKY, PURPLE, YELLOW = (
@@ -74,10 +75,17 @@ def render(draw: Callable[[], Figure], notices: list[str]) -> bytes:
     buffer = io.BytesIO()
     with matplotlib.rc_context(_settings()), warnings.catch_warnings(record=True) as caught:  # type: ignore[arg-type]
         warnings.simplefilter("always")
-        draw().savefig(buffer, format="png", dpi=110, metadata={"Software": None})
+        _with_thousands(draw()).savefig(buffer, format="png", dpi=110, metadata={"Software": None})
     if any("missing from" in str(warning.message) for warning in caught) and MISSING_FONT not in notices:
         notices.append(MISSING_FONT)
     return buffer.getvalue()
+
+
+def _with_thousands(figure: Figure) -> Figure:
+    for axis in (own for axes in figure.axes for own in (axes.xaxis, axes.yaxis)):
+        if type(axis.get_major_formatter()) is ScalarFormatter and max(map(abs, axis.get_view_interval())) >= 1e4:
+            axis.set_major_formatter(lambda value, _: f"{value:,.10g}".replace("-", "−"))
+    return figure
 
 
 def new_figure(title: str, height_in: float) -> Figure:

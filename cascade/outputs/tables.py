@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 _UNIT_WORDS = {"gwh": "GWh", "mwh": "MWh", "mw": "MW", "hm3": "hm³", "m3s": "m³/s", "m": "m", "percent": "%"}
+_MONEY = re.compile("cost|revenue|spending|charges|bound_per|^water_left|^lost_(during|waiting|after)|^travel$")
 
 
 def _time_format(column: pd.Series) -> str:
@@ -65,12 +66,15 @@ def in_gwh(table: pd.DataFrame) -> pd.DataFrame:
     return table.assign(**{name: table[name] / 1e3 for name in names}).rename(columns=names)
 
 
-def heading(column: str) -> str:
+def heading(column: str, currency: str = "") -> str:
     """`energy_gwh` becomes `Energy (GWh)`."""
+    if currency and _MONEY.search(column) and column.rpartition("_")[2] not in _UNIT_WORDS:
+        return f"{heading(column)} ({currency})"
     name, _, ending = column.rpartition("_")
     text = f"{name} ({_UNIT_WORDS[ending]})" if name and ending in _UNIT_WORDS and name[-3:] != "per" else column
     text = text.replace("unit_days", "unit-days").replace("_", " ")
-    return text.upper() if text in ("essr", "efsr", "auri", "afri") else text[:1].upper() + text[1:]
+    text = re.sub(r"^(essr|efsr|auri|afri)\b", lambda found: found[0].upper(), text)
+    return text[:1].upper() + text[1:]
 
 
 def cell_texts(table: pd.DataFrame) -> list[list[str]]:

@@ -6,12 +6,13 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 from matplotlib.axes import Axes
+from matplotlib.dates import AutoDateLocator, ConciseDateFormatter, date2num
 from matplotlib.figure import Figure
 
 from cascade.inputs.periods import ONE_DAY
 from cascade.outputs import style
 from cascade.outputs.gantt import draw_gantt
-from cascade.outputs.page import Page, Part, counted, first_few
+from cascade.outputs.page import Page, Part, counted, first_few, money_text
 from cascade.outputs.tables import heading
 from cascade.results import table_of
 
@@ -32,7 +33,8 @@ def _frame(title: str, edges: np.ndarray, rows: int, row_in: float) -> tuple[Fig
 def _task_chart(result: xr.Dataset) -> Figure:
     jobs, edges = table_of(result, "job").dropna(subset="start").sort_values("start"), _edges(result)
     by_task = len(jobs) <= 60
-    rows = [f"task {task}" for task in jobs["task"]] if by_task else [f"team {team}" for team in result["team"].values]
+    tasks = [f"task {job.task}, turbine {job.turbine}" for job in jobs.itertuples()]
+    rows = tasks if by_task else [f"team {team}" for team in result["team"].values]
     figure, (wind, money, bars) = _frame("Repair tasks", edges, len(rows), 0.19 if by_task else 0.35)
     style.steps(wind, edges, result["wind_speed"].values, color=style.BLUE, linewidth=1)
     if "max_wind_ms" in result.attrs:
@@ -56,7 +58,7 @@ def _task_chart(result: xr.Dataset) -> Figure:
         "row": np.arange(len(jobs)) if by_task else teams.map(rows.index),
         "start": jobs["start"],
         "after": jobs["end"],
-        "text": "",
+        "text": "" if by_task else jobs["turbine"].astype(str),
     }
     draw_gantt(
         bars, rows or [""], pd.DataFrame(table | {"series": teams if by_task and teams.nunique() <= 7 else "task"})
@@ -65,6 +67,16 @@ def _task_chart(result: xr.Dataset) -> Figure:
     bars.set_xlim(
         edges[0], min(edges[-1], jobs["end"].to_numpy().max().astype("M8[D]") + 2 * ONE_DAY) if len(jobs) else edges[-1]
     )
+    first, last = bars.get_xlim()
+    bars.xaxis.set_major_locator(AutoDateLocator(minticks=4, maxticks=15))
+    bars.xaxis.set_major_formatter(ConciseDateFormatter(bars.xaxis.get_major_locator()))
+    for row, job in enumerate(jobs.itertuples() if by_task else ()):
+        hours_text = (
+            f"{job.start:%d %b %H:%M} to {job.end:{'%H:%M' if job.end.date() == job.start.date() else '%d %b %H:%M'}}"
+        )
+        is_late = date2num(job.end) > last - 0.22 * (last - first)
+        place, text = (job.start, f"{hours_text} ") if is_late else (job.end, f" {hours_text}")
+        bars.text(place, row + 0.53, text, ha="right" if is_late else "left", va="center", size=7.5, in_layout=False)
     return style.legend_below(figure)
 
 
@@ -97,7 +109,7 @@ def _rounds_chart(result: xr.Dataset) -> Figure:
     return style.legend_below(figure)
 
 
-def _cost_chart(plans: pd.DataFrame) -> Figure:
+def _cost_chart(plans: pd.DataFrame, currency: str) -> Figure:
     figure = style.new_figure("The cost and its parts", 2.8)
     axes, left, rows = figure.add_subplot(), np.zeros(len(plans)), np.arange(len(plans))
     for number, column in enumerate(plans.columns[2:]):
@@ -109,6 +121,7 @@ def _cost_chart(plans: pd.DataFrame) -> Figure:
         axes.text(cost, row, f" {cost:,.0f}", va="center")
     axes.set_yticks(rows, plans["name"])
     axes.invert_yaxis()
+    axes.set_xlabel(currency)
     axes.set_xlim(right=1.12 * max(left.max(), 1))
     return style.legend_below(figure)
 
@@ -120,13 +133,14 @@ def page_of(result: xr.Dataset) -> Page:
         page = Page(
             [
                 f"{len(jobs) - len(postponed)} of {counted(len(jobs), 'task')} are done; "
-                f"losses and charges come to {cost:,.0f}."
+                f"losses and charges come to {money_text(cost, whole=True)}."
             ]
         )
         page.answer.append(
             "This is proved the least possible."
             if result.attrs["converged"]
-            else f"No plan can cost less than {result.attrs['bound']:,.0f}, which is {result.attrs['gap']:.2%} less."
+            else f"No plan can cost less than {money_text(result.attrs['bound'], whole=True)}, "
+            f"which is {result.attrs['gap']:.2%} less."
         )
         page.shortfalls = first_few(
             [
@@ -137,18 +151,23 @@ def page_of(result: xr.Dataset) -> Page:
         chart = partial(_task_chart, result)
     else:
         page = Page(
-            [f"{counted(len(jobs), 'visit')} keep every unit within its gaps, at a weighted cost of {cost:,.0f}."]
+            [
+                f"{counted(len(jobs), 'visit')} keep every unit within its gaps, "
+                f"at a weighted cost of {money_text(cost, whole=True)}."
+            ]
         )
         page.assumptions.append("This is the best plan that the method found; it is not proved the best possible.")
         chart = partial(_rounds_chart, result)
     if len(plans) > 1:
-        page.answer.append(f"The baseline ({plans['name'][1]}) costs {plans['cost'][1]:,.0f}.")
+        page.answer.append(f"The baseline ({plans['name'][1]}) costs {money_text(plans['cost'][1], whole=True)}.")
     page.assumptions.append("Wind and prices are taken as known in advance.")
     page.tables = {
         "schedule": jobs if len(jobs) else pd.DataFrame(columns=["site", "unit", "team", "start", "end"]),
         "costs": plans,
     }
-    page.parts = [Part("Cost", table=plans, plots={"costs": partial(_cost_chart, plans)})]
+    page.parts = [
+        Part("Cost", table=plans, plots={"costs": partial(_cost_chart, plans, result.attrs.get("currency", ""))})
+    ]
     if len(jobs):
         page.parts.insert(0, Part("Schedule", plots={"gantt": chart}))
         by_team = jobs.dropna(subset="start").sort_values("start").groupby("team")

@@ -3,6 +3,7 @@
 import base64
 import json
 import os
+from functools import partial
 from importlib import import_module, resources
 from pathlib import Path
 from typing import Any
@@ -16,8 +17,9 @@ from cascade.inputs import sizes
 from cascade.inputs.tables.from_objects import open_netcdf
 from cascade.inputs.text import read_bytes
 from cascade.outputs import tables
+from cascade.outputs.explorer import charts_of
 from cascade.outputs.folder import publish, recover
-from cascade.outputs.page import Page
+from cascade.outputs.page import CURRENCY, Page, with_currency
 from cascade.outputs.style import render
 from cascade.results import table_of
 from cascade.version import RESULT_FORMAT
@@ -33,6 +35,7 @@ _PAGES = {
     "wind-tasks": "wind_page",
     "wind-rounds": "wind_page",
 }
+_TALL_PIXELS = 1500  # of a picture that the report folds away
 _SUMMARY_TABLES = {
     "stage": "stages",
     "missed": "missed_limits",
@@ -69,6 +72,13 @@ def page_of(result: xr.Dataset) -> Page:
     if result.attrs.get("kind") not in _PAGES:
         raise InputError("expected a result of cascade")
     page: Page = import_module(f"cascade.outputs.{_PAGES[result.attrs['kind']]}").page_of(result)
+    currency, texts = result.attrs.get("currency", ""), (page.answer, page.shortfalls, page.assumptions)
+    if not currency and any(CURRENCY in line for line in page.answer):
+        page.assumptions.append(
+            'Money is in the currency of the case\'s figures. A line such as currency = "EUR" names it.'
+        )
+    for lines in texts:
+        lines[:] = [with_currency(line, currency) for line in lines]
     return page
 
 
@@ -133,7 +143,7 @@ def _summary(result: xr.Dataset, page: Page, notices: list[str]) -> bytes:
         value = value.item() if isinstance(value, np.generic) else value
         summary[key] = (
             bool(value)
-            if key in ("converged", "schedule_proved", "schedule_timed_out")
+            if key in ("converged", "schedule_proved", "schedule_timed_out", "schedule_given")
             else None
             if isinstance(value, float) and not np.isfinite(value)
             else value
@@ -146,18 +156,25 @@ def _summary(result: xr.Dataset, page: Page, notices: list[str]) -> bytes:
 
 
 def _report(result: xr.Dataset, page: Page, images: dict[str, bytes], notices: list[str]) -> bytes:
-    source = resources.files("cascade.outputs").joinpath("report.html").read_text(encoding="utf-8")
+    def bundled(name: str) -> str:
+        return resources.files("cascade.outputs").joinpath(name).read_text(encoding="utf-8")
+
     facts = {"cascade": "cascade_version", "method:": "method", "inputs:": "input_digest"}
     return (
         jinja2.Environment(autoescape=True, trim_blocks=True, undefined=jinja2.StrictUndefined)
-        .from_string(source)
+        .from_string(bundled("report.html"))
         .render(
             title=result.attrs["title"],
             note=result.attrs["comment"],
             page=page,
             notices=notices,
             images={name: base64.b64encode(image).decode() for name, image in images.items()},
-            heading=tables.heading,
+            is_tall={
+                name: int.from_bytes(image[20:24]) > _TALL_PIXELS for name, image in images.items()
+            },  # PNG's header
+            charts=charts_of(result),
+            bundled=bundled,
+            heading=partial(tables.heading, currency=result.attrs.get("currency", "")),
             cell_texts=tables.cell_texts,
             footer=" · ".join(f"{label} {result.attrs[key]}" for label, key in facts.items() if key in result.attrs),
         )

@@ -38,7 +38,7 @@ def window_probability(result: xr.Dataset) -> Figure:
             Normalize(0, 100),
             lambda share: f"{share:.0f}" if share else "",
         )
-    figure.colorbar(mesh, ax=axes, label="% of the years", pad=0.01, aspect=15 * len(axes))
+    maps.colour_bar(figure, mesh, axes, "% of the years")
     return figure
 
 

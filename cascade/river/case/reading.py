@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 
+from cascade.arrays import Floats
 from cascade.inputs import sizes
 from cascade.inputs.casefile import Section, check, check_each, check_part, read_toml, resolve
 from cascade.inputs.findings import Findings
@@ -44,18 +45,37 @@ def read_river(
     if horizon is None:
         return partly
     sizes.refuse_above(len(sections) * len(horizon.hours), sizes.STATION_PERIODS, f"{raw.origin}: stations × periods")
-    inflow, price = period_means(records, list(stations), horizon, notices)
+    lender = horizon.in_year(keys.inflow_year) if keys and keys.inflow_year else horizon  # of the inflow
+    inflow = period_means(replace(records, price=None), list(stations), lender, notices)[0]
+    price = period_means(replace(records, inflow=replace(records.inflow, series={})), list(stations), horizon, notices)[
+        1
+    ]
     findings.problems += notices.problems
     if findings.problems or keys is None:
         return partly
     (bounds, joints), forcing = bounds_of(ordered, limits, horizon, notices), forcing_of(ordered, horizon, notices)
-    inflow = local_inflow_m3s(records.inflow, inflow, ordered, horizon, forcing, notices)
+    own_forcing = forcing if lender == horizon else forcing_of(ordered, lender, notices)
+    inflow = _as_supposed(
+        local_inflow_m3s(records.inflow, inflow, ordered, lender, own_forcing, notices), keys, horizon, notices
+    )
     inflow, forcing = with_losses_withdrawn(ordered, inflow, forcing)
     findings.problems += notices.problems
     if findings.problems:
         return partly
     case = RiverCase(horizon, ordered, limits, solver, inflow, price, forcing, bounds, joints, records, source=raw)
     return replace(partly, case=replace(case, horizon_notices=(*notices.notices, *doubts_about(case))))
+
+
+def _as_supposed(local_m3s: Floats, keys: RiverKeys, horizon: Horizon, findings: Findings) -> Floats:
+    """Another year's inflow is laid on the same days of the horizon."""
+    if keys.inflow_year:
+        lender = horizon.in_year(keys.inflow_year)
+        local_m3s = horizon.period_means(local_m3s[:, lender.period_of_day[lender.same_days(horizon)]])
+        findings.notices.append(f"The inflow is that from {lender.start} to {lender.end}")
+    if keys.inflow_scale:
+        local_m3s = keys.inflow_scale * local_m3s
+        findings.notices.append(f"The inflow is the record's times {keys.inflow_scale:g}")
+    return local_m3s
 
 
 def read_stations(

@@ -57,6 +57,8 @@ class RiverKeys(CaseKeys):
     stations: Any = None
     station: Any = None
     inflow: Any = None
+    inflow_scale: float | None = Field(default=None, gt=0, le=100)
+    inflow_year: int | None = Field(default=None, ge=1700, le=2250, strict=True)
     price: Any = None
     limit: Any = None
     solver: Any = None

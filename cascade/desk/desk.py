@@ -1,0 +1,279 @@
+"""One case on the desk: its steps, its variants and its errands. The server's threads take turns at it."""
+
+import hashlib
+import itertools
+import json
+import re
+import threading
+from collections.abc import Callable
+from datetime import date
+from functools import lru_cache
+from pathlib import Path
+from typing import Any
+
+from pydantic import TypeAdapter
+
+from cascade.desk import errands, plans, views
+from cascade.desk.case_copy import CaseCopy
+from cascade.desk.errands import EXPECTED_ERRORS, Errand
+from cascade.desk.journal import Journal
+from cascade.desk.judging import Judge, Verdict
+from cascade.desk.plans import Dates, Edit, Plan, Setting
+from cascade.digest import digest_of
+from cascade.errors import InputError
+from cascade.inputs.findings import Findings
+from cascade.maintenance.bookings import read_schedule
+from cascade.maintenance.case import MaintainedRiver
+from cascade.operation.operator import operator_of
+from cascade.outputs.knowledge_text import FORESIGHT
+from cascade.progress import Progress
+from cascade.version import __version__
+
+_DATES = TypeAdapter(tuple[Dates, ...])
+_MOST_VARIANTS = 30
+_WITHOUT_FORESIGHT = "Later inflow is not known: the river is run by the case's [operation] table."
+
+
+class Desk:
+    def __init__(self, case: MaintainedRiver, folder: Path, schedule: Path | None, progress: Progress) -> None:
+        """It goes on from the last step in `folder`, unless it is given a schedule that it has not had yet."""
+        if not isinstance(case, MaintainedRiver) or case.maintenance is None or case.maintenance.cycle:
+            raise InputError("the desk needs a river case with a [maintenance] job list")
+        self.case, self.folder, self.lock = case, folder, threading.RLock()
+        given = schedule and self._read(schedule)
+        self.journal = Journal(folder, digest_of(case.horizon.start, [job.title for job in case.settings.jobs]))
+        self.copy = CaseCopy.of(case, folder / ".case")
+        self._operator = None if case.operation is None else operator_of(case, case.operation, None, progress)
+        self.judge, self._verdict = lru_cache(3)(self._new_judge), lru_cache(3)(self._new_verdict)
+        self._best_figures = lru_cache(8)(lambda plan: self._new_verdict(plan).figures())
+        self.revision, self.message = 0, ""
+        self.errand: Errand | None = None
+        self._seeking: tuple[Setting, Errand] | None = None  # the best plan
+        if self.journal.kept_as:
+            self.message = (
+                f"The job list has changed, so the desk starts afresh. The earlier steps are in {self.journal.kept_as}."
+            )
+        if given and self.journal.fact("schedule") != digest_of(given):
+            self._step_to(given)
+            self.journal.set_fact("schedule", digest_of(given))
+        if not self.journal.step:
+            self._keep_best(Setting(), best := errands.best_dates(self.copy, Setting(), progress))
+            self._step_to(Plan(jobs=best))
+        progress("Judging by the day", 0, 1)
+        self.state()
+
+    def _read(self, schedule: Path) -> Plan:
+        findings, jobs = Findings(), self.case.settings.jobs
+        bookings = read_schedule(schedule, "schedule", jobs, self.case.stations, findings, strict=True)
+        findings.raise_problems()
+        found = [Dates()] * len(jobs)
+        for number, own in bookings.items():
+            found[number] = Dates(
+                start=own.start, days=None if own.days == jobs[number].days_from(own.start) else own.days
+            )
+        return Plan(jobs=tuple(found))
+
+    def close(self) -> None:
+        for errand in self._running():
+            errand.stop()
+        with self.lock:
+            self.journal.close()
+
+    def _new_judge(self, setting: Setting) -> Judge:
+        return Judge.of(self.copy.loaded(setting), self._operator)
+
+    def _new_verdict(self, plan: Plan) -> Verdict:
+        return self.judge(plan.setting).verdict(plan)
+
+    def _step_to(self, plan: Plan) -> None:
+        """A plan that cannot be judged raises its error, and is not taken."""
+        self._verdict(plan)
+        if not self.journal.step or plan != self.journal.plan:
+            self.journal.add(plan)
+
+    def edit(self, edit: Edit) -> dict[str, Any]:
+        with self.lock:
+            self.message = ""
+            if isinstance(edit, plans.Step):
+                self._go(edit)
+            elif isinstance(edit, plans.Variant):
+                self._with_variant(edit)
+            else:
+                self._step_to(self._edited(self.journal.plan, edit))
+            self.revision += 1
+            return self.state()
+
+    def _edited(self, plan: Plan, edit: Edit) -> Plan:
+        if isinstance(edit, plans.Move):
+            return plan.with_job(edit.job, self._moved(plan, edit.job, edit.start, edit.days))
+        if isinstance(edit, plans.Lock):
+            return plan.with_job(edit.job, self._dates(plan, edit.job).model_copy(update={"is_locked": edit.is_locked}))
+        if isinstance(edit, plans.SetInflow):
+            return plan.supposing(inflow_scale=edit.inflow_scale, inflow_year=edit.inflow_year)
+        if isinstance(edit, plans.ChangeEvents):
+            others = [event for event in plan.setting.events if event != edit.event]
+            return plan.supposing(events=[*others, edit.event] if edit.edit == "add" else others)
+        if (best := self._best(plan.setting)) is None:
+            raise InputError("The best plan is not known yet.")
+        return best
+
+    def _dates(self, plan: Plan, job: int) -> Dates:
+        if job >= len(plan.jobs):
+            raise InputError(f"There is no job {job}.")
+        return plan.jobs[job]
+
+    def _moved(self, plan: Plan, number: int, start: date | None, days: int | None) -> Dates:
+        if self._dates(plan, number).is_locked:
+            raise InputError("That job is locked.")
+        job, horizon = self.case.settings.jobs[number], self.case.horizon
+        if start is None:
+            if job.deferral_cost is None:
+                raise InputError(f"{job.title} has no deferral_cost, so it cannot be deferred.")
+            return Dates()
+        last_day = horizon.day_number(start) + (days or job.days_from(start)) - 1
+        ends_inside = last_day >= 0 and (job.may_run_on or last_day < len(horizon.days))
+        if not (ends_inside and (horizon.start <= start <= horizon.end or start == job.fixed_start)):
+            raise InputError(f"{job.title} must lie inside the horizon, {horizon.start} to {horizon.end}.")
+        return Dates(start=start, days=None if days == job.days_from(start) else days)
+
+    def _go(self, edit: plans.Step) -> None:
+        if edit.step != self.journal.step:
+            raise InputError("The plan has been changed in another tab, so nothing is undone or redone.")
+        if (step := self.journal.neighbour(later=edit.edit == "redo")) is not None:
+            self._verdict(self.journal.plan_at(step))
+            self.journal.set_fact("step", str(step))
+
+    def _with_variant(self, edit: plans.Variant) -> None:
+        kept = self.journal.variant(edit.name)
+        if edit.edit == "keep":
+            if kept or len(self.journal.variants()) >= _MOST_VARIANTS:
+                raise InputError(f'A variant is called "{edit.name}" already.' if kept else "Forget a variant first.")
+            self._keep(edit.name, self.journal.plan)
+        elif kept is None:
+            raise InputError(f'No variant is called "{edit.name}".')
+        elif edit.edit == "open":
+            self._step_to(kept)
+        else:
+            self.journal.forget(edit.name)
+
+    def _keep(self, name: str, plan: Plan) -> None:
+        facts = {
+            "figures": self._verdict(plan).figures(),
+            "setting": plan.setting.model_dump(mode="json"),
+            "case": self.case.digest,
+        }
+        self.journal.keep(name, plan, json.dumps(facts))
+
+    def _best_name(self, setting: Setting) -> str:
+        return "best " + hashlib.sha256(f"{__version__}{self.case.digest}{setting!r}".encode()).hexdigest()
+
+    def _keep_best(self, setting: Setting, dates: tuple[Dates, ...]) -> None:
+        self.journal.set_fact(self._best_name(setting), _DATES.dump_json(dates).decode())
+
+    def _best(self, setting: Setting) -> Plan | None:
+        """If it is not known, it is sought meanwhile; once, so that a search that failed or was stopped stays so."""
+        if text := self.journal.fact(self._best_name(setting)):
+            return Plan(jobs=_DATES.validate_json(text), setting=setting)
+        if self._seeking is None or self._seeking[0] != setting:
+            if self._seeking:
+                self._seeking[1].stop()
+            errand = self._send(
+                "Seeking the best plan", errands.best_dates, (setting,), lambda dates: self._keep_best(setting, dates)
+            )
+            self._seeking = setting, errand
+        return None
+
+    def _send(self, title: str, function: Any, arguments: tuple[Any, ...], done: Callable[[Any], str | None]) -> Errand:
+        def ended(answer: Any, failure: str) -> None:
+            with self.lock:
+                try:
+                    message = f"{title} has failed. {failure}" if failure else done(answer)
+                except EXPECTED_ERRORS as error:
+                    message = f"{title} has failed. {error}"
+                self.message = self.copy.plainly(message or self.message)
+                self.revision += 1
+
+        return Errand(title, function, (self.copy, *arguments), ended)
+
+    def _begin(self, title: str, function: Any, arguments: tuple[Any, ...], done: Callable[[Any], str | None]) -> None:
+        if self.errand and self.errand.is_running:
+            raise InputError(f"{self.errand.title} is under way. Wait for it, or stop it.")
+        self.errand, self.message = self._send(title, function, arguments, done), ""
+        self.revision += 1
+
+    def plan_the_rest(self) -> None:
+        def done(found: Plan) -> str:
+            if self.journal.plan != plan:
+                self._keep(name := f"Planned again at step {self.journal.step}", found)
+                return f'The plan was edited meanwhile, so the new dates are kept as the variant "{name}".'
+            self._step_to(found)
+            moved = sum(old != new for old, new in zip(plan.jobs, found.jobs, strict=True))
+            return f"The rest is planned again, and {moved} job{'s' * (moved != 1)} moved."
+
+        with self.lock:
+            plan = self.journal.plan
+            self._begin("Planning the rest", errands.the_rest_planned, (plan,), done)
+
+    def save(self, name: str) -> None:
+        """Always to a new folder."""
+        stem = re.sub(r"[^\w-]+", "-", name).strip("-")[:60] or "plan"
+        folders = (self.folder / (f"{stem}-{number}") for number in itertools.count(1))
+        with self.lock:
+            folder = next(own for own in folders if not own.exists())
+            self._begin("Saving", errands.saved, (self.journal.plan, folder), lambda path: f"Saved in {path.resolve()}")
+
+    def _running(self) -> list[Errand]:
+        return [own for own in (self.errand, self._seeking and self._seeking[1]) if own and own.is_running]
+
+    def stop(self) -> None:
+        """The errand that is shown."""
+        for errand in self._running()[:1]:
+            errand.stop()
+            self.message = f"{errand.title} was stopped."
+            self.revision += 1
+
+    def pulse(self) -> dict[str, Any]:
+        """Needs no turn, so it is answered while a move is being judged."""
+        running = [{"title": own.title, "progress": own.progress} for own in self._running()]
+        return {"revision": f"{id(self)}-{self.revision}", "errand": running[0] if running else None}
+
+    def costs(self, job: int, starts: list[date]) -> dict[str, Any]:
+        """What the plan would cost with each of these starts for the job. Moves need not wait for this."""
+        with self.lock:
+            plan, step = self.journal.plan, self.journal.step
+            judge, dates = self.judge(plan.setting), self._dates(plan, job)
+        unlocked = plan.with_job(job, Dates())
+        verdicts = [
+            judge.verdict(plan.with_job(job, self._moved(unlocked, job, start, dates.days))) for start in starts
+        ]
+        has_prices = judge.case.price_per_mwh is not None
+        costs = [
+            {
+                "cost": own.judgement.whole_cost / (1 if has_prices else 1e3),
+                "shortfall_mwh": own.judgement.replanned.plan.score.short_mwh,
+            }
+            for own in verdicts
+        ]
+        unit = (judge.case.currency or "revenue") if has_prices else "GWh"
+        return {"step": step, "unit": unit, "costs": costs} | ({} if starts else views.starts_of(judge, plan, job))
+
+    def state(self) -> dict[str, Any]:
+        with self.lock:
+            plan = self.journal.plan
+            judge, verdict, best = self.judge(plan.setting), self._verdict(plan), self._best(plan.setting)
+            variants = [{"name": name} | json.loads(facts) for name, facts in self.journal.variants()]
+            return self.pulse() | {
+                "title": self.case.name,
+                "message": self.message,
+                "notes": [self.case.note, _WITHOUT_FORESIGHT if self._operator else FORESIGHT, *self.case.notices],
+                "step": self.journal.step,
+                "can_undo": self.journal.neighbour(later=False) is not None,
+                "can_redo": self.journal.neighbour(later=True) is not None,
+                "setting": plan.setting.model_dump(mode="json"),
+                "units": {own.name: own.unit_names for own in self.case.stations if own.unit_count},
+                "charts": views.charts_of(judge, plan, verdict),
+                "figures": verdict.figures(),
+                "best": best and self._best_figures(best),
+                "problems": [*verdict.broken_rules, *views.missed_limit_lines(verdict)],
+                "variants": [own | {"is_stale": own["case"] != self.case.digest} for own in variants],
+            }

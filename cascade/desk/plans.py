@@ -1,0 +1,89 @@
+"""What lies on the desk, and the edits that change it."""
+
+from datetime import date
+from typing import Annotated, Literal, Self
+
+from pydantic import Field
+
+from cascade.inputs.casefile import Day, Name, Schema, Share
+
+_MOST_EVENTS = 100
+
+
+class Event(Schema):
+    """A blackout, or the breakdown of one unit."""
+
+    kind: Literal["blackout", "breakdown"]
+    station: Name | None = None
+    unit: int | None = Field(default=None, ge=1)
+    capacity_share: Share = 0
+    first: Day
+    last: Day
+
+
+class Setting(Schema):
+    """What is supposed beyond the case. The inflow is the case's, unless it is given."""
+
+    inflow_scale: float | None = Field(default=None, gt=0, le=100)
+    inflow_year: int | None = Field(default=None, ge=1700, le=2250)
+    events: tuple[Event, ...] = Field(default=(), max_length=_MOST_EVENTS)
+
+
+class Dates(Schema):
+    start: date | None = None  # None for a job that is deferred, or not placed
+    days: int | None = None  # None for as many as it needs
+    is_locked: bool = False
+
+
+class Plan(Schema):
+    jobs: tuple[Dates, ...]
+    setting: Setting = Setting()
+
+    def with_job(self, number: int, dates: Dates) -> Self:
+        return self.model_copy(update={"jobs": (*self.jobs[:number], dates, *self.jobs[number + 1 :])})
+
+    def supposing(self, **changes: object) -> Self:
+        return self.model_copy(update={"setting": Setting.model_validate(dict(self.setting) | changes)})
+
+
+class Move(Schema):
+    edit: Literal["move"]
+    job: int = Field(ge=0)
+    start: Day | None
+    days: int | None = Field(default=None, ge=1, le=3660)
+
+
+class Lock(Schema):
+    edit: Literal["lock"]
+    job: int = Field(ge=0)
+    is_locked: bool
+
+
+class ChangeEvents(Schema):
+    edit: Literal["add", "remove"]
+    event: Event
+
+
+class SetInflow(Schema):
+    edit: Literal["inflow"]
+    inflow_scale: float | None = None
+    inflow_year: int | None = None
+
+
+class Step(Schema):
+    """Relative to the `step` that the page shows, so that a tab which lags behind undoes nothing unseen."""
+
+    edit: Literal["undo", "redo"]
+    step: int
+
+
+class Variant(Schema):
+    edit: Literal["keep", "open", "forget"]
+    name: Name
+
+
+class TakeBest(Schema):
+    edit: Literal["best"]
+
+
+Edit = Annotated[Move | Lock | ChangeEvents | SetInflow | Step | Variant | TakeBest, Field(discriminator="edit")]

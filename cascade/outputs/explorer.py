@@ -1,0 +1,169 @@
+"""The charts in a report that its reader can narrow down and point at, for each kind of result."""
+
+from collections.abc import Callable
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from cascade.arrays import Floats, Times
+from cascade.inputs.periods import ONE_DAY
+from cascade.outputs import chart_data as data
+from cascade.outputs.chart_data import Data
+from cascade.outputs.river_plots import day_edges, limits_between_edges, names_of, plants_of, reservoirs_of
+from cascade.outputs.schedule_chart import chart_lines
+from cascade.results import table_of
+
+_QUANTILES = {"median": 0.5, "1 year in 10 above": 0.9, "1 year in 10 below": 0.1}
+
+
+def charts_of(result: xr.Dataset) -> Data | None:
+    """None for a result that has nothing in time."""
+    kinds: dict[str, Callable[[xr.Dataset], Data]] = {
+        "river": _river,
+        "ensemble": _many_years,
+        "comparison": _comparison,
+        "calibration": _calibration,
+        "fleet": _fleet,
+        "wind-tasks": _wind_tasks,
+        "wind-rounds": _wind_rounds,
+    }
+    return kinds[result.attrs["kind"]](result) if result.attrs["kind"] in kinds else None
+
+
+def _jobs(result: xr.Dataset) -> Data:
+    lines, edges = chart_lines(result, result, "job"), day_edges(result)
+    rows = []
+    for own in lines.itertuples():
+        dates, label = None if pd.isna(own.start) else (own.start, own.end + ONE_DAY), f"{own.station}  {own.label}"
+        when = "" if dates is None else f", {own.start:%Y-%m-%d} to {own.end:%Y-%m-%d}"
+        rows.append(data.bar(own.station, label, dates, own.series, own.note, f"{label}: {own.series}{when}"))
+    marks = {"day off": "day_off", "blackout": "blackout", "beyond": "units_beyond_window"}
+    shades = {}
+    for name in lines["station"].unique():
+        station = result.sel(station=name)
+        marked = {kind: station[variable].values > 0 for kind, variable in marks.items() if variable in station}
+        shades[name] = data.shades(edges, station["window_units"].values, marked)
+    return data.gantt(rows, shades)
+
+
+def _windows(result: xr.Dataset) -> Data:
+    """A row for each plant, with no bar."""
+    own = plants_of(result)
+    counts = dict(zip(names_of(own), own["repairable_units"].values, strict=True))
+    shades = {name: data.shades(result["edge"].values, units, {}) for name, units in counts.items()}
+    return data.gantt([data.bar(name, name, None, "job", "", name) for name in counts], shades)
+
+
+def _river(result: xr.Dataset) -> Data:
+    edges, panels, by_day = result["edge"].values, [], "daily_power" in result
+    times, lakes, plants = day_edges(result) if by_day else edges, reservoirs_of(result), plants_of(result)
+    if lakes.sizes["station"]:
+        level_m = np.hstack([lakes["level"][:, :1], lakes["daily_level"]]) if by_day else lakes["level"].values
+        limits_m = limits_between_edges(edges, lakes["min_level"].values.T, lakes["max_level"].values.T, times)
+        panels.append(data.level_panel(names_of(lakes), times, level_m, limits_m[0].T, limits_m[1].T))
+    if plants.sizes["station"]:
+        output = {"output": plants["daily_power" if by_day else "power"].values}
+        output |= {"in service": plants["daily_available_power"].values} if by_day else {}
+        output["guaranteed"] = plants["min_power"].values[:, np.searchsorted(edges, times[:-1], "right") - 1]
+        panels.append(data.summed_panel("Output", "MW", names_of(plants), times, output, ["guaranteed"]))
+    flows = {
+        name: data.view("m³/s", [data.line(key, result[key].values[number]) for key in ("outflow", "inflow", "spill")])
+        for number, name in enumerate(names_of(result))
+    }
+    panels.append(data.panel("Flow", edges, flows, next(iter(flows.values())) if len(flows) == 1 else None))
+    has_jobs = "job_start" in result
+    jobs = _jobs(result) if has_jobs else _windows(result) if plants.sizes["station"] else None
+    return data.charts(names_of(result), day_edges(result) if has_jobs else edges, jobs, panels)
+
+
+def _several(result: xr.Dataset, lakes: list[str], lines_of: Callable[[Floats], list[Data]], jobs: Data | None) -> Data:
+    """For variables with one more dimension in front, which `lines_of` turns into lines."""
+    edges, plants = result["edge"].values, names_of(plants_of(result))
+    levels = {name: data.view("m", lines_of(result["level"].sel(station=name).values)) for name in lakes}
+    output = {name: data.view("MW", lines_of(result["power"].sel(station=name).values)) for name in plants}
+    panels = [
+        data.panel("Level", edges, levels, levels[lakes[0]] if len(lakes) == 1 else None, from_zero=False),
+        data.panel("Output", edges, output, data.view("MW", lines_of(result["power"].sum("station").values))),
+    ]
+    return data.charts(names_of(result), edges, jobs, panels)
+
+
+def _many_years(result: xr.Dataset) -> Data:
+    def quantiles(values: Floats) -> list[Data]:
+        return [data.line(name, np.quantile(values, share, axis=0)) for name, share in _QUANTILES.items()]
+
+    solved = result.isel(year=(result["status"] == "solved").values)
+    return _several(
+        solved, names_of(reservoirs_of(solved)), quantiles, _jobs(result) if "job_start" in result else None
+    )
+
+
+def _comparison(result: xr.Dataset) -> Data:
+    def by_case(values: Floats) -> list[Data]:
+        return [data.line(str(case), own) for case, own in zip(result["case"].values, values, strict=True)]
+
+    return _several(result, names_of(reservoirs_of(result.isel(case=0))), by_case, None)
+
+
+def _edges(result: xr.Dataset) -> Times:
+    return np.append(result["time"].values, result["time_bounds"].values[-1, 1])
+
+
+def _calibration(result: xr.Dataset) -> Data:
+    sources = [name for name in ("recorded", "simulated", "fitted") if f"{name}_power" in result]
+    values = {name: result[f"{name}_power"].values for name in sources}
+    has_records = np.isfinite(values["recorded"]).any(axis=1)
+    names = [name for name, has in zip(names_of(result), has_records, strict=True) if has]
+    output = data.summed_panel(
+        "Output", "MW", names, _edges(result), {key: own[has_records] for key, own in values.items()}
+    )
+    return data.charts(names, _edges(result), None, [output])
+
+
+def _bars(jobs: pd.DataFrame, station: pd.Series, label: pd.Series, series: pd.Series, *, whole_days: bool) -> Data:
+    rows, form = [], "%Y-%m-%d" if whole_days else "%Y-%m-%d %H:%M"
+    table = jobs.assign(place=station, label=label, series=series).dropna(subset="start")
+    for own in table.sort_values(["place", "start"]).itertuples():
+        dates, when = (own.start, own.end + ONE_DAY * whole_days), f"{own.start:{form}} to {own.end:{form}}"
+        rows.append(data.bar(own.place, own.label, dates, own.series, own.series, f"{own.label}: {when}"))
+    return data.gantt(rows, {})
+
+
+def _fleet(result: xr.Dataset) -> Data:
+    jobs, bars = table_of(result, "job"), None
+    if len(jobs):
+        bars = _bars(
+            jobs, jobs["plant"], jobs["plant"] + "  " + jobs["unit"], "plant " + jobs["plant"], whole_days=True
+        )
+    edges = np.array([result.attrs["start"], np.datetime64(result.attrs["end"]) + ONE_DAY], "M8[D]")
+    return data.charts(list(result["plant"].values), edges, bars, [])
+
+
+def _wind_tasks(result: xr.Dataset) -> Data:
+    jobs, edges = table_of(result, "job"), _edges(result)
+    teams, labels = "team " + jobs["team"], "task " + jobs["task"] + ", turbine " + jobs["turbine"].astype(str)
+    names, wind = (
+        ["team " + own for own in result["team"].values],
+        data.view("m/s", [data.line("wind", result["wind_speed"].values)]),
+    )
+    panel = data.panel("Wind", edges, dict.fromkeys(names, wind), wind)
+    return data.charts(
+        names,
+        edges,
+        _bars(jobs, teams, labels, teams, whole_days=False) if jobs["start"].notna().any() else None,
+        [panel],
+    )
+
+
+def _wind_rounds(result: xr.Dataset) -> Data:
+    jobs, edges, sites, bars = table_of(result, "job"), _edges(result), list(result["site"].values), None
+    if len(jobs):
+        labels = jobs["site"] + "  " + jobs["unit"].astype(str)
+        bars = _bars(jobs, jobs["site"], labels, "team " + jobs["team"].astype(str), whole_days=True)
+    production = result["production"].values
+    by_site = {
+        site: data.view("MWh", [data.line("one unit, a day", own)]) for site, own in zip(sites, production, strict=True)
+    }
+    mean = data.view("MWh", [data.line("one unit, a day; mean of the sites", production.mean(axis=0))])
+    return data.charts(sites, edges, bars, [data.panel("Production", edges, by_site, mean)])
