@@ -229,7 +229,7 @@ function drawFigures(table, plans, markWorse) {
     const row = element("tr", table, { "data-key": key }), own = plans.map(({ figures }) => figures?.find((one) => one.key === key));
     element("td", row, {}, label);
     for (const figure of own) {
-      const isWorse = markWorse && own.at(-1) && figure.value > own.at(-1).value && figure.text !== own.at(-1).text;
+      const isWorse = markWorse && key !== "energy_mwh" && own.at(-1) && figure.value > own.at(-1).value && figure.text !== own.at(-1).text;
       element("td", row, { class: isWorse ? "worse" : "", "data-value": figure?.value ?? "" }, figure?.text ?? "…");
     }
   }

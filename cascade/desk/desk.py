@@ -31,6 +31,8 @@ from cascade.version import __version__
 
 _DATES = TypeAdapter(tuple[Dates, ...])
 _MOST_VARIANTS = 30
+_AGAINST = "Losses are against the same year without maintenance, with its breakdowns."
+_ON_TIME = "The figures hold if nothing overruns. The best plan has buffers, so another may lose less here."
 _WITHOUT_FORESIGHT = "Later inflow is not known: the river is run by the case's [operation] table."
 
 
@@ -257,6 +259,12 @@ class Desk:
         unit = (judge.case.currency or "revenue") if has_prices else "GWh"
         return {"step": step, "unit": unit, "costs": costs} | ({} if starts else views.starts_of(judge, plan, job))
 
+    def _notes(self) -> list[str]:
+        notes = [self.case.note, _AGAINST, _WITHOUT_FORESIGHT if self._operator else FORESIGHT]
+        if any(job.overrun_chance for job in self.case.settings.jobs):
+            notes.append(_ON_TIME)
+        return [*notes, *self.case.notices]
+
     def state(self) -> dict[str, Any]:
         with self.lock:
             plan = self.journal.plan
@@ -265,7 +273,7 @@ class Desk:
             return self.pulse() | {
                 "title": self.case.name,
                 "message": self.message,
-                "notes": [self.case.note, _WITHOUT_FORESIGHT if self._operator else FORESIGHT, *self.case.notices],
+                "notes": self._notes(),
                 "step": self.journal.step,
                 "can_undo": self.journal.neighbour(later=False) is not None,
                 "can_redo": self.journal.neighbour(later=True) is not None,

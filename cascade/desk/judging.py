@@ -51,20 +51,21 @@ class Verdict:
             ),
             (
                 "lost_revenue_if_water_kept" if has_prices else "lost_if_water_kept_mwh",
-                "… with the levels kept",
+                "… if levels stay",
                 worth,
                 keeps_water,
             ),
-            (f"lost_after_horizon{unit}", "Lost past the horizon", worth, True),
+            (f"lost_after_horizon{unit}", "Lost past the end", worth, True),
             (f"deferral_cost{unit}", "Deferrals", worth, True),
             ("shortfall_if_replanned_mwh" if keeps_water else "shortfall_mwh", "Shortfall", energy_text, True),
-            ("shortfall_mwh", "… with the levels kept", energy_text, keeps_water),
-            ("reserve_missed_during_jobs_mwh", "Reserve missed in jobs", energy_text, True),
-            ("outside_unit_days", "Unit-days outside windows", "{:,}".format, keeps_water),
+            ("shortfall_mwh", "… if levels stay", energy_text, keeps_water),
+            ("reserve_missed_during_jobs_mwh", "Reserve missed", energy_text, True),
+            ("outside_unit_days", "Unit-days outside", "{:,}".format, keeps_water),
             ("penalised_spill_hm3", "Penalised spill", "{:,.1f} hm³".format, case.settings.objective == "spill"),
             ("broken_rules", "Broken rules", str, True),
+            ("energy_mwh", "Energy in all", energy_text, True),
         ]
-        found["broken_rules"] = len(self.broken_rules)
+        found |= {"broken_rules": len(self.broken_rules), "energy_mwh": self.judgement.replanned.plan.score.energy_mwh}
         return [
             {"key": key, "label": label, "value": found[key], "text": text(found[key])}
             for key, label, text, is_shown in rows

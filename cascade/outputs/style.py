@@ -2,6 +2,7 @@
 
 import functools
 import io
+import logging
 import math
 import warnings
 from collections.abc import Callable, Sequence
@@ -48,6 +49,7 @@ MISSING_FONT = (
 
 @functools.cache
 def _settings() -> dict[str, Any]:
+    logging.getLogger("matplotlib.font_manager").setLevel(logging.ERROR)  # or a font with no bold is named each time
     installed = {font.name for font in font_manager.fontManager.ttflist}
     return {
         "font.family": ["DejaVu Sans", *[name for name in _CJK_FONTS if name in installed][:1]],
