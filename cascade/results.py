@@ -21,7 +21,7 @@ Row = Mapping[str, Any]
 
 def result_attributes(case: Any, method: str, converged: bool, notices: Iterable[str] = ()) -> dict[str, Any]:
     return {
-        "Conventions": "CF-1.11",
+        "Conventions": f"cascade-result-{RESULT_FORMAT}",
         "title": case.name,
         "comment": case.note,
         "kind": case.kind,

@@ -8,8 +8,8 @@ import pytest
 import cascade
 from cascade.outages import placement
 from cascade.outages.checker import broken_rules
-from cascade.outages.highs import Program
 from cascade.outages.problem import Aim, AtOnce, InOrder, Job, LoadCost, Problem, StartBudget, Within
+from cascade.outages.program import Program
 
 SLOTS = 9
 
@@ -104,6 +104,6 @@ def test_a_wrong_schedule_is_never_returned(monkeypatch):
 
 def test_a_coefficient_that_is_no_number_is_refused():
     program = Program()
-    program.constrain([(program.variables([1], whole=True)[0], float("nan"))], most=1)
+    program.constrain("row", [(program.variables("x", [1], whole=True)[0], float("nan"))], most=1)
     with pytest.raises(RuntimeError, match="not finite"):
         program.solve([], seconds=1)

@@ -64,7 +64,7 @@ def solve_case(
     refuse_unreachable_levels(case)
     operator = operator_of(case, case.operation, None, progress)
     notices = [*(own.notices if own else []), *operator.notices([case.horizon])]
-    with asking(None, None, None) as ask:
+    with asking() as ask:
         futures = Ensemble(case, futures_of(case, notices) if hedge else [], options, ask, progress, hedge, operator)
         request = OperatedRun(case, options, futures.rule, foresight)
         progress("Running the river", 0, 1)
@@ -110,7 +110,7 @@ def operated_dates(case: MaintainedRiver, progress: Progress) -> Dates:
     """Those that `solve_case` chooses."""
     assert case.operation is not None
     operator, hedge = operator_of(case, case.operation, None, progress), hedge_of(case, None, None)
-    with asking(None, None, None) as ask:
+    with asking() as ask:
         futures = Ensemble(case, futures_of(case, []), case.solver, ask, progress, hedge, operator)
         return _dates_for(futures, case.settings.time_limit_s)
 

@@ -1,13 +1,12 @@
 """Answer many requests on local cores or on a Dask cluster, and keep each answer so that a run can resume."""
 
 import functools
-import hashlib
 import io
 import itertools
 import os
+import uuid
 import zipfile
 from collections.abc import Callable, Iterable, Iterator
-from concurrent import futures
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -15,17 +14,10 @@ from typing import Any
 import numpy as np
 
 from cascade.cores import core_count, thread_pool
+from cascade.ensemble.cluster import cluster_at, code_digest
 from cascade.ensemble.work import Outcome, Request
-from cascade.errors import InputError, OutputError
-
-
-@functools.cache
-def code_digest() -> str:
-    """Answers are reused, and workers trusted, only where the code that solves is the same."""
-    package = Path(__file__).parents[1]
-    parts = ("river", "operation", "maintenance", "ensemble")
-    files = sorted(path for part in parts for path in (package / part).rglob("*.py"))
-    return hashlib.sha256(b"".join(path.read_bytes().replace(b"\r", b"") for path in files)).hexdigest()[:12]
+from cascade.errors import OutputError
+from cascade.progress import Progress, silent
 
 
 class Store:
@@ -47,26 +39,21 @@ class Store:
             return
         buffer, path = io.BytesIO(), self.folder / f"{code_digest()}-{key}.npz"
         np.savez(buffer, **outcome)
+        part = path.with_suffix(f".{uuid.uuid4().hex}.part")  # another run may be keeping the same answer
         try:
             self.folder.mkdir(parents=True, exist_ok=True)
-            path.with_suffix(".part").write_bytes(buffer.getvalue())
-            path.with_suffix(".part").replace(path)
+            part.write_bytes(buffer.getvalue())
+            part.replace(path)
         except OSError as error:
             raise OutputError(f"{self.folder}: cannot keep the finished members: {error.strerror}") from None
 
 
-def _answer_with_same_code(request: Request, digest: str) -> Outcome:
-    if digest != code_digest():
-        raise InputError("a worker of the cluster has another version of cascade; install the same one everywhere")
-    return request.answer()
-
-
-#: Hands a request to a worker, and returns its future.
-Submit = Callable[[Request], "futures.Future[Outcome]"]
+#: Hands a request to a worker, and returns the way to wait for its answer.
+Submit = Callable[[Request], Callable[[], Outcome]]
 
 
 @contextmanager
-def workers(client: Any, count: int | None) -> Iterator[tuple[Submit, int]]:
+def workers(client: Any, count: int | None, progress: Progress) -> Iterator[tuple[Submit, int]]:
     """The way to submit, and how many requests to keep under way.
 
     `client` is a Dask client or a scheduler's address.
@@ -76,30 +63,10 @@ def workers(client: Any, count: int | None) -> Iterator[tuple[Submit, int]]:
         # The kernels release the interpreter. A spare thread keeps the cores busy while another waits for it.
         count = count or cores + (cores > 1)
         with thread_pool(count) as pool:
-            yield (lambda request: pool.submit(request.answer)), 4 * count
+            yield (lambda request: pool.submit(request.answer).result), 4 * count
         return
-    with _connected(client) as connected, connected.get_executor(pure=False, retries=1) as executor:
-        yield (
-            (lambda request: executor.submit(_answer_with_same_code, request, code_digest())),
-            4 * max(sum(connected.nthreads().values()), 8),
-        )
-
-
-@contextmanager
-def _connected(client: Any) -> Iterator[Any]:
-    if not isinstance(client, str):
-        yield client
-        return
-    try:
-        from distributed import Client
-    except ImportError:
-        raise InputError('a cluster needs Dask: in the project\'s folder, run pip install ".[cluster]"') from None
-    try:
-        own = Client(client, timeout=10, set_as_default=False)
-    except (OSError, ValueError) as error:
-        raise InputError(f"no Dask scheduler answers at {client}: {error}") from None
-    with own:
-        yield own
+    with cluster_at(client, progress) as cluster:
+        yield cluster.submit, 4 * max(cluster.thread_count, 8)
 
 
 def answers(
@@ -117,15 +84,18 @@ def answers(
         request, key, outcome = waiting.pop(0)
         waiting += itertools.islice(begun, 1)
         if not isinstance(outcome, dict):
-            outcome = outcome.result()
+            outcome = outcome()
             store.put(key, outcome)
         yield request, outcome
 
 
 @contextmanager
 def asking(
-    client: Any, threads: int | None, checkpoints: str | os.PathLike[str] | None
+    client: Any = None,
+    threads: int | None = None,
+    checkpoints: str | os.PathLike[str] | None = None,
+    progress: Progress = silent,
 ) -> Iterator[Callable[[Iterable[Request]], Iterator[tuple[Request, Outcome]]]]:
     """`answers`, bound to the workers and the store."""
-    with workers(client, threads) as (submit, under_way):
+    with workers(client, threads, progress) as (submit, under_way):
         yield functools.partial(answers, submit=submit, under_way=under_way, store=Store(checkpoints))

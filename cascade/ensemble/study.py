@@ -56,7 +56,7 @@ def solve_years(
         raise InputError("threads and time_limit_s must be above 0")
     own = None if schedule is None else read_own_schedule(board_of(case), schedule)
     notices += own.notices if own else []
-    with asking(client, threads, checkpoints) as ask:
+    with asking(client, threads, checkpoints, progress) as ask:
         operator = None if case.operation is None else operator_of(case, case.operation, threads, progress)
         if operator:
             notices += operator.notices([case.horizon.in_year(one.year) for one in members if not one.inflow])

@@ -1,6 +1,5 @@
 """Cox regression with Efron's ties, and the Schoenfeld test of proportional hazards."""
 
-import warnings
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -10,6 +9,7 @@ from scipy import stats
 from cascade.arrays import Floats
 from cascade.errors import InputError
 from cascade.fleet.lifetimes import Lifetimes, estimate_row
+from cascade.fleet.likelihood import top_of, why_no_effect
 from cascade.inputs import sizes
 
 
@@ -47,23 +47,15 @@ def fit_cox(lives: Lifetimes) -> CoxFit:
     model = PHReg(
         lives.age_h, standard, lives.failed.astype(int), entry=np.nextafter(lives.entry_h, np.inf), ties="efron"
     )
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
-        try:
-            fit = model.fit(disp=False)
-            estimates, errors = fit.params, fit.bse
-        except np.linalg.LinAlgError:
-            estimates = errors = np.full(len(scale), np.nan)
-    if (loose := ~(errors < 100) | ~(np.abs(estimates) < 1e3)).any():
-        raise InputError(
-            f'the Cox fit does not converge: "{lives.names[loose.argmax()]}" seems to separate the failures from the '
-            "survivors completely, or to repeat the other covariates; leave it out"
-        )
+    top = top_of(model.loglike, lambda at: (model.score(at), model.hessian(at)), np.zeros(len(scale)))
+    if top.covariance is None:
+        raise InputError(f"the Cox fit does not converge: {why_no_effect(lives.names[top.loosest])}")
+    estimates, errors = top.parameters, np.sqrt(np.diag(top.covariance))
     rows = [
         estimate_row("Cox", *values, tested=True)
         for values in zip(lives.names, estimates / scale, errors / scale, strict=True)
     ]
-    return CoxFit(rows, float(model.loglike(estimates)), estimates / scale)
+    return CoxFit(rows, float(top.log_likelihood), estimates / scale)
 
 
 def schoenfeld(lives: Lifetimes, coefficients: Floats) -> tuple[Floats, Floats, Floats]:
@@ -73,14 +65,14 @@ def schoenfeld(lives: Lifetimes, coefficients: Floats) -> tuple[Floats, Floats, 
     """
     scale = lives.covariates.std(axis=0)
     values = (lives.covariates - lives.covariates.mean(axis=0)) / scale
-    risk = np.exp(values @ (coefficients * scale))
+    log_risk = values @ (coefficients * scale)
     ages, residuals, variances = [], [], []
     for age_h in lives.failure_ages_h:
         exposed = lives.at_risk(age_h)
         own, tied = values[exposed], (lives.failed & (lives.age_h == age_h))[exposed]
-        means = []
+        means, risk = [], np.exp(log_risk[exposed] - log_risk[exposed].max())
         for gone in np.arange(tied.sum()) / tied.sum():  # Efron: tied failures leave the risk set by degrees
-            weights = risk[exposed] * (1 - gone * tied)
+            weights = risk * (1 - gone * tied)
             means.append(np.average(own, axis=0, weights=weights))
             variances.append((own - means[-1]).T * (weights / weights.sum()) @ (own - means[-1]))
         residuals += list(own[tied] - np.mean(means, axis=0))

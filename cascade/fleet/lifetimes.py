@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 from scipy import stats
+from statsmodels.duration.survfunc import SurvfuncRight
 
 from cascade.arrays import Flags, Floats
 
@@ -36,16 +37,14 @@ class Lifetimes:
 
 def kaplan_meier(lives: Lifetimes) -> list[dict[str, Any]]:
     """Survival after each failure age, with Greenwood's 95 % interval on the log-log scale."""
-    ages = lives.failure_ages_h
-    at_risk = np.searchsorted(np.sort(lives.entry_h), ages) - np.searchsorted(np.sort(lives.age_h), ages)
-    failures = np.unique(lives.age_h[lives.failed], return_counts=True)[1]
-    survival = np.cumprod(1 - failures / at_risk)
+    curve = SurvfuncRight(lives.age_h, lives.failed.astype(int), entry=lives.entry_h)
+    survival = curve.surv_prob
     with np.errstate(divide="ignore", invalid="ignore"):
-        spread = np.exp(Z95 * np.sqrt(np.cumsum(failures / (at_risk * (at_risk - failures)))) / -np.log(survival))
+        spread = np.exp(Z95 * curve.surv_prob_se / (survival * -np.log(survival)))
     columns = {
-        "age_hours": ages,
-        "at_risk": at_risk,
-        "failures": failures,
+        "age_hours": curve.surv_times,
+        "at_risk": curve.n_risk.astype(int),
+        "failures": curve.n_events.astype(int),
         "survival": survival,
         "lower": survival**spread,
         "upper": survival ** (1 / spread),

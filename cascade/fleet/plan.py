@@ -121,7 +121,7 @@ def plan_overhauls(case: FleetCase, seconds: float, start: Ints | None = None) -
     grid = np.arange(0, problem.slots, step)
     model = on_candidates(problem, [grid] * len(costs))
     relaxed = model.program.solve(model.objective(aim)[0], seconds=max(seconds, 120), relaxed=True)
-    prices = np.zeros(len(model.program.rows)) if relaxed.row_prices is None else relaxed.row_prices
+    prices = np.zeros(model.program.row_count) if relaxed.row_prices is None else relaxed.row_prices
     bound, extras = priced_starts(problem, aim, model, prices, min(step, case.overhaul_days))
     schedule, finished = np.full(len(costs), SKIPPED) if start is None else start, True
 

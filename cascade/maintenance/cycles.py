@@ -18,7 +18,7 @@ from cascade.maintenance.board import Board
 from cascade.maintenance.cycle_case import Cycle, Unit
 from cascade.maintenance.windows import Windows
 from cascade.outages.checker import broken_rules
-from cascade.outages.highs import Program
+from cascade.outages.program import Program, Terms
 from cascade.outages.search import can_search, search
 
 _OUTSIDE_WEIGHT, _BROKEN_WEIGHT, _EARLY_WEIGHT = 1e3, 1e7, 20.0
@@ -41,14 +41,15 @@ def _mix_cost(board: Board, windows: Windows, cycle: Cycle, station: str, a_jobs
 
 def choose_a_years(board: Board, windows: Windows, cycle: Cycle, seconds: float) -> dict[Unit, int]:
     program, years = Program(), range(cycle.years)
-    objective: list[tuple[int, float]] = []
+    objective: Terms = []
     chosen: dict[Unit, list[int]] = {}
     for station, count in cycle.unit_counts.items():
         units = [(station, unit) for unit in range(1, count + 1)]
         dues = [min(cycle.due.get(unit, cycle.years), cycle.years - 1) for unit in units]
         for unit, due in zip(units, dues, strict=True):
-            chosen[unit] = program.variables(np.arange(cycle.years) <= due, whole=True).tolist()
-            program.constrain([(variable, 1) for variable in chosen[unit]], 1, 1)
+            title = f"{station} unit {unit[1]}"
+            chosen[unit] = program.variables("a", np.arange(cycle.years) <= due, whole=True, of=title).tolist()
+            program.constrain("one_a", [(variable, 1) for variable in chosen[unit]], 1, 1, of=title)
             if unit in cycle.due:
                 objective += [(chosen[unit][year], _EARLY_WEIGHT * (due - year)) for year in range(due)]
         busiest = max(math.ceil(sum(due <= year for due in dues) / (year + 1)) for year in years)
@@ -60,9 +61,10 @@ def choose_a_years(board: Board, windows: Windows, cycle: Cycle, seconds: float)
         ]
         costs = [_mix_cost(board, windows, cycle, station, *mix) for mix in mixes]
         for year in years:
-            picks = program.variables(np.ones(len(mixes)), whole=True).tolist()
+            title = f"{station} year {year}"
+            picks = program.variables("mix", np.ones(len(mixes)), whole=True, of=title).tolist()
             objective += zip(picks, costs, strict=True)
-            program.constrain([(pick, 1) for pick in picks], 1, 1)
+            program.constrain("one_mix", [(pick, 1) for pick in picks], 1, 1, of=title)
             for place, rank in enumerate("AB"):
                 jobs = [
                     (chosen[unit][a_year], -1)
@@ -70,13 +72,13 @@ def choose_a_years(board: Board, windows: Windows, cycle: Cycle, seconds: float)
                     for a_year in years
                     if cycle.rank(station, a_year, year) == rank
                 ]
-                program.constrain([*((pick, mix[place]) for pick, mix in zip(picks, mixes, strict=True)), *jobs], 0, 0)
+                in_mix = [(pick, mix[place]) for pick, mix in zip(picks, mixes, strict=True)]
+                program.constrain("as_in_mix", [*in_mix, *jobs], 0, 0, of=f"{title} rank {rank}")
     for year in years:  # the k-th A of a year on the river costs k / 100
-        steps = program.variables(np.ones(len(chosen)), whole=False).tolist()
+        steps = program.variables("kth_a", np.ones(len(chosen)), whole=False, of=f"year {year}").tolist()
         objective += [(step, (number + 1) / 100) for number, step in enumerate(steps)]
-        program.constrain(
-            [*((step, 1) for step in steps), *((variables[year], -1) for variables in chosen.values())], 0, 0
-        )
+        overhauls = [(variables[year], -1) for variables in chosen.values()]
+        program.constrain("counted", [*((step, 1) for step in steps), *overhauls], 0, 0, of=f"year {year}")
     answer = program.solve(objective, seconds=max(seconds, 5), absolute_gap=0.02, nodes=200)
     assert answer.values is not None  # every unit can take the year in which it is due
     return _in_unit_order({unit: int(answer.values[variables].argmax()) for unit, variables in chosen.items()}, cycle)

@@ -15,8 +15,8 @@ from cascade.inputs import sizes
 from cascade.inputs.casefile import Fraction, Schema, Section, check_part, resolve
 from cascade.inputs.findings import Findings, listing
 from cascade.inputs.periods import parse_years
-from cascade.inputs.tables.from_objects import open_netcdf
 from cascade.inputs.text import read_bytes
+from cascade.netcdf import open_netcdf
 from cascade.operation.chart import Chart
 from cascade.operation.chart_table import read_chart
 from cascade.operation.policy import Policy

@@ -1,11 +1,19 @@
 """The time-indexed MILP of an outage problem.
 
-    start[pool, slot]   how many of a pool of like jobs start there
-    placed              Σ start + skipped = jobs in the pool
-    running             running[t] = running[t − 1] + starts at t − ends at t, for each set of jobs that is counted
-    held                held[place, t] ≥ running[place, t − k] for k up to the travel time; Σ held ≤ teams
-    excess              excess ≥ Σ weight · mean running − knot, charged at its slope
-    entered             running ≤ jobs · entered, where a period's first job has a cost of its own
+    start[pool, slot]       how many of a pool of like jobs start there; slot −1 skips them
+    running[jobs, slot]     how many of a set of jobs run
+    held[place, slot]       teams that are at a place, or on their way from it
+    excess[aim, period]     the load above a knot, charged at its slope
+    entered[aim, period]    1 if any job runs, where a period's first job has a cost of its own
+
+    placed                  Σ start = jobs in the pool
+    counted                 running[t] = running[t − 1] + starts at t − ends at t
+    at_once                 Σ weight · running ≤ capacity
+    travelling, teams       held[t] ≥ running[t − k] for k up to the travel time; Σ held ≤ teams
+    budget                  Σ weight · start ≤ capacity, in each period
+    in_order                Σ slot · start of the second job ≥ Σ (end + lag) · start of the first
+    above_knot, rounded     excess ≥ Σ weight · mean running − knot, and the same rounded for whole jobs
+    entering                running ≤ jobs · entered
 
 Counting through differences gives a start two entries instead of one for each slot that the job lasts.
 """
@@ -17,10 +25,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from cascade.arrays import Floats, Ints
-from cascade.outages.highs import Program
 from cascade.outages.problem import SKIPPED, Aim, AtOnce, InOrder, LoadCost, OwnRule, Problem, Rule, StartBudget, Travel
-
-Terms = list[tuple[int, float]]
+from cascade.outages.program import Program, Terms
 
 
 def _roles(rule: Rule) -> Sequence[float]:
@@ -64,13 +70,16 @@ class Model:
             for jobs in self.pools
         ]
         self.start_variables = [
-            self.program.variables(np.full(len(starts), len(jobs)), whole=True)
+            self.program.variables(
+                "start", np.full(len(starts), len(jobs)), whole=True, of=self._title(jobs), at=starts
+            )
             for jobs, starts in zip(self.pools, self.starts, strict=True)
         ]
         self._counters: dict[tuple[tuple[int, ...], bool], tuple[Ints, Ints]] = {}
         self._entered: list[tuple[int, list[int]]] = []  # each such variable, with its counters
         for jobs, variables in zip(self.pools, self.start_variables, strict=True):
-            self.program.constrain([(variable, 1) for variable in variables.tolist()], len(jobs), len(jobs))
+            terms: Terms = [(variable, 1) for variable in variables.tolist()]
+            self.program.constrain("placed", terms, len(jobs), len(jobs), of=self._title(jobs))
         # By rule: each slot or period, with its row.
         self.limit_rows: dict[int, list[tuple[int, int]]] = defaultdict(list)
         for number, rule in enumerate(problem.rules):
@@ -83,6 +92,10 @@ class Model:
             elif isinstance(rule, InOrder):
                 self._put_in_order(rule)
 
+    def _title(self, jobs: Sequence[int]) -> str:
+        first = self.problem.jobs[jobs[0]].name if jobs else "none"
+        return first if len(jobs) < 2 else f"{first} and {len(jobs) - 1} more"
+
     def _put_in_order(self, rule: InOrder) -> None:
         """A skipped job starts, and ends, after all others."""
         first, then = (self.pool_of[job] for job in rule.jobs)
@@ -93,7 +106,7 @@ class Model:
             *zip(self.start_variables[then].tolist(), starts[self.starts[then]].tolist(), strict=True),
             *zip(self.start_variables[first].tolist(), (-ends[self.starts[first]]).tolist(), strict=True),
         ]
-        self.program.constrain(terms, least=0)
+        self.program.constrain("in_order", terms, least=0, of=rule.name)
 
     def _uses(self, pool: int) -> list[tuple[int, int]]:
         """Each variable of the pool with each slot in which it starts the job."""
@@ -116,7 +129,8 @@ class Model:
                 if every_slot
                 else np.unique([slot for own in uses.values() for _, slot in own]).astype(int)
             )
-            counters = self.program.variables(np.full(len(slots), len(jobs)), whole=True)
+            title = self._title(jobs)
+            counters = self.program.variables("running", np.full(len(slots), len(jobs)), whole=True, of=title, at=slots)
             rows: list[dict[int, float]] = [defaultdict(float) for _ in range(len(slots) + 1)]
             place = np.searchsorted(slots, np.arange(self.problem.slots + 1)).tolist()
             for pool, own in uses.items():
@@ -125,10 +139,10 @@ class Model:
                     rows[place[slot]][variable] -= 1
                     rows[place[min(ends[slot], self.problem.slots)]][variable] += 1
             for point, counter in enumerate(counters.tolist()):
-                before = [(counter - 1, -1.0)] if point else []
-                self.program.constrain(
-                    [(counter, 1.0), *before, *(term for term in rows[point].items() if term[1])], 0, 0
-                )
+                terms: Terms = [(counter, 1.0), *(term for term in rows[point].items() if term[1])]
+                if point:
+                    terms.append((counter - 1, -1.0))
+                self.program.constrain("counted", terms, 0, 0, of=title)
             self._counters[key] = slots, counters
         return self._counters[key]
 
@@ -138,18 +152,19 @@ class Model:
         counted = {weight: self._running(jobs, every_slot=bool(dense)) for weight, jobs in by_weight.items()}
         for point, slot in enumerate(next(iter(counted.values()))[0]):
             terms: Terms = [(counters[point], weight) for weight, (_, counters) in counted.items()]
-            self.limit_rows[number].append((slot, self.program.constrain(terms, most=rule.capacity[slot])))
+            row = self.program.constrain("at_once", terms, most=rule.capacity[slot], of=rule.name)
+            self.limit_rows[number].append((slot, row))
 
     def _limit_held(self, rule: Travel) -> None:
         by_place = []
         for jobs in rule.jobs_by_place.values():
             running = self._running(jobs, every_slot=True)[1].tolist()
-            by_place.append(self.program.variables(rule.capacity, whole=False).tolist())
+            by_place.append(self.program.variables("held", rule.capacity, whole=False, of=rule.name).tolist())
             for slot, held in enumerate(by_place[-1]):
                 for counter in running[max(slot - rule.slots, 0) : slot + 1]:
-                    self.program.constrain([(held, 1), (counter, -1)], least=0)
+                    self.program.constrain("travelling", [(held, 1), (counter, -1)], least=0, of=rule.name)
         for capacity, variables in zip(rule.capacity, zip(*by_place, strict=True), strict=True):
-            self.program.constrain([(held, 1) for held in variables], most=capacity)
+            self.program.constrain("teams", [(held, 1) for held in variables], most=capacity, of=rule.name)
 
     def _limit_starts(self, number: int, rule: StartBudget) -> None:
         rows: dict[int, dict[int, float]] = defaultdict(lambda: defaultdict(float))
@@ -159,10 +174,11 @@ class Model:
         }.items():
             for variable, slot in self._uses(pool):
                 rows[rule.period_of_slot[slot]][variable] += weight / scale
-        for period, row in rows.items():
-            self.limit_rows[number].append(
-                (period, self.program.constrain(list(row.items()), most=rule.capacity[period] / scale))
+        for period, factors in rows.items():
+            row = self.program.constrain(
+                "budget", list(factors.items()), most=rule.capacity[period] / scale, of=rule.name
             )
+            self.limit_rows[number].append((period, row))
 
     def objective(self, aim: Aim) -> tuple[Terms, float]:
         """The aim's terms and its constant part."""
@@ -171,13 +187,13 @@ class Model:
             if jobs[0] in aim.start_costs:
                 terms += zip(variables.tolist(), aim.start_costs[jobs[0]][starts].tolist(), strict=True)
         for load in aim.loads:
-            terms += self._load_terms(load)
+            terms += self._load_terms(load, aim.name)
         merged: dict[int, float] = defaultdict(float)
         for variable, factor in terms:
             merged[variable] += factor
         return list(merged.items()), sum(load.cost(np.zeros(1)) for load in aim.loads)
 
-    def _load_terms(self, load: LoadCost) -> Terms:
+    def _load_terms(self, load: LoadCost, aim: str) -> Terms:
         filled = [number for number, group in enumerate(load.groups) if group]
         counters = {number: self._running(load.groups[number], every_slot=True)[1] for number in filled}
         terms: Terms = []
@@ -186,44 +202,45 @@ class Model:
             if not weights:
                 continue
             unit = max(weights.values())
-            level: Terms = [
-                (c, weight / unit / (after - first))
-                for n, weight in weights.items()
-                for c in counters[n][first:after].tolist()
+            mean_load: Terms = [
+                (counter, weight / unit / (after - first))
+                for number, weight in weights.items()
+                for counter in counters[number][first:after].tolist()
             ]
             if load.entry is not None and load.entry[period] > 0:
-                entered = self._add_entered([counter for counter, _ in level], len(load.jobs))
+                entered = self._add_entered([counter for counter, _ in mean_load], len(load.jobs), aim, period)
                 terms.append((entered, load.entry[period]))
             greatest = sum(weight * len(load.groups[number]) for number, weight in weights.items())
             for knot, slope in zip(load.knots[:, period], load.slopes[:, period], strict=True):
                 if slope > 0 and knot <= 0:
-                    terms += [(counter, factor * slope * unit) for counter, factor in level]
+                    terms += [(counter, factor * slope * unit) for counter, factor in mean_load]
                 elif slope > 0 and knot < greatest:
-                    excess = int(self.program.variables([math.inf], whole=False)[0])
-                    self.program.constrain([*level, (excess, -1)], most=knot / unit)
+                    excess = int(self.program.variables("excess", [math.inf], whole=False, of=aim, at=[period])[0])
+                    self.program.constrain("above_knot", [*mean_load, (excess, -1)], most=knot / unit, of=aim)
                     terms.append((excess, slope * unit))
-                    self._add_rounding_cuts(level, excess, knot / unit, by_slot=after - first == 1)
+                    self._add_rounding_cuts(mean_load, excess, knot / unit, by_slot=after - first == 1)
         return terms
 
-    def _add_entered(self, counters: list[int], most_jobs: int) -> int:
-        entered = int(self.program.variables([1], whole=True)[0])
+    def _add_entered(self, counters: list[int], most_jobs: int, aim: str, period: int) -> int:
+        entered = int(self.program.variables("entered", [1], whole=True, of=aim, at=[period])[0])
         for counter in counters:
-            self.program.constrain([(counter, 1), (entered, -most_jobs)], most=0)
+            self.program.constrain("entering", [(counter, 1), (entered, -most_jobs)], most=0, of=aim)
         self._entered.append((entered, counters))
         return entered
 
-    def _add_rounding_cuts(self, level: Terms, excess: int, knot: float, *, by_slot: bool) -> None:
+    def _add_rounding_cuts(self, mean_load: Terms, excess: int, knot: float, *, by_slot: bool) -> None:
         """Whole jobs cannot fill the room under a knot to the brim.
 
         These mixed-integer roundings tell the relaxation.
         """
-        for divisor in {factor for _, factor in level} if by_slot else ():
+        for divisor in {factor for _, factor in mean_load} if by_slot else ():
             part = knot / divisor % 1
             if 1e-3 < part < 1 - 1e-3:
-                rounded = [(c, math.floor(f / divisor) + max(f / divisor % 1 - part, 0) / (1 - part)) for c, f in level]
-                self.program.constrain(
-                    [*rounded, (excess, -1 / (divisor * (1 - part)))], most=math.floor(knot / divisor)
-                )
+                terms: Terms = [(excess, -1 / (divisor * (1 - part)))]
+                for counter, factor in mean_load:
+                    whole, rest = math.floor(factor / divisor), factor / divisor % 1
+                    terms.append((counter, whole + max(rest - part, 0) / (1 - part)))
+                self.program.constrain("rounded", terms, most=math.floor(knot / divisor))
 
     def values_of(self, schedule: Ints) -> Floats | None:
         """The whole variables of a schedule, as a start for the solver; None if it lies outside the candidates."""

@@ -11,11 +11,12 @@ import numpy as np
 
 from cascade.arrays import Ints
 from cascade.errors import NoPlanError, TimeLimitError
+from cascade.highs import Answer
 from cascade.outages.checker import broken_rules, verify
 from cascade.outages.conflict import conflict_in
-from cascade.outages.highs import Answer
 from cascade.outages.model import Model, like_jobs
 from cascade.outages.problem import SKIPPED, Aim, Problem
+from cascade.outages.program import programs_are_written
 from cascade.outages.search import Search, can_search, search
 from cascade.progress import Progress, silent
 
@@ -81,6 +82,9 @@ class _Part:
                 (self.small and prove_ties) or not aim.tie_break or self.schedule is None
             ):
                 self._solve(number)
+            elif programs_are_written() and not aim.tie_break:
+                model = self._model_for(number)
+                model.program.write(model.objective(aim)[0])
 
     def _offer(self, schedule: Ints | None) -> bool:
         """Keep the schedule if it keeps the rules and is better in the first aim in which it differs."""
@@ -107,15 +111,19 @@ class _Part:
         cost = self.problem.cost(aim, self.schedule)
         return cost - self.bounds[number] <= max(aim.resolution / 2, aim.gap * cost)
 
-    def _solve(self, number: int) -> None:
-        aim, model, before = self.problem.aims[number], Model(self.problem), self.schedule
+    def _model_for(self, number: int) -> Model:
+        model = Model(self.problem)
         for earlier in self.problem.aims[:number]:
             assert self.schedule is not None
             terms, constant = model.objective(earlier)
             most = (self.problem.cost(earlier, self.schedule) - constant) / earlier.resolution + 1e-3
-            model.program.constrain([(variable, factor / earlier.resolution) for variable, factor in terms], most=most)
-        terms, constant = model.objective(aim)
+            scaled = [(variable, factor / earlier.resolution) for variable, factor in terms]
+            model.program.constrain("no_worse", scaled, most=most, of=earlier.name)
+        return model
 
+    def _solve(self, number: int) -> None:
+        aim, model, before = self.problem.aims[number], self._model_for(number), self.schedule
+        terms, constant = model.objective(aim)
         long_search = self.searchable and not self.small and not aim.tie_break and self.schedule is not None
 
         def run(**options: Any) -> Answer:

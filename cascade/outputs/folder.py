@@ -2,7 +2,8 @@
 
 New files, and copies of the earlier ones, are first written in full to a work folder. A journal then marks the
 swap, which takes only renames, so every file is whole at every moment. Any failure undoes the swap. If the
-process is killed in that instant, the next use of the folder finds the journal and undoes it.
+process is killed in that instant, the next use of the folder finds the journal and undoes it. All of this happens
+under a lock, which the system frees when its process dies.
 """
 
 import hashlib
@@ -10,15 +11,20 @@ import itertools
 import json
 import os
 import shutil
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterator, Mapping
+from contextlib import contextmanager, suppress
 from pathlib import Path
+
+import filelock
 
 from cascade.errors import InputError, OutputError
 from cascade.inputs.findings import listing
 
 _MANIFEST = ".cascade-files.json"  # the files that we wrote, with their digests
 _WORK = ".cascade-writing"
+_LOCK = ".cascade-lock"
 _LASTING = "lasting "
+_PATIENCE_S = 300
 
 
 def _digest(data: bytes) -> str:
@@ -42,8 +48,33 @@ def _ours(folder: Path, mark: str = "") -> set[str]:
     return {path.name for path in present if mark + _digest(path.read_bytes()) == digests[path.name]}
 
 
+@contextmanager
+def held(folder: Path) -> Iterator[None]:
+    """Other writers wait meanwhile. The same thread may hold it again."""
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        with filelock.FileLock(folder.resolve() / _LOCK, timeout=_PATIENCE_S, is_singleton=True):
+            yield
+    except filelock.Timeout:
+        raise OutputError(f"{folder}: another command has been writing there for {_PATIENCE_S} s") from None
+    except OutputError:
+        raise
+    except OSError as error:
+        name = Path(error.filename).name if error.filename else "a file"
+        hint = "; is it open in another program?" if isinstance(error, PermissionError) else "."
+        raise OutputError(
+            f"{folder}: cannot write {name}: {error.strerror}{hint} Any earlier result is unchanged."
+        ) from None
+
+
 def recover(folder: Path) -> None:
-    """Bring back the earlier result after a swap that did not finish."""
+    """For a reader: wait for a swap that is under way, or undo one whose process has died."""
+    if (folder / _WORK / "journal").is_file():
+        with suppress(OutputError), held(folder):  # where we may not write, result.nc is whole all the same
+            _undo_and_clear(folder)
+
+
+def _undo_and_clear(folder: Path) -> None:
     work = folder / _WORK
     if (work / "journal").is_file():
         for name in reversed(json.loads((work / "journal").read_bytes())):
@@ -63,20 +94,12 @@ def publish(folder: Path, files: Mapping[str, bytes], lasting: Collection[str] =
 
     The files named in `lasting` are not cleared away by a later result.
     """
-    work = folder / _WORK
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-        recover(folder)
+    with held(folder):
+        _undo_and_clear(folder)
         try:
-            return _swap(folder, work, files, lasting)
+            return _swap(folder, folder / _WORK, files, lasting)
         finally:
-            recover(folder)
-    except OSError as error:
-        name = Path(error.filename).name if error.filename else "a file"
-        hint = "; is it open in another program?" if isinstance(error, PermissionError) else "."
-        raise OutputError(
-            f"{folder}: cannot write {name}: {error.strerror}{hint} Any earlier result is unchanged."
-        ) from None
+            _undo_and_clear(folder)
 
 
 def _swap(folder: Path, work: Path, files: Mapping[str, bytes], lasting: Collection[str]) -> list[str]:
@@ -120,8 +143,9 @@ def write_new_files(folder: Path, files: Mapping[str, bytes]) -> list[Path]:
             raise InputError(f"{folder}: already has its own {listing(taken)}; choose another folder")
         folder.mkdir(parents=True, exist_ok=True)
         for path in [path for path in paths if not path.exists()]:
-            written.append(path)
-            path.write_bytes(paths[path])
+            with path.open("xb") as file:
+                written.append(path)
+                file.write(paths[path])
     except OSError as error:
         for path in filter(Path.exists, written):
             path.unlink()

@@ -73,7 +73,7 @@ def heading(column: str, currency: str = "") -> str:
     name, _, ending = column.rpartition("_")
     text = f"{name} ({_UNIT_WORDS[ending]})" if name and ending in _UNIT_WORDS and name[-3:] != "per" else column
     text = text.replace("unit_days", "unit-days").replace("_", " ")
-    text = re.sub(r"^(essr|efsr|auri|afri)\b", lambda found: found[0].upper(), text)
+    text = re.sub(r"^(essr|efsr|auri|afri|aic)\b", lambda found: found[0].upper(), text)
     return text[:1].upper() + text[1:]
 
 

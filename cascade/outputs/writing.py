@@ -3,6 +3,7 @@
 import base64
 import json
 import os
+from contextlib import nullcontext
 from functools import partial
 from importlib import import_module, resources
 from pathlib import Path
@@ -14,13 +15,14 @@ import xarray as xr
 
 from cascade.errors import InputError
 from cascade.inputs import sizes
-from cascade.inputs.tables.from_objects import open_netcdf
 from cascade.inputs.text import read_bytes
+from cascade.netcdf import netcdf_bytes, open_netcdf
 from cascade.outputs import tables
 from cascade.outputs.explorer import charts_of
-from cascade.outputs.folder import publish, recover
+from cascade.outputs.folder import held, publish, recover
 from cascade.outputs.page import CURRENCY, Page, with_currency
 from cascade.outputs.style import render
+from cascade.outputs.time_series import time_series_of
 from cascade.results import table_of
 from cascade.version import RESULT_FORMAT
 
@@ -59,13 +61,15 @@ def write_result(result: xr.Dataset, folder: str | os.PathLike[str]) -> str:
 
     Raises `OutputError`, and leaves any earlier result as it was, where the folder cannot take them.
     """
-    return write_files(result, Path(folder), _netcdf_bytes(result))
+    return write_files(result, Path(folder), netcdf_bytes(result))
 
 
 def redraw(folder: Path, out: Path) -> str:
     """Write everything again from a stored result, which itself stays as it is."""
-    path = _result_path(folder)
-    return write_files(open_result(path), out, path.read_bytes(), again=True)
+    with held(out) if out.is_dir() else nullcontext():  # or a newer result could arrive there, and be replaced
+        file = _result_path(folder)
+        data = read_bytes(file, sizes.RESULT_BYTES)
+        return write_files(_result_in(data, file), out, data, again=True)
 
 
 def page_of(result: xr.Dataset) -> Page:
@@ -90,6 +94,7 @@ def write_files(result: xr.Dataset, folder: Path, netcdf: bytes, *, again: bool 
     files |= {f"{name}.csv": tables.csv_bytes(table) for name, table in page.tables.items()}
     if "schedule" in page.tables:
         files["schedule.xlsx"] = tables.xlsx_bytes(page.tables["schedule"], "schedule")
+    files |= {name: netcdf_bytes(series) for name, series in time_series_of(result).items()}
     files |= page.exports | {
         "report.html": _report(result, page, images, notices),
         "summary.json": _summary(result, page, notices),
@@ -112,7 +117,11 @@ def _result_path(path: Path) -> Path:
 def open_result(path: str | os.PathLike[str]) -> xr.Dataset:
     """A stored result, from its folder or its result.nc, read into memory."""
     file = _result_path(Path(path))
-    result: xr.Dataset = open_netcdf(read_bytes(file, sizes.RESULT_BYTES), str(file))
+    return _result_in(read_bytes(file, sizes.RESULT_BYTES), file)
+
+
+def _result_in(data: bytes, file: Path) -> xr.Dataset:
+    result = open_netcdf(data, str(file))
     if "result_format" not in result.attrs:
         raise InputError(f"{file}: is not a result of cascade")
     if result.attrs["result_format"] != RESULT_FORMAT:
@@ -121,20 +130,6 @@ def open_result(path: str | os.PathLike[str]) -> xr.Dataset:
             f"cascade; this one reads {RESULT_FORMAT}"
         )
     return result
-
-
-def _netcdf_bytes(result: xr.Dataset) -> bytes:
-    result, encoding = result.drop_encoding(), {}
-    for name, variable in result.variables.items():
-        if variable.dtype.kind == "M":
-            encoding[name] = {
-                "units": "minutes since 1970-01-01",
-                "calendar": "proleptic_gregorian",
-                "dtype": "float64",
-            }
-        elif variable.dtype.kind in "fiu" and variable.size > 10_000:
-            encoding[name] = {"zlib": True, "complevel": 1}  # type: ignore[dict-item]
-    return bytes(result.to_netcdf(engine="netcdf4", encoding=encoding))
 
 
 def _summary(result: xr.Dataset, page: Page, notices: list[str]) -> bytes:

@@ -11,12 +11,10 @@ from collections import defaultdict
 import numpy as np
 
 from cascade.arrays import Ints
-from cascade.outages.highs import Program
 from cascade.outages.model import Model
 from cascade.outages.problem import SKIPPED, AtOnce, Job, Problem
+from cascade.outages.program import Program, Terms
 from cascade.wind.farm import POSTPONED, Farm, all_postponed, cumulative_revenue
-
-Terms = list[tuple[int, float]]
 
 
 def solve_exactly(farm: Farm, start: Ints, seconds: float) -> tuple[Ints, float]:
@@ -24,8 +22,13 @@ def solve_exactly(farm: Farm, start: Ints, seconds: float) -> tuple[Ints, float]
     tasks, pools, periods = farm.can_start.shape
     pairs = [(task, pool) for task in range(tasks) for pool in range(pools) if farm.can_start[task, pool].any()]
     jobs = tuple(
-        Job(str(pair), int(farm.length[pair[0]]), may_skip=True, candidates=np.flatnonzero(farm.can_start[pair]))
-        for pair in pairs
+        Job(
+            f"task {task + 1} pool {pool + 1}",
+            int(farm.length[task]),
+            may_skip=True,
+            candidates=np.flatnonzero(farm.can_start[task, pool]),
+        )
+        for task, pool in pairs
     )
     rules = (
         AtOnce("teams", tuple(job for job, pair in enumerate(pairs) if pair[1] == pool), np.full(periods, size))
@@ -36,10 +39,10 @@ def solve_exactly(farm: Farm, start: Ints, seconds: float) -> tuple[Ints, float]
     starts: list[list[tuple[int, int]]] = [[] for _ in range(tasks)]
     for (task, _), own, variables in zip(pairs, model.starts, model.start_variables, strict=True):
         starts[task] += zip(variables[:-1].tolist(), own[:-1].tolist(), strict=True)
-    postponed = program.variables(np.ones(tasks), whole=False)
+    postponed = program.variables("postponed", np.ones(tasks), whole=False)
     objective: dict[int, float] = defaultdict(float)
     for task in range(tasks):
-        program.constrain([(postponed[task], 1), *((variable, 1) for variable, _ in starts[task])], 1, 1)
+        program.constrain("done_once", [(postponed[task], 1), *((variable, 1) for variable, _ in starts[task])], 1, 1)
         alone, factor, length = (
             (farm.turbine == farm.turbine[task]).sum() == 1,
             farm.loss_factor[task],
@@ -67,22 +70,24 @@ def solve_exactly(farm: Farm, start: Ints, seconds: float) -> tuple[Ints, float]
 def _layers(program: Program, farm: Farm, tasks: Ints, starts: list[list[tuple[int, int]]]) -> Terms:
     periods = len(farm.revenue)
     # waiting[k][t] is 1 while task k has not started by period t.
-    waiting = [program.variables(np.ones(periods), whole=False) for _ in tasks]
+    waiting = [program.variables("waiting", np.ones(periods), whole=False, of=f"task {task + 1}") for task in tasks]
     for task, own in zip(tasks, waiting, strict=True):
-        rows: list[Terms] = [[(own[period], 1)] + [(own[period - 1], -1)] * (period > 0) for period in range(periods)]
+        rows: list[Terms] = [[(own[0], 1)]]
+        rows += [[(own[period], 1), (own[period - 1], -1)] for period in range(1, periods)]
         for variable, period in starts[task]:
             rows[period].append((variable, 1))
         for period, row in enumerate(rows):
-            program.constrain(row, period == 0, period == 0)
+            total = 0 if period else 1
+            program.constrain("waits", row, total, total, of=f"task {task + 1}")
     thickness = -np.diff([1, *farm.loss_factor[tasks], 0])
     objective: Terms = []
     for period in np.flatnonzero(farm.revenue > 0):
-        lost = program.variables(np.full(len(thickness), math.inf), whole=False)
+        lost = program.variables("lost", np.full(len(thickness), math.inf), whole=False, of=f"period {period}")
         objective += zip(lost.tolist(), thickness * farm.revenue[period], strict=True)
         for place, (task, own) in enumerate(zip(tasks, waiting, strict=True)):
             earlier = period - farm.length[task]
             unfinished, constant = ([(own[earlier], -1.0)], 0) if earlier >= 0 else ([], 1)
-            program.constrain([(lost[0], 1), *unfinished, (own[period], 1)], least=constant)
-            program.constrain([(lost[place + 1], 1), *unfinished], least=constant)
-            program.constrain([(lost[place + 1], 1), (lost[place], -1)], least=0)
+            program.constrain("lost_in_work", [(lost[0], 1), *unfinished, (own[period], 1)], least=constant)
+            program.constrain("lost_until_done", [(lost[place + 1], 1), *unfinished], least=constant)
+            program.constrain("layered", [(lost[place + 1], 1), (lost[place], -1)], least=0)
     return objective

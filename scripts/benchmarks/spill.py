@@ -3,10 +3,10 @@
 import math
 
 import numpy as np
+from cascade.outages.highs import Program
 
 import cascade
 from benchmarks.common import heading, isolated, row, shared, timed
-from cascade.outages.highs import Program
 from cascade.river.case import RiverCase, in_year
 from cascade.river.physics.network import network_of
 from cascade.river.physics.operation import operation_of

@@ -13,20 +13,6 @@ from cascade.inputs.tables.cells import Grid, cell_of, grid_of
 from cascade.inputs.tables.source import Source
 
 
-def open_netcdf(data: bytes, label: str) -> Any:
-    """The dataset in these bytes. Going through memory lets folders have any name on Windows."""
-    import xarray as xr
-
-    try:
-        with xr.open_dataset(data, engine="netcdf4", decode_timedelta=False) as dataset:
-            sizes.refuse_above(dataset.nbytes, sizes.RESULT_BYTES, f"{label}: unpacked size in bytes")
-            return dataset.load()
-    except InputError:
-        raise
-    except Exception as error:
-        raise InputError(f"{label}: is not a readable NetCDF file ({error})") from None
-
-
 def from_object(data: Any, source: Source) -> Grid:
     form, notices = "NetCDF" if source.path else type(data).__name__, list[str]()
     frame = _frame_of_xarray(data, source, notices) if hasattr(data, "to_dataframe") else data

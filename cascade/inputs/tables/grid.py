@@ -5,11 +5,12 @@ from typing import Any
 
 from cascade.inputs import sizes
 from cascade.inputs.tables.cells import Grid, cell_of, grid_of
-from cascade.inputs.tables.from_objects import from_object, open_netcdf
+from cascade.inputs.tables.from_objects import from_object
 from cascade.inputs.tables.from_text import from_text
 from cascade.inputs.tables.from_workbook import from_workbook
 from cascade.inputs.tables.source import Source
 from cascade.inputs.text import read_bytes
+from cascade.netcdf import open_netcdf
 
 
 def _rows(given: list[Any]) -> list[Any]:

@@ -14,9 +14,9 @@ from cascade.errors import InputError
 from cascade.inputs import sizes
 from cascade.inputs.findings import Findings, listing
 from cascade.inputs.layouts import Wanted, read_series
-from cascade.inputs.tables.from_objects import open_netcdf
 from cascade.inputs.tables.reading import read_table
 from cascade.inputs.text import read_bytes
+from cascade.netcdf import open_netcdf
 from cascade.river.case.lake import LEVEL_TOLERANCE_M
 from cascade.river.case.river_case import AnyRiverCase, RiverCase
 from cascade.river.case.stations import Station

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from cascade import highs
 from cascade.arrays import Floats
 from cascade.errors import NoPlanError
 from cascade.inputs.periods import ONE_DAY, runs
@@ -107,7 +108,8 @@ def _shortage(case: RiverCase, number: int, missing_hm3: Floats) -> str:
     last_day = case.horizon.edges[np.flatnonzero(missing_hm3 > 1e-9)[-1] + 1] - ONE_DAY
     if case.stations[number].is_reservoir:
         why = "even with no outflow it cannot reach its required levels"
-        why += " within max_rise_m_per_day" * bool(np.isfinite(case.bounds.max_rise_m_per_day[number]).any())
+        if np.isfinite(case.bounds.max_rise_m_per_day[number]).any():
+            why += " within max_rise_m_per_day"
     else:
         loss = "evaporation" if case.inflow_m3s[number].min() >= 0 else "negative inflow"
         why = f"its {loss} exceeds the water that can reach it"
@@ -119,7 +121,6 @@ def _least_missing(
 ) -> tuple[Floats, Floats, Floats]:
     """New storages; the hm³ passed on and not withdrawn; and the hm³ that had to be added, on (station, period)."""
     from scipy import sparse
-    from scipy.optimize import linprog
 
     (count, periods), length = case.inflow_m3s.shape, net.hm3_per_m3s
     flows, slopes = routed(net, storage_hm3), new_slopes(net)
@@ -146,19 +147,21 @@ def _least_missing(
     too_fast = np.repeat(1e3 * net.stations["hm3_per_m"], periods)
     lower = np.maximum(np.minimum(net.min_storage_hm3, net.max_storage_hm3) - storage_hm3, -reach_hm3).T.ravel()
     upper = np.minimum(net.max_storage_hm3 - storage_hm3, reach_hm3).T.ravel()
-    answer = linprog(
-        np.concatenate([np.zeros(storage_hm3.size + cells), np.full(cells, 1e-3), adding.ravel(), too_fast]),
-        A_ub=rates[np.isfinite(room_m)],
-        b_ub=room_m[np.isfinite(room_m)],
-        A_eq=sparse.hstack([stored, passed, -same, -same, 0 * same]),
-        b_eq=(gained_m3s * length - np.diff(run.storage_hm3)).ravel(),
-        bounds=np.column_stack(
-            [np.r_[lower, np.zeros(4 * cells)], np.r_[upper, (most_m3s * length).ravel(), np.full(2 * cells, np.inf)]]
-        ),
-        options={"primal_feasibility_tolerance": 1e-9},
+    balances = sparse.hstack([stored, passed, -same, -same, 0 * same])
+    balance_hm3, has_rate = (gained_m3s * length - np.diff(run.storage_hm3)).ravel(), np.isfinite(room_m)
+    # The unknowns: the change in storage; and for each cell the water passed on, not withdrawn and added, and the
+    # metres too fast.
+    program = highs.LinearProgram(
+        costs=np.concatenate([np.zeros(storage_hm3.size + cells), np.full(cells, 1e-3), adding.ravel(), too_fast]),
+        lower=np.r_[lower, np.zeros(4 * cells)],
+        upper=np.r_[upper, (most_m3s * length).ravel(), np.full(2 * cells, np.inf)],
+        matrix=sparse.vstack([rates[has_rate], balances]),
+        least=np.r_[np.full(has_rate.sum(), -np.inf), balance_hm3],
+        most=np.r_[room_m[has_rate], balance_hm3],
     )
-    if answer.x is None:
-        raise NoPlanError(f"no levels were found that keep the hard rules: {answer.message}")
-    by_cell = answer.x[storage_hm3.size :].reshape(4, count, periods)
-    found_hm3 = storage_hm3 + answer.x[: storage_hm3.size].reshape(-1, periods + 1).T
+    values = highs.solve(program, primal_feasibility_tolerance=1e-9).values
+    if values is None:
+        raise NoPlanError("no levels were found that keep the hard rules, even with water added")
+    by_cell = values[storage_hm3.size :].reshape(4, count, periods)
+    found_hm3 = storage_hm3 + values[: storage_hm3.size].reshape(-1, periods + 1).T
     return np.ascontiguousarray(found_hm3), by_cell[:2], by_cell[2]

@@ -1,0 +1,74 @@
+"""A river result's series as strict CF files, for CDO, ncview and their like.
+
+Such tools want one time axis, which comes first, and numbers for coordinates. result.nc has several, and names.
+"""
+
+import numpy as np
+import xarray as xr
+
+from cascade.inputs.periods import ONE_DAY
+
+_STANDARD_NAMES = {"outflow": "water_volume_transport_in_river_channel"}
+_KEPT_ATTRIBUTES = ("title", "comment", "cascade_version", "method", "input_digest", "currency")
+
+
+def time_series_of(result: xr.Dataset) -> dict[str, xr.Dataset]:
+    """By file name: the series by the case's periods, and those by the day."""
+    if not {"station", "time_bounds"} <= set(result.variables):
+        return {}
+    by_period = _on_axis(result, "time")
+    for name, variable in _on_axis(result, "edge").items():
+        for end, edges in (("start", slice(None, -1)), ("end", slice(1, None))):
+            own = variable[edges]
+            attributes = {"units": own.attrs["units"], "long_name": f"{own.attrs['long_name']}, at the period's {end}"}
+            by_period[f"{name}_at_{end}"] = xr.Variable(own.dims, own.values, attributes)
+    files = {"timeseries.nc": _dataset(result, by_period, result["time_bounds"].values)}
+    if by_day := _on_axis(result, "day"):
+        days = result["day"].values
+        files["timeseries-daily.nc"] = _dataset(result, by_day, np.column_stack([days, days + ONE_DAY]))
+    return files
+
+
+def _on_axis(result: xr.Dataset, axis: str) -> dict[str, xr.Variable]:
+    """With that axis first, and called "time"."""
+    found = {}
+    for name, array in result.data_vars.items():
+        if axis in array.dims and array.dtype.kind in "fiub" and "units" in array.attrs:
+            own = array.variable.transpose(axis, ...)
+            attributes = {key: own.attrs[key] for key in ("units", "long_name")}
+            if methods := own.attrs.get("cell_methods"):
+                attributes["cell_methods"] = "time:" + methods.partition(":")[2]
+            if name in _STANDARD_NAMES:
+                attributes["standard_name"] = _STANDARD_NAMES[str(name)]
+            values = own.values if own.dtype.kind == "f" else own.values.astype(np.int32)
+            found[str(name)] = xr.Variable(("time", *own.dims[1:]), values, attributes)
+    return found
+
+
+def _dataset(result: xr.Dataset, variables: dict[str, xr.Variable], bounds: np.ndarray) -> xr.Dataset:
+    days = (bounds - np.datetime64("1970-01-01")) / ONE_DAY
+    time = {
+        "standard_name": "time",
+        "long_name": "start of the period",
+        "axis": "T",
+        "units": "days since 1970-01-01 00:00:00",
+        "units_metadata": "leap_seconds: none",
+        "calendar": "proleptic_gregorian",
+        "bounds": "time_bounds",
+    }
+    coordinates = {"time": xr.Variable("time", days[:, 0], time)}
+    variables = variables | {"time_bounds": xr.Variable(("time", "bound"), days)}
+    for dim in sorted({str(dim) for own in variables.values() for dim in own.dims} - {"time", "bound"}):
+        values, long_name = result[dim].values, result[dim].attrs.get("long_name", dim)
+        if values.dtype.kind in "OU":
+            variables[f"{dim}_name"] = xr.Variable(dim, values.astype(object), {"long_name": f"name of the {dim}"})
+            values, long_name = np.arange(1, len(values) + 1), f"{long_name}; {dim}_name has the names"
+        values = values if values.dtype.kind == "f" else values.astype(np.int32)
+        coordinates[dim] = xr.Variable(
+            dim, values, {"long_name": long_name, "units": result[dim].attrs.get("units", "1")}
+        )
+    attributes = {key: result.attrs[key] for key in _KEPT_ATTRIBUTES if result.attrs.get(key)}
+    attributes |= {"Conventions": "CF-1.11", "history": "Made by cascade from result.nc"}
+    series = xr.Dataset(variables, coordinates, attributes)
+    series.encoding["unlimited_dims"] = ["time"]  # CF allows that one alone to come before the stations
+    return series
