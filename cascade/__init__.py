@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from cascade.ensemble.study import solve_years
     from cascade.examples import copy_example
     from cascade.newave.importing import import_newave
-    from cascade.outputs.comparison import compare
+    from cascade.outputs.pages.comparison import compare
     from cascade.outputs.writing import open_result, write_result
     from cascade.results import table_of
     from cascade.river.study import optimize_levels, simulate_levels
@@ -42,7 +42,7 @@ __all__ = [
 
 _MODULES = {
     "calibrate": "calibration.study",
-    "compare": "outputs.comparison",
+    "compare": "outputs.pages.comparison",
     "copy_example": "examples",
     "import_newave": "newave.importing",
     "load_case": "studies",

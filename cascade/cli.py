@@ -1,5 +1,7 @@
 """The command line: arguments, progress and exit codes."""
 
+import atexit
+import gc
 import io
 import sys
 from collections.abc import Iterator
@@ -19,7 +21,12 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
 )
 CaseFile = Annotated[Path, typer.Argument(metavar="CASE", help="The case file (TOML).")]
+_WATER, _DATES, _YEARS, _WIND = "River: the water", "Maintenance dates", "River: many years", "Wind"
 Out = Annotated[Path, typer.Option("--out", help="The folder for the result.")]
+
+
+def _option(group: str, text: str, *flags: str, **limits: Any) -> Any:
+    return typer.Option(*flags, help=text, rich_help_panel=group, **limits)
 
 
 @contextmanager
@@ -28,7 +35,6 @@ def _progress() -> Iterator[Progress]:
     import rich.console
     import rich.progress
 
-    # The solver borrows the standard streams while it runs, so the bar is drawn only when we are called.
     console = rich.console.Console(stderr=True)
     columns = (
         rich.progress.TextColumn("{task.description}"),
@@ -41,7 +47,6 @@ def _progress() -> Iterator[Progress]:
         transient=True,
         auto_refresh=False,
         redirect_stdout=False,
-        redirect_stderr=False,
         disable=not console.is_terminal,
     ) as bar:
         task, stages = bar.add_task("Starting"), set()
@@ -78,34 +83,39 @@ def _options(
 def run(
     case_file: CaseFile,
     out: Out = Path("out"),
-    method: Annotated[str | None, typer.Option(help="River: refined or dp-poa. Wind: see the manual.")] = None,
-    grid_points: Annotated[int | None, typer.Option(help="Storages at each edge in the dynamic programming.")] = None,
-    tolerance: Annotated[float | None, typer.Option(help="The relative gain at which the water solver stops.")] = None,
-    start: Annotated[Path | None, typer.Option(help="An earlier result to start the water solver from.")] = None,
-    levels: Annotated[Path | None, typer.Option(help="Simulate these levels instead of optimising.")] = None,
-    schedule: Annotated[Path | None, typer.Option(help="Judge this schedule beside ours.")] = None,
+    method: Annotated[
+        str | None,
+        typer.Option(
+            help="River: refined or dp-poa. Wind tasks: auto, exact, genetic or sequential. "
+            "Wind rounds: search or monte-carlo."
+        ),
+    ] = None,
+    grid_points: Annotated[int | None, _option(_WATER, "Storages at each edge in the dynamic programming.")] = None,
+    tolerance: Annotated[float | None, _option(_WATER, "The relative gain at which the water solver stops.")] = None,
+    start: Annotated[Path | None, _option(_WATER, "An earlier result to start the water solver from.")] = None,
+    levels: Annotated[Path | None, _option(_WATER, "Simulate these levels instead of optimising.")] = None,
+    schedule: Annotated[Path | None, _option(_DATES, "River: judge this schedule beside ours.")] = None,
     schedule_only: Annotated[
-        bool, typer.Option("--schedule-only", help="Take that schedule as the plan, and search for no other.")
+        bool, _option(_DATES, "Take that schedule as the plan, and search for no other.", "--schedule-only")
     ] = False,
-    time_limit: Annotated[float | None, typer.Option(help="Seconds for the search for dates.")] = None,
-    seed: Annotated[int | None, typer.Option(min=0, max=10**6, help="Wind: the seed of the search.")] = None,
-    effort: Annotated[float | None, typer.Option(help="Wind rounds: times the usual length of the search.")] = None,
-    years: Annotated[str | None, typer.Option(help="Solve each of these years, such as 1931:2016.")] = None,
+    time_limit: Annotated[float | None, _option(_DATES, "River, fleet, wind tasks: seconds for the search.")] = None,
+    lp_files: Annotated[Path | None, _option(_DATES, "A folder to write the MILPs to, as LP files.")] = None,
+    years: Annotated[str | None, _option(_YEARS, "Solve each of these years, such as 1931:2016.")] = None,
     scale: Annotated[
-        list[float] | None, typer.Option(help="Solve with the inflow times this. Repeat for several.")
+        list[float] | None, _option(_YEARS, "Solve with the inflow times this. Repeat for several.")
     ] = None,
-    forecast: Annotated[
-        list[Path] | None, typer.Option(help="Solve with this inflow table. Repeat for several.")
-    ] = None,
+    forecast: Annotated[list[Path] | None, _option(_YEARS, "Solve with this inflow table. Repeat for several.")] = None,
     reliability: Annotated[
-        float | None, typer.Option(help="Place jobs in the windows that this share of the years have.")
+        float | None, _option(_YEARS, "Place jobs in the windows that this share of the years have.")
     ] = None,
-    scheduler: Annotated[
-        str | None, typer.Option(help="The address of a Dask scheduler to solve the years on.")
-    ] = None,
-    threads: Annotated[int | None, typer.Option(help="Local cores for the years; all by default.")] = None,
+    scheduler: Annotated[str | None, _option(_YEARS, "The address of a Dask scheduler to solve them on.")] = None,
+    threads: Annotated[int | None, _option(_YEARS, "Local cores for them; all by default.")] = None,
+    seed: Annotated[int | None, _option(_WIND, "The seed of the search.", min=0, max=10**6)] = None,
+    effort: Annotated[float | None, _option(_WIND, "Rounds: times the usual length of the search.")] = None,
 ) -> None:
-    """Solve a case of any kind and write every output. The first run also compiles, which takes a minute or two."""
+    """Solve a case of any kind and write every output. The first run also compiles, which can take a minute."""
+    from cascade.outages.program import writing_programs
+
     case = cascade.load_case(case_file)
     options: dict[str, Any] = {
         "method": method,
@@ -122,7 +132,7 @@ def run(
         flag, word = stray[0].replace("_", "-"), "without" if is_ensemble else "with"
         raise cascade.InputError(f"--{flag} goes only {word} --years, --scale or --forecast")
     _require_folder(out)
-    with _progress() as progress:
+    with _progress() as progress, writing_programs(lp_files):
         if is_ensemble:
             options |= {"scales": scale or None, "forecasts": forecast or None, "client": many.pop("scheduler"), **many}
             result = cascade.solve_years(case, years, checkpoints=out / ".cascade-years", progress=progress, **options)
@@ -262,6 +272,9 @@ def report(folder: Path, out: Annotated[Path | None, typer.Option(help="Another 
 
 
 def main() -> None:
+    # Imports and the compiler make millions of objects that last. Searching them for garbage takes a tenth of a run.
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="replace")  # a console that cannot show a name must not stop the run

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from cascade.errors import InputError
 from cascade.inputs.findings import suggestion
-from cascade.outputs.folder import write_new_files
+from cascade.outputs.files.folder import write_new_files
 
 
 def _bundled(name: str) -> Path:

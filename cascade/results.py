@@ -50,7 +50,10 @@ def dataset_of(variables: Variables, coordinates: Variables, attributes: dict[st
 
 
 def _index_of(name: str, values: np.ndarray[Any, Any]) -> PandasIndex:
-    index = pd.Index(values, object if values.dtype.kind == "U" else values.dtype, copy=False, name=name)
+    if values.dtype.kind == "M":
+        index = pd.DatetimeIndex(values, copy=False, name=name)
+    else:
+        index = pd.Index(values, object if values.dtype.kind == "U" else values.dtype, copy=False, name=name)
     return PandasIndex(index, name, values.dtype, fastpath=True)
 
 
@@ -82,7 +85,7 @@ _UNITS = {"mwh": "MW h", "mw": "MW", "hm3": "1e6 m3", "m3s": "m3 s-1", "m": "m",
 
 def table_of(result: xr.Dataset, name: str) -> pd.DataFrame:
     """One of the result's tables; empty if it has none."""
-    columns = {str(key): own for key, own in result.data_vars.items() if own.dims == (name,) and "column" in own.attrs}
+    columns = {str(key): own for key, own in result.variables.items() if own.dims == (name,) and "column" in own.attrs}
     order = sorted(columns, key=lambda key: columns[key].attrs["column"])  # a file may list them in another order
     return pd.DataFrame({key.removeprefix(f"{name}_"): columns[key].values for key in order})
 

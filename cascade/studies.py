@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 
 # For each kind: the module with its `read_case(raw, findings)`, and the one with its `solve_case(case, ...)`.
 _KINDS = {
-    "river": ("maintenance.case", "maintenance.study"),
+    "river": ("maintenance.case.reading", "maintenance.study"),
     "fleet": ("fleet.case", "fleet.study"),
     "fleet-records": ("fleet.records_case", "fleet.records_study"),
     "wind-tasks": ("wind.tasks_case", "wind.tasks_study"),

@@ -12,6 +12,7 @@ import sys
 
 PARTS = [
     "water",
+    "command",
     "dp",
     "maintenance",
     "dates",

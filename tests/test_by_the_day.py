@@ -11,8 +11,8 @@ from builders import ROOT, plant, random_river, reservoir, river_file, shared, w
 from reference_solver import Reference
 
 import cascade
-from cascade.maintenance.board import board_of
-from cascade.maintenance.water import planned_water
+from cascade.maintenance.judging.water import planned_water
+from cascade.maintenance.problem.board import board_of
 
 FAULTS = ROOT / "tests/schedules"
 OBJECTIVES = ["window", "spill", "energy"]

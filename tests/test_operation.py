@@ -10,10 +10,10 @@ import xarray as xr
 from builders import ROOT, plant, problems_of, real_river, reservoir, river, river_file, shared, words_of, write_case
 
 import cascade
-from cascade.operation import learning
+from cascade.operation.kernels.stochastic_dp import values_before_inflow, values_knowing_inflow
 from cascade.operation.networks import of_periods, with_inflow
 from cascade.operation.pools import pools_of
-from cascade.operation.stochastic_dp import values_before_inflow, values_knowing_inflow
+from cascade.operation.values import learning
 from cascade.outputs.writing import page_of
 from cascade.river.physics.network import network_of
 

@@ -15,7 +15,7 @@ import xarray as xr
 from builders import ROOT, plant, river_file
 
 import cascade
-from cascade.outputs import folder
+from cascade.outputs.files import folder
 from cascade.outputs.writing import redraw
 from cascade.results import dataset_of, time_coordinates
 

@@ -69,15 +69,17 @@ def test_the_newton_step_changes_each_constraint_as_its_slopes_say(tmp_path, see
     def linearized(storage, output):
         at = linearizing.new_linearized(net, rules, storage)
         linearizing.linearize(net, rules, storage, output, 1e-7, at)
+        linearizing.linearize_joints(net, rules, output, 1e-7, at)
         return at
 
-    at, system, joints = linearized(storage, output), new_system(net, rules), joint_rows.new_joint_rows(net, rules)
-    give, force = rng.uniform(0.5, 2, len(rules.kind)), rng.normal(size=len(rules.kind)) * rules.worth
-    matrix.condense(rules, at, 0 * give, give, output, system)
-    joint_rows.prepare(net, rules, at, give, system, joints)
-    assert matrix.assemble_and_factorize(net, rules, at, give, 0.0, system, joints)
-    change = force.copy()
-    newton.solve(net, rules, at, give, change, 0 * output, system, joints)
+    at, system, joints = linearized(storage, output), new_system(net, rules), joint_rows.new_joint_rows(net)
+    stiffness, force = rng.uniform(0.5, 2, len(rules.kind)), rng.normal(size=len(rules.kind)) * rules.weight
+    matrix.condense(rules, at, 0 * stiffness, stiffness, output, system)
+    if joints is not None:
+        joint_rows.prepare(net, rules, at, stiffness, system, joints)
+    assert matrix.assemble_and_factorize(net, rules, at, stiffness, 0.0, system, joints)
+    system.force[:], change = force, system.change
+    newton.solve(net, rules, at, stiffness, 0 * output, system, joints)
 
     def differences(storage_step, output_step):
         more, less = (linearized(storage + h * storage_step, output + h * output_step).value for h in (1e-6, -1e-6))
@@ -86,7 +88,7 @@ def test_the_newton_step_changes_each_constraint_as_its_slopes_say(tmp_path, see
     assert change == pytest.approx(differences(system.storage_step, system.output_step), rel=2e-3, abs=1e-4)
     # The step solves the system: along any other direction, the forces and the constraints' answers balance.
     along = (net.max_storage_hm3 - net.min_storage_hm3) * rng.normal(size=storage.shape), rng.normal(size=output.shape)
-    left = (force - give * rules.worth * change) * differences(*along)
+    left = (force - stiffness * rules.weight * change) * differences(*along)
     end_value = net.stations["end_value_per_hm3"][net.reservoirs] @ along[0][-1]
     assert left.sum() + end_value == pytest.approx((system.output_step * along[1]).sum(), abs=1e-4 * np.abs(left).sum())
 

@@ -14,7 +14,7 @@ from test_outputs import NEW, OLD, contents
 
 import cascade
 from cascade.outages import placement
-from cascade.outputs import folder
+from cascade.outputs.files import folder
 
 # A market split problem: small, and far beyond any solver.
 ENDLESS = """

@@ -13,7 +13,7 @@ from compliance_checker.runner import CheckSuite, ComplianceChecker
 
 import cascade
 from cascade.netcdf import netcdf_bytes
-from cascade.outputs.time_series import time_series_of
+from cascade.outputs.files.time_series import time_series_of
 
 
 def written(result, folder):

@@ -9,8 +9,8 @@ from typing import Any, Self
 from cascade.desk.plans import Event, Setting
 from cascade.inputs.case_writing import toml_text, with_own_tables
 from cascade.inputs.findings import Findings
-from cascade.maintenance.case import MaintainedRiver
-from cascade.outputs.folder import publish, write_new_files
+from cascade.maintenance.case.reading import MaintainedRiver
+from cascade.outputs.files.folder import publish, write_new_files
 from cascade.river.case.reading import read_stations
 from cascade.studies import load_case
 

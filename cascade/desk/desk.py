@@ -22,10 +22,10 @@ from cascade.desk.plans import Dates, Edit, Plan, Setting
 from cascade.digest import digest_of
 from cascade.errors import InputError
 from cascade.inputs.findings import Findings
-from cascade.maintenance.bookings import read_schedule
-from cascade.maintenance.case import MaintainedRiver
+from cascade.maintenance.case.bookings import read_schedule
+from cascade.maintenance.case.reading import MaintainedRiver
 from cascade.operation.operator import operator_of
-from cascade.outputs.knowledge_text import FORESIGHT
+from cascade.outputs.words.knowledge_text import FORESIGHT
 from cascade.progress import Progress
 from cascade.version import __version__
 

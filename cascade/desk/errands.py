@@ -18,12 +18,12 @@ from cascade.desk.judging import bookings_of, dates_of
 from cascade.desk.plans import Dates, Plan, Setting
 from cascade.ensemble.operated_study import operated_dates
 from cascade.errors import InputError, NoPlanError, OutputError, TimeLimitError
-from cascade.maintenance.board import board_of
-from cascade.maintenance.case import MaintainedRiver
-from cascade.maintenance.dating import choose_dates
-from cascade.maintenance.jobs import UnitJob
-from cascade.maintenance.water import planned_water
-from cascade.maintenance.water_fits import fitted_to
+from cascade.maintenance.case.jobs import UnitJob
+from cascade.maintenance.case.reading import MaintainedRiver
+from cascade.maintenance.choosing.dating import choose_dates
+from cascade.maintenance.choosing.water_fits import fitted_to
+from cascade.maintenance.judging.water import planned_water
+from cascade.maintenance.problem.board import board_of
 from cascade.outputs.writing import write_result
 from cascade.progress import Progress
 from cascade.studies import load_case, solve

@@ -10,15 +10,16 @@ import numpy as np
 from cascade.arrays import Ints
 from cascade.desk.plans import Dates, Plan
 from cascade.ensemble.operated_study import operated_judge
-from cascade.maintenance.board import Board, board_of
-from cascade.maintenance.bookings import Booking
-from cascade.maintenance.case import MaintainedRiver
-from cascade.maintenance.downtime import Downtime
-from cascade.maintenance.evaluation import Judgement, judged
-from cascade.maintenance.own_schedule import OwnSchedule, own_schedule
-from cascade.maintenance.water import Water, planned_water
-from cascade.maintenance.water_fits import unmet_needs
-from cascade.maintenance.windows import Windows, planned_windows
+from cascade.first_run import compile_on_two_cores
+from cascade.maintenance.case.bookings import Booking
+from cascade.maintenance.case.reading import MaintainedRiver
+from cascade.maintenance.choosing.water_fits import unmet_needs
+from cascade.maintenance.judging.downtime import Downtime
+from cascade.maintenance.judging.evaluation import Judgement, judged
+from cascade.maintenance.judging.water import Water, planned_water
+from cascade.maintenance.judging.windows import Windows, planned_windows
+from cascade.maintenance.problem.board import Board, board_of
+from cascade.maintenance.problem.own_schedule import OwnSchedule, own_schedule
 from cascade.operation.operator import Operator
 from cascade.outages.problem import SKIPPED
 from cascade.outputs.page import energy_text, money_text, with_currency
@@ -84,6 +85,7 @@ class Judge:
         """A policy is learned from other years, and so serves every setting."""
         if operator:
             return cls(case, *operated_judge(case, case.solver, Operator(case, operator.follows)))
+        compile_on_two_cores(case)
         water = planned_water(case, case.solver)
         return cls(case, water, partial(judged, water))
 

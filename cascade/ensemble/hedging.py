@@ -10,13 +10,13 @@ import numpy as np
 from cascade.arrays import Flags, Floats, Ints
 from cascade.errors import InputError
 from cascade.inputs.calendars import Calendar
-from cascade.maintenance.aims import energy_aims, spill_aim, window_aim
-from cascade.maintenance.board import Board, WaterFit, board_of
-from cascade.maintenance.case import MaintainedRiver
-from cascade.maintenance.dating import Dates, dates_by, without_proof
-from cascade.maintenance.water import Water
-from cascade.maintenance.water_fits import fit_of, fit_of_years
-from cascade.maintenance.windows import Windows, planned_windows
+from cascade.maintenance.case.reading import MaintainedRiver
+from cascade.maintenance.choosing.dating import Dates, dates_by, without_proof
+from cascade.maintenance.choosing.water_fits import fit_of, fit_of_years
+from cascade.maintenance.judging.water import Water
+from cascade.maintenance.judging.windows import Windows, planned_windows
+from cascade.maintenance.problem.aims import energy_aims, spill_aim, window_aim
+from cascade.maintenance.problem.board import Board, WaterFit, board_of
 from cascade.outages.problem import Aim, LoadCost
 from cascade.progress import Progress
 

@@ -9,13 +9,13 @@ import xarray as xr
 from cascade.arrays import Floats
 from cascade.ensemble.gathering import matching_periods
 from cascade.ensemble.work import Outcome
-from cascade.maintenance.operated import period_network
-from cascade.maintenance.water import Water
+from cascade.maintenance.judging.operated import period_network
+from cascade.maintenance.judging.water import Water
 from cascade.operation.chart import Chart
-from cascade.operation.drawing import drawn_chart_variables
 from cascade.operation.operator import Operator, years_text
 from cascade.operation.reliability import reliability_rows
-from cascade.operation.storing import policy_variables
+from cascade.operation.values.drawing import drawn_chart_variables
+from cascade.operation.values.storing import policy_variables
 from cascade.results import add_notices, table_variables
 from cascade.river.case import RiverCase
 from cascade.river.physics.operation import joint_shortfall_mw, operation_of, shortfall_mw

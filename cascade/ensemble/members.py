@@ -12,7 +12,7 @@ from cascade.inputs.findings import Findings, listing
 from cascade.inputs.layouts import Wanted, read_series
 from cascade.inputs.periods import parse_years
 from cascade.inputs.series import Series
-from cascade.maintenance.case import MaintainedRiver
+from cascade.maintenance.case.reading import MaintainedRiver
 from cascade.operation.case import Lesson
 from cascade.operation.policy import Policy
 from cascade.operation.seasons import season_places

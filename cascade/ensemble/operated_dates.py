@@ -17,11 +17,11 @@ from cascade.ensemble.gathering import matching_periods
 from cascade.ensemble.hedging import Hedge
 from cascade.ensemble.operated_work import Pricing, Weighing
 from cascade.ensemble.work import Outcome, Request, in_member
-from cascade.maintenance.case import MaintainedRiver
-from cascade.maintenance.dating import Dates, dates_by
-from cascade.maintenance.downtime import Downtime
-from cascade.maintenance.operated import period_network
-from cascade.maintenance.water import River
+from cascade.maintenance.case.reading import MaintainedRiver
+from cascade.maintenance.choosing.dating import Dates, dates_by
+from cascade.maintenance.judging.downtime import Downtime
+from cascade.maintenance.judging.operated import period_network
+from cascade.maintenance.judging.water import River
 from cascade.operation.operator import OperatingRule, Operator
 from cascade.operation.policy import Outlook
 from cascade.outages.problem import SKIPPED, Aim, LoadCost

@@ -19,15 +19,15 @@ from cascade.ensemble.running import asking
 from cascade.ensemble.solving import Ensemble
 from cascade.ensemble.work import Outcome
 from cascade.errors import InputError, NoPlanError
-from cascade.maintenance.case import MaintainedRiver
-from cascade.maintenance.dataset import PlannedYear
-from cascade.maintenance.dating import Dates, without_proof
-from cascade.maintenance.downtime import Downtime
-from cascade.maintenance.evaluation import Judgement
-from cascade.maintenance.operated import period_network
-from cascade.maintenance.own_schedule import OwnSchedule
+from cascade.maintenance.case.reading import MaintainedRiver
+from cascade.maintenance.choosing.dating import Dates, without_proof
+from cascade.maintenance.judging.downtime import Downtime
+from cascade.maintenance.judging.evaluation import Judgement
+from cascade.maintenance.judging.operated import period_network
+from cascade.maintenance.judging.water import River, Water
+from cascade.maintenance.problem.own_schedule import OwnSchedule
+from cascade.maintenance.results.dataset import PlannedYear
 from cascade.maintenance.study import given_schedule_dataset, schedule_to_judge, scheduled_dataset
-from cascade.maintenance.water import River, Water
 from cascade.operation.chart import Chart
 from cascade.operation.operator import Operator, operator_of
 from cascade.progress import Progress, silent

@@ -7,9 +7,9 @@ import numpy as np
 from cascade.arrays import Ints
 from cascade.ensemble.work import Outcome, Request, Trial, outcome_of
 from cascade.errors import NoPlanError
-from cascade.maintenance.downtime import Downtime
-from cascade.maintenance.operated import operated_by_day, outage_costs, period_network, water_at
-from cascade.maintenance.water import River, Water
+from cascade.maintenance.judging.downtime import Downtime
+from cascade.maintenance.judging.operated import operated_by_day, outage_costs, period_network, water_at
+from cascade.maintenance.judging.water import River, Water
 from cascade.operation.networks import PRESENT_WEIGHT
 from cascade.operation.operator import OperatingRule
 from cascade.operation.policy import Outlook

@@ -17,13 +17,13 @@ from cascade.ensemble.operated_work import OperatedRun, OperatedTrial
 from cascade.ensemble.work import Outcome, Request, Trial, in_member
 from cascade.errors import InputError, NoPlanError
 from cascade.inputs.findings import listing
-from cascade.maintenance.case import MaintainedRiver
-from cascade.maintenance.dataset import PlannedYear, add_schedule, own_schedule_variables
-from cascade.maintenance.dating import Dates, with_buffers, without_proof
-from cascade.maintenance.downtime import Downtime
-from cascade.maintenance.operated import period_network
-from cascade.maintenance.own_schedule import OwnSchedule
-from cascade.maintenance.water import River
+from cascade.maintenance.case.reading import MaintainedRiver
+from cascade.maintenance.choosing.dating import Dates, with_buffers, without_proof
+from cascade.maintenance.judging.downtime import Downtime
+from cascade.maintenance.judging.operated import period_network
+from cascade.maintenance.judging.water import River
+from cascade.maintenance.problem.own_schedule import OwnSchedule
+from cascade.maintenance.results.dataset import PlannedYear, add_schedule, own_schedule_variables
 from cascade.operation.operator import OperatingRule, Operator
 from cascade.progress import Progress
 from cascade.results import add_notices, result_attributes, table_variables

@@ -12,9 +12,9 @@ from cascade.ensemble.members import members_of
 from cascade.ensemble.running import asking
 from cascade.ensemble.solving import Ensemble
 from cascade.errors import InputError
-from cascade.maintenance.board import board_of
-from cascade.maintenance.case import MaintainedRiver
-from cascade.maintenance.own_schedule import read_own_schedule
+from cascade.maintenance.case.reading import MaintainedRiver
+from cascade.maintenance.problem.board import board_of
+from cascade.maintenance.problem.own_schedule import read_own_schedule
 from cascade.operation.operator import operator_of
 from cascade.progress import Progress, silent
 from cascade.river.case.river_case import require_river

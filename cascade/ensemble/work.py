@@ -8,10 +8,10 @@ import numpy as np
 from cascade.arrays import Floats
 from cascade.digest import digest_of
 from cascade.errors import NoPlanError
-from cascade.maintenance.case import MaintainedRiver
-from cascade.maintenance.downtime import Downtime
-from cascade.maintenance.evaluation import Judgement, judged
-from cascade.maintenance.water import DayPlan, River, Water, planned_water
+from cascade.maintenance.case.reading import MaintainedRiver
+from cascade.maintenance.judging.downtime import Downtime
+from cascade.maintenance.judging.evaluation import Judgement, judged
+from cascade.maintenance.judging.water import DayPlan, River, Water, planned_water
 from cascade.river.case.schema import SolverOptions
 from cascade.river.physics.score import score_of
 from cascade.river.solvers.water_plan import WaterPlan

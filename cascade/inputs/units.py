@@ -7,6 +7,9 @@ from typing import NamedTuple
 
 from cascade.errors import InputError
 
+HM3_PER_M3S_HOUR, HM3_PER_M3S_DAY = 0.0036, 0.0864
+MM_KM2_PER_M3S_DAY = 86.4  # the depth on 1 km² that 1 m³/s gives in a day
+
 _FOOT_M = 0.3048
 _ACRE_FOOT_HM3 = 43560 * _FOOT_M**3 / 1e6
 

@@ -6,16 +6,16 @@ from cascade.arrays import Floats, Ints
 from cascade.errors import InputError, NoPlanError
 from cascade.inputs.findings import Findings
 from cascade.inputs.periods import Horizon
-from cascade.maintenance.aims import window_aim
-from cascade.maintenance.board import Board, WaterFit
-from cascade.maintenance.cycles import choose_a_years
-from cascade.maintenance.dataset import PlannedYear
-from cascade.maintenance.dating import Dates, choose_dates, dates_by, with_buffers, without_proof
-from cascade.maintenance.evaluation import Judgement, judged
-from cascade.maintenance.jobs import UnitJob
-from cascade.maintenance.water import Water, planned_water
-from cascade.maintenance.water_fits import days_with_needs, fitted_to
-from cascade.maintenance.windows import planned_windows
+from cascade.maintenance.case.jobs import UnitJob
+from cascade.maintenance.choosing.cycles import choose_a_years
+from cascade.maintenance.choosing.dating import Dates, choose_dates, dates_by, with_buffers, without_proof
+from cascade.maintenance.choosing.water_fits import days_with_needs, fitted_to
+from cascade.maintenance.judging.evaluation import Judgement, judged
+from cascade.maintenance.judging.water import Water, planned_water
+from cascade.maintenance.judging.windows import planned_windows
+from cascade.maintenance.problem.aims import window_aim
+from cascade.maintenance.problem.board import Board, WaterFit
+from cascade.maintenance.results.dataset import PlannedYear
 from cascade.outages.problem import SKIPPED
 from cascade.progress import Progress, silent
 from cascade.results import Variables, table_variables

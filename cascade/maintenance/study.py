@@ -6,28 +6,29 @@ from typing import Any
 import xarray as xr
 
 from cascade.errors import InputError
-from cascade.maintenance.board import board_of
-from cascade.maintenance.case import MaintainedRiver
+from cascade.first_run import compile_on_two_cores
+from cascade.maintenance.case.reading import MaintainedRiver
+from cascade.maintenance.choosing.dating import choose_dates, given_dates
+from cascade.maintenance.choosing.water_fits import fitted_to, unmet_needs
 from cascade.maintenance.cycle_study import plan_cycle
-from cascade.maintenance.dataset import (
-    PlannedYear,
-    add_schedule,
-    daily_variables,
-    own_schedule_variables,
-    spill_variables,
-)
-from cascade.maintenance.dating import choose_dates, given_dates
-from cascade.maintenance.evaluation import Judgement, judged
-from cascade.maintenance.own_schedule import OwnSchedule, read_own_schedule
-from cascade.maintenance.prices import (
+from cascade.maintenance.judging.evaluation import Judgement, judged
+from cascade.maintenance.judging.prices import (
     almost_free_variable,
     is_quick_to_price,
     price_outages,
     price_variables,
     units_to_price,
 )
-from cascade.maintenance.water import Water, given_water, planned_water
-from cascade.maintenance.water_fits import fitted_to, unmet_needs
+from cascade.maintenance.judging.water import Water, given_water, planned_water
+from cascade.maintenance.problem.board import board_of
+from cascade.maintenance.problem.own_schedule import OwnSchedule, read_own_schedule
+from cascade.maintenance.results.dataset import (
+    PlannedYear,
+    add_schedule,
+    daily_variables,
+    own_schedule_variables,
+    spill_variables,
+)
 from cascade.progress import Progress
 from cascade.results import Variables, add_notices, table_variables
 from cascade.river.physics.score import Score
@@ -55,6 +56,8 @@ def solve_case(
     own = schedule_to_judge(case, schedule, alone=schedule_only)
     notices = list(own.notices) if own else []
     if levels is None:
+        if options.method == "refined":
+            compile_on_two_cores(case)
         water, method = planned_water(case, options, start, progress), options.method
     else:
         water, method = given_water(case, levels, notices), "given levels"

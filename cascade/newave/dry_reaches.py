@@ -3,6 +3,7 @@
 import numpy as np
 from numpy.polynomial.polynomial import polyval
 
+from cascade.inputs.units import MM_KM2_PER_M3S_DAY
 from cascade.newave.deck import Deck
 from cascade.newave.plant import Plant
 
@@ -13,7 +14,7 @@ def evaporated_m3s(plant: Plant, month: int) -> float:
     """Of the full lake."""
     level_m = plant.level_at(plant.most_hm3) if plant.is_reservoir else plant.mean_level_m(month)
     area_km2 = max(float(polyval(level_m, plant.area_polynomial)), 0)
-    return plant.evaporation_mm[month % 12] / _DAYS[month % 12] / 86.4 * area_km2
+    return plant.evaporation_mm[month % 12] / _DAYS[month % 12] / MM_KM2_PER_M3S_DAY * area_km2
 
 
 def may_run_dry(deck: Deck, plants: list[Plant]) -> set[int]:

@@ -16,8 +16,8 @@ from cascade.newave.dry_reaches import may_run_dry
 from cascade.newave.omissions import Omissions
 from cascade.newave.plant import Plant
 from cascade.newave.stations import limit_keys, station_keys
-from cascade.outputs.folder import write_new_files
-from cascade.outputs.tables import csv_bytes
+from cascade.outputs.files.folder import write_new_files
+from cascade.outputs.files.tables import csv_bytes
 from cascade.studies import load_case
 from cascade.version import CASE_FORMAT
 

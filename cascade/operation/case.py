@@ -21,7 +21,7 @@ from cascade.operation.chart import Chart
 from cascade.operation.chart_table import read_chart
 from cascade.operation.policy import Policy
 from cascade.operation.seasons import season_count, whole_years, without_dates
-from cascade.operation.storing import stored_policy
+from cascade.operation.values.storing import stored_policy
 from cascade.results import table_of
 from cascade.river.case import RiverCase
 from cascade.river.case.forcing import forcing_of

@@ -7,7 +7,8 @@ import numpy as np
 
 from cascade.arrays import Floats, Ints, Times
 from cascade.inputs.periods import Horizon
-from cascade.operation.following import LEVEL, OUTFLOW, OUTPUT, Orders, follow_chart
+from cascade.inputs.units import HM3_PER_M3S_HOUR
+from cascade.operation.kernels.following import LEVEL, OUTFLOW, OUTPUT, Orders, follow_chart
 from cascade.operation.networks import in_time_for_levels, with_weights
 from cascade.operation.pools import CARRIED_OUT_SHARE, dead_and_live_hm3, pools_of, search_steps
 from cascade.river.case import RiverCase
@@ -83,7 +84,7 @@ class Chart:
         limits_only = with_weights(net._replace(shortfall_weight=SHORTFALL_WEIGHT), SHORTFALL_WEIGHT)
         limits_only.cells["value_per_mw"] = 0
         # Far below the price of any limit, and dearer up the river, so that the nearest reservoir helps first.
-        cost_per_hm3 = 1e-3 * net.stations["river_mw_per_m3s"][net.reservoirs] / 0.0036
+        cost_per_hm3 = 1e-3 * net.stations["river_mw_per_m3s"][net.reservoirs] / HM3_PER_M3S_HOUR
         return follow_chart(
             net,
             limits_only,

@@ -5,6 +5,7 @@ import hashlib
 import numpy as np
 
 from cascade.arrays import Floats, Ints
+from cascade.inputs.units import HM3_PER_M3S_HOUR
 from cascade.operation.seasons import seasonal_prices, usual_year
 from cascade.river.case import RiverCase
 from cascade.river.physics.network import OUTFLOW_WEIGHT, Network, network_of, reserve_weight
@@ -35,7 +36,7 @@ def with_weights(net: Network, shortfall_weight: float, outflow_weight: float = 
     """A lower price that the case sets for a shortfall stays."""
     cells = net.cells.view(np.uint8).copy().view(net.cells.dtype)  # NumPy copies records field by field, and slowly
     joints, weight = net.joints.copy(), min(net.shortfall_weight, shortfall_weight)
-    hours = net.hm3_per_m3s[:, None] / 0.0036
+    hours = net.hm3_per_m3s[:, None] / HM3_PER_M3S_HOUR
     cells["cost_per_mw_short"] = hours * weight
     cells["cost_per_mw_reserve"] = hours * reserve_weight(weight, cells["value_per_mw"] / hours)
     cells["cost_per_m3s_outside"] *= outflow_weight / OUTFLOW_WEIGHT

@@ -6,13 +6,13 @@ from functools import cached_property
 import numpy as np
 
 from cascade.inputs.periods import Horizon, month_and_day
-from cascade.operation.anticipating import Anticipation
 from cascade.operation.case import Lesson, Operating
 from cascade.operation.chart import Chart, Zone
-from cascade.operation.learning import learn_policy
 from cascade.operation.policy import Outlook, Policy
 from cascade.operation.pools import dead_and_live_hm3
 from cascade.operation.seasons import PLAIN_YEAR, whole_years
+from cascade.operation.values.anticipating import Anticipation
+from cascade.operation.values.learning import learn_policy
 from cascade.progress import Progress, silent
 from cascade.river.case import RiverCase
 from cascade.river.physics.network import Network

@@ -6,7 +6,7 @@ import numpy as np
 
 from cascade.arrays import Floats
 from cascade.inputs.periods import Horizon
-from cascade.operation.looking_ahead import decide_samples, follow_values
+from cascade.operation.kernels.looking_ahead import decide_samples, follow_values
 from cascade.operation.networks import PRESENT_WEIGHT, in_time_for_levels, with_weights
 from cascade.operation.pools import CARRIED_OUT_SHARE, pools_of, search_steps
 from cascade.operation.seasons import season_places

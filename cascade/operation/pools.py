@@ -7,8 +7,8 @@ release in a drought. Under a joint minimum output, the energy that the whole ri
 import numpy as np
 
 from cascade.arrays import Floats, Ints
-from cascade.operation.deciding import OUT_OF_THE_RIVER, Pools
-from cascade.operation.looking_ahead import Steps
+from cascade.operation.kernels.deciding import OUT_OF_THE_RIVER, Pools
+from cascade.operation.kernels.looking_ahead import Steps
 from cascade.river.case import RiverCase
 from cascade.river.physics.network import Network, network_of
 

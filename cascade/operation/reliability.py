@@ -7,6 +7,7 @@ import numpy as np
 
 from cascade.arrays import Floats
 from cascade.inputs.periods import runs
+from cascade.inputs.units import HM3_PER_M3S_HOUR
 from cascade.river.case import RiverCase
 
 WHOLE_RIVER = "whole river"
@@ -37,7 +38,7 @@ def reliability_rows(case: RiverCase, found: Mapping[str, Floats]) -> list[dict[
     hours, guaranteed = case.horizon.hours, case.bounds.min_output_mw.max(axis=1) > 0
     power_mw, short_mw = found["power"], found["shortfall"]
     plants = np.flatnonzero([station.unit_count for station in case.stations])
-    spill_hm3 = (found["spill"] * hours * 0.0036).sum(axis=2).mean(axis=0)
+    spill_hm3 = (found["spill"] * hours * HM3_PER_M3S_HOUR).sum(axis=2).mean(axis=0)
     rows = [
         _row(case.names[number], guaranteed[number], power_mw[:, number], short_mw[:, number], hours)
         | {"spill_hm3": spill_hm3[number]}

@@ -13,7 +13,16 @@ import numpy as np
 from cascade.arrays import Flags, Floats, Ints
 from cascade.jit import inlined, kernel, loop
 from cascade.outages.annealing import add_loads
-from cascade.outages.books import ACCOUNT, PLACE, TRAVEL_SLOTS, Books, books_of, by_job, orders_of, trips_of
+from cascade.outages.packing import (
+    ACCOUNT,
+    PLACE,
+    TRAVEL_SLOTS,
+    PackedProblem,
+    by_job,
+    orders_of,
+    packed_problem,
+    trips_of,
+)
 from cascade.outages.problem import SKIPPED, AtOnce, Problem, StartBudget, Travel
 
 _AMOUNT, _AT_START = 2, 3  # columns of a use
@@ -75,7 +84,14 @@ def _take(means: Means, taken: Taken, job: int, start: int, end: int) -> None:
 
 @loop
 def _play_once(
-    books: Books, means: Means, taken: Taken, schedule: Ints, waiting: Ints, extra: Ints, starts: Ints, ends: Ints
+    packed: PackedProblem,
+    means: Means,
+    taken: Taken,
+    schedule: Ints,
+    waiting: Ints,
+    extra: Ints,
+    starts: Ints,
+    ends: Ints,
 ) -> None:
     """`waiting` has the placed jobs by planned start. Until a job overruns the plan holds, whatever rules it breaks."""
     slots, first_overrun, first = means.may_start.shape[1], means.may_start.shape[1], 0
@@ -88,23 +104,23 @@ def _play_once(
                 break
             is_sure = slot < first_overrun or means.has_begun[job] or slot == slots - 1
             if ends[job] == 0 and (is_sure or _is_ready(means, taken, ends, job, slot)):
-                starts[job], ends[job] = slot, min(books.end[job, slot] + extra[job], slots)
+                starts[job], ends[job] = slot, min(packed.end[job, slot] + extra[job], slots)
                 _take(means, taken, job, slot, ends[job])
                 if extra[job] > 0:
-                    first_overrun = min(first_overrun, books.end[job, slot])
+                    first_overrun = min(first_overrun, packed.end[job, slot])
 
 
 @kernel
-def play(books: Books, means: Means, schedule: Ints, waiting: Ints, extra: Ints) -> tuple[Ints, Ints, Floats]:
+def play(packed: PackedProblem, means: Means, schedule: Ints, waiting: Ints, extra: Ints) -> tuple[Ints, Ints, Floats]:
     """Starts and ends on (draw, job), both 0 for a skipped job, and each draw's cost of the loads."""
     starts, ends, costs = np.zeros(extra.shape, np.int64), np.zeros(extra.shape, np.int64), np.zeros(len(extra))
     places = (means.place_count, means.may_start.shape[1])
     for draw in range(len(extra)):
         taken = Taken(np.zeros(means.capacity.shape, np.int64), np.zeros(places, np.int64), np.zeros(places, np.int64))
-        _play_once(books, means, taken, schedule, waiting, extra[draw], starts[draw], ends[draw])
-        level = np.zeros(len(books.knots))
+        _play_once(packed, means, taken, schedule, waiting, extra[draw], starts[draw], ends[draw])
+        load = np.zeros(len(packed.knots))
         for job in waiting:
-            costs[draw] += add_loads(books, level, job, starts[draw, job], ends[draw, job], 1.0)
+            costs[draw] += add_loads(packed, load, job, starts[draw, job], ends[draw, job], 1.0)
     return starts, ends, costs
 
 
@@ -141,8 +157,8 @@ class Stage:
     is_late: Flags  # on (job, slot): where a job was not to run
 
     @cached_property
-    def _books(self) -> Books:
-        return books_of(replace(self.problem, rules=()), [1.0], 0.0)
+    def _books(self) -> PackedProblem:
+        return packed_problem(replace(self.problem, rules=()), [1.0], 0.0)
 
     @cached_property
     def _means(self) -> Means:

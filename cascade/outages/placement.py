@@ -20,9 +20,9 @@ from cascade.outages.program import programs_are_written
 from cascade.outages.search import Search, can_search, search
 from cascade.progress import Progress, silent
 
+_SMALL_STARTS, _SMALL_JOBS = 1500, 12  # up to which the solver is quick without a long search beside it
 # A tie-break is proved only where that is quick. Sizes and nodes bound it, not seconds, so that runs repeat.
-_SMALL_STARTS = 1500
-_SMALL_JOBS = 12
+_TIE_BREAK_SLOTS = 200
 _FEW_PARTS = 12
 _TIE_BREAK_NODES = 50
 
@@ -77,10 +77,9 @@ class _Part:
         self.schedule: Ints | None = None
         if self.searchable:
             self._offer(search(problem))
+        prove_ties = prove_ties and self.small and problem.slots <= _TIE_BREAK_SLOTS
         for number, aim in enumerate(problem.aims):
-            if not self._is_settled(number) and (
-                (self.small and prove_ties) or not aim.tie_break or self.schedule is None
-            ):
+            if not self._is_settled(number) and (prove_ties or not aim.tie_break or self.schedule is None):
                 self._solve(number)
             elif programs_are_written() and not aim.tie_break:
                 model = self._model_for(number)

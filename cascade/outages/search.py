@@ -6,7 +6,7 @@ import numpy as np
 
 from cascade.arrays import Ints
 from cascade.outages import annealing
-from cascade.outages.books import books_of
+from cascade.outages.packing import packed_problem
 from cascade.outages.problem import SKIPPED, Aim, OwnRule, Problem
 
 
@@ -38,7 +38,7 @@ class Search:
             self.weights[number] = self.hard_weight / problem.aims[number].resolution
             skipping = [costs[SKIPPED] for costs in problem.aims[number].start_costs.values()]
             self.hard_weight = 3 * self.weights[number] * max([self.ranges[number], *skipping])
-        self.books = books_of(problem, self.weights, self.hard_weight)
+        self.packed = packed_problem(problem, self.weights, self.hard_weight)
         self.moves = int(min(100 * len(problem.jobs), 5e6 / problem.slots)) + 10
         self.stop = np.zeros(1, np.int64)  # another thread may set it
 
@@ -59,7 +59,7 @@ class Search:
         return self._annealed(schedule, self.hard_weight, self.hard_weight / 30, moves if tied else 0)
 
     def _annealed(self, starts: Ints, first_heat: float, last_heat: float, moves: int) -> Ints:
-        found = annealing.anneal(self.books, starts.astype(np.int64), first_heat, last_heat, moves, self.stop)
+        found = annealing.anneal(self.packed, starts.astype(np.int64), first_heat, last_heat, moves, self.stop)
         return np.where(found == self.problem.slots, SKIPPED, found)
 
     def for_seconds(self, schedule: Ints, aim: int, seconds: float) -> Ints:

@@ -5,6 +5,7 @@ import pandas as pd
 import xarray as xr
 
 from cascade.inputs.periods import ONE_DAY
+from cascade.inputs.units import HM3_PER_M3S_DAY
 
 _PLAN_COLUMNS = {
     "inflow": "inflow_m3s",
@@ -93,7 +94,7 @@ def station_totals(result: xr.Dataset) -> pd.DataFrame:
             "station": result["station"].values,
             "energy_gwh": result["energy"].sum("time").values / 1e3,
             **({"revenue": result["revenue"].sum("time").values} if "revenue" in result else {}),
-            "spill_hm3": result["spill"].values @ days * 0.0864,
+            "spill_hm3": result["spill"].values @ days * HM3_PER_M3S_DAY,
             "shortfall_gwh": result["shortfall"].values @ days * 0.024,
             "window_days": ((result["repairable_units"].values > 0) @ days).astype(int),
             "window_unit_days": (result["repairable_units"].values @ days).astype(int),
@@ -106,7 +107,7 @@ def water_account(result: xr.Dataset) -> pd.DataFrame:
     days, storage_hm3 = np.diff(result["edge"].values) / ONE_DAY, result["storage"].values
 
     def volume(name: str) -> np.ndarray:
-        return result[name].values @ days * 0.0864 if name in result else np.zeros(len(storage_hm3))
+        return result[name].values @ days * HM3_PER_M3S_DAY if name in result else np.zeros(len(storage_hm3))
 
     account = pd.DataFrame(
         {

@@ -17,12 +17,12 @@ from cascade.errors import InputError
 from cascade.inputs import sizes
 from cascade.inputs.text import read_bytes
 from cascade.netcdf import netcdf_bytes, open_netcdf
-from cascade.outputs import tables
 from cascade.outputs.explorer import charts_of
-from cascade.outputs.folder import held, publish, recover
+from cascade.outputs.files import tables
+from cascade.outputs.files.folder import held, publish, recover
+from cascade.outputs.files.time_series import time_series_of
 from cascade.outputs.page import CURRENCY, Page, with_currency
-from cascade.outputs.style import render
-from cascade.outputs.time_series import time_series_of
+from cascade.outputs.plots.style import render
 from cascade.results import table_of
 from cascade.version import RESULT_FORMAT
 
@@ -75,7 +75,7 @@ def redraw(folder: Path, out: Path) -> str:
 def page_of(result: xr.Dataset) -> Page:
     if result.attrs.get("kind") not in _PAGES:
         raise InputError("expected a result of cascade")
-    page: Page = import_module(f"cascade.outputs.{_PAGES[result.attrs['kind']]}").page_of(result)
+    page: Page = import_module(f"cascade.outputs.pages.{_PAGES[result.attrs['kind']]}").page_of(result)
     currency, texts = result.attrs.get("currency", ""), (page.answer, page.shortfalls, page.assumptions)
     if not currency and any(CURRENCY in line for line in page.answer):
         page.assumptions.append(

@@ -12,11 +12,11 @@ from typing import NamedTuple
 import numpy as np
 
 from cascade.arrays import Floats, Ints
-from cascade.jit import kernel, loop
+from cascade.jit import kernel, loop, unsigned
 from cascade.wind.routes import FREE, UNPLACED, Bookings, Routes, book
 
 _MOST_TAKEN = 14
-_LURE_DAYS = 12
+_FAVOURED_DAYS = 12
 
 
 class Work(NamedTuple):
@@ -29,9 +29,9 @@ class Work(NamedTuple):
 
 @loop
 def _price_days(
-    routes: Routes, bookings: Bookings, unit: int, kind: int, low: int, high: int, fare: float, work: Work
+    routes: Routes, bookings: Bookings, unit: int, kind: int, low: int, high: int, travel_share: float, work: Work
 ) -> None:
-    """For starts from `low` up to `high`. Travel counts `fare` times, since units still to come may share the trip."""
+    """For starts from `low` up to `high`. Only a share of travel counts: units to come may share the trip."""
     days, length, site = len(routes.weight), routes.length[unit, kind], routes.site[unit]
     cost, team_of = work.cost[kind], work.team[kind]
     for day in range(low, high):
@@ -46,14 +46,16 @@ def _price_days(
                 before, day = calendar[day], day + 1
                 continue
             first = max(day, low)
-            while day < days and calendar[np.uint64(day)] == FREE:
+            while day < days and calendar[unsigned(day)] == FREE:
                 day += 1
             after = calendar[day] if day < days else FREE
-            arriving = fare * routes.travel[before, site]
+            arriving = travel_share * routes.travel[before, site]
             leaving = (
-                fare * (routes.travel[site, after] - routes.travel[before, after]) * routes.weight[min(day, days - 1)]
+                travel_share
+                * (routes.travel[site, after] - routes.travel[before, after])
+                * routes.weight[min(day, days - 1)]
             )
-            for start in range(np.uint64(first), np.uint64(max(min(day - length + 1, high), first))):
+            for start in range(unsigned(first), unsigned(max(min(day - length + 1, high), first))):
                 own = routes.visit_cost[unit, kind, start] + arriving * routes.weight[start] + leaving
                 if own < cost[start]:
                     cost[start], team_of[start] = own, team
@@ -68,14 +70,14 @@ def _replan(
     after: int,
     low: int,
     high: int,
-    fare: float,
+    travel_share: float,
     work: Work,
-    lure: int,
-    pull: float,
+    favoured_day: int,
+    discount: float,
 ) -> int:
     """Replace the unit's visits `first` up to `after` by the best ones that start from `low` up to `high`.
 
-    Days from `lure` on, if it is not −1, look cheaper by `pull`. That lets a site's visits move together.
+    Days from `favoured_day` on, if it is not −1, look cheaper by `discount`. That lets a site's visits move together.
     Returns how many there are now, or UNPLACED with nothing changed. The calendars are left to the caller.
     """
     days, count, visits = len(routes.weight), max(bookings.visit_count[unit], 0), bookings.visits[unit]
@@ -87,9 +89,9 @@ def _replan(
     low, high = max(low, earliest), min(high, next_start - gap + 1 if after < count else days)
     first_kind = 0 if first == 0 and routes.is_repair[unit] else 1
     for kind in range(first_kind, 2 if low < high else 0):
-        _price_days(routes, bookings, unit, kind, low, high, fare, work)
-        for day in range(max(low, lure), min(high, lure + _LURE_DAYS) if lure >= 0 else 0):
-            work.cost[kind, day] -= pull * routes.weight[day]
+        _price_days(routes, bookings, unit, kind, low, high, travel_share, work)
+        for day in range(max(low, favoured_day), min(high, favoured_day + _FAVOURED_DAYS) if favoured_day >= 0 else 0):
+            work.cost[kind, day] -= discount * routes.weight[day]
     best, previous, queue = work.best, work.previous, work.queue
     head = tail = 0
     last, least = -1, 0.0 if latest >= next_start and first_kind == 1 else np.inf
@@ -212,9 +214,9 @@ def anneal(
         total += fine if found == UNPLACED else _book_some(routes, bookings, unit, 0, found, 1)
     for move in range(moves):
         count, low, high = _choose(routes, bookings, taken)
-        lure = (low + high) // 2 + np.random.randint(-50, 30) if np.random.random() < 0.5 else -1
-        pull = np.random.random() * 1.2 * scale
-        change, fare = 0.0, 1.0 if np.random.random() < 0.2 else np.random.random()
+        favoured_day = (low + high) // 2 + np.random.randint(-50, 30) if np.random.random() < 0.5 else -1
+        discount = np.random.random() * 1.2 * scale
+        change, travel_share = 0.0, 1.0 if np.random.random() < 0.2 else np.random.random()
         for place in range(count):
             unit, first[place], old[place], new[place] = taken[place], 0, 0, 0
             _copy_unit(bookings, unit, saved, place)
@@ -225,7 +227,7 @@ def anneal(
                 bookings.visit_count[unit] == UNPLACED
             )
         for place in range(count):
-            unit, own_fare = taken[place], fare if 2 * place < count else 1.0
+            unit, own_share = taken[place], travel_share if 2 * place < count else 1.0
             new[place] = _replan(
                 routes,
                 bookings,
@@ -234,10 +236,10 @@ def anneal(
                 first[place] + old[place],
                 low,
                 high,
-                own_fare,
+                own_share,
                 work,
-                lure if place == 0 else -1,
-                pull,
+                favoured_day if place == 0 else -1,
+                discount,
             )
             if new[place] != UNPLACED:
                 change += _book_some(routes, bookings, unit, first[place], new[place], 1)

@@ -2,6 +2,7 @@
 
 import io
 import multiprocessing
+import statistics
 import subprocess
 import sys
 import tarfile
@@ -56,18 +57,28 @@ def isolated(work: Callable[..., Any], *arguments: Any) -> tuple[Any, float]:
         return pool.submit(_watched, work, arguments).result()
 
 
-def in_first_release(work: Callable[..., Any], *arguments: Any) -> tuple[Any, float]:
-    """As `isolated`, with the package as it was first released. The work's module may import only its public names."""
+def first_release() -> Path:
     folder = ROOT / "build" / FIRST_RELEASE
     if not folder.exists():
         archive = subprocess.run(["git", "archive", FIRST_RELEASE], cwd=ROOT, capture_output=True, check=True).stdout
         with tarfile.open(fileobj=io.BytesIO(archive)) as files:
             files.extractall(folder, filter="data")
+    return folder
+
+
+def in_first_release(work: Callable[..., Any], *arguments: Any) -> tuple[Any, float]:
+    """As `isolated`, with the package as it was first released. The work's module may import only its public names."""
+    folder = first_release()
     sys.path.insert(1, str(folder))  # a new process starts with this one's path
     try:
         return isolated(work, *arguments)
     finally:
         sys.path.remove(str(folder))
+
+
+def spread(values: Any, decimals: int) -> str:
+    """The median, with the least and the most."""
+    return f"{statistics.median(values):,.{decimals}f} ({min(values):,.{decimals}f} to {max(values):,.{decimals}f})"
 
 
 def heading(title: str, *columns: str) -> None:

@@ -7,8 +7,8 @@ import numpy as np
 
 import cascade
 from benchmarks.common import heading, row, shared
-from cascade.maintenance.board import board_of
-from cascade.maintenance.water import planned_water
+from cascade.maintenance.judging.water import planned_water
+from cascade.maintenance.problem.board import board_of
 from cascade.river.case import RiverCase
 
 # Two jobs have half a year, in which trying every pair of dates takes minutes instead of hours.

@@ -13,6 +13,7 @@ from cascade.inputs.findings import Findings, listing
 from cascade.inputs.layouts import Wanted, read_series
 from cascade.inputs.periods import Horizon
 from cascade.inputs.series import Series
+from cascade.inputs.units import HM3_PER_M3S_HOUR, MM_KM2_PER_M3S_DAY
 from cascade.river.case.forcing import Forcing
 from cascade.river.case.recorded import Recorded, levels_at, read_recorded
 from cascade.river.case.stations import Station
@@ -93,10 +94,12 @@ def held_back_m3s(station: Station, number: int, level_m: Floats, horizon: Horiz
     """What reaches a station and does not leave it: stored, evaporated or withdrawn. Levels are at the edges."""
     held_m3s, mean_m = forcing.withdrawal_m3s[number].copy(), forcing.forebay_m[number]
     if curve := station.storage_curve:
-        held_m3s += np.diff(curve.extended_at(level_m)) / (horizon.hours * 0.0036)
+        held_m3s += np.diff(curve.extended_at(level_m)) / (horizon.hours * HM3_PER_M3S_HOUR)
         mean_m = (level_m[:-1] + level_m[1:]) / 2
     if area := station.area_curve:
-        held_m3s += forcing.evaporation_mm_per_day[number] / 86.4 * np.maximum(area.extended_at(mean_m), 0)
+        held_m3s += (
+            forcing.evaporation_mm_per_day[number] / MM_KM2_PER_M3S_DAY * np.maximum(area.extended_at(mean_m), 0)
+        )
     return held_m3s
 
 

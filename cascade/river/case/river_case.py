@@ -15,6 +15,7 @@ from cascade.inputs.casefile import Section
 from cascade.inputs.findings import Findings
 from cascade.inputs.periods import Horizon
 from cascade.inputs.series import Series
+from cascade.inputs.units import HM3_PER_M3S_DAY, HM3_PER_M3S_HOUR
 from cascade.river.case.forcing import Forcing, forcing_of
 from cascade.river.case.inflow import Inflows, local_inflow_m3s, with_losses_withdrawn
 from cascade.river.case.limits import Bounds, Joints, bounds_of
@@ -106,7 +107,7 @@ class RiverCase(Case):
             )
             if station.end_is_free:
                 given = station.end_value_per_hm3
-                values[number] = mw_per_m3s[number] / 0.0036 * self.mean_price if given is None else given
+                values[number] = mw_per_m3s[number] / HM3_PER_M3S_HOUR * self.mean_price if given is None else given
         return values
 
     @property
@@ -201,9 +202,9 @@ def doubts_about(case: RiverCase) -> list[str]:
         if mean_m3s == 0:
             continue
         if station.storage_curve and (live_hm3 := station.live_storage_hm3):
-            days = live_hm3 / (mean_m3s * 0.0864)
+            days = live_hm3 / (mean_m3s * HM3_PER_M3S_DAY)
             # A pond's live storage may last only hours, but the whole of it lasts longer.
-            if days >= 5000 or max(days, station.storage_curve.y[-1] / (mean_m3s * 0.0864)) <= 0.5:
+            if days >= 5000 or max(days, station.storage_curve.y[-1] / (mean_m3s * HM3_PER_M3S_DAY)) <= 0.5:
                 doubts.append(
                     f"{station.name}: its live storage of {live_hm3:,.4g} hm³ holds {days:,.2g} days of its mean flow; "
                     "check the units of storage and inflow"

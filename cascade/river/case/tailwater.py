@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 from numpy.polynomial.polynomial import polyval
 
-from cascade.arrays import Floats
 from cascade.errors import InputError
 from cascade.inputs import sizes
 from cascade.inputs.casefile import Section, check_each
@@ -117,9 +116,9 @@ def downturn_notice(name: str, tailwater: Tailwater | None, greatest_m3s: float)
     ]
 
 
-def range_notices(name: str, tailwater: Tailwater | None, outflow_m3s: Floats) -> list[str]:
+def range_notices(name: str, tailwater: Tailwater | None, least_m3s: float, greatest_m3s: float) -> list[str]:
     """Where a plan's outflows leave what the case says of the tailwater."""
-    least, greatest = max(outflow_m3s.min(), 0), outflow_m3s.max()
+    least, greatest = max(least_m3s, 0), greatest_m3s
     if tailwater is None or tailwater.polynomial:
         return downturn_notice(name, tailwater, greatest)
     first, last = max(curve.x[0] for curve in tailwater.curves), min(curve.x[-1] for curve in tailwater.curves)

@@ -1,9 +1,7 @@
 """Curves in kernels. A curve is the rows `first` to `last` of a table of knots, each row a segment: x, y, slope."""
 
-import numpy as np
-
 from cascade.arrays import Floats
-from cascade.jit import inlined
+from cascade.jit import inlined, unsigned
 
 
 @inlined
@@ -12,22 +10,22 @@ def segment_at(knots: Floats, first: int, last: int, x: float) -> int:
     count = last - first + 1
     while count > 1:
         half = count >> 1
-        first += half if knots[np.uint64(first + half), 0] <= x else 0
+        first += half if knots[unsigned(first + half), 0] <= x else 0
         count -= half
     return first
 
 
 @inlined
 def curve_at(knots: Floats, first: int, last: int, x: float) -> float:
-    row = np.uint64(segment_at(knots, first, last, x))
+    row = unsigned(segment_at(knots, first, last, x))
     return knots[row, 1] + knots[row, 2] * (x - knots[row, 0])
 
 
 @inlined
 def slope_and_bend(knots: Floats, first: int, last: int, x: float, spread: float) -> tuple[float, float]:
     """The slope of the chord from x − spread to x + spread, and how fast that slope changes."""
-    low = np.uint64(segment_at(knots, first, last, x - spread))
-    high = np.uint64(segment_at(knots, first, last, x + spread))
+    low = unsigned(segment_at(knots, first, last, x - spread))
+    high = unsigned(segment_at(knots, first, last, x + spread))
     if low == high:
         return knots[low, 2], 0.0
     rise = knots[high, 1] + knots[high, 2] * (x + spread - knots[high, 0])

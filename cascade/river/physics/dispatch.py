@@ -31,8 +31,10 @@ class Dispatch(NamedTuple):
 
 @brief_kernel
 def new_dispatch(net: Network) -> Dispatch:
-    rows = np.full((4, len(net.stations)), np.inf)
-    return Dispatch(rows[0], rows[1], rows[2], rows[3])
+    size = len(net.stations)
+    return Dispatch(
+        allowed_mw=np.full(size, np.inf), available_mw=np.zeros(size), cost=np.zeros(size), room_mw=np.zeros(size)
+    )
 
 
 @inlined

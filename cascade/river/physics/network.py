@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cascade.arrays import Flags, Floats, Ints
+from cascade.inputs.units import MM_KM2_PER_M3S_DAY
 from cascade.river.case import RiverCase
 from cascade.river.physics.layout import layout_of
 
@@ -108,7 +109,7 @@ def _cells(case: RiverCase, stations: NDArray[Any], shortfall_weight: float) -> 
     hours, bounds, forcing = case.horizon.hours[:, None], case.bounds, case.forcing
     cells = np.zeros((len(hours), len(stations)), CELL)
     cells["local_m3s"], cells["withdrawal_m3s"] = case.inflow_m3s.T, forcing.withdrawal_m3s.T
-    cells["evaporation_m3s_per_km2"] = forcing.evaporation_mm_per_day.T / 86.4
+    cells["evaporation_m3s_per_km2"] = forcing.evaporation_mm_per_day.T / MM_KM2_PER_M3S_DAY
     cells["forebay_m"], cells["usable_share"] = forcing.forebay_m.T, 1 - bounds.bypass_share.T
     for key in ("min_outflow_m3s", "max_outflow_m3s", "min_output_mw", "max_output_mw", "bypass_m3s"):
         cells[key] = getattr(bounds, key).T

@@ -115,8 +115,14 @@ def routed(net: Network, storage_hm3: Floats) -> Flows:
 
 @brief_kernel
 def new_slopes(net: Network) -> RoutingSlopes:
-    slopes = np.zeros((5, len(net.hm3_per_m3s) + 1, len(net.reservoirs)))
-    return RoutingSlopes(slopes[0], slopes[1], slopes[2], slopes[3], slopes[4])
+    shape = (len(net.hm3_per_m3s) + 1, len(net.reservoirs))
+    return RoutingSlopes(
+        level=np.zeros(shape),
+        level_bend=np.zeros(shape),
+        release_by_start=np.zeros(shape),
+        release_by_end=np.zeros(shape),
+        evaporation_bend=np.zeros(shape),
+    )
 
 
 @loop

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cascade.arrays import Floats
+from cascade.inputs.units import HM3_PER_M3S_HOUR
 from cascade.jit import brief_kernel
 from cascade.river.physics.dispatch import dispatch, new_dispatch
 from cascade.river.physics.merit import joint_cost, outside_m3s, reserve_missed_mw, too_fast_m
@@ -54,7 +55,7 @@ def _totals(net: Network, storage_hm3: Floats, flows: Flows) -> Floats:
     totals, shares = np.zeros(9), new_dispatch(net)
     for period in range(len(net.hm3_per_m3s)):
         length = net.hm3_per_m3s[period]
-        hours = length / 0.0036
+        hours = length / HM3_PER_M3S_HOUR
         if len(net.members):
             short_mw, missing_mw = dispatch(net, flows, period, shares)
             short_mw, missing_mw = max(short_mw - TOLERANCE, 0.0), max(missing_mw - TOLERANCE, 0.0)
@@ -84,19 +85,10 @@ def _totals(net: Network, storage_hm3: Floats, flows: Flows) -> Floats:
     return totals
 
 
-@brief_kernel
-def _routed_totals(net: Network, storage_hm3: Floats) -> Floats:
-    return _totals(net, storage_hm3, routed(net, storage_hm3))
-
-
-def _score(net: Network, totals: Floats) -> Score:
-    return Score._make([*totals.tolist(), net.shortfall_weight < SHORTFALL_WEIGHT])
-
-
 def score_of(net: Network, storage_hm3: Floats) -> Score:
-    return _score(net, _routed_totals(net, storage_hm3))
+    return score_at(net, storage_hm3, routed(net, storage_hm3))
 
 
 def score_at(net: Network, storage_hm3: Floats, flows: Flows) -> Score:
     """For water that has been routed."""
-    return _score(net, _totals(net, storage_hm3, flows))
+    return Score(*_totals(net, storage_hm3, flows).tolist(), is_priced=net.shortfall_weight < SHORTFALL_WEIGHT)  # type: ignore[misc]

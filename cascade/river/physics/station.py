@@ -23,7 +23,7 @@ from cascade.river.physics.turbines import available_mw
 TOLERANCE = 1e-6
 
 
-class Terms(NamedTuple):
+class StationTerms(NamedTuple):
     """`water_mw` is the output if the units set no limit. Its slope by outflow is at a constant head."""
 
     gross_head_m: float
@@ -56,7 +56,7 @@ def usable_m3s(cell: Any, outflow_m3s: float) -> float:
 @inlined
 def terms_at(
     net: Network, period: int, number: int, level_m: float, flow: float, below_m: float, is_idle: bool, width: float
-) -> Terms:
+) -> StationTerms:
     """`flow` is the outflow; if `is_idle`, none of it is usable.
 
     Slopes are taken across the share `width` of each curve's range. With a width of 0 they are not wanted, and the
@@ -80,7 +80,7 @@ def terms_at(
         used, share = math.sqrt(max(gross_m, 0.0) / (3 * loss)), 0.0
     head_m = gross_m - loss * used * used
     twice = max(2 * share * rise + used * bend, share * rise) + 6 * loss * abs(used) * share * share
-    return Terms(
+    return StationTerms(
         gross_m,
         coefficient,
         used,

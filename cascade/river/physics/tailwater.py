@@ -5,10 +5,8 @@ tailwater = curve(outflow), or a family's curves at the next station's mean leve
 
 from typing import NamedTuple
 
-import numpy as np
-
 from cascade.arrays import Floats
-from cascade.jit import inlined, loop
+from cascade.jit import inlined, loop, unsigned
 from cascade.river.physics.curves import curve_at, segment_at, slope_and_bend
 from cascade.river.physics.network import Network
 
@@ -23,16 +21,31 @@ class TailwaterSlopes(NamedTuple):
     ridge: float
 
 
+@inlined
+def _place_in_family(knots: Floats, first: int, last: int, below_m: float) -> tuple[int, float]:
+    """The row of the curve at or under that level, and the share of the way to the next one.
+
+    A family's rows in the knots are: the level below, and the first and last row of its curve.
+    """
+    row = segment_at(knots, first, last, below_m)
+    if row < last and below_m > knots[row, 0]:
+        return row, (below_m - knots[row, 0]) / (knots[row + 1, 0] - knots[row, 0])
+    return row, 0.0
+
+
+@inlined
+def _between_curves_m(knots: Floats, row: int, share: float, outflow_m3s: float) -> float:
+    own, after = unsigned(row), unsigned(row + 1)
+    level_m = curve_at(knots, int(knots[own, 1]), int(knots[own, 2]), outflow_m3s)
+    if share > 0:
+        level_m += share * (curve_at(knots, int(knots[after, 1]), int(knots[after, 2]), outflow_m3s) - level_m)
+    return level_m
+
+
 @loop
 def _family_m(knots: Floats, first: int, last: int, outflow_m3s: float, below_m: float) -> float:
-    """A family's rows in the knots are: the level below, and the first and last row of its curve."""
-    row = np.uint64(segment_at(knots, first, last, below_m))  # unsigned, which spares the test for an index below 0
-    level_m = curve_at(knots, int(knots[row, 1]), int(knots[row, 2]), outflow_m3s)
-    if row < last and below_m > knots[row, 0]:
-        after = row + np.uint64(1)
-        next_m = curve_at(knots, int(knots[after, 1]), int(knots[after, 2]), outflow_m3s)
-        level_m += (next_m - level_m) * (below_m - knots[row, 0]) / (knots[after, 0] - knots[row, 0])
-    return level_m
+    row, share = _place_in_family(knots, first, last, below_m)
+    return _between_curves_m(knots, row, share, outflow_m3s)
 
 
 @inlined
@@ -53,11 +66,14 @@ def tailwater_m(net: Network, number: int, outflow_m3s: float, below_m: float) -
 def _family_slopes(
     knots: Floats, first: int, last: int, flow: float, below_m: float, spread_m3s: float, spread_m: float
 ) -> TailwaterSlopes:
-    middle = _family_m(knots, first, last, flow, below_m)
-    less = _family_m(knots, first, last, flow - spread_m3s, below_m)
-    more = _family_m(knots, first, last, flow + spread_m3s, below_m)
-    lower = _family_m(knots, first, last, flow, below_m - spread_m)
-    higher = _family_m(knots, first, last, flow, below_m + spread_m)
+    row, share = _place_in_family(knots, first, last, below_m)
+    middle = _between_curves_m(knots, row, share, flow)
+    less = _between_curves_m(knots, row, share, flow - spread_m3s)
+    more = _between_curves_m(knots, row, share, flow + spread_m3s)
+    lower, higher = middle, middle
+    if knots[first, 0] - spread_m < below_m < knots[last, 0] + spread_m:  # beyond the family, its last curve holds
+        lower = _family_m(knots, first, last, flow, below_m - spread_m)
+        higher = _family_m(knots, first, last, flow, below_m + spread_m)
     return TailwaterSlopes(
         (more - less) / (2 * spread_m3s),
         (more - 2 * middle + less) / spread_m3s**2,

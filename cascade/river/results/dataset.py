@@ -1,6 +1,6 @@
 """Describe what a river does as a result."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,6 +9,7 @@ import xarray as xr
 from cascade.arrays import Floats, Ints
 from cascade.results import Variables, dataset_of, described, result_attributes, table_variables, time_coordinates
 from cascade.river.case import RiverCase
+from cascade.river.case.stations import Station
 from cascade.river.case.tailwater import range_notices
 from cascade.river.physics.network import Network
 from cascade.river.physics.operation import (
@@ -183,10 +184,10 @@ def _value_variables(case: RiverCase, plan: WaterPlan, energy_mwh: Floats) -> Va
         variables["revenue"] = described(
             BY_PERIOD, energy_mwh * case.price_per_mwh, "1", "revenue, in the case's currency", "time: sum"
         )
-    if plan.inflow_worth is not None:
+    if plan.water_value is not None:
         worth = np.full(energy_mwh.shape, np.nan)
         reservoirs = [station.is_reservoir for station in case.stations]
-        worth[reservoirs] = period_means(case, plan.inflow_worth.T) * case.mean_price
+        worth[reservoirs] = period_means(case, plan.water_value.T) * case.mean_price
         variables["water_value"] = described(
             BY_PERIOD, worth, units, f"{what} from one more hm3 of inflow", "time: mean"
         )
@@ -210,30 +211,33 @@ def _value_variables(case: RiverCase, plan: WaterPlan, energy_mwh: Floats) -> Va
 
 def range_notices_of(case: RiverCase, run: Operation) -> list[str]:
     notices = []
-    for station, level_m, outflow_m3s, head_m in zip(
-        case.stations, run.mean_level_m, run.outflow_m3s, run.head_m, strict=True
-    ):
-        area = station.area_curve if station.evaporation_mm else None
-        if area and not area.x[0] - 0.01 <= level_m.min() <= level_m.max() <= area.x[-1] + 0.01:
+    levels_m, outflows_m3s = (
+        np.column_stack([own.min(axis=1), own.max(axis=1)]).tolist() for own in (run.mean_level_m, run.outflow_m3s)
+    )
+    without_head = np.count_nonzero(run.head_m <= 0, axis=1).tolist()
+    for number, station in enumerate(case.stations):
+        area, (lowest_m, highest_m) = station.area_curve if station.evaporation_mm else None, levels_m[number]
+        if area and not area.x[0] - 0.01 <= lowest_m <= highest_m <= area.x[-1] + 0.01:
             notices.append(
-                f"{station.name}: levels of {level_m.min():.2f} to {level_m.max():.2f} m leave the area curve "
+                f"{station.name}: levels of {lowest_m:.2f} to {highest_m:.2f} m leave the area curve "
                 f"({area.x[0]:g} to {area.x[-1]:g} m), which is extended along its end segments"
             )
         if not station.groups:
             continue
-        notices += range_notices(station.name, station.tailwater, outflow_m3s)
-        if head_m.min() <= 0:
-            notices.append(f"{station.name}: has no head in {(head_m <= 0).sum()} periods, and gives nothing in them")
-        for number, group in enumerate(station.groups, 1):
-            heads = head_m[(head_m >= group.min_head_m) & (head_m <= group.max_head_m)]
-            if (
-                (curve := group.output_curve)
-                and heads.size
-                and not curve.x[0] <= heads.min() <= heads.max() <= curve.x[-1]
-            ):
-                notices.append(
-                    f"{station.name}: heads of {heads.min():.1f} to {heads.max():.1f} m leave "
-                    f"the curve of unit group {number} "
-                    f"({curve.x[0]:g} to {curve.x[-1]:g} m), which is extended along its end segments"
-                )
+        notices += range_notices(station.name, station.tailwater, *outflows_m3s[number])
+        if without_head[number]:
+            notices.append(f"{station.name}: has no head in {without_head[number]} periods, and gives nothing in them")
+        notices += _output_curve_notices(station, run.head_m[number])
     return notices
+
+
+def _output_curve_notices(station: Station, head_m: Floats) -> Iterator[str]:
+    for number, group in enumerate(station.groups, 1):
+        if (curve := group.output_curve) is None:
+            continue
+        heads = head_m[(head_m >= group.min_head_m) & (head_m <= group.max_head_m)]
+        if heads.size and not curve.x[0] <= heads.min() <= heads.max() <= curve.x[-1]:
+            yield (
+                f"{station.name}: heads of {heads.min():.1f} to {heads.max():.1f} m leave the curve of unit group "
+                f"{number} ({curve.x[0]:g} to {curve.x[-1]:g} m), which is extended along its end segments"
+            )

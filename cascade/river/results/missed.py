@@ -6,6 +6,7 @@ import numpy as np
 
 from cascade.arrays import Floats
 from cascade.inputs.periods import ONE_DAY, runs
+from cascade.inputs.units import HM3_PER_M3S_HOUR
 from cascade.river.case import RiverCase
 from cascade.river.case.limits import reasons_for
 from cascade.river.physics.operation import (
@@ -18,7 +19,7 @@ from cascade.river.physics.operation import (
 
 # Smaller misses are the rounding of levels in a table.
 _NOTICEABLE = {"m": 1e-6, "m/day": 2e-6, "m³/s": 1e-3, "MW": 1e-3}
-_OVER_AN_HOUR = {"m/day": (1 / 24, "m"), "m³/s": (0.0036, "hm³"), "MW": (1.0, "MWh")}
+_OVER_AN_HOUR = {"m/day": (1 / 24, "m"), "m³/s": (HM3_PER_M3S_HOUR, "hm³"), "MW": (1.0, "MWh")}
 
 
 class _Miss(NamedTuple):

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cascade.arrays import Flags, Floats, Ints
+from cascade.inputs.units import HM3_PER_M3S_HOUR
 from cascade.jit import inlined, kernel, loop
 from cascade.river.physics.merit import cost_per_m_too_fast
 from cascade.river.physics.network import HARD_WEIGHT, OUTFLOW_WEIGHT, SHORTFALL_WEIGHT, Network
@@ -21,7 +22,7 @@ from cascade.river.physics.turbines import can_run
 WATER, OUTPUT_CAP, UNITS, CAPACITY, UNITS_RESERVE, CAPACITY_RESERVE = range(6)
 OPERATING_HEAD, GUARANTEED, OUTFLOW, STORAGE, RATE, JOINT_OUTPUT, JOINT_RESERVE = range(6, 13)
 _MARGIN_M = 0.005  # running groups stay this far inside their operating heads
-_KIND, _BOUND, _FACTOR, _WORTH, _PRICE = range(5)
+_KIND, _BOUND, _FACTOR, _WEIGHT, _PRICE = range(5)
 
 
 class Constraints(NamedTuple):
@@ -34,8 +35,8 @@ class Constraints(NamedTuple):
     kind: Ints
     bound: Floats
     factor: Floats  # with the sign of the constraint; brings g to a size near 1
-    worth: Floats  # what a unit of g is typically worth
-    price: Floats  # of breaking it, in units of `worth`
+    weight: Floats  # what a unit of g is typically worth
+    price: Floats  # of breaking it, in units of `weight`
     running: Floats  # units that can run, on (period, group)
     dry: Flags  # on (period, station)
     idle: Flags
@@ -45,10 +46,10 @@ class Constraints(NamedTuple):
 
 
 @inlined
-def _add(table: Floats, count: int, kind: int, bound: float, factor: float, worth: float, cost: float) -> int:
+def _add(table: Floats, count: int, kind: int, bound: float, factor: float, weight: float, cost: float) -> int:
     """`cost` is the price of one physical unit beyond the bound."""
     table[_KIND, count], table[_BOUND, count], table[_FACTOR, count] = kind, bound, factor
-    table[_WORTH, count], table[_PRICE, count] = worth, cost / (abs(factor) * worth)
+    table[_WEIGHT, count], table[_PRICE, count] = weight, cost / (abs(factor) * weight)
     return count + 1
 
 
@@ -75,41 +76,43 @@ def _add_ceilings(
             lowest_m, highest_m = max(lowest_m, group["min_head_m"]), min(highest_m, group["max_head_m"])
         capacity_mw += running[period, index] * group["capacity_mw"]
         has_curve |= group["first_output"] > 0
-    typical_mw, hours = station["typical_m3s"] * station["own_mw_per_m3s"], net.hm3_per_m3s[period] / 0.0036
-    factor, worth, hard = 1 / typical_mw, typical_mw * hours, HARD_WEIGHT * hours
-    count = _add(table, count, WATER, 0.0, factor, worth, hard)
+    typical_mw, hours = station["typical_m3s"] * station["own_mw_per_m3s"], net.hm3_per_m3s[period] / HM3_PER_M3S_HOUR
+    factor, weight, hard = 1 / typical_mw, typical_mw * hours, HARD_WEIGHT * hours
+    count = _add(table, count, WATER, 0.0, factor, weight, hard)
     if cell["max_output_mw"] < capacity_mw:
-        count = _add(table, count, OUTPUT_CAP, cell["max_output_mw"], factor, worth, hard)
+        count = _add(table, count, OUTPUT_CAP, cell["max_output_mw"], factor, weight, hard)
     else:
-        count = _add(table, count, CAPACITY, capacity_mw, factor, worth, hard)
+        count = _add(table, count, CAPACITY, capacity_mw, factor, weight, hard)
     first_of_units = count
     if has_curve:
-        count = _add(table, count, UNITS, np.inf, factor, worth, hard)
+        count = _add(table, count, UNITS, np.inf, factor, weight, hard)
     for index in range(first, after):  # one ceiling for each rated head: groups rated that high or higher fall short
         rated_m = net.groups[index]["rated_head_m"]
         is_new = rated_m > 0 and (station["level_weight"] > 0 or station["loss_s2m5"] > 0 or rated_m > head_m)
         for earlier in range(first, index):
             is_new &= net.groups[earlier]["rated_head_m"] != rated_m
         if is_new:
-            count = _add(table, count, UNITS, rated_m, factor, worth, hard)
+            count = _add(table, count, UNITS, rated_m, factor, weight, hard)
     if cell["held_reserve_mw"] > 0:
         soft = cell["cost_per_mw_reserve"]
         for twin in range(first_of_units, count):
-            count = _add(table, count, UNITS_RESERVE, table[_BOUND, twin], factor, worth, soft)
-        count = _add(table, count, CAPACITY_RESERVE, capacity_mw - cell["held_reserve_mw"], factor, worth, soft)
+            count = _add(table, count, UNITS_RESERVE, table[_BOUND, twin], factor, weight, soft)
+        count = _add(table, count, CAPACITY_RESERVE, capacity_mw - cell["held_reserve_mw"], factor, weight, soft)
     if station["level_weight"] > 0:
         if lowest_m > -np.inf:
-            count = _add(table, count, OPERATING_HEAD, lowest_m + _MARGIN_M, 10 / head_m, worth, HARD_WEIGHT * worth)
+            count = _add(table, count, OPERATING_HEAD, lowest_m + _MARGIN_M, 10 / head_m, weight, HARD_WEIGHT * weight)
         if highest_m < np.inf:
-            count = _add(table, count, OPERATING_HEAD, highest_m - _MARGIN_M, -10 / head_m, worth, HARD_WEIGHT * worth)
+            count = _add(
+                table, count, OPERATING_HEAD, highest_m - _MARGIN_M, -10 / head_m, weight, HARD_WEIGHT * weight
+            )
     if cell["min_output_mw"] > 0:
-        count = _add(table, count, GUARANTEED, cell["min_output_mw"], factor, worth, cell["cost_per_mw_short"])
+        count = _add(table, count, GUARANTEED, cell["min_output_mw"], factor, weight, cell["cost_per_mw_short"])
     if cell["min_output_mw"] > 0 and net.shortfall_weight == SHORTFALL_WEIGHT:
         return count
     if _can_be_cut(net, period, number):  # output below 0 must not make room for a reserve, or for others
-        count = _add(table, count, GUARANTEED, 0.0, factor, worth, SHORTFALL_WEIGHT * hours)
+        count = _add(table, count, GUARANTEED, 0.0, factor, weight, SHORTFALL_WEIGHT * hours)
     elif high:
-        count = _add(table, count, GUARANTEED, -typical_mw, factor, worth, SHORTFALL_WEIGHT * hours)
+        count = _add(table, count, GUARANTEED, -typical_mw, factor, weight, SHORTFALL_WEIGHT * hours)
     return count
 
 
@@ -118,13 +121,13 @@ def _add_outflows(net: Network, table: Floats, count: int, period: int, number: 
     station, cell = net.stations[number], net.cells[period, number]
     factor, cost, least_m3s = 1 / station["typical_m3s"], cell["cost_per_m3s_outside"], least_surplus_m3s(cell)
     mw_per_m3s = max(station["own_mw_per_m3s"], station["river_mw_per_m3s"] / 20)
-    worth = station["typical_m3s"] * mw_per_m3s * net.hm3_per_m3s[period] / 0.0036
+    weight = station["typical_m3s"] * mw_per_m3s * net.hm3_per_m3s[period] / HM3_PER_M3S_HOUR
     if needs_floor or cell["min_outflow_m3s"] <= least_m3s:
-        count = _add(table, count, OUTFLOW, least_m3s, factor, worth, cost * HARD_WEIGHT / OUTFLOW_WEIGHT)
+        count = _add(table, count, OUTFLOW, least_m3s, factor, weight, cost * HARD_WEIGHT / OUTFLOW_WEIGHT)
     if cell["min_outflow_m3s"] > least_m3s:
-        count = _add(table, count, OUTFLOW, cell["min_outflow_m3s"], factor, worth, cost)
+        count = _add(table, count, OUTFLOW, cell["min_outflow_m3s"], factor, weight, cost)
     if cell["max_outflow_m3s"] < np.inf:
-        count = _add(table, count, OUTFLOW, cell["max_outflow_m3s"], -factor, worth, cost)
+        count = _add(table, count, OUTFLOW, cell["max_outflow_m3s"], -factor, weight, cost)
     return count
 
 
@@ -133,7 +136,7 @@ def _storage_sizes(net: Network, period: int, reservoir: int) -> tuple[float, fl
     """A typical change of storage, and its worth."""
     station = net.stations[net.reservoirs[reservoir]]
     typical_hm3 = station["typical_m3s"] * net.hm3_per_m3s[period]
-    return typical_hm3, typical_hm3 * station["river_mw_per_m3s"] / 0.0036
+    return typical_hm3, typical_hm3 * station["river_mw_per_m3s"] / HM3_PER_M3S_HOUR
 
 
 @loop
@@ -144,11 +147,11 @@ def _add_storages(net: Network, table: Floats, count: int) -> int:
         cost *= HARD_WEIGHT / OUTFLOW_WEIGHT
         for reservoir in range(len(net.reservoirs)):
             least, most = net.min_storage_hm3[edge, reservoir], net.max_storage_hm3[edge, reservoir]
-            typical_hm3, worth = _storage_sizes(net, period, reservoir)
+            typical_hm3, weight = _storage_sizes(net, period, reservoir)
             if is_fixed(net, edge, reservoir):
                 least, most = least - typical_hm3, most + typical_hm3  # it stays put, so these never bind
-            count = _add(table, count, STORAGE, least, 1 / typical_hm3, worth, cost)
-            count = _add(table, count, STORAGE, most, -1 / typical_hm3, worth, cost)
+            count = _add(table, count, STORAGE, least, 1 / typical_hm3, weight, cost)
+            count = _add(table, count, STORAGE, most, -1 / typical_hm3, weight, cost)
     return count
 
 
@@ -158,26 +161,26 @@ def _add_rates(net: Network, table: Floats, count: int, period: int, reservoir: 
     cell = net.cells[period, number]
     for sign, most_m in ((1.0, cell["max_fall_m"]), (-1.0, cell["max_rise_m"])):
         if most_m < np.inf and not (is_fixed(net, period, reservoir) and is_fixed(net, period + 1, reservoir)):
-            typical_hm3, worth = _storage_sizes(net, period, reservoir)
+            typical_hm3, weight = _storage_sizes(net, period, reservoir)
             factor = sign * net.stations[number]["hm3_per_m"] / typical_hm3
-            count = _add(table, count, RATE, -sign * most_m, factor, worth, cost_per_m_too_fast(net, period, number))
+            count = _add(table, count, RATE, -sign * most_m, factor, weight, cost_per_m_too_fast(net, period, number))
     return count
 
 
 @loop
 def _add_joints(net: Network, table: Floats, count: int, period: int, joint: int) -> int:
-    limits, hours, typical_mw = net.joints[period, joint], net.hm3_per_m3s[period] / 0.0036, 0.0
+    limits, hours, typical_mw = net.joints[period, joint], net.hm3_per_m3s[period] / HM3_PER_M3S_HOUR, 0.0
     for number in range(len(net.stations)):
         station = net.stations[number]
         typical_mw += net.members[joint, number] * station["typical_m3s"] * station["own_mw_per_m3s"]
-    factor, worth = 1 / typical_mw, typical_mw * hours
+    factor, weight = 1 / typical_mw, typical_mw * hours
     if limits["min_output_mw"] > 0:
-        count = _add(table, count, JOINT_OUTPUT, limits["min_output_mw"], factor, worth, limits["cost_per_mw_short"])
+        count = _add(table, count, JOINT_OUTPUT, limits["min_output_mw"], factor, weight, limits["cost_per_mw_short"])
     if limits["max_output_mw"] < np.inf:
-        count = _add(table, count, JOINT_OUTPUT, limits["max_output_mw"], -factor, worth, HARD_WEIGHT * hours)
+        count = _add(table, count, JOINT_OUTPUT, limits["max_output_mw"], -factor, weight, HARD_WEIGHT * hours)
     if limits["held_reserve_mw"] > 0:
         count = _add(
-            table, count, JOINT_RESERVE, limits["held_reserve_mw"], factor, worth, limits["cost_per_mw_reserve"]
+            table, count, JOINT_RESERVE, limits["held_reserve_mw"], factor, weight, limits["cost_per_mw_reserve"]
         )
     return count
 
@@ -232,19 +235,22 @@ def list_constraints(net: Network, storage_hm3: Floats, states: Flags, high_barr
                 for index in range(before, count):
                     owner[index - offset] = own
         firsts[part, -1] = count
+    kinds = np.empty(count, np.int8)
+    for index in range(count):
+        kinds[index] = table[_KIND, index]
     return Constraints(
-        first,
-        table[_KIND, :count].astype(np.int8),
-        table[_BOUND, :count],
-        table[_FACTOR, :count],
-        table[_WORTH, :count],
-        table[_PRICE, :count],
-        running,
-        states[0],
-        states[1],
-        firsts[0],
-        firsts[1],
-        owner,
+        first=first,
+        kind=kinds,
+        bound=table[_BOUND, :count],
+        factor=table[_FACTOR, :count],
+        weight=table[_WEIGHT, :count],
+        price=table[_PRICE, :count],
+        running=running,
+        dry=states[0],
+        idle=states[1],
+        first_rate=firsts[0],
+        first_joint=firsts[1],
+        owner=owner,
     )
 
 

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cascade.arrays import Floats
-from cascade.jit import inlined, kernel, loop
+from cascade.jit import inlined, loop
 from cascade.river.physics.network import Network
 from cascade.river.solvers.constraints import Constraints, owner_of
 from cascade.river.solvers.linearizing import AVAILABLE_Q, AVAILABLE_Z, Linearized
@@ -30,13 +30,19 @@ class JointRows(NamedTuple):
     solved: Floats  # on (1, row)
 
 
-@kernel
-def new_joint_rows(net: Network, rules: Constraints) -> JointRows:
-    periods, rows = len(net.hm3_per_m3s), 0
-    for period in range(periods):
-        rows = max(rows, rules.first_joint[period + 1] - rules.first_joint[period])
-    slopes = np.zeros((periods, rows, 2, len(net.reservoirs)))
-    return JointRows(np.zeros((periods, rows, rows)), slopes, np.zeros((periods, rows)), np.zeros((1, rows)))
+def new_joint_rows(net: Network) -> JointRows | None:
+    """None on a river without joint limits. Kernels that are given None leave all of this out, and compile faster."""
+    if not len(net.members):
+        return None
+    limits = net.joints
+    applying = [limits["min_output_mw"] > 0, limits["max_output_mw"] < np.inf, limits["held_reserve_mw"] > 0]
+    periods, rows = len(limits), np.sum(applying, axis=(0, 2)).max()
+    return JointRows(
+        factors=np.zeros((periods, rows, rows)),
+        slopes=np.zeros((periods, rows, 2, len(net.reservoirs))),
+        offsets=np.zeros((periods, rows)),
+        solved=np.zeros((1, rows)),
+    )
 
 
 @inlined
@@ -55,7 +61,9 @@ def _solve(rows: JointRows, period: int) -> None:
 
 
 @loop
-def prepare(net: Network, rules: Constraints, at: Linearized, give: Floats, system: System, rows: JointRows) -> None:
+def prepare(
+    net: Network, rules: Constraints, at: Linearized, stiffness: Floats, system: System, rows: JointRows
+) -> None:
     """Find U and the factors of M."""
     for period in range(len(net.hm3_per_m3s)):
         first, count = rules.first_joint[period], rules.first_joint[period + 1] - rules.first_joint[period]
@@ -73,7 +81,7 @@ def prepare(net: Network, rules: Constraints, at: Linearized, give: Floats, syst
                     for column in range(row + 1):
                         if net.members[owner_of(rules, first + column), number]:
                             matrix[row, column] += at.by_output[index] * at.by_output[first + column] * terms[PP]
-            matrix[row, row] += 1e-14 * matrix[row, row] + 1 / (give[index] * rules.worth[index])
+            matrix[row, row] += 1e-14 * matrix[row, row] + 1 / (stiffness[index] * rules.weight[index])
             for own in range(len(net.reservoirs)):
                 slopes[0, own], slopes[1, own] = 0.0, 0.0
             gather(net, at, system, period, STEP_Q, STEP_Z, slopes[0], slopes[1])
@@ -97,12 +105,12 @@ def add_to_blocks(system: System, rows: JointRows, period: int) -> None:
 
 @loop
 def add_forces(
-    net: Network, rules: Constraints, at: Linearized, give: Floats, force: Floats, system: System, rows: JointRows
+    net: Network, rules: Constraints, at: Linearized, stiffness: Floats, force: Floats, system: System, rows: JointRows
 ) -> None:
     """To those on the storages."""
     for period in range(len(net.hm3_per_m3s)):
         for index in range(rules.first_joint[period], rules.first_joint[period + 1]):
-            offset = -force[index] / (give[index] * rules.worth[index])
+            offset = -force[index] / (stiffness[index] * rules.weight[index])
             for number in range(len(net.stations)):
                 if net.members[owner_of(rules, index), number]:
                     terms = system.terms[period, number]
@@ -119,9 +127,9 @@ def add_forces(
 
 @loop
 def react(
-    net: Network, rules: Constraints, at: Linearized, give: Floats, force: Floats, system: System, rows: JointRows
+    net: Network, rules: Constraints, at: Linearized, stiffness: Floats, force: Floats, system: System, rows: JointRows
 ) -> None:
-    """Given the storages' step: pass the constraints' answer to their members, and put their change in `force`."""
+    """Given the storages' step: pass the constraints' answer to their members, and find their change."""
     for period in range(len(net.hm3_per_m3s)):
         for row in range(rows.solved.shape[1]):
             rows.solved[0, row] = rows.offsets[period, row]
@@ -131,7 +139,7 @@ def react(
         _solve(rows, period)
         for index in range(rules.first_joint[period], rules.first_joint[period + 1]):
             answer = rows.solved[0, index - rules.first_joint[period]]
-            force[index] = (force[index] + answer) / (give[index] * rules.worth[index])
+            system.change[index] = (force[index] + answer) / (stiffness[index] * rules.weight[index])
             for number in range(len(net.stations)):
                 if net.members[owner_of(rules, index), number]:
                     terms = system.terms[period, number]

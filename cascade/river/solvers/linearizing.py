@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cascade.arrays import Floats
-from cascade.jit import inlined, kernel, loop
+from cascade.jit import inlined, kernel, loop, unsigned
 from cascade.river.physics.dispatch import joint_sum
 from cascade.river.physics.network import Network
 from cascade.river.physics.routing import Flows, RoutingSlopes, find_slopes, new_slopes, route, routed
@@ -51,8 +51,15 @@ class Linearized(NamedTuple):
 @kernel
 def new_linearized(net: Network, rules: Constraints, storage_hm3: Floats) -> Linearized:
     periods, stations = net.cells.shape
-    rows, cells = np.zeros((4, len(rules.kind))), np.zeros((periods, stations, 8))
-    return Linearized(rows[0], rows[1], rows[2], rows[3], cells, routed(net, storage_hm3), new_slopes(net))
+    return Linearized(
+        value=np.zeros(len(rules.kind)),
+        by_outflow=np.zeros(len(rules.kind)),
+        by_level=np.zeros(len(rules.kind)),
+        by_output=np.zeros(len(rules.kind)),
+        cells=np.zeros((periods, stations, 8)),
+        flows=routed(net, storage_hm3),
+        slopes=new_slopes(net),
+    )
 
 
 @inlined
@@ -64,7 +71,7 @@ def _linearize_cell(
     level_m, below_m = out.flows.mean_level_m[period, number], out.flows.mean_level_m[period, station["downstream"]]
     terms = terms_at(net, period, number, level_m, wet * surplus, below_m, rules.idle[period, number], width)
     head_m, rise, weight = terms.gross_head_m, wet * terms.tailwater.by_outflow, station["level_weight"]
-    for index in range(np.uint64(rules.first[cell]), np.uint64(rules.first[cell + 1])):
+    for index in range(unsigned(rules.first[cell]), unsigned(rules.first[cell + 1])):
         kind, bound, factor = rules.kind[index], rules.bound[index], rules.factor[index]
         by_flow, by_head, by_output = 0.0, 0.0, -1.0
         if kind == WATER:
@@ -113,16 +120,16 @@ def _joint_available_mw(net: Network, period: int, joint: int, width: float, out
 
 
 @loop
-def _linearize_joints(
-    net: Network, rules: Constraints, period: int, output_mw: Floats, width: float, out: Linearized
-) -> None:
-    for index in range(rules.first_joint[period], rules.first_joint[period + 1]):
-        joint, factor = owner_of(rules, index), rules.factor[index]
-        total_mw, out.by_output[index] = joint_sum(net, joint, output_mw[period]), factor
-        if rules.kind[index] == JOINT_RESERVE:
-            total_mw = _joint_available_mw(net, period, joint, width, out) - total_mw
-            out.by_output[index], out.by_level[index] = -factor, factor
-        out.value[index] = factor * (total_mw - rules.bound[index])
+def linearize_joints(net: Network, rules: Constraints, output_mw: Floats, width: float, out: Linearized) -> None:
+    """After `linearize`."""
+    for period in range(len(output_mw)):
+        for index in range(rules.first_joint[period], rules.first_joint[period + 1]):
+            joint, factor = owner_of(rules, index), rules.factor[index]
+            total_mw, out.by_output[index] = joint_sum(net, joint, output_mw[period]), factor
+            if rules.kind[index] == JOINT_RESERVE:
+                total_mw = _joint_available_mw(net, period, joint, width, out) - total_mw
+                out.by_output[index], out.by_level[index] = -factor, factor
+            out.value[index] = factor * (total_mw - rules.bound[index])
 
 
 @loop
@@ -141,8 +148,6 @@ def linearize(
             number = net.reservoirs[owner_of(rules, index)]
             rise_m = out.flows.level_m[period + 1, number] - out.flows.level_m[period, number]
             out.value[index] = rules.factor[index] * (rise_m - rules.bound[index])
-        if len(net.members):
-            _linearize_joints(net, rules, period, output_mw, width, out)
     index = rules.first[-1]
     for edge in range(1, net.after_free_edges):
         for reservoir in range(len(net.reservoirs)):

@@ -1,13 +1,11 @@
-"""The matrix of the Newton system:  ∇²L + Σ give · worth · ∇g ∇gᵀ
+"""The matrix of the Newton system:  ∇²L + Σ stiffness · weight · ∇g ∇gᵀ
 
 Each output p belongs to one station and period, and is eliminated there. What is left couples a storage only
 with those at the same and the neighbouring edges: a block-tridiagonal matrix with a block for each edge.
 """
 
-import numpy as np
-
 from cascade.arrays import Floats
-from cascade.jit import inlined, loop
+from cascade.jit import inlined, loop, unsigned
 from cascade.river.physics.network import Network
 from cascade.river.solvers import joint_rows
 from cascade.river.solvers.constraints import WATER, Constraints, is_fixed, owner_of
@@ -31,17 +29,17 @@ from cascade.river.solvers.tridiagonal import factorize
 
 @loop
 def condense(
-    rules: Constraints, at: Linearized, dual: Floats, give: Floats, output_stiffness: Floats, system: System
+    rules: Constraints, at: Linearized, dual: Floats, stiffness: Floats, output_stiffness: Floats, system: System
 ) -> None:
     """Sum each cell's constraints into second derivatives by outflow and level, with its output eliminated."""
     periods, stations = output_stiffness.shape
     for period in range(periods):
         for number in range(stations):
             cell = period * stations + number
-            first, after = np.uint64(rules.first[cell]), np.uint64(rules.first[cell + 1])
+            first, after = unsigned(rules.first[cell]), unsigned(rules.first[cell + 1])
             pp, pq, pz = output_stiffness[period, number], 0.0, 0.0
             for index in range(first, after):
-                weighted = give[index] * rules.worth[index] * at.by_output[index]
+                weighted = stiffness[index] * rules.weight[index] * at.by_output[index]
                 pp += weighted * at.by_output[index]
                 pq += weighted * at.by_outflow[index]
                 pz += weighted * at.by_level[index]
@@ -53,13 +51,13 @@ def condense(
             for index in range(first, after):
                 by_flow = at.by_outflow[index] - pq * at.by_output[index]
                 by_level = at.by_level[index] - pz * at.by_output[index]
-                stiffness = give[index] * rules.worth[index]
-                qq += stiffness * by_flow * by_flow
-                qz += stiffness * by_flow * by_level
-                zz += stiffness * by_level * by_level
-                gain += dual[index] * rules.worth[index] * at.by_level[index]
+                weighted = stiffness[index] * rules.weight[index]
+                qq += weighted * by_flow * by_flow
+                qz += weighted * by_flow * by_level
+                zz += weighted * by_level * by_level
+                gain += dual[index] * rules.weight[index] * at.by_level[index]
             if first < after and rules.kind[first] == WATER:
-                multiplier = dual[first] * rules.worth[first]
+                multiplier = dual[first] * rules.weight[first]
                 qq -= multiplier * at.cells[period, number, WATER_QQ]
                 qz -= multiplier * at.cells[period, number, WATER_QZ]
                 zz -= multiplier * at.cells[period, number, WATER_ZZ]
@@ -82,13 +80,13 @@ def bend_storages(net: Network, rules: Constraints, at: Linearized, dual: Floats
             bend[edge, own] = 0.0
         for period in range(max(edge - 1, 0), min(edge + 1, periods)):
             for index in range(rules.first_rate[period], rules.first_rate[period + 1]):
-                pull = dual[index] * rules.worth[index] * rules.factor[index] * (1 if period < edge else -1)
-                bend[edge, owner_of(rules, index)] -= pull * slopes.level_bend[edge, owner_of(rules, index)]
+                force = dual[index] * rules.weight[index] * rules.factor[index] * (1 if period < edge else -1)
+                bend[edge, owner_of(rules, index)] -= force * slopes.level_bend[edge, owner_of(rules, index)]
     for period in range(periods):
         for number in range(stations):
             on_flow = 0.0
             for index in range(rules.first[period * stations + number], rules.first[period * stations + number + 1]):
-                on_flow += dual[index] * rules.worth[index] * at.by_outflow[index]
+                on_flow += dual[index] * rules.weight[index] * at.by_outflow[index]
             system.terms[period, number, FORCE_Q] = on_flow
         sum_downstream(net, system, period, FORCE_Q)
         for own in range(len(net.reservoirs)):
@@ -117,7 +115,7 @@ def level_slopes(at: Linearized, period: int, own: int, factor: float) -> tuple[
 
 @inlined
 def _start_with_outflows(net: Network, at: Linearized, system: System, period: int) -> None:
-    size = np.uint64(len(net.reservoirs))
+    size = unsigned(len(net.reservoirs))
     start, end, across = system.diagonal[period], system.diagonal[period + 1], system.coupling[period + 1]
     by_start, by_end, outlet = (
         at.slopes.release_by_start[period],
@@ -126,10 +124,10 @@ def _start_with_outflows(net: Network, at: Linearized, system: System, period: i
     )
     sum_downstream(net, system, period, QQ)
     for row in range(size):
-        row_by_start, row_by_end, own_outlet = by_start[row], by_end[row], outlet[np.uint64(net.reservoirs[row])]
+        row_by_start, row_by_end, own_outlet = by_start[row], by_end[row], outlet[unsigned(net.reservoirs[row])]
         for column in range(size):
-            shared = system.sums[np.uint64(system.meeting[row, column])]
-            if outlet[np.uint64(net.reservoirs[column])] != own_outlet:
+            shared = system.sums[unsigned(system.meeting[row, column])]
+            if outlet[unsigned(net.reservoirs[column])] != own_outlet:
                 shared = 0.0
             start[row, column] += shared * row_by_start * by_start[column]
             end[row, column] = shared * row_by_end * by_end[column]
@@ -187,7 +185,13 @@ def rise_slopes(rules: Constraints, at: Linearized, period: int, index: int, tim
 
 @loop
 def assemble_and_factorize(
-    net: Network, rules: Constraints, at: Linearized, give: Floats, damping: float, system: System, rows: JointRows
+    net: Network,
+    rules: Constraints,
+    at: Linearized,
+    stiffness: Floats,
+    damping: float,
+    system: System,
+    rows: JointRows | None,
 ) -> bool:
     """False if the matrix is not positive definite with this much damping."""
     size, after, diagonal = len(net.reservoirs), net.after_free_edges, system.diagonal
@@ -200,15 +204,15 @@ def assemble_and_factorize(
         for index in range(rules.first_rate[period], rules.first_rate[period + 1]):
             own, halved = (
                 owner_of(rules, index),
-                rise_slopes(rules, at, period, index, give[index] * rules.worth[index] / 2),
+                rise_slopes(rules, at, period, index, stiffness[index] * rules.weight[index] / 2),
             )
             _add_product(system, period, own, halved, own, rise_slopes(rules, at, period, index, 1.0))
-        if rules.first_joint[period] < rules.first_joint[period + 1]:
+        if rows is not None and rules.first_joint[period] < rules.first_joint[period + 1]:
             joint_rows.add_to_blocks(system, rows, period)
     index = rules.first[-1]
     for edge in range(1, after):
         for own in range(size):
-            bounds = (give[index] + give[index + 1] + damping) * rules.worth[index]
+            bounds = (stiffness[index] + stiffness[index + 1] + damping) * rules.weight[index]
             diagonal[edge, own, own] += 1e-14 * abs(diagonal[edge, own, own]) + bounds * rules.factor[index] ** 2
             diagonal[edge, own, own] += max(system.storage_bend[edge, own], 0.0)
             if is_fixed(net, edge, own):

@@ -3,7 +3,7 @@
 import numpy as np
 
 from cascade.arrays import Floats
-from cascade.jit import inlined, kernel, loop
+from cascade.jit import inlined, kernel, loop, unsigned
 from cascade.river.physics.network import Network
 from cascade.river.solvers import joint_rows
 from cascade.river.solvers.constraints import Constraints, owner_of
@@ -39,7 +39,7 @@ def _gather_forces(
         for number in range(stations):
             cell = period * stations + number
             on_flow, on_level, on_output = 0.0, 0.0, output_force[period, number]
-            for index in range(np.uint64(rules.first[cell]), np.uint64(rules.first[cell + 1])):
+            for index in range(unsigned(rules.first[cell]), unsigned(rules.first[cell + 1])):
                 on_flow += force[index] * at.by_outflow[index]
                 on_level += force[index] * at.by_level[index]
                 on_output += force[index] * at.by_output[index]
@@ -67,25 +67,24 @@ def solve(
     net: Network,
     rules: Constraints,
     at: Linearized,
-    give: Floats,
-    force: Floats,
+    stiffness: Floats,
     output_force: Floats,
     system: System,
-    rows: JointRows,
+    rows: JointRows | None,
 ) -> None:
-    """Find the steps of storage and output, and replace `force` by the change that they make in each constraint."""
-    step, after = system.storage_step, net.after_free_edges
+    """From the system's forces, find its steps of storage and output, and the change in each constraint."""
+    step, after, force = system.storage_step, net.after_free_edges, system.force
     _gather_forces(net, rules, at, force, output_force, system)
-    if len(net.members):
-        joint_rows.add_forces(net, rules, at, give, force, system, rows)
+    if rows is not None:
+        joint_rows.add_forces(net, rules, at, stiffness, force, system, rows)
     solve_in_place(system.diagonal[1:after], system.coupling[1:after], step[1:after])
     for own in range(len(net.reservoirs)):
         step[0, own] = 0.0
         for edge in range(after, len(step)):
             step[edge, own] = 0.0
-    if len(net.members):
-        joint_rows.react(net, rules, at, give, force, system, rows)
-    _spread(net, rules, at, system, force)
+    if rows is not None:
+        joint_rows.react(net, rules, at, stiffness, force, system, rows)
+    _spread(net, rules, at, system, system.change)
 
 
 @inlined
@@ -117,7 +116,7 @@ def _spread(net: Network, rules: Constraints, at: Linearized, system: System, ch
             output = terms[FORCE_P] * terms[PP] - terms[PQ] * flow - terms[PZ] * level
             system.output_step[period, number], terms[STEP_Q], terms[STEP_Z] = output, flow, level
             cell = period * stations + number
-            for index in range(np.uint64(rules.first[cell]), np.uint64(rules.first[cell + 1])):
+            for index in range(unsigned(rules.first[cell]), unsigned(rules.first[cell + 1])):
                 change[index] = at.by_outflow[index] * flow + at.by_level[index] * level + at.by_output[index] * output
         for rate in range(rules.first_rate[period], rules.first_rate[period + 1]):
             change[rate] = _change(rise_slopes(rules, at, period, rate, 1.0), step, period, owner_of(rules, rate))
@@ -130,17 +129,17 @@ def _spread(net: Network, rules: Constraints, at: Linearized, system: System, ch
 
 
 @kernel
-def inflow_worth(net: Network, system: System) -> Floats:
+def water_value(net: Network, system: System) -> Floats:
     """After a solve for the value's own gradient: what one more hm³ of inflow gives, on (period, reservoir).
 
     This is the adjoint of the optimality conditions, so it holds where limits are missed too.
     """
-    worth = np.empty((len(net.hm3_per_m3s), len(net.reservoirs)))
-    for period in range(len(worth)):
+    values = np.empty((len(net.hm3_per_m3s), len(net.reservoirs)))
+    for period in range(len(values)):
         for number in range(len(net.stations)):
             terms = system.terms[period, number]
             terms[FORCE_Q] -= terms[QQ] * terms[STEP_Q] + terms[QZ] * terms[STEP_Z]
         sum_downstream(net, system, period, FORCE_Q)
         for own in range(len(net.reservoirs)):
-            worth[period, own] = system.sums[net.reservoirs[own]] / net.hm3_per_m3s[period]
-    return worth
+            values[period, own] = system.sums[net.reservoirs[own]] / net.hm3_per_m3s[period]
+    return values

@@ -23,7 +23,7 @@ def refined(net: Network, start: WaterPlan, states: Flags, tolerance: float, *, 
     if has_corner := _backs_up_a_plant(net):
         passes.insert(2, (_SHARPEST, 0.0))
     for number, (width, mu) in enumerate(passes):
-        found_hm3, inflow_worth, capacity_worth, steps, converged = barrier.refine(
+        found_hm3, water_value, capacity_value, steps, converged = barrier.refine(
             net,
             plan.storage_hm3,
             states,
@@ -42,7 +42,7 @@ def refined(net: Network, start: WaterPlan, states: Flags, tolerance: float, *, 
             plan.storage_hm3, plan.score = found_hm3, found
         # A converged pass vouches for any plan that is at least as good as its own.
         if converged and (holds or not plan.converged):
-            plan.converged, plan.inflow_worth, plan.capacity_worth = True, inflow_worth, capacity_worth
+            plan.converged, plan.water_value, plan.capacity_value = True, water_value, capacity_value
         is_enough = number > 1 if has_corner else number > 0 or (holds and plan.score.short_mwh == 0)
         if plan.converged and is_enough:
             break
@@ -58,12 +58,12 @@ def _backs_up_a_plant(net: Network) -> bool:
 def one_pass(net: Network, start: WaterPlan, states: Flags, tolerance: float) -> tuple[WaterPlan | None, int]:
     """A short one, with the steps that it took. None if it went astray."""
     mu = _first_mu(net, start.score, warm=True)
-    found_hm3, inflow_worth, capacity_worth, steps, converged = barrier.refine(
+    found_hm3, water_value, capacity_value, steps, converged = barrier.refine(
         net, start.storage_hm3, states, tolerance, mu, _WIDE, _HASTY_NEWTON_STEPS, 0
     )
     if not np.isfinite(found_hm3).all():
         return None, steps
-    return WaterPlan(*_settled(net, found_hm3), converged, inflow_worth, capacity_worth), steps
+    return WaterPlan(*_settled(net, found_hm3), converged, water_value, capacity_value), steps
 
 
 def replan_hastily(net: Network, start_hm3: Floats, tolerance: float) -> WaterPlan | None:

@@ -53,7 +53,7 @@ def plan_water(
         if options.method == "dp-poa" and len(net.members):
             _plan_on_whole_river(net, plan, points, progress)
     else:
-        plan.advance("earlier plan", net, storage_hm3, 0)
+        plan.advance("earlier plan", net, storage_hm3, 0, plan.score)
     if start_hm3 is None or options.method == "dp-poa":
         _progressive_optimality(net, plan, points, options, progress)
     if options.method == "refined":
@@ -66,7 +66,7 @@ def plan_water(
             _refine(net, plan, options.tolerance, warm=False)
     held_hm3 = plan.storage_hm3.copy()
     poa.hold_back_spill(net, held_hm3)
-    held = score_of(net, held_hm3)
+    held = plan.score if np.array_equal(held_hm3, plan.storage_hm3) else score_of(net, held_hm3)
     if not (for_comparison and held.net_value > plan.score.net_value + options.tolerance * abs(held.value)):
         plan.storage_hm3, plan.score = held_hm3, held
     return plan
@@ -108,5 +108,5 @@ def _progressive_optimality(
 
 def _refine(net: Network, plan: WaterPlan, tolerance: float, *, warm: bool) -> None:
     best, steps = refine_with_states(net, plan, tolerance, warm=warm)
-    plan.converged, plan.inflow_worth, plan.capacity_worth = best.converged, best.inflow_worth, best.capacity_worth
-    plan.advance("refinement", net, best.storage_hm3, steps)
+    plan.converged, plan.water_value, plan.capacity_value = best.converged, best.water_value, best.capacity_value
+    plan.advance("refinement", net, best.storage_hm3, steps, best.score)

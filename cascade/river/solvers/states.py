@@ -57,6 +57,8 @@ def _try_other_states(net: Network, best: WaterPlan, tolerance: float) -> tuple[
 def _changes(net: Network, plan: WaterPlan, most: int) -> list[Flags]:
     """First all stations back to work at once, then single ones: those nearest to their other state first."""
     cells, states = net.cells, states_at(net, plan.storage_hm3)
+    if not (states.any() or plan.score.outside_hm3 > 0 or cells["bypass_m3s"].any()):
+        return []
     is_steered = net.stations["after_reservoirs"] > net.stations["first_reservoir"]
     goes_short = plan.score.outside_hm3 > 0
     least_m3s = np.zeros(cells.shape) if goes_short else _least_outflows(net)

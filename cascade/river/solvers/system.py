@@ -15,6 +15,8 @@ QQ, QZ, ZZ, PQ, PZ, PP, LEVEL_GAIN, FORCE_Q, FORCE_Z, FORCE_P, STEP_Q, STEP_Z = 
 
 
 class System(NamedTuple):
+    force: Floats  # on each constraint
+    change: Floats  # that the step makes in it
     terms: Floats  # on (period, station, term)
     diagonal: Floats  # on (edge, reservoir, reservoir)
     coupling: Floats
@@ -44,16 +46,18 @@ def new_system(net: Network, rules: Constraints) -> System:
             count += 1
     blocks = (periods + 1, size, size)
     return System(
-        np.zeros((periods, stations, 12)),
-        np.zeros(blocks),
-        np.zeros(blocks),
-        meeting,
-        outlet,
-        np.zeros(stations + 1),
-        np.zeros((periods + 1, size)),
-        np.zeros((periods + 1, size)),
-        np.zeros((periods, stations)),
-        backed_up[:count],
+        force=np.zeros(len(rules.kind)),
+        change=np.zeros(len(rules.kind)),
+        terms=np.zeros((periods, stations, 12)),
+        diagonal=np.zeros(blocks),
+        coupling=np.zeros(blocks),
+        meeting=meeting,
+        outlet=outlet,
+        sums=np.zeros(stations + 1),
+        storage_step=np.zeros((periods + 1, size)),
+        storage_bend=np.zeros((periods + 1, size)),
+        output_step=np.zeros((periods, stations)),
+        backed_up=backed_up[:count],
     )
 
 

@@ -9,46 +9,63 @@ import math
 import numpy as np
 
 from cascade.arrays import Floats
-from cascade.jit import loop
+from cascade.jit import inlined, loop, unsigned
+
+
+@inlined
+def _subtract_products(target: Floats, column: int, first: int, rows: Floats, other: Floats, length: int) -> None:
+    """target[row, column] −= rows[row, :length] · other[:length], for the rows from `first` on.
+
+    Four at a time, since a single sum waits for each of its additions.
+    """
+    row, column = first, unsigned(column)
+    while row + 4 <= len(rows):
+        one, two, three, four = unsigned(row), unsigned(row + 1), unsigned(row + 2), unsigned(row + 3)
+        sum_one, sum_two, sum_three, sum_four = 0.0, 0.0, 0.0, 0.0
+        for inner in range(unsigned(length)):
+            sum_one += rows[one, inner] * other[inner]
+            sum_two += rows[two, inner] * other[inner]
+            sum_three += rows[three, inner] * other[inner]
+            sum_four += rows[four, inner] * other[inner]
+        target[one, column] -= sum_one
+        target[two, column] -= sum_two
+        target[three, column] -= sum_three
+        target[four, column] -= sum_four
+        row += 4
+    for one in range(unsigned(row), unsigned(len(rows))):
+        total = 0.0
+        for inner in range(unsigned(length)):
+            total += rows[one, inner] * other[inner]
+        target[one, column] -= total
 
 
 @loop
 def factorize(diagonal: Floats, coupling: Floats) -> bool:
     """False if the matrix is not positive definite."""
-    size = np.uint64(diagonal.shape[1])
+    size = diagonal.shape[1]
     for block in range(len(diagonal)):
         own, left = diagonal[block], coupling[block]
         if block:
             before = diagonal[block - 1]
             for column in range(size):
+                _subtract_products(left, column, 0, left, before[column], column)
                 for row in range(size):
-                    total = left[row, column]
-                    for inner in range(column):
-                        total -= left[row, inner] * before[column, inner]
-                    left[row, column] = total * before[column, column]
-            for row in range(size):
-                for column in range(row + np.uint64(1)):
-                    total = 0.0
-                    for inner in range(size):
-                        total += left[row, inner] * left[column, inner]
-                    own[row, column] -= total
+                    left[row, column] *= before[column, column]
+            for column in range(size):
+                _subtract_products(own, column, column, left, left[column], size)
         for column in range(size):
-            for row in range(column, size):
-                total = own[row, column]
-                for inner in range(column):
-                    total -= own[row, inner] * own[column, inner]
-                if row > column:
-                    own[row, column] = total * own[column, column]
-                elif total > 0:
-                    own[row, column] = 1 / math.sqrt(total)
-                else:
-                    return False
+            _subtract_products(own, column, column, own, own[column], column)
+            if not own[column, column] > 0:
+                return False
+            own[column, column] = 1 / math.sqrt(own[column, column])
+            for row in range(unsigned(column + 1), unsigned(size)):
+                own[row, column] *= own[column, column]
     return True
 
 
 @loop
 def solve_in_place(diagonal: Floats, coupling: Floats, vector: Floats) -> None:
-    blocks, size = len(vector), np.uint64(vector.shape[1])
+    blocks, size = len(vector), unsigned(vector.shape[1])
     for block in range(blocks):
         for row in range(size):
             total = vector[block, row]
@@ -62,7 +79,7 @@ def solve_in_place(diagonal: Floats, coupling: Floats, vector: Floats) -> None:
         for row in range(np.int64(size) - 1, -1, -1):
             value = vector[block, row] * diagonal[block, row, row]
             vector[block, row] = value
-            for inner in range(np.uint64(row)):
+            for inner in range(unsigned(row)):
                 vector[block, inner] -= diagonal[block, row, inner] * value
             if block:
                 for inner in range(size):

@@ -14,12 +14,12 @@ class WaterPlan:
     storage_hm3: Floats  # on (edge, reservoir)
     score: Score
     converged: bool = False
-    inflow_worth: Floats | None = None  # on (period, reservoir), in the units of `Score.value`
-    capacity_worth: Floats | None = None  # on (2, period, station): of a MW more in service, and a MW less reserve
+    water_value: Floats | None = None  # on (period, reservoir), in the units of `Score.value`
+    capacity_value: Floats | None = None  # on (2, period, station): of a MW more in service, and a MW less reserve
     stages: list[tuple[str, Score, int]] = field(default_factory=list)  # with the steps that each took
 
-    def advance(self, stage: str, net: Network, storage_hm3: Floats, steps: int) -> None:
-        self.storage_hm3, self.score = storage_hm3, score_of(net, storage_hm3)
+    def advance(self, stage: str, net: Network, storage_hm3: Floats, steps: int, score: Score | None = None) -> None:
+        self.storage_hm3, self.score = storage_hm3, score or score_of(net, storage_hm3)
         self.stages.append((stage, self.score, steps))
 
 

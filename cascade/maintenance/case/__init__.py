@@ -1,0 +1,1 @@
+"""A river case with its jobs, rules and cycle, and how they are read."""

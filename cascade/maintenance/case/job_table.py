@@ -1,0 +1,162 @@
+"""Read a job list."""
+
+import graphlib
+from collections.abc import Sequence
+from dataclasses import replace
+from datetime import timedelta
+from typing import Any
+
+from cascade.errors import InputError
+from cascade.inputs.findings import Findings, suggestion
+from cascade.inputs.records import Column, Record, day_of, read_records, repeated
+from cascade.inputs.tables.date_columns import Stamp
+from cascade.maintenance.case.jobs import UnitJob
+from cascade.maintenance.case.schema import MOST_OVERRUN_DAYS
+from cascade.maintenance.case.unit_names import STATION, station_of, unit_column, units_of_row, units_text
+from cascade.river.case.stations import Station
+
+DAYS = Column("days", "whole", optional=True, least=1, most=100_000, quantity="days")
+NAME, RANK, UNIT_NAME = (Column(name, optional=True) for name in ("job", "rank", "unit_name"))
+#: What a kind of job is like, whichever unit has it and whenever.
+TRAITS = [
+    DAYS,
+    replace(DAYS, name="working_days"),
+    Column("crew", optional=True),
+    Column("deferral_cost", "number", optional=True, least=0),
+    Column("capacity_share", "number", optional=True, least=0, most=1),
+    Column("max_level_m", "number", optional=True, quantity="length"),
+    Column("max_outflow_m3s", "number", optional=True, least=0, quantity="flow"),
+    Column("may_run_on", "flag", optional=True, least=0, most=1),
+    Column("overrun_chance", "number", optional=True, least=0, most=1),
+    Column("overrun_days", "number", optional=True, least=0, most=MOST_OVERRUN_DAYS, quantity="days"),
+]
+_COLUMNS = [
+    *(STATION, UNIT_NAME, RANK, NAME, *TRAITS),
+    *(Column(name, "date", optional=True) for name in ("earliest", "latest")),
+    *(Column(name, "moment", optional=True) for name in ("start", "end")),
+    Column("after", optional=True),
+    Column("lag_days", "whole", optional=True, least=0, most=100_000, quantity="days"),
+]
+
+
+def read_jobs(value: Any, place: str, stations: Sequence[Station] | None, findings: Findings) -> list[UnitJob]:
+    """Without stations, which have problems of their own, only the table itself is checked."""
+    records = read_records(
+        value,
+        place,
+        [unit_column(stations), *_COLUMNS],
+        findings,
+        contents=[station.name for station in stations or ()],
+    )
+    if all(record[key] is None for record in records for key in ("days", "working_days", "end")):
+        raise InputError(
+            f'{records[0].place.rsplit(": ", 1)[0]}: has no column "days" with values, nor "start" and "end"'
+        )
+    findings.problems += repeated([record for record in records if record["job"]], "job")
+    names, jobs = {record["job"] for record in records if record["job"]}, []
+    for record in records:
+        with findings.collecting(record.place):
+            station = station_of(record, stations) if stations else None
+            units = units_of_row(record, station) if station else ()
+            days = record["working_days"] or _job_days(record, findings)
+            after = _predecessors(record, names)
+            if station:
+                job = replace(
+                    job_like(record, station, days),
+                    unit=units[0],
+                    further_units=units[1:],
+                    units_text=units_text(station, units),
+                    name=record["job"] or "",
+                    earliest=record["earliest"],
+                    latest=record["latest"],
+                    fixed_start=record["start"] and record["start"].time.date(),
+                    after=after,
+                    lag_days=record["lag_days"] or 0,
+                )
+                jobs.append(job)
+    findings.problems += _circles(jobs)
+    return jobs
+
+
+def job_like(record: Record, station: Station, days: int) -> UnitJob:
+    """With the row's traits, and no units yet."""
+    if record["working_days"] and (record["days"] or record.values.get("end")):
+        raise InputError("give `working_days` instead of `days` or `end`, not beside them")
+    if record["capacity_share"] == 1:
+        raise InputError("capacity_share: expected less than 1; at 1 the job takes nothing out of service")
+    if record["max_level_m"] is not None and record["max_level_m"] < (least_m := station.level_range_m[0]):
+        raise InputError(
+            f"max_level_m {record['max_level_m']:g} is below the lowest level of {station.name}, {least_m:g} m"
+        )
+    as_given = ("deferral_cost", "max_level_m", "max_outflow_m3s", "overrun_chance", "overrun_days")
+    return UnitJob(
+        station.name,
+        0,
+        record["rank"] or "",
+        days,
+        counts_working_days=bool(record["working_days"]),
+        crew=record["crew"] or "",
+        capacity_share=record["capacity_share"] or 0.0,
+        may_run_on=bool(record["may_run_on"]),
+        place=record.place,
+        **{key: record[key] for key in as_given},
+    )
+
+
+def _predecessors(record: Record, names: set[str]) -> tuple[str, ...]:
+    text = record["after"] or ""
+    after = [text] if text in names else [part.strip() for part in text.split(";") if part.strip()]
+    for name in after:
+        if name not in names or name == record["job"]:
+            hint = suggestion(name, names - {record["job"]})
+            raise InputError(f'`after` must name another row\'s `job`, not "{name}"; {hint}')
+        if after.count(name) > 1:
+            raise InputError(f'"{name}" stands twice in `after`')
+    if record["lag_days"] and not after:
+        raise InputError("has `lag_days`, but no `after`")
+    return tuple(after)
+
+
+def _circles(jobs: list[UnitJob]) -> list[str]:
+    named = {job.name: job for job in jobs if job.name}
+    try:
+        graphlib.TopologicalSorter({name: job.after for name, job in named.items()}).prepare()
+    except graphlib.CycleError as error:
+        places = [named[name].place.rsplit(": ", 1) for name in error.args[1]]
+        steps = " → ".join(f'"{name}" ({place[1]})' for name, place in zip(error.args[1], places, strict=True))
+        return [f"{places[0][0]}: `after` runs in a circle: {steps}"]
+    return []
+
+
+def days_between(record: Record, expected: int | None, findings: Findings) -> int:
+    """Both included. An end at 00:00 is the moment of return, unless the `expected` length says otherwise."""
+    start: Stamp = record["start"]
+    end: Stamp = record["end"]
+    days = (day_of(end) - start.time.date()).days + 1
+    if days < 1:
+        raise InputError(f"ends on {day_of(end)}, before it starts")
+    if end.clock is None or end.clock.seconds > 0 or days in (1, expected):
+        return days
+    if days - 1 != expected:
+        findings.notices.append(f"{record.place}: ends at 00:00, so {day_of(end)} is not counted as a day out")
+    return days - 1
+
+
+def _job_days(record: Record, findings: Findings) -> int:
+    given: int | None = record["days"]
+    if record["end"] is None:
+        if given is None:
+            raise InputError("has neither `days`, nor a `start` and an `end`")
+        return given
+    if record["start"] is None:
+        raise InputError("has an `end` but no `start`; give both, or head the column `latest` if it is a deadline")
+    days = days_between(record, given, findings)
+    hours = (record["end"].time - record["start"].time) / timedelta(hours=1)
+    if given not in (None, days) and record["end"].clock and abs(hours - (given or 0)) <= 1:
+        findings.notices.append(f"{record.place}: the duration {given} is taken as hours, which agrees with its dates")
+    elif given not in (None, days):
+        raise InputError(
+            f"lasts {days} days from `start` to `end`, but its duration is {given} days; mend one, or head the dates "
+            "`earliest` and `latest` if they are its limits"
+        )
+    return days

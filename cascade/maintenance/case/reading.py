@@ -1,0 +1,197 @@
+"""The maintenance part of a river case, and how it is read."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, fields, replace
+from datetime import date
+from typing import TYPE_CHECKING, Self
+
+from cascade.errors import InputError
+from cascade.inputs import sizes
+from cascade.inputs.casefile import Section, check_each, check_part
+from cascade.inputs.findings import Findings, suggestion
+from cascade.inputs.periods import Horizon
+from cascade.maintenance.case.availability import Account, read_account
+from cascade.maintenance.case.bookings import read_schedule, replanned
+from cascade.maintenance.case.cycle_case import Cycle, read_cycle
+from cascade.maintenance.case.job_table import read_jobs
+from cascade.maintenance.case.jobs import UnitJob, check_dates, staffed
+from cascade.maintenance.case.schema import Blackout, Crew, ForcedOutage, MaintainedRiverKeys, MaintenanceKeys, MaxOut
+from cascade.maintenance.case.unit_names import units_of
+from cascade.river.case import RiverCase
+from cascade.river.case.reading import read_river
+from cascade.river.case.stations import Station
+
+if TYPE_CHECKING:
+    from cascade.operation.case import Operating
+
+
+@dataclass(frozen=True)
+class Maintenance:
+    jobs: tuple[UnitJob, ...]
+    cycle: Cycle | None  # of several years; it decides the jobs
+    objective: str
+    crew_count: int | None
+    max_starts_per_day: int | None
+    crews: tuple[Crew, ...]
+    max_outs: tuple[MaxOut, ...]
+    blackouts: tuple[Blackout, ...]
+    forced_outages: tuple[ForcedOutage, ...]
+    previous_starts: tuple[date | None, ...] | None  # by job, when replanning
+    replan_from: date | None
+    account: Account | None
+    priced_units: int | None = field(compare=False)
+    time_limit_s: float = field(compare=False)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class MaintainedRiver(RiverCase):
+    """What a river's case file gives: the river, its maintenance, and how it is run if not with foresight."""
+
+    maintenance: Maintenance | None = None
+    operation: "Operating | None" = None
+
+    @property
+    def settings(self) -> Maintenance:
+        assert self.maintenance is not None
+        return self.maintenance
+
+    def _inputs(self) -> list[object]:
+        operation = [] if self.operation is None else [self.operation]
+        return [*super()._inputs(), self.maintenance, *operation]
+
+    def years_later(self, years: int) -> Self:
+        """Of the maintenance, only the forced outages bear on the water of another year."""
+        moved = super().years_later(years)
+        if self.maintenance is None:
+            return moved
+        outages = tuple(outage.years_later(years) for outage in self.maintenance.forced_outages)
+        return replace(moved, maintenance=replace(self.maintenance, forced_outages=outages))
+
+
+def read_case(raw: Section, findings: Findings) -> MaintainedRiver | None:
+    river = read_river(raw, findings, MaintainedRiverKeys, free_ends="operation" in raw)
+    maintenance, operation = _read_maintenance(raw, river.stations, river.horizon, findings), None
+    if "operation" in raw:
+        from cascade.operation.case import read_operation  # here, since it loads the compiler
+
+        operation = read_operation(raw, river.case, findings)
+        if maintenance and maintenance.cycle:
+            findings.problems.append(f"{raw.place('operation')}: cannot go with an overhaul cycle; use a job list")
+    if river.case is None:
+        return None
+    parts = {own.name: getattr(river.case, own.name) for own in fields(river.case)}
+    return MaintainedRiver(**parts, maintenance=maintenance, operation=operation)
+
+
+def _read_maintenance(
+    raw: Section, stations: Sequence[Station] | None, horizon: Horizon | None, findings: Findings
+) -> Maintenance | None:
+    """`stations` and `horizon` are None where they have problems of their own."""
+    if "maintenance" not in raw:
+        if "availability" in raw:
+            findings.problems.append(f"{raw.place('availability')}: needs a [maintenance] table")
+        return None
+    keys = check_part(MaintenanceKeys, raw, "maintenance", findings)
+    section = raw["maintenance"]
+    if not isinstance(section, Section):
+        return None
+    if ("jobs" in section) == ("cycle" in section):
+        findings.problems.append(f"{section.place()}: give either `jobs` or a [maintenance.cycle]")
+    jobs: list[UnitJob] = []
+    if "jobs" in section:
+        with findings.collecting():
+            jobs = read_jobs(section["jobs"], section.place("jobs"), stations, findings)
+    crews = check_each(Crew, section, "crew", findings)
+    max_outs = check_each(MaxOut, section, "max_out", findings)
+    blackouts = check_each(Blackout, section, "blackout", findings)
+    forced = check_each(ForcedOutage, section, "forced_outage", findings)
+    if keys is None or not stations or horizon is None:
+        return None
+    _check_names([*crews, *max_outs, *blackouts], stations, findings)
+    crew_keys = [crew for crew, _ in crews]
+    names = [crew.name for crew in crew_keys]
+    findings.notices += [
+        f'{own.place()}: another crew is called "{crew.name}" too' for crew, own in crews if names.count(crew.name) > 1
+    ]
+    jobs = staffed(jobs, keys, crew_keys, findings)
+    for job in jobs:
+        with findings.collecting(job.place):
+            check_dates(job, horizon)
+    if cycle := read_cycle(section, stations, horizon, findings):
+        kinds = staffed(list(cycle.kinds.values()), keys, crew_keys, findings)
+        cycle = replace(cycle, kinds=cycle.kinds | {(job.station, job.rank): job for job in kinds})
+    if cycle and cycle.years == 1:
+        jobs, cycle = cycle.jobs({}, 0), None
+    if cycle and (keys.previous is not None or "availability" in raw):
+        findings.problems.append(
+            f"{section.place('cycle')}: a cycle of several years goes only without `previous` or [availability]"
+        )
+    previous_starts = None
+    if keys.previous is not None:
+        with findings.collecting():
+            previous = read_schedule(keys.previous, section.place("previous"), jobs, stations, findings, strict=False)
+            jobs, starts = replanned(jobs, previous, keys.replan_from or horizon.start, horizon)
+            previous_starts = tuple(starts)
+    elif keys.replan_from:
+        findings.problems.append(f"{section.place('replan_from')}: needs the `previous` schedule")
+    with findings.collecting(section.place()):
+        sizes.refuse_above(len(jobs) * len(horizon.days), sizes.JOB_DAYS, "jobs × days")
+    return Maintenance(
+        jobs=tuple(jobs),
+        cycle=cycle,
+        objective=keys.objective,
+        crew_count=keys.crews,
+        max_starts_per_day=keys.max_starts_per_day,
+        crews=tuple(crew_keys),
+        max_outs=tuple(rule for rule, _ in max_outs),
+        blackouts=tuple(rule for rule, _ in blackouts),
+        forced_outages=_forced_outages(forced, stations, findings),
+        previous_starts=previous_starts,
+        replan_from=keys.replan_from,
+        account=read_account(raw, stations, horizon, findings),
+        priced_units=keys.priced_units,
+        time_limit_s=keys.time_limit_s or max(30, 0.5 * len(jobs)),
+    )
+
+
+def _station(name: str, stations: Sequence[Station]) -> Station:
+    known = {station.name: station for station in stations}
+    if name not in known:
+        raise InputError(f'unknown station "{name}"; {suggestion(name, known)}')
+    return known[name]
+
+
+def _check_names(rules: list[tuple[Crew | Blackout, Section]], stations: Sequence[Station], findings: Findings) -> None:
+    for rule, section in rules:
+        for name in rule.stations or ():
+            with findings.collecting(section.place("stations")):
+                _station(name, stations)
+
+
+def _forced_outages(
+    given: list[tuple[ForcedOutage, Section]], stations: Sequence[Station], findings: Findings
+) -> tuple[ForcedOutage, ...]:
+    """One that names its units becomes one for each, with its number and group."""
+    found = []
+    for outage, section in given:
+        with findings.collecting(section.place()):
+            station = _station(outage.station, stations)
+            if outage.unit is None:
+                _check_group(outage, station)
+                found.append(outage)
+            elif outage.model_fields_set & {"units", "group"}:
+                raise InputError("give `unit` instead of `units` and `group`, not beside them")
+            else:
+                found += [
+                    outage.model_copy(update={"unit": unit, "group": station.group_of(unit) + 1})
+                    for unit in units_of(str(outage.unit), station)
+                ]
+    return tuple(found)
+
+
+def _check_group(outage: ForcedOutage, station: Station) -> None:
+    groups = station.groups
+    if (outage.group or 1) > len(groups) or (outage.group is None and len(groups) > 1):
+        raise InputError(f"{outage.station} has {len(groups)} groups of units; give the number of one as `group`")
+    if outage.units > groups[(outage.group or 1) - 1].count:
+        raise InputError(f"{outage.units} units are more than the group has")

@@ -1,0 +1,1 @@
+"""The choice of dates: by the MILP, together with the water, for overruns, and over a cycle."""

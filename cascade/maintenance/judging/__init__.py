@@ -1,0 +1,1 @@
+"""What any schedule does to the river, day by day."""

@@ -1,0 +1,1 @@
+"""A horizon's jobs, rules and aims as an outage problem."""

@@ -1,0 +1,207 @@
+"""The planner's rules, as those of an outage problem."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from datetime import date
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from cascade.arrays import Ints
+from cascade.inputs.periods import Span
+from cascade.maintenance.case.jobs import UnitJob
+from cascade.maintenance.case.schema import Blackout, ForcedOutage
+from cascade.maintenance.case.unit_names import units_text
+from cascade.outages.problem import (
+    SKIPPED,
+    AtOnce,
+    InOrder,
+    Problem,
+    Rule,
+    StartBudget,
+    StartsOn,
+    Travel,
+    Within,
+    for_jobs,
+)
+
+if TYPE_CHECKING:
+    from cascade.maintenance.problem.board import Board
+
+
+def rules_of(board: "Board") -> tuple[Rule, ...]:
+    kinds = (_job_rules, _calendar_rules, _river_rules, _crew_rules, _max_out_rules, _unit_rules, _water_rules)
+    return tuple(rule for kind in kinds for rule in kind(board) if rule.jobs)
+
+
+def eased(problem: Problem, begun: Ints) -> tuple[Rule, ...]:
+    """Each rule gives way to the jobs that have begun, and no further."""
+    to_come, rules = {job: job for job in np.flatnonzero(begun == SKIPPED).tolist()}, list[Rule]()
+    for rule in problem.rules:
+        if isinstance(rule, AtOnce | Travel):
+            rules.append(replace(rule, capacity=np.maximum(rule.capacity, problem.used(rule, begun))))
+        elif isinstance(rule, InOrder):
+            rules += [rule] if rule.jobs[1] in to_come else []
+        else:  # no other job starts in the past, so a start budget can do without these too
+            rules.append(rule if rule.origin[0] == "fixed_start" else for_jobs(rule, to_come))
+    return tuple(rule for rule in rules if rule.jobs)
+
+
+def _job_rules(board: "Board") -> Iterator[Rule]:
+    days, named = board.slot_days, {job.name: number for number, job in enumerate(board.jobs) if job.name}
+    for number, job in enumerate(board.jobs):
+        own = (number,)
+        if job.fixed_start:
+            free = (days >= np.datetime64(job.fixed_start)) & (days <= np.datetime64(job.end_if(job.fixed_start)))
+            verb = "is fixed to start" if board.begun[number] == SKIPPED else "began"
+            yield Within(f"{job.title} {verb} on {job.fixed_start}", own, free, origin=("fixed_start", number))
+        if job.earliest:
+            name = f"{job.title} starts on {job.earliest} at the earliest"
+            yield Within(name, own, days >= np.datetime64(job.earliest), origin=("earliest", number))
+        if job.latest:
+            name = f"{job.title} ends on {job.latest} at the latest"
+            yield Within(name, own, days <= np.datetime64(job.latest), origin=("latest", number))
+        lag = f", with {days_text(job.lag_days)} between" if job.lag_days else ""
+        for first in filter(named.__contains__, job.after):
+            name = f'{job.title} comes after "{first}"{lag}'
+            yield InOrder(name, (named[first], number), job.lag_days, origin=("after", number))
+
+
+def _calendar_rules(board: "Board") -> Iterator[Rule]:
+    days = board.slot_days
+    if board.today > board.horizon.start:
+        to_come = tuple(np.flatnonzero(board.begun == SKIPPED).tolist())
+        yield Within(f"the days before {board.today} are past", to_come, days >= np.datetime64(board.today))
+    for number, blackout in enumerate(board.settings.blackouts):
+        jobs = board.jobs_at(blackout.stations)
+        yield Within(f"blackout{scope(blackout)}", jobs, ~blackout.covers(days), origin=("blackouts", number))
+    for calendar in dict.fromkeys(job.calendar for job in board.jobs):
+        if not (is_working := calendar.is_working(days)).all():
+            jobs = tuple(job for job in _starting(board) if board.jobs[job].calendar == calendar)
+            which = " or ".join(filter(None, [", ".join(calendar.days_off), "a holiday" if calendar.holidays else ""]))
+            yield StartsOn(f"no job starts on a day off ({which})", jobs, is_working, origin=("calendar", 0))
+
+
+def _starting(board: "Board") -> tuple[int, ...]:
+    return tuple(number for number, job in enumerate(board.jobs) if not job.days_done(board.horizon))
+
+
+def _river_rules(board: "Board") -> Iterator[Rule]:
+    slots = len(board.slot_days)
+    if count := board.settings.crew_count:
+        name = f"{count} crew{'s' * (count > 1)} for the whole river"
+        yield AtOnce(name, board.jobs_at(None), np.full(slots, count), origin=("crew_count", 0))
+    if count := board.settings.max_starts_per_day:
+        jobs, name, capacity = _starting(board), f"max_starts_per_day = {count}", np.full(slots, float(count))
+        yield StartBudget(name, jobs, (1.0,) * len(jobs), np.arange(slots), capacity, origin=("max_starts_per_day", 0))
+
+
+def _crew_rules(board: "Board") -> Iterator[Rule]:
+    days, stations = board.slot_days, [station.name for station in board.stations]
+    for number, crew in enumerate(board.settings.crews):
+        capacity = np.full(len(days), crew.size)
+        for entry in crew.calendar:
+            capacity[entry.covers(days)] = entry.size
+        jobs = tuple(own for own, job in enumerate(board.jobs) if number in job.crews)
+        yield AtOnce(f'crew "{crew.name}" of size {crew.size}', jobs, capacity, origin=("crews", number))
+        places = tuple(stations.index(board.jobs[job].station) for job in jobs)
+        if crew.travel_days and len(set(places)) > 1:
+            # A team may travel on days that its calendar does not have it at work.
+            teams = sliding_window_view(np.pad(capacity, (crew.travel_days, 0)), crew.travel_days + 1).max(axis=1)
+            name = f'crew "{crew.name}" travels {days_text(crew.travel_days)} between stations'
+            yield Travel(name, jobs, places, crew.travel_days, teams, origin=("travel_days", number))
+
+
+def _taking_units(board: "Board", counts: Ints) -> tuple[tuple[int, ...], tuple[int, ...]]:
+    """The jobs that take some units wholly out, and how many each, from `counts` by job."""
+    jobs = tuple(own for own, job in enumerate(board.jobs) if counts[own] and not job.capacity_share)
+    return jobs, tuple(counts[list(jobs)].tolist())
+
+
+def _max_out_rules(board: "Board") -> Iterator[Rule]:
+    units = board.slot_units
+    for number, rule in enumerate(board.settings.max_outs):
+        members = np.array([rule.stations is None or station.name in rule.stations for station in board.stations])
+        jobs, weights = _taking_units(board, board.unit_counts @ members[units.group_station])
+        forced = units.by_station(units.forced)[members].sum(axis=0).astype(int)
+        yield AtOnce(
+            f"at most {rule.units} out{scope(rule)}{_counting_forced(board, rule.stations, rule)}",
+            jobs,
+            np.where(rule.covers(board.slot_days), np.maximum(rule.units - forced, 0), sum(weights)),
+            weights,
+            origin=("max_outs", number),
+        )
+
+
+def _counting_forced(board: "Board", stations: Sequence[str] | None, span: Span | None = None) -> str:
+    days = board.slot_days if span is None else board.slot_days[span.covers(board.slot_days)]
+    outages = [
+        _forced_text(outage)
+        for outage in board.settings.forced_outages
+        if (stations is None or outage.station in stations) and outage.capacity_share == 0 and outage.covers(days).any()
+    ]
+    return f", counting {' and '.join(outages)}" if outages else ""
+
+
+def _unit_rules(board: "Board") -> Iterator[Rule]:
+    units, stations, by_unit = board.slot_units, {own.name: own for own in board.stations}, defaultdict(list)
+    for number, job in enumerate(board.jobs):
+        for unit in job.units:
+            by_unit[job.station, unit].append(number)
+    shared = {tuple(jobs): unit for unit, jobs in reversed(by_unit.items()) if len(jobs) > 1}
+    for jobs, (station, unit) in reversed(shared.items()):
+        name = f"{station} {units_text(stations[station], [unit])} has one job at a time"
+        yield AtOnce(name, jobs, np.ones(len(board.slot_days), int))
+    for outage in board.settings.forced_outages:
+        if isinstance(outage.unit, int) and outage.capacity_share == 0:
+            unit_text = units_text(stations[outage.station], [outage.unit])
+            name = f"{outage.station} {unit_text} is out by force{_dates(outage)}"
+            yield Within(name, tuple(by_unit[outage.station, outage.unit]), ~outage.covers(board.slot_days))
+    for group in np.flatnonzero(units.forced.any(axis=1)):
+        station, counts = board.stations[units.group_station[group]].name, board.unit_counts[:, group]
+        name = f"no more units are out than {station} has{_counting_forced(board, [station])}"
+        yield AtOnce(
+            name, tuple(np.flatnonzero(counts).tolist()), units.usable[group], tuple(counts[counts > 0].tolist())
+        )
+
+
+def _water_rules(board: "Board") -> Iterator[Rule]:
+    for number, fit in board.water_fits.items():
+        name, origin = f"{board.jobs[number].title} needs {needs_text(board.jobs[number])}", ("needs", number)
+        if fit.costs is None:
+            name += f", which the water plan has on {days_text(int(fit.free.sum()))}"
+            yield Within(name, (number,), fit.free[board.day_of_slot], origin=origin)
+        else:
+            name += f", which the water can give from {days_text(int(fit.free.sum()))} of the horizon"
+            yield StartsOn(name, (number,), fit.free[board.day_of_slot], origin=origin)
+
+
+def needs_text(job: UnitJob) -> str:
+    level = "" if job.max_level_m is None else f"a level of at most {job.max_level_m:g} m"
+    outflow = "" if job.max_outflow_m3s is None else f"an outflow of at most {job.max_outflow_m3s:g} m³/s"
+    return " and ".join(filter(None, [level, outflow]))
+
+
+def days_text(count: int) -> str:
+    return f"{count} day{'s' * (count != 1)}"
+
+
+def scope(rule: Blackout) -> str:
+    """Where, when and why a rule holds, to follow its name."""
+    place = f" at {', '.join(rule.stations)}" if rule.stations else ""
+    return place + _dates(rule) + (f" ({rule.reason})" if rule.reason else "")
+
+
+def _forced_text(outage: ForcedOutage) -> str:
+    return f"the forced outage of {outage.units} unit{'s' * (outage.units > 1)} at {outage.station}{_dates(outage)}"
+
+
+def _dates(span: Span) -> str:
+    return "".join(f" {word} {bound_text(day)}" for word, day in (("from", span.first), ("to", span.last)) if day)
+
+
+def bound_text(day: date | int) -> str:
+    """As it is written in a case file."""
+    return f"{day // 100:02}-{day % 100:02}" if isinstance(day, int) else str(day)

@@ -1,0 +1,1 @@
+"""Schedules, their reasons and their ratings as parts of a result."""

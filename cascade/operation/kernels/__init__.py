@@ -1,0 +1,1 @@
+"""Compiled steps: one period's decision, and runs through a horizon."""

@@ -1,0 +1,1 @@
+"""The value of stored water, learned from the record."""

@@ -1,0 +1,1 @@
+"""Formats on disk, and the folder that holds them."""

@@ -1,0 +1,159 @@
+"""Set river results side by side: energy, levels, and where windows grow or shrink."""
+
+from collections.abc import Mapping
+from functools import partial
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from matplotlib.colors import Normalize
+from matplotlib.figure import Figure
+
+from cascade.errors import InputError
+from cascade.inputs.periods import ONE_DAY
+from cascade.inputs.units import HM3_PER_M3S_DAY
+from cascade.outputs.page import Page, Part, energy_text
+from cascade.outputs.plots import maps, style
+from cascade.outputs.plots.river_plots import names_of, plants_of, reservoirs_of
+from cascade.outputs.words.knowledge_text import FORESIGHT, knowledge_line
+from cascade.results import Variables, described
+
+_COMPARED = ["level", "power", "energy", "spill", "shortfall", "repairable_units", "min_level", "max_level"]
+
+
+def compare(results: Mapping[str, xr.Dataset]) -> xr.Dataset:
+    """Results by name, on a new dimension `case`.
+
+    `window_change` is each one's repairable units less the previous one's.
+    """
+    if len(results) < 2:
+        raise InputError("a comparison needs at least two results")
+    first_name, first = next(iter(results.items()))
+    problems = []
+    for name, result in results.items():
+        if result.attrs.get("kind") != "river":
+            raise InputError(f"{name}: only results of river cases can be compared")
+        if set(names_of(result)) != set(names_of(first)):
+            problems.append(f"{name}: has other stations than {first_name}")
+        if (
+            result.sizes["edge"] != first.sizes["edge"]
+            or np.abs(np.diff(result["edge"]) - np.diff(first["edge"])).max() > ONE_DAY
+        ):
+            problems.append(f"{name}: has other periods than {first_name}")
+    if problems:
+        raise InputError(problems)
+    aligned = [result.sel(station=first["station"]) for result in results.values()]
+    variables: Variables = {
+        name: (("case", *first[name].dims), np.array([result[name].values for result in aligned]), first[name].attrs)
+        for name in _COMPARED
+    }
+    counts = variables["repairable_units"][1]
+    change = described(
+        ("case", "station", "time"),
+        np.diff(counts, axis=0, prepend=counts[:1]),
+        "1",
+        "repairable units gained over the previous case",
+    )
+    notices = [
+        f"{name} has other dates than {first_name}; its periods are matched in order"
+        for name, result in results.items()
+        if not result["edge"].equals(first["edge"])
+    ]
+    attributes = {key: first.attrs[key] for key in ("Conventions", "result_format", "cascade_version", "comment")}
+    attributes |= {"kind": "comparison", "title": "Comparison of " + ", ".join(results), "notices": "\n".join(notices)}
+    coordinates = {name: first[name].variable for name in ("station", "time", "edge", "time_bounds")} | {
+        "case": np.array(list(results), dtype=object)
+    }
+    knowledge = np.array([knowledge_line(result) for result in results.values()], dtype=object)
+    variables["knowledge"] = ("case", knowledge, {"long_name": "what is known of the inflow"})
+    return xr.Dataset(
+        variables | {"window_change": change, "unit_count": first["unit_count"].variable}, coordinates, attributes
+    )
+
+
+def _levels(result: xr.Dataset, own: xr.Dataset) -> Figure:
+    figure, axes = style.panels("Water levels", names_of(own))
+    for number, case in enumerate(result["case"].values):
+        look: dict[str, Any] = {
+            "color": style.SERIES[number % len(style.SERIES)],
+            "linestyle": style.DASHES[number % len(style.DASHES)],
+        }
+        for panel, level in zip(axes, result["level"].sel(case=case, station=own["station"]).values, strict=True):
+            panel.plot(
+                result["edge"], level, linewidth=2, label=f" {case}", **look
+            )  # the space keeps a leading _ visible
+    return style.finish_panels(figure, axes, result["edge"].values, "m")
+
+
+def _window_changes(result: xr.Dataset) -> Figure:
+    own, cases = plants_of(result), result["case"].values
+    changes = own["window_change"].values[1:]
+    figure, axes = maps.map_panels(
+        "Where windows grow (+) and shrink (−)",
+        [f"{new} against {old}" for old, new in pairwise(cases)],
+        own.sizes["station"],
+    )
+    most = max(np.abs(changes).max(), 1) * 1.4
+    for panel, change in zip(axes, changes, strict=True):
+        mesh = maps.draw_map(
+            panel,
+            names_of(own),
+            result["edge"].values,
+            change,
+            "PuOr",
+            Normalize(-most, most),
+            lambda units: f"{units:+.0f}".replace("-", "−") if units else "",
+        )
+    maps.colour_bar(figure, mesh, axes, "change in repairable units")
+    return figure
+
+
+def _difference(mwh: float) -> str:
+    return "the same as" if abs(mwh) < 0.05 else f"{energy_text(abs(mwh))} {'less' if mwh < 0 else 'more'} than"
+
+
+def _assumptions(result: xr.Dataset) -> list[str]:
+    known = result["knowledge"].values.tolist() if "knowledge" in result else [FORESIGHT]
+    if len(set(known)) == 1:
+        lines = known[:1]
+    else:
+        lines = [f"{case}: {line}" for case, line in zip(result["case"].values, known, strict=True)]
+    reservoirs = names_of(reservoirs_of(result.isel(case=0)))
+    ends_m = result["level"].sel(station=reservoirs).values[..., [0, -1]]
+    if np.ptp(ends_m, axis=0).max(initial=0) > 0.01:
+        lines.append("The cases start or end at different levels, and the energy leaves that water out.")
+    return lines
+
+
+def page_of(result: xr.Dataset) -> Page:
+    cases, days = result["case"].values, np.diff(result["edge"].values) / ONE_DAY
+    energy_mwh, change = result["energy"].sum(("station", "time")).values, result["window_change"].values
+    gained, lost = ((np.maximum(sign * change, 0) @ days).sum(axis=1).astype(int) for sign in (1, -1))
+    answer = [f"{cases[0]}: {energy_text(energy_mwh[0])}."] + [
+        f"{cases[n]}: {energy_text(energy_mwh[n])}, {_difference(step)} {cases[n - 1]}; "
+        f"windows grow by {gained[n]:,} unit-days and shrink by {lost[n]:,}."
+        for n, step in enumerate(np.diff(energy_mwh), 1)
+    ]
+    totals = pd.DataFrame(
+        {
+            "case": cases,
+            "energy_gwh": energy_mwh / 1e3,
+            "shortfall_gwh": result["shortfall"].sum("station").values @ days * 0.024,
+            "spill_hm3": result["spill"].sum("station").values @ days * HM3_PER_M3S_DAY,
+            "window_unit_days": (result["repairable_units"].sum("station").values @ days).astype(int),
+            "gained_unit_days": gained,
+            "lost_unit_days": lost,
+        }
+    )
+    stations = (result["energy"].sum("time") / 1e3).to_dataframe("energy_gwh").reset_index()
+    stations["window_unit_days"] = (result["repairable_units"].values @ days).astype(int).ravel()
+    page = Page(answer, parts=[Part("Totals", table=totals)], tables={"comparison": totals, "stations": stations})
+    page.assumptions += _assumptions(result)
+    if result["unit_count"].any():
+        page.parts.append(Part("Windows", plots={"window-changes": partial(_window_changes, result)}))
+    if (reservoirs := reservoirs_of(result.isel(case=0))).sizes["station"]:
+        page.parts.append(Part("Levels", plots={"levels": partial(_levels, result, reservoirs)}))
+    page.parts.append(Part("Stations", table=stations))
+    return page

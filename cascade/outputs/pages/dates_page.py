@@ -1,0 +1,99 @@
+"""The parts of a page that go with any river's dates: their files, their reasons, and the risk of overruns."""
+
+import pandas as pd
+import xarray as xr
+
+from cascade.outputs.files.calendar_file import calendar_bytes
+from cascade.outputs.files.project_file import project_bytes
+from cascade.outputs.files.tables import heading
+from cascade.outputs.page import Page, Part, amount_text, counted, first_few
+from cascade.outputs.planned_jobs import planned_jobs
+from cascade.results import table_of
+
+_LEEWAY = (
+    "How far each job can move alone at almost no cost, if nothing overruns: with no further unit-day outside the "
+    "windows or, under the other objectives, less lost than its units give in an hour."
+)
+_OVERRUNS = (
+    "The schedule is played out with random overruns, other than those that its dates were chosen for. A job waits for "
+    "its predecessors, its crews and its units, and never starts early. The bad case is reached in one draw of ten."
+)
+_JOBS = (
+    "A job's share of the risk is what the mean cost would fall by if it never overran, beside the other jobs'. The "
+    "last columns are the chances that it runs further into such days than planned. Flood days spill even without jobs."
+)
+_NOTICEABLE_PERCENT = 5
+
+
+def add_dates(page: Page, result: xr.Dataset) -> None:
+    page.tables["schedule"] = table_of(result, "job")
+    page.exports |= {"schedule.ics": calendar_bytes(result), "schedule.xml": project_bytes(result)}
+    jobs = planned_jobs(result)
+    if len(deferred := jobs["title"][jobs["start"].isna()]):
+        again = ", each to the next year of the cycle" if result["job_plan_year"].max() > 0 else ""
+        names = "; ".join(deferred[:5]) + ("; ..." if len(deferred) > 5 else "")
+        page.answer.append(f"{counted(len(deferred), 'job')} deferred{again}: {names}.")
+    if not (leeway := table_of(result, "leeway")).empty:
+        page.tables["why-this-date"] = leeway
+        page.parts.append(Part("Why this date?", _LEEWAY, leeway))
+    if not (overruns := table_of(result, "overrun")).empty:
+        _add_overruns(page, result, overruns)
+
+
+def _add_overruns(page: Page, result: xr.Dataset, overruns: pd.DataFrame) -> None:
+    risks, means = (
+        table_of(result, "risk"),
+        overruns.groupby(["plan", "measure"], sort=False)[["on_time", "mean"]].sum(),
+    )
+    page.answer += _overrun_lines(overruns, means)
+    page.tables |= {"overruns": overruns, "risk-by-job": risks}
+    text = _OVERRUNS
+    if result.attrs["objective"] == "energy" and "trial_year" not in result:
+        text += " The water is planned again for each draw, as if its overruns were known in advance."
+    page.parts.append(Part("If jobs overrun", text, overruns.assign(measure=overruns["measure"].map(heading))))
+    if risks.empty:
+        return
+    page.parts.append(Part("Which jobs matter most", _JOBS, risks.loc[:, (risks != 0).any()]))
+    if (worst := risks.loc[risks["share_of_risk_percent"].idxmax()])["share_of_risk_percent"] > 0 and len(risks) > 1:
+        page.answer.append(f"The overruns of {worst['job']} matter most.")
+    late = risks[risks["past_latest_percent"] >= _NOTICEABLE_PERCENT].sort_values(
+        "past_latest_percent", ascending=False
+    )
+    page.answer += first_few(
+        [
+            f"{row.job} misses its latest date in {row.past_latest_percent:.0f} % of the draws."
+            for row in late.itertuples()
+        ],
+        3,
+    )
+
+
+def _overrun_lines(overruns: pd.DataFrame, means: pd.DataFrame) -> list[str]:
+    """In what is lost, or else in the objective's own measure. A cycle's years are summed, and have no one bad case."""
+    measure = next((own for own in overruns["measure"] if own.startswith("lost")), overruns["measure"].iloc[0])
+
+    def text(plan: str, column: str) -> str:
+        return amount_text(measure, means.loc[(plan, measure), column])
+
+    def bad_case(plan: str) -> str:
+        own = overruns[(overruns["plan"] == plan) & (overruns["measure"] == measure)]["bad_case"]
+        return f", and {amount_text(measure, own.item())} or more in one case of ten" if len(own) == 1 else ""
+
+    line = f"With overruns the plan costs {text('this plan', 'mean')} on average{bad_case('this plan')}."
+    if "without buffers" not in means.index:
+        return [line]
+    if means.loc["this plan"].equals(means.loc["without buffers"]):
+        line += " No buffers were found that lower this."
+    else:
+        more = means.loc["this plan", "on_time"] - means.loc["without buffers", "on_time"]
+        prices = [amount_text(column, amount) for column, amount in more[more > 1e-3].items()]
+        line += (
+            f" Dates without buffers would cost {text('without buffers', 'mean')} on average. If nothing overruns, the "
+            f"buffers cost {' and '.join(prices) or 'nothing'}."
+        )
+    if "your schedule" not in means.index:
+        return [line]
+    return [
+        line,
+        f"With overruns your schedule costs {text('your schedule', 'mean')} on average{bad_case('your schedule')}.",
+    ]

@@ -1,0 +1,144 @@
+"""What a fleet result says."""
+
+from functools import partial
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from matplotlib.figure import Figure
+
+from cascade.inputs.periods import ONE_DAY
+from cascade.outputs.files.tables import heading
+from cascade.outputs.page import Page, Part, counted, money_text
+from cascade.outputs.plots import style
+from cascade.outputs.plots.gantt import draw_gantt
+from cascade.results import table_of
+
+
+def _gantt(result: xr.Dataset) -> Figure:
+    jobs, units = table_of(result, "job"), table_of(result, "generator")
+    by_unit = len(units) <= 120
+    names = (
+        [f"{plant}  {unit}" for plant, unit in zip(units["plant"], units["unit"], strict=True)]
+        if by_unit
+        else list(result["plant"].values)
+    )
+    figure = style.new_figure("Overhaul plan", 1.8 + (0.125 if by_unit else 0.2) * max(len(names), 10))
+    axes = figure.add_subplot()
+    style.date_axis(axes, np.datetime64(result.attrs["start"]), np.datetime64(result.attrs["end"]) + ONE_DAY)
+    rows = jobs["plant"] + "  " + jobs["unit"] if by_unit else jobs["plant"]
+    series = "plant " + jobs["plant"] if result.sizes["plant"] <= len(style.SERIES) else "overhaul"
+    draw_gantt(
+        axes,
+        names,
+        pd.DataFrame(
+            {
+                "row": rows.map(names.index),
+                "start": jobs["start"],
+                "after": jobs["end"] + ONE_DAY,
+                "series": series,
+                "text": "",
+            }
+        ),
+        label_size=7,
+    )
+    for row in np.flatnonzero(units["plant"] != units["plant"].shift())[1:] if by_unit else ():
+        axes.axhline(row, color=style.GREY, linewidth=0.5)
+    axes.grid(axis="x")
+    axes.tick_params(axis="x", labeltop=True)
+    return style.legend_below(figure)
+
+
+def _years(result: xr.Dataset) -> Figure:
+    years, millions = (
+        table_of(result, "annual"),
+        f"million {result.attrs['currency']}" if "currency" in result.attrs else "millions",
+    )
+    figure, axes = style.panels(
+        "Overhauls by the year in which they start", ["Withdrawn capacity (MW)", f"Spending ({millions})"]
+    )
+    for panel, column, key, scale in zip(
+        axes, ("withdrawn_mw", "spending"), ("max_withdrawn_mw_per_year", "max_spend_per_year"), (1, 1e6), strict=True
+    ):
+        panel.bar(years["year"], years[column] / scale, color=style.BLUE)
+        if key in result.attrs:
+            panel.axhline(result.attrs[key] / scale, color=style.RED, linestyle="--", label="limit")
+    return style.legend_below(figure)
+
+
+def _ages(result: xr.Dataset) -> Figure:
+    figure, (axes,) = style.panels("The cost of a unit against its age at overhaul", ["Dots mark the best ages"], 2.6)
+    best = table_of(result, "best").query("component == 'whole unit'")
+    for number, (plant, curve) in enumerate(zip(result["plant"].values, result["unit_cost"].values, strict=True)):
+        colour, label = style.SERIES[number % len(style.SERIES)], f"plant {plant}" if len(best) <= 14 else None
+        axes.plot(result["age"], curve, color=colour, linestyle=style.DASHES[number % len(style.DASHES)], label=label)
+        axes.plot(best["age_years"].iloc[number], best["cost_per_hour"].iloc[number], "o", color=colour)
+    axes.set(
+        xlabel="age in years",
+        ylabel=heading("cost_per_hour", result.attrs.get("currency", "")),
+        ylim=(0.9 * best["cost_per_hour"].min(), 1.6 * best["cost_per_hour"].max() + 1e-9),
+    )
+    return style.legend_below(figure)
+
+
+def page_of(result: xr.Dataset) -> Page:
+    plans, jobs, units = (table_of(result, name) for name in ("plan", "job", "generator"))
+    cost, bound = result.attrs["cost_per_hour"], result.attrs["bound_per_hour"]
+    page = Page(
+        [
+            f"The plan has {counted(len(jobs), 'overhaul')} of {counted(len(units), 'unit')}, and costs "
+            f"{money_text(cost)} an hour. No plan can cost less than {money_text(bound)}."
+        ]
+    )
+    if len(jobs):
+        years = table_of(result, "annual").set_index("year")["spending"]
+        page.answer += [
+            f"Its overhauls take a budget of {money_text(years.sum(), whole=True)} in all, and the most, "
+            f"{money_text(years.max(), whole=True)}, in {years.idxmax()}.",
+            f"A unit that is taken out had on average a {result.attrs['auri_percent']:.0f} % chance of running that "
+            f"long without a failure (AURI); the units in service then, {result.attrs['afri_percent']:.0f} % (AFRI).",
+        ]
+    for decision, text in (
+        ("after the horizon", "overhauled after the horizon"),
+        ("run to failure", "left to run to failure, since no overhaul age pays"),
+    ):
+        if count := int((units["decision"] == decision).sum()):
+            page.answer.append(f"{counted(count, 'unit')} {'is' if count == 1 else 'are'} {text}.")
+    for name, other in zip(plans["name"][1:], plans["cost_per_hour"][1:], strict=True):
+        if name == "one more crew":
+            page.answer.append(
+                f"One more crew would save {money_text(cost - other)} an hour, "
+                f"or {money_text((cost - other) * 8760, whole=True)} a year."
+            )
+        else:
+            page.answer.append(f"With {name} the best plan found costs {money_text(other)} an hour.")
+    page.assumptions.append(
+        "The cost is the long-run mean per hour of overhauling each unit at its planned age, without discounting. "
+        "Failures are not known in advance, only their rates."
+    )
+    schedule = jobs if len(jobs) else pd.DataFrame(columns=["plant", "unit", "start", "end"])
+    page.tables = {
+        "schedule": schedule,
+        "plans": plans,
+        "unit-decisions": units,
+        "years": table_of(result, "annual"),
+        "best-ages": table_of(result, "best"),
+    }
+    text = (
+        "Reliability is the chance of reaching an age without a failure. AURI is the average reliability of units "
+        "when they are taken out, and AFRI that of the fleet then in service. Both are weighted by capacity."
+    )
+    page.parts.append(Part("Plans side by side", text, plans))
+    if len(jobs):
+        page.parts.append(Part("Overhauls", table=jobs, plots={"gantt": partial(_gantt, result)}))
+        page.parts.append(Part("Year by year", table=page.tables["years"], plots={"years": partial(_years, result)}))
+    page.parts.append(
+        Part(
+            "Best ages",
+            "For a unit alone, without amortisation, crews or budgets.",
+            page.tables["best-ages"],
+            {"best-ages": partial(_ages, result)},
+        )
+    )
+    page.parts.append(Part("Units", table=units))
+    return page

@@ -1,0 +1,151 @@
+"""The part of a page that is about running a river without foresight."""
+
+from functools import partial
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from matplotlib.figure import Figure
+
+from cascade.inputs.periods import ONE_DAY
+from cascade.outputs.files.tables import in_gwh
+from cascade.outputs.folding import folded
+from cascade.outputs.page import Page, Part, counted, energy_text, money_text
+from cascade.outputs.plots import operation_plots, year_plots
+from cascade.outputs.plots.river_plots import names_of, reservoirs_of
+from cascade.outputs.river_tables import long_table, probability_table
+from cascade.results import table_of
+
+_MOST_CHARTS = 8
+_FIRM = (
+    "Firm output is reached in 95 % of the periods. The whole river is short when any of its guarantees is. "
+    "Sums are over the horizon."
+)
+
+
+def add_operation(page: Page, result: xr.Dataset) -> None:
+    _add_foresight(page, result)
+    _add_reliability(page, result)
+    if "drawn_outflow" in result:
+        _add_policy(page, result)
+    if not (chart := table_of(result, "chart")).empty:
+        _add_chart(page, result, chart)
+    if "year" not in result.dims and (years := folded(result)):
+        _add_calendar(page, result, years)
+
+
+def _add_foresight(page: Page, result: xr.Dataset) -> None:
+    if (table := table_of(result, "knowledge")).empty:
+        return
+    is_priced = "revenue" in table
+    worth = table["revenue"] + table["water_left"] if is_priced else table["energy_mwh"] + table["water_left_mwh"]
+    gain, saved_mwh = worth[1] - worth[0], table["shortfall_mwh"][0] - table["shortfall_mwh"][1]
+    amount = money_text(abs(gain)) if is_priced else energy_text(abs(gain))
+    share = f" ({abs(gain) / worth[0] * 100:.1f} %)" if worth[0] > 0 else ""
+    opening = "Without maintenance, foresight" if "job_start" in result else "Foresight"
+    line = f"{opening} would give {amount}{share} {'less' if gain < -0.05 else 'more'}"
+    line += " revenue" if is_priced else ""
+    line += " on average" if "year" in result.dims else ""
+    line += ", with the water left counted"
+    if abs(saved_mwh) > 0.05:
+        line += f", and be {energy_text(abs(saved_mwh))} {'less' if saved_mwh > 0 else 'more'} short of guarantees"
+    if reservoirs_of(result).sizes["station"]:
+        page.answer.append(line + ".")
+    text = (
+        "Both start from the same levels, end freely, and have no maintenance. Water left is that beyond the start, "
+        "at the worth that the case gives it. No policy can do as well as foresight, which keeps the limits first."
+    )
+    page.tables["beside-foresight"] = table
+    page.parts.append(Part("Beside foresight", text, in_gwh(table).dropna(axis=1, how="all")))
+
+
+def _add_reliability(page: Page, result: xr.Dataset) -> None:
+    table = table_of(result, "reliability")
+    river = table.iloc[-1]
+    line = f"The river gives at least {river['firm_output_mw']:,.0f} MW in 95 % of the periods."
+    if river["periods_met_percent"] < 100:
+        line += (
+            f" Guaranteed output is met in {np.floor(10 * river['periods_met_percent']) / 10:.1f} % of them; the "
+            f"longest shortfall lasts {counted(river['longest_shortfall_days'], 'day')}, and the deepest is "
+            f"{river['deepest_shortfall_mw']:,.1f} MW."
+        )
+    elif river["periods_met_percent"] == 100:
+        line += " Guaranteed output is met in all of them."
+    else:
+        table = table[["station", "firm_output_mw", "spill_hm3"]]
+    page.answer.append(line)
+    page.tables["reliability"] = table
+    plots = {"output-held": partial(operation_plots.output_held, result, river["firm_output_mw"])}
+    page.parts.append(Part("Reliability", _FIRM, in_gwh(table), plots))
+
+
+def _add_policy(page: Page, result: xr.Dataset) -> None:
+    names = result["reservoir"].values
+    by_size = np.argsort(-result["policy_live_storage"].values, kind="stable")
+    drawn = sorted(own for own in by_size[:_MOST_CHARTS] if np.ptp(result["drawn_start_level"].values[own]) > 0)
+    season = "month" if result.sizes["season"] == 12 else "dekad"
+    text = (
+        f"Find the date and today's level, and read the outflow for the {season} that begins. A dry spell has the "
+        "inflow of the driest quarter of the learning years at that date, and a wet one that of the wettest. The other "
+        "reservoirs stand at their usual levels, and all units are in service, so the policy's own decision on a given "
+        "day differs somewhat. policy-chart.csv has the figures of every reservoir, with the level to end at."
+    )
+    plots = {f"policy-chart-{own + 1}": partial(operation_plots.drawn_chart, result, str(names[own])) for own in drawn}
+    columns = {
+        "drawn_inflow": "natural_flow_m3s",
+        "drawn_start_level": "start_level_m",
+        "drawn_outflow": "outflow_m3s",
+        "drawn_end_level": "end_level_m",
+    }
+    table = result[list(columns)].to_dataframe(["reservoir", "spell", "season", "level_step"]).reset_index()
+    dates = pd.DatetimeIndex(operation_plots.season_edges(result)).strftime("%m-%d")
+    table.insert(2, "date", dates[table.pop("season")])
+    page.tables["policy-chart"] = table.drop(columns="level_step").rename(columns=columns)
+    page.parts.append(Part("The policy as a chart", text, plots=plots))
+
+
+def _add_chart(page: Page, result: xr.Dataset, chart: pd.DataFrame) -> None:
+    text, table = "A zone reaches from its line up to the next.", None
+    if "left_chart" in result:
+        left = result["left_chart"].sel(station=chart["station"].unique())
+        table = pd.DataFrame({"station": left["station"], "periods_off_the_chart_percent": 100 * left.mean("time")})
+        text += " A reservoir leaves its chart when it is full or empty, or where a limit requires it."
+    page.tables["chart"] = chart
+    page.parts.append(
+        Part("The chart", text, table, {"chart": partial(operation_plots.operators_chart, chart, result)})
+    )
+
+
+def _without_year(draw: partial[Figure]) -> Figure:
+    figure = draw()
+    panels = [axes for axes in figure.axes if axes.get_title("left")]
+    for panel in panels:
+        operation_plots.calendar_axis(panel, is_narrow=len(panels) > 3)
+    return figure
+
+
+def _add_calendar(page: Page, result: xr.Dataset, years: xr.Dataset) -> None:
+    plots, edges = {}, years["edge"].values
+    if names := names_of(reservoirs_of(result)):
+        own = years.sel(station=names)
+        bands = partial(year_plots.bands, "Water levels through the year", "m", names, own["level"].values, edges)
+        plots["level-bands"] = partial(_without_year, bands)
+        quantiles = np.quantile(own["level"], year_plots.QUANTILES, axis=0)
+        columns = ("lowest_m", "low_tenth_m", "median_m", "high_tenth_m", "highest_m")
+        page.tables["level-bands"] = _by_date(long_table(own, "edge", dict(zip(columns, quantiles, strict=True))))
+    if years.sizes["units_out"] and "window_probability" not in result:
+        plots["window-probability"] = partial(_without_year, partial(year_plots.window_probability, years))
+        page.tables["window-probability"] = _by_date(probability_table(years))
+    text = f"The {years.sizes['year']} whole years of the run, laid over each other."
+    page.parts.append(Part("Through the year", text, plots=plots))
+
+
+def _by_date(table: pd.DataFrame) -> pd.DataFrame:
+    return table.assign(date=table["date"].dt.strftime("%m-%d")).drop_duplicates(["station", "date"])
+
+
+def yearly_text(result: xr.Dataset) -> str:
+    """For the headline of a long run."""
+    years = (result["edge"].values[-1] - result["edge"].values[0]) / ONE_DAY / 365.25
+    years = round(years) if abs(years - round(years)) < 0.005 else years
+    return f", or {energy_text(result.attrs['energy_mwh'] / years)} a year" if years >= 2 else ""

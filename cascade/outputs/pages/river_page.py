@@ -1,0 +1,133 @@
+"""What a river result says: the water, and the maintenance if it has any."""
+
+from collections.abc import Callable
+from functools import partial
+
+import xarray as xr
+from matplotlib.figure import Figure
+
+from cascade.inputs.periods import ONE_DAY
+from cascade.outputs.page import CURRENCY, Page, Part, day_text, energy_text, first_few, money_text
+from cascade.outputs.pages.operation_page import add_operation, yearly_text
+from cascade.outputs.pages.schedule_page import add_schedule
+from cascade.outputs.plots import river_plots
+from cascade.outputs.river_tables import plan_table, price_table, station_totals, water_account
+from cascade.outputs.words.knowledge_text import knowledge_line
+from cascade.outputs.words.missed_text import missed_lines
+from cascade.results import table_of
+
+_SUBJECTS = {
+    "given levels": "The given levels yield",
+    "chart": "Run by the chart, the river yields",
+    "fitted water values": "Run by the policy, the river yields",
+    "stochastic DP": "Run by the policy, the river yields",
+}
+
+
+def page_of(result: xr.Dataset) -> Page:
+    edges, missed = result["edge"].values, table_of(result, "missed")
+    revenue = f", worth {result.attrs['revenue']:,.1f}{CURRENCY}" if "revenue" in result.attrs else ""
+    subject = _SUBJECTS.get(result.attrs["method"], "The plan yields")
+    answer = (
+        f"{subject} {energy_text(result.attrs['energy_mwh'])}{revenue} from "
+        f"{day_text(edges[0])} to {day_text(edges[-1] - ONE_DAY)}{yearly_text(result)}."
+    )
+    page = Page([answer], first_few(missed_lines(missed)), assumptions=[knowledge_line(result)])
+    page.tables["plan"] = plan_table(result)
+    if not missed.empty:
+        page.tables["missed-limits"] = missed
+        text = "The amount sums the miss over its dates; for a level it is the greatest miss."
+        page.parts.append(Part("Limits missed", text, missed))
+    if "job_start" in result:
+        add_schedule(page, result)
+    if not page.shortfalls:
+        page.answer[0] += " Every limit is kept."
+    if not result.attrs["converged"]:
+        page.shortfalls.append("The solver stopped before it had converged, so a better water plan may exist.")
+    _add_terms(page, result)
+    if "knowledge" in result.attrs:
+        add_operation(page, result)
+    _add_limit_costs(page, result)
+    _add_water(page, result)
+    return page
+
+
+def _add_terms(page: Page, result: xr.Dataset) -> None:
+    """What the plan was weighed by, beside its energy."""
+
+    def worth(amount: float) -> str:
+        return money_text(amount) if "revenue" in result.attrs else energy_text(amount)
+
+    if (left := result.attrs.get("value_of_water_left")) is not None:
+        page.answer.append(
+            f"Where the end level is free, the water left is worth {worth(abs(left))} "
+            f"{'less' if left < 0 else 'more'} than that at the start. "
+            "The yield above leaves this out; losses include it."
+        )
+    if (price := result.attrs.get("shortfall_price")) is not None:
+        cost = money_text(price) if "revenue" in result.attrs else f"{price:g} MWh"
+        page.assumptions.append(
+            f"A MWh short of guaranteed output costs {cost}, and is accepted where that gains more."
+        )
+
+
+def _add_limit_costs(page: Page, result: xr.Dataset) -> None:
+    if (costs := table_of(result, "limit_cost")).empty:
+        return
+    text = (
+        "How much more the water would give without each named limit, with all units in service and the other limits "
+        "kept. Limits overlap, so their costs do not add up. A limit that adds to a shortfall may cost no energy, or "
+        "even gain some."
+    )
+    page.tables["limit-costs"] = costs
+    shown = costs.rename(columns={"energy_mwh": "energy_gwh"}).assign(energy_gwh=costs["energy_mwh"] / 1e3)
+    unused = [column for column in shown if column.startswith("added") and not shown[column].any()]
+    page.parts.append(Part("What each limit costs", text, shown.drop(columns=unused)))
+
+
+def _windows_text(result: xr.Dataset) -> str:
+    text = "A unit can be spared when the others can give the planned output and the peak reserve all through."
+    if "knowledge" in result.attrs:
+        return text + " These are the windows that this inflow brought; they could not be known in advance."
+    if "almost_free" not in result:
+        return text + " Many plans give nearly the same energy, and another may have a window where this one has none."
+    return text + (
+        " Many plans give nearly the same energy. A ring marks the periods without a window in which, with no other"
+        " job in the year, the water can make way for one unit: every limit is kept as well as before, and less than"
+        " 1 % of what the unit could give is lost."
+    )
+
+
+def _add_water(page: Page, result: xr.Dataset) -> None:
+    def plot(name: str, draw: Callable[[xr.Dataset], Figure]) -> dict[str, Callable[[], Figure]]:
+        return {name: partial(draw, result)}
+
+    has_plants, has_reservoirs = result["unit_count"].any(), river_plots.reservoirs_of(result).sizes["station"]
+    if has_plants:
+        page.parts.append(Part("Windows", _windows_text(result), plots=plot("windows", river_plots.windows)))
+    if "outage_price" in result:
+        reserve = ", with the peak reserve kept meanwhile" if "outage_reserve_shortfall" in result else ""
+        text = (
+            f"What is lost when units are out for one whole period and the water is planned around it{reserve}. "
+            "This assumes that the outage is known in advance; a sudden one costs more. "
+            "An outage that misses guaranteed output may cost no energy at all; outage-prices.csv has its shortfall."
+        )
+        page.parts.append(Part("The price of an outage", text, plots=plot("outage-prices", river_plots.outage_prices)))
+        page.tables["outage-prices"] = price_table(result)
+    if has_reservoirs:
+        page.parts.append(Part("Levels", plots=plot("levels", river_plots.levels)))
+    plots = plot("output", river_plots.output) | plot("flows", river_plots.flows) if has_plants else {}
+    if "joint_power" in result:
+        plots |= plot("joint-output", river_plots.joint_output)
+    page.parts.append(Part("Output and flows", table=station_totals(result), plots=plots))
+    text = "What reaches a station, locally and from upstream, equals the sum of the other columns."
+    page.tables["water-account"] = water_account(result)
+    page.parts.append(Part("Where the water goes", text, page.tables["water-account"]))
+    if "water_value" in result and has_reservoirs:
+        text = (
+            "What one more hm³ of inflow in a period would give, here and at all stations below. It is "
+            "near zero where the water would be spilled."
+        )
+        page.parts.append(Part("Water values", text, plots=plot("water-values", river_plots.water_values)))
+    if has_reservoirs and not (stages := table_of(result, "stage")).empty:
+        page.parts.append(Part("What each stage of the solver gained", table=stages))

@@ -1,0 +1,177 @@
+"""Plots of a water plan."""
+
+import numpy as np
+import xarray as xr
+from matplotlib.colors import PowerNorm
+from matplotlib.figure import Figure
+
+from cascade.inputs.periods import ONE_DAY
+from cascade.outputs.plots import maps, style
+
+
+def reservoirs_of(result: xr.Dataset) -> xr.Dataset:
+    can_move = (result["max_level"] > result["min_level"]).any("edge")
+    if "has_storage" in result:
+        can_move &= result["has_storage"] > 0
+    return result.isel(station=can_move.values)
+
+
+def plants_of(result: xr.Dataset) -> xr.Dataset:
+    return result.isel(station=result["unit_count"].values > 0)
+
+
+def names_of(result: xr.Dataset) -> list[str]:
+    return [str(name) for name in result["station"].values]
+
+
+def day_edges(result: xr.Dataset) -> np.ndarray:
+    return np.append(result["day"].values, result["day"].values[-1] + ONE_DAY)
+
+
+def levels(result: xr.Dataset) -> Figure:
+    own, edges = reservoirs_of(result), result["edge"].values
+    figure, axes = style.panels("Water levels", names_of(own))
+    for number, panel in enumerate(axes):
+        station = own.isel(station=number)
+        level, least, most = (station[name].values for name in ("level", "min_level", "max_level"))
+        times, line = edges, level
+        if "daily_level" in station:  # a limit holds through whole periods, and starts from one day to the next
+            times, line = day_edges(result), np.append(level[0], station["daily_level"])
+        drawn_least, drawn_most = limits_between_edges(edges, least, most, times)
+        panel.fill_between(times, drawn_least, drawn_most, color=style.SKY, alpha=0.18, linewidth=0, label="allowed")
+        panel.plot(times, np.array([drawn_least, drawn_most]).T, color=style.GREY, linewidth=0.8, linestyle="--")
+        panel.plot(times, line, color=style.BLUE, linewidth=2, label="level")
+        if (broken := (level < least - 1e-6) | (level > most + 1e-6)).any():
+            panel.plot(edges[broken], level[broken], "x", color=style.RED, label="outside its limits")
+    return style.finish_panels(figure, axes, edges, "m")
+
+
+def limits_between_edges(
+    edges: np.ndarray, least: np.ndarray, most: np.ndarray, times: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Inside a period, the looser of the limits at its two edges."""
+    before, after = np.searchsorted(edges, times, "right") - 1, np.searchsorted(edges, times)
+    return np.minimum(least[before], least[after]), np.maximum(most[before], most[after])
+
+
+def output(result: xr.Dataset) -> Figure:
+    own, edges, by_day = plants_of(result), result["edge"].values, "daily_power" in result
+    times, prefix = (day_edges(result), "daily_") if by_day else (edges, "")
+    figure, axes = style.panels("Output by the day" if by_day else "Output", names_of(own), 1.9)
+    for number, panel in enumerate(axes):
+        station = own.isel(station=number)
+        power, short = station[f"{prefix}power"].values, station[f"{prefix}shortfall"].values
+        least, most = station["min_power"].values, station["max_power"].values
+        style.band(panel, times, 0 * power, power, color=style.SKY, label="output")
+        if short.max() > 0:
+            style.band(panel, times, power, power + short, facecolor=style.RED, hatch="////", label="shortfall")
+        if by_day:
+            available = station["daily_available_power"].values
+            style.steps(panel, times, available, color=style.BLUE, linewidth=1, label="units in service")
+        if least.any():
+            style.steps(panel, edges, least, color=style.INK, linewidth=1, linestyle=":", label="guaranteed")
+        if np.isfinite(most).any():
+            capped = np.isfinite(most)
+            panel.hlines(
+                most[capped], edges[:-1][capped], edges[1:][capped], color=style.RED, linewidth=2, label="output cap"
+            )
+        panel.axhline(station["capacity"].item(), color=style.GREY, linewidth=1, linestyle="--", label="installed")
+        panel.set_ylim(0, None)
+    return style.finish_panels(figure, axes, edges, "MW")
+
+
+def joint_output(result: xr.Dataset) -> Figure:
+    edges = result["edge"].values
+    figure, axes = style.panels("Output of stations that are limited together", result["joint"].values.tolist(), 1.9)
+    for number, panel in enumerate(axes):
+        own = result.isel(joint=number)
+        power, short, least = (own[f"joint_{name}"].values for name in ("power", "shortfall", "min_power"))
+        style.band(panel, edges, 0 * power, power, color=style.SKY, label="output")
+        if short.max() > 0:
+            style.band(panel, edges, power, power + short, facecolor=style.RED, hatch="////", label="shortfall")
+        for limit, color, label in (
+            (least, style.INK, "least output"),
+            (own["joint_max_power"].values, style.RED, "output cap"),
+        ):
+            if (holds := limit > 0).any():
+                panel.hlines(limit[holds], edges[:-1][holds], edges[1:][holds], color=color, linewidth=2, label=label)
+        panel.set_ylim(0, None)
+    return style.finish_panels(figure, axes, edges, "MW")
+
+
+def flows(result: xr.Dataset) -> Figure:
+    own, edges = plants_of(result), result["edge"].values
+    figure, axes = style.panels("Flows", names_of(own), 1.9)
+    for number, panel in enumerate(axes):
+        station = own.isel(station=number)
+        turbined, outflow = station["turbine_flow"].values, station["outflow"].values
+        split = "penalised_spill" in station
+        penalised = turbined + station["penalised_spill"].values if split else turbined
+        style.band(panel, edges, 0 * turbined, turbined, color=style.SKY, label="turbined")
+        if "bypass" in station and station["bypass"].any():
+            bypass = station["bypass"].values
+            style.band(panel, edges, outflow - bypass, outflow, color=style.GREY, label="spill by a bypass", zorder=1.5)
+        style.band(
+            panel, edges, penalised, outflow, color=style.ORANGE, label="unavoidable spill" if split else "spill"
+        )
+        if split:
+            style.band(panel, edges, turbined, penalised, color=style.INK, label="penalised spill")
+        if not np.allclose(station["inflow"], outflow):
+            style.steps(panel, edges, station["inflow"].values, color=style.BLUE, linewidth=1.2, label="inflow")
+    return style.finish_panels(figure, axes, edges, "m³/s")
+
+
+def windows(result: xr.Dataset) -> Figure:
+    own = plants_of(result)
+    almost_free = own["almost_free"].values if "almost_free" in own else np.zeros(own["repairable_units"].shape)
+    return maps.window_map(names_of(own), result["edge"].values, own["repairable_units"].values, almost_free)
+
+
+def water_values(result: xr.Dataset) -> Figure:
+    own, edges = reservoirs_of(result), result["edge"].values
+    what = "Revenue" if "price" in result else "Energy"
+    figure, axes = style.panels(f"Water values: {what.lower()} from one more hm³ of inflow", names_of(own), 1.6)
+    for panel, worth in zip(axes, own["water_value"].values, strict=True):
+        style.steps(panel, edges, worth, color=style.BLUE, linewidth=1.8)
+        panel.set_ylim(min(worth.min() * 1.05, 0), max(worth.max() * 1.1, 1e-3))
+    return style.finish_panels(
+        figure, axes, edges, f"{result.attrs.get('currency', '')} per hm³" if "price" in result else "MWh per hm³"
+    )
+
+
+def outage_prices(result: xr.Dataset) -> Figure:
+    own = plants_of(result).isel(units_out=slice(4))
+    prices = own["outage_price"].values
+    top = max(np.nanmax(prices), 1.0)
+    power = int(np.clip(np.log10(top) // 3, 0, 3))
+    unit = (
+        ["", "thousands", "millions", "billions"][power] if "price" in result else ["MWh", "GWh", "TWh", "PWh"][power]
+    )
+    what = "Revenue" if "price" in result else "Energy"
+    unit = " ".join(filter(None, [unit, result.attrs.get("currency") if "price" in result else ""]))
+    subtitles = [f"{count} unit{'s' * (count > 1)} out for the period" for count in own["units_out"].values.tolist()]
+    figure, axes = maps.map_panels(
+        f"Price of an outage: {what.lower()} lost with the water replanned", subtitles, own.sizes["station"]
+    )
+    edges, norm = result["edge"].values, PowerNorm(0.6, 0, top / 1000**power)
+
+    def text(value: float) -> str:
+        return "" if abs(value) < 0.05 else f"{value:.1f}" if 0 < value < 9.95 else f"{value:.0f}"
+
+    missed, limits = own["outage_shortfall"], "guaranteed output"
+    if "outage_reserve_shortfall" in own:
+        missed, limits = missed + own["outage_reserve_shortfall"], "guaranteed output or the peak reserve"
+    for panel, price, short in zip(axes, prices, missed.values, strict=True):
+        mesh = maps.draw_map(panel, names_of(own), edges, price / 1000**power, "Oranges", norm, text)
+        rows, columns = np.nonzero(short > 0.1)
+        if len(rows):
+            panel.plot(
+                edges[columns] + np.diff(edges)[columns] / 2,
+                rows + 0.88,
+                "^",
+                color=style.INK,
+                markersize=3,
+                label=f"{limits} is missed too",
+            )
+    maps.colour_bar(figure, mesh, axes, f"{what} lost {unit and f'({unit})'}")
+    return style.legend_below(figure)
