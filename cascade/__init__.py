@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from cascade.calibration.study import calibrate
     from cascade.ensemble.study import solve_years
     from cascade.examples import copy_example
+    from cascade.inputs.case import Case
     from cascade.newave.importing import import_newave
     from cascade.outputs.pages.comparison import compare
     from cascade.outputs.writing import open_result, write_result
@@ -21,6 +22,7 @@ if TYPE_CHECKING:
     from cascade.studies import load_case, solve
 
 __all__ = [
+    "Case",
     "InputError",
     "NoPlanError",
     "OutputError",
@@ -41,6 +43,7 @@ __all__ = [
 ]
 
 _MODULES = {
+    "Case": "inputs.case",
     "calibrate": "calibration.study",
     "compare": "outputs.pages.comparison",
     "copy_example": "examples",

@@ -19,7 +19,19 @@ def example_names() -> list[str]:
 
 
 def copy_example(name: str, folder: str | os.PathLike[str]) -> list[Path]:
-    """Copy a bundled example into a folder, to run or edit, and return its files. Nothing is overwritten."""
+    """Copy a bundled example, to run or edit.
+
+    Args:
+        name: Such as "yalong"; `cascade init --help` has them all.
+        folder: It is made if need be. Nothing in it is overwritten.
+
+    Returns:
+        The example's files there.
+
+    Raises:
+        InputError: For an unknown name, or a folder with other files of those names.
+        OutputError: Where the folder cannot be written.
+    """
     if name not in example_names():
         raise InputError(f'unknown example "{name}"; {suggestion(name, example_names())}')
     files = {path.name: path.read_bytes() for path in sorted((_bundled("cases") / name).iterdir()) if path.is_file()}

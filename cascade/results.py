@@ -84,7 +84,15 @@ _UNITS = {"mwh": "MW h", "mw": "MW", "hm3": "1e6 m3", "m3s": "m3 s-1", "m": "m",
 
 
 def table_of(result: xr.Dataset, name: str) -> pd.DataFrame:
-    """One of the result's tables; empty if it has none."""
+    """Take a list, such as the jobs or the missed limits, out of a result.
+
+    Args:
+        result: Of any kind.
+        name: Such as "job" or "missed"; docs/results.md has them all.
+
+    Returns:
+        The table; an empty one if the result has none of that name.
+    """
     columns = {str(key): own for key, own in result.variables.items() if own.dims == (name,) and "column" in own.attrs}
     order = sorted(columns, key=lambda key: columns[key].attrs["column"])  # a file may list them in another order
     return pd.DataFrame({key.removeprefix(f"{name}_"): columns[key].values for key in order})

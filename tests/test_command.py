@@ -5,9 +5,11 @@ import shutil
 import subprocess
 import sys
 
+import highspy
 import pytest
 from builders import ROOT, plant, reservoir, river_file
 
+import cascade
 from cascade.cli import main
 
 
@@ -44,6 +46,26 @@ def test_check_says_how_files_were_read(command):
     assert code == 0 and all(
         part in text for part in ("UTF-8", "dated rows", "dekad", "m3/s", "Lianghekou 105.7 to 1523", "38 rows")
     )
+
+
+def test_an_lp_file_names_jobs_and_rules_and_has_the_plans_cost(tmp_path, command):
+    """Two jobs of 3 days with one crew, and windows on 4 days of 7: 2 unit-days must lie outside."""
+    jobs = {"jobs.csv": "station,unit,days\n二滩 A,1,3\n二滩 A,2,3\n"}
+    flows = {"二滩 A": [100] * 4 + [200] * 3}
+    path = river_file(tmp_path, [plant("二滩 A")], flows, files=jobs, maintenance={"jobs": "jobs.csv", "crews": 1})
+    assert command("run", path, "--out", tmp_path / "out", "--lp-files", tmp_path / "lp")[0] == 0
+    text = (tmp_path / "lp/program-1.lp").read_text()
+    assert all(part in text for part in ("start(0_A_unit_1_and_1_more_0)", "at_once(0_1_crew_for_the_whole_river)"))
+    solver = highspy.Highs()
+    solver.readModel(str(tmp_path / "lp/program-1.lp"))
+    solver.run()
+    assert solver.getObjectiveValue() == cascade.open_result(tmp_path / "out").attrs["schedule_cost"] == 2
+
+
+def test_the_help_groups_the_options(command):
+    text = command("run", "--help")[1]
+    words = ["River: the water", "tolerance", "Maintenance dates", "lp-files", "many years", "reliability", "effort"]
+    assert sorted(words, key=text.index) == words
 
 
 def test_init_never_overwrites(tmp_path, command):
@@ -102,9 +124,8 @@ def test_the_wheel_holds_the_examples_and_the_report(tmp_path):
         shutil.copytree(ROOT, tmp_path / "source", ignore=ignored),
     )
     shutil.unpack_archive(next(tmp_path.glob("*.whl")), tmp_path / "site", "zip")
-    assert {path.relative_to(ROOT) for path in ROOT.glob("cascade/**/*.py")} <= {
-        path.relative_to(tmp_path / "site") for path in tmp_path.glob("site/**/*.py")
-    }
+    sources = [path for ending in ("py", "html", "css", "js") for path in ROOT.glob(f"cascade/**/*.{ending}")]
+    assert [path for path in sources if not (tmp_path / "site" / path.relative_to(ROOT)).exists()] == []
     keys = {"cwd": tmp_path, "env": os.environ | {"PYTHONPATH": str(tmp_path / "site")}}
     assert str(tmp_path) in python("-c", "import cascade; print(cascade.__file__)", **keys)
     python("-m", "cascade", "init", "yalong", "mine", **keys)

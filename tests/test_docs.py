@@ -1,10 +1,12 @@
 """The manual's examples and the case scripts run as written."""
 
 import ast
+import inspect
 import re
 import runpy
 import shlex
 import sys
+import typing
 from pathlib import Path
 
 import pandas as pd
@@ -56,6 +58,17 @@ def test_links_and_public_names():
                 )
     reference = (ROOT / "docs/api.md").read_text(encoding="utf-8")
     assert [name for name in cascade.__all__ if f"`{name}" not in reference] == ["__version__"]
+
+
+@pytest.mark.parametrize("name", [name for name in cascade.__all__ if name.islower() and name[0] != "_"])
+def test_public_functions_explain_and_type_every_argument(name):
+    function = getattr(cascade, name)
+    signature = inspect.signature(function)
+    assert re.findall(r"(?m)^    (\w+):", inspect.getdoc(function).partition("Returns:")[0]) == list(
+        signature.parameters
+    )
+    annotations = [signature.return_annotation, *(own.annotation for own in signature.parameters.values())]
+    assert "Returns:" in function.__doc__ and not any(own in (typing.Any, signature.empty) for own in annotations)
 
 
 def test_a_case_from_raw_tables_as_the_tutorial_describes(tmp_path):

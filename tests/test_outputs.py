@@ -7,6 +7,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+import matplotlib
 import numpy as np
 import openpyxl
 import pandas as pd
@@ -91,6 +92,17 @@ def test_a_comparison_shows_where_windows_change(tmp_path):
     assert "shrink by 2" in cascade.write_result(comparison, tmp_path / "out")
 
 
+def test_the_users_settings_of_matplotlib_do_not_reach_the_plots(tmp_path):
+    result = cascade.optimize_levels(cascade.load_case(river_file(tmp_path, [plant()], {"A": [100] * 3})))
+    cascade.write_result(result, tmp_path / "plain")
+    own = {"text.usetex": True, "timezone": "Asia/Shanghai", "font.size": 30, "axes.facecolor": "black"}
+    with matplotlib.rc_context(own):
+        cascade.write_result(result, tmp_path / "own")
+        assert all(matplotlib.rcParams[key] == value for key, value in own.items())
+    for name in ("windows.png", "output.png"):
+        assert (tmp_path / "own" / name).read_bytes() == (tmp_path / "plain" / name).read_bytes()
+
+
 def test_only_our_own_files_are_replaced_or_removed(tmp_path):
     folder.publish(tmp_path, OLD)
     for name in ("notes.txt", "b.png", "a.png"):
@@ -124,7 +136,7 @@ def test_a_locked_file_or_a_full_disk_leaves_the_earlier_result(tmp_path, monkey
 def test_a_kill_leaves_the_earlier_result(tmp_path, renames):
     folder.publish(tmp_path, OLD)
     script = (
-        "import itertools, os, pathlib, sys\nfrom cascade.outputs import folder\ncount, real = "
+        "import itertools, os, pathlib, sys\nfrom cascade.outputs.files import folder\ncount, real = "
         "itertools.count(), pathlib.Path.replace\n"
         f"pathlib.Path.replace = lambda *paths: os._exit(9) if next(count) == {renames} else real(*paths)\n"
         f"folder.publish(pathlib.Path(sys.argv[1]), {NEW})"

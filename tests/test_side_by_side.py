@@ -104,7 +104,7 @@ def test_a_reader_leaves_a_writer_alone(tmp_path, monkeypatch, pause_at):
 
 def test_two_processes_that_write_leave_one_whole_result(tmp_path):
     script = (
-        "import pathlib, sys\nfrom cascade.outputs import folder\nprint(flush=True)\ninput()\n"
+        "import pathlib, sys\nfrom cascade.outputs.files import folder\nprint(flush=True)\ninput()\n"
         "for _ in range(40):\n    assert not folder.publish(pathlib.Path(sys.argv[1]), {})"
     )
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}

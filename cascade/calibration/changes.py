@@ -11,6 +11,7 @@ from cascade.calibration.output_fit import OutputFit
 from cascade.inputs.casefile import Section, placed
 from cascade.inputs.curves import Curve
 from cascade.inputs.findings import Findings
+from cascade.inputs.in_time import MONTH_NAMES
 from cascade.river.case import RiverCase
 from cascade.river.case.limit_entries import read_limits
 from cascade.river.case.reading import read_stations
@@ -20,7 +21,7 @@ from cascade.river.case.turbines import UnitGroup
 
 BYPASS, CEILING = "recorded bypass", "recorded ceiling"
 _TAILWATER_KEYS = ("tailwater_curve", "tailwater_polynomial", "tailwater_family", "backwater")
-_MONTHS = "Jan Feb Mar Apr May Jun Jul Aug Sep Oct Nov Dec".split()  # noqa: SIM905
+_MONTHS = [name[:3] for name in MONTH_NAMES]
 
 
 @dataclass

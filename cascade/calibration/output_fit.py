@@ -104,7 +104,7 @@ class _Plant:
         own, loss, gross_m = self.readings, self.station.head_loss_s2m5, self.gross_head_m(values)
         share = np.maximum((values["share"] + values["shares"])[self.months], own.bypass_share)
         usable_m3s = (1 - share) * own.outflow_m3s - np.maximum(values["flows"][self.months], own.bypass_m3s)
-        turbine_m3s = usable_m3s = np.maximum(usable_m3s, 0)
+        usable_m3s = np.maximum(usable_m3s, 0)
         if loss == 0:
             return np.minimum(self.water_mw(values, usable_m3s), self._units_mw(values, gross_m, gross_m))
         turbine_m3s = usable_m3s = np.minimum(usable_m3s, np.sqrt(np.maximum(gross_m, 0) / (3 * loss)))

@@ -18,9 +18,11 @@ from cascade.calibration.samples import ENOUGH, held_out_rows, years_text
 from cascade.calibration.screening import screened
 from cascade.digest import digest_of
 from cascade.errors import InputError
+from cascade.inputs.case import Case
 from cascade.inputs.case_writing import toml_text, with_own_tables
 from cascade.inputs.findings import listing
 from cascade.progress import Progress, silent
+from cascade.public_types import TableLike
 from cascade.results import (
     Variables,
     dataset_of,
@@ -36,23 +38,35 @@ _NEEDS = "generation, outflow, and the level at the row's start and end"
 
 
 def calibrate(
-    case: RiverCase,
-    records: Any,
+    case: Case,
+    records: TableLike,
     *,
     held_out: Iterable[int] | str | None = None,
     fit: bool = True,
     progress: Progress = silent,
 ) -> xr.Dataset:
-    """Fit a river's stations to a table of records. `write_result` then writes the fitted case beside the report.
+    """Fit a river's stations to their records.
 
-    The fit is judged on the years `held_out`. By default they are the last third, and the case is then fitted again
-    on all years. With `fit=False` the case is only compared with the records, and they with the optimum.
+    Args:
+        case: A river, from `load_case`.
+        records: A table of levels, flows and generation by date and station.
+        held_out: The years that judge the fit and stay out of it, such as "2012:2016". By default the last third
+            judge it, and the case is then fitted again on all years.
+        fit: With False, the case is only compared with the records, and they with the optimum.
+        progress: Called with the stage's name, the steps done and the steps in all.
+
+    Returns:
+        The errors before and after, and the fitted case, which `write_result` writes beside the report.
+
+    Raises:
+        InputError: Where the records cannot be read, or are too few.
     """
     if held_out is not None and not fit:
         raise InputError("held_out goes only with a fit")
     notices: list[str] = []
     progress("Reading the records", 0, 1)
-    rows, set_aside = screened(case, read_rows(require_river(case), records, notices))
+    case = require_river(case)
+    rows, set_aside = screened(case, read_rows(case, records, notices))
     before = replayed(case, rows, notices)
     if not (comparable(rows, before) & (rows["generation_mw"] > 0)).any():
         raise InputError(f"records: no row of a plant has {_NEEDS}")

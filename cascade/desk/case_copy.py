@@ -4,7 +4,7 @@ import os
 import tomllib
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, Self, cast
 
 from cascade.desk.plans import Event, Setting
 from cascade.inputs.case_writing import toml_text, with_own_tables
@@ -46,8 +46,7 @@ class CaseCopy:
         return dates | {"station": event.station, "unit": event.unit or 1, "capacity_share": event.capacity_share}
 
     def loaded(self, setting: Setting) -> MaintainedRiver:
-        case: MaintainedRiver = load_case(self.folder / "case.toml", **self._changes(setting))
-        return case
+        return cast(MaintainedRiver, load_case(self.folder / "case.toml", **self._changes(setting)))
 
     def write(self, setting: Setting, folder: Path) -> Path:
         """A case of its own. Returns its file."""

@@ -21,6 +21,7 @@ from cascade.desk.judging import Judge, Verdict
 from cascade.desk.plans import Dates, Edit, Plan, Setting
 from cascade.digest import digest_of
 from cascade.errors import InputError
+from cascade.inputs.case import Case
 from cascade.inputs.findings import Findings
 from cascade.maintenance.case.bookings import read_schedule
 from cascade.maintenance.case.reading import MaintainedRiver
@@ -28,6 +29,7 @@ from cascade.operation.operator import operator_of
 from cascade.outputs.words.knowledge_text import FORESIGHT
 from cascade.progress import Progress
 from cascade.version import __version__
+from cascade.words import counted
 
 _DATES = TypeAdapter(tuple[Dates, ...])
 _MOST_VARIANTS = 30
@@ -37,7 +39,7 @@ _WITHOUT_FORESIGHT = "Later inflow is not known: the river is run by the case's 
 
 
 class Desk:
-    def __init__(self, case: MaintainedRiver, folder: Path, schedule: Path | None, progress: Progress) -> None:
+    def __init__(self, case: Case, folder: Path, schedule: Path | None, progress: Progress) -> None:
         """It goes on from the last step in `folder`, unless it is given a schedule that it has not had yet."""
         if not isinstance(case, MaintainedRiver) or case.maintenance is None or case.maintenance.cycle:
             raise InputError("the desk needs a river case with a [maintenance] job list")
@@ -210,7 +212,7 @@ class Desk:
                 return f'The plan was edited meanwhile, so the new dates are kept as the variant "{name}".'
             self._step_to(found)
             moved = sum(old != new for old, new in zip(plan.jobs, found.jobs, strict=True))
-            return f"The rest is planned again, and {moved} job{'s' * (moved != 1)} moved."
+            return f"The rest is planned again, and {counted(moved, 'job')} moved."
 
         with self.lock:
             plan = self.journal.plan

@@ -9,7 +9,7 @@ from contextlib import suppress
 from dataclasses import replace
 from datetime import timedelta
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import pandas as pd
 
@@ -61,7 +61,7 @@ def the_rest_planned(copy: CaseCopy, plan: Plan, progress: Progress) -> Plan:
 
 def saved(copy: CaseCopy, plan: Plan, folder: Path, progress: Progress) -> Path:
     """The result is made from the case as it is written there."""
-    case = load_case(copy.write(plan.setting, folder))
+    case = cast(MaintainedRiver, load_case(copy.write(plan.setting, folder)))
     board, stations = board_of(case), {station.name: station for station in case.stations}
     bookings = bookings_of(plan, board)
     rows = [

@@ -17,6 +17,7 @@ from cascade.outputs.chart_data import Data
 from cascade.outputs.page import first_few
 from cascade.outputs.words.missed_text import missed_lines
 from cascade.river.results.missed import missed_limits
+from cascade.words import counted
 
 
 def charts_of(judge: Judge, plan: Plan, verdict: Verdict) -> Data:
@@ -46,7 +47,7 @@ def _gantt(judge: Judge, plan: Plan, verdict: Verdict) -> Data:
     for outage in board.settings.forced_outages:
         series = "derated by force" if outage.capacity_share else "forced outage"
         for first, after in runs(outage.covers(board.horizon.days)):
-            label, note = f"{outage.station}  {series.split()[0]}", f"{outage.units} unit{'s' * (outage.units > 1)}"
+            label, note = f"{outage.station}  {series.split()[0]}", counted(outage.units, "unit")
             rows.append(
                 data.bar(
                     outage.station, label, (edges[first], edges[after]), series, note, f"{outage.station}: {series}"

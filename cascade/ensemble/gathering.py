@@ -81,7 +81,8 @@ class Gathering:
     def notice_lines(self) -> list[str]:
         """One line for each kind of notice, however many members have it."""
         return [
-            lines[0] + f" (and likewise in {len(lines) - 1} more)" * (len(lines) > 1) for lines in self.notices.values()
+            f"{first} (and likewise in {len(others)} more)" if others else first
+            for first, *others in self.notices.values()
         ]
 
     def variables(self) -> Variables:

@@ -1,8 +1,8 @@
 """Solve a river case for many years or forecasts."""
 
 import os
-from collections.abc import Iterable
-from typing import Any
+from collections.abc import Iterable, Mapping, Sequence
+from typing import TYPE_CHECKING
 
 import xarray as xr
 
@@ -12,24 +12,29 @@ from cascade.ensemble.members import members_of
 from cascade.ensemble.running import asking
 from cascade.ensemble.solving import Ensemble
 from cascade.errors import InputError
+from cascade.inputs.case import Case
 from cascade.maintenance.case.reading import MaintainedRiver
 from cascade.maintenance.problem.board import board_of
 from cascade.maintenance.problem.own_schedule import read_own_schedule
 from cascade.operation.operator import operator_of
 from cascade.progress import Progress, silent
+from cascade.public_types import TableLike
 from cascade.river.case.river_case import require_river
 from cascade.river.study import solver_options
 
+if TYPE_CHECKING:
+    from distributed import Client
+
 
 def solve_years(
-    case: MaintainedRiver,
+    case: Case,
     years: Iterable[int] | str | None = None,
     *,
     scales: Iterable[float] | None = None,
-    forecasts: Any = None,
+    forecasts: Sequence[TableLike] | Mapping[str, TableLike] | None = None,
     reliability: float | None = None,
-    schedule: Any = None,
-    client: Any = None,
+    schedule: "TableLike | None" = None,
+    client: "Client | str | None" = None,
     threads: int | None = None,
     checkpoints: str | os.PathLike[str] | None = None,
     method: str | None = None,
@@ -38,16 +43,39 @@ def solve_years(
     time_limit_s: float | None = None,
     progress: Progress = silent,
 ) -> xr.Dataset:
-    """Solve the case for each of the `years`, or each table of `forecasts`, with its inflow times each of the `scales`.
+    """Solve a river for many inflows, and find one schedule for all of them.
 
-    A case with jobs gets one schedule for all years: inside the windows that a share `reliability` of the years have
-    or, for the objectives "spill" and "energy" without that option, with the least mean loss. It is tried against
-    every year by the day, and so is the `schedule` given. `client` is a Dask client or a scheduler's address; without
-    one, `threads` local cores work (default: all). Finished members are kept in the folder `checkpoints`, and reused.
+    With an [operation] table, each is run from the case's start levels without foresight.
 
-    A case with an [operation] table runs each member from the case's start levels, without foresight.
+    Args:
+        case: A river, from `load_case`.
+        years: Those of its record in which the horizon starts, such as "1931:2016".
+        scales: Factors on the inflow, each taken with every year or forecast.
+        forecasts: Inflow tables, instead of years; a dict names them.
+        reliability: Place the jobs in the windows that this share of the years have. By default 0.8 for the objective
+            "window", while the others seek the least mean loss.
+        schedule: Yours, to be tried in every year beside ours.
+        client: A Dask client, or a scheduler's address. Without one, local cores work.
+        threads: How many of those; all by default.
+        checkpoints: A folder in which finished members are kept, and from which they are reused.
+        method: As for `optimize_levels`.
+        grid_points: Likewise.
+        tolerance: Likewise.
+        time_limit_s: For the search for dates.
+        progress: Called with the stage's name, the steps done and the steps in all.
+
+    Returns:
+        A river's variables on the further dimension `year`, and how often each window exists.
+
+    Raises:
+        InputError: For a wrong option, years outside the record, or a cluster that cannot do the work.
+        NoPlanError: Where no member has a plan, or the jobs' rules conflict.
+        TimeLimitError: Where time ended before any schedule was found.
+        OutputError: Where the checkpoints cannot be written.
     """
-    options = solver_options(require_river(case), method=method, grid_points=grid_points, tolerance=tolerance)
+    case = require_river(case)
+    assert isinstance(case, MaintainedRiver)  # as every river from `load_case` is
+    options = solver_options(case, method=method, grid_points=grid_points, tolerance=tolerance)
     if given := [key for key in ("inflow_scale", "inflow_year") if key in (case.source or ())]:
         raise InputError(f"{given[0]} is for a single run; remove it, and give the years or the scales as options")
     notices: list[str] = []

@@ -42,14 +42,15 @@ def start_costs(case: FleetCase) -> list[Floats]:
     every_age_h = 24.0 * np.arange(1, max(max(ages), 1) + days + 1)
     by_age = {plant: unit_cost_per_hour(own, every_age_h, case.load_factor) for plant, own in case.components.items()}
     return [
-        np.append(
-            by_age[unit.plant][np.maximum(age + np.arange(days) - 1, 0)],
-            best_age(
-                case.components[unit.plant], case.load_factor, max(24 * (age + days), earliest_age_h(case, unit.plant))
-            )[1],
-        )
+        np.append(by_age[unit.plant][np.maximum(age + np.arange(days) - 1, 0)], best_beyond(case, unit.plant, age)[1])
         for unit, age in zip(case.units, ages, strict=True)
     ]
+
+
+def best_beyond(case: FleetCase, plant: str, start_age_days: int) -> tuple[float, float]:
+    """The best age in hours for an overhaul after the horizon, and its cost per hour."""
+    least_h = max(24 * (start_age_days + len(case.horizon.days)), earliest_age_h(case, plant))
+    return best_age(case.components[plant], case.load_factor, least_h)
 
 
 def problem_of(case: FleetCase) -> Problem:

@@ -9,7 +9,7 @@ import numpy as np
 import xarray as xr
 
 from cascade.fleet.case import FleetCase
-from cascade.fleet.plan import FleetPlan, age_days, earliest_age_h, plan_overhauls, spending
+from cascade.fleet.plan import FleetPlan, age_days, best_beyond, plan_overhauls, spending
 from cascade.fleet.renewal import HOURS_PER_YEAR, best_age, unit_cost_per_hour, unit_reliability
 from cascade.outages.problem import SKIPPED
 from cascade.progress import Progress
@@ -123,8 +123,7 @@ def _unit_rows(case: FleetCase, plan: FleetPlan) -> Rows:
     for unit, age, start, cost in zip(case.units, age_days(case), plan.schedule, plan.cost_per_hour, strict=True):
         age_h, decision = 24.0 * (age + start), "overhaul"
         if start == SKIPPED:
-            least_h = max(24 * (age + plan.problem.slots), earliest_age_h(case, unit.plant))
-            age_h = best_age(case.components[unit.plant], case.load_factor, least_h)[0]
+            age_h = best_beyond(case, unit.plant, age)[0]
             decision = "run to failure" if math.isinf(age_h) else "after the horizon"
         rows.append(
             {

@@ -9,6 +9,8 @@ from cascade.digest import digest_of
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Case:
+    """A checked case of any kind, as `load_case` gives it. It cannot be changed."""
+
     kind: ClassVar[str]
     name: str = field(default="", compare=False, kw_only=True)
     note: str = field(default="", compare=False, kw_only=True)

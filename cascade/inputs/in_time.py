@@ -16,7 +16,7 @@ from cascade.inputs.periods import ONE_DAY, Horizon, month_and_day, runs
 from cascade.inputs.series import Series, show_time
 from cascade.inputs.units import measure
 
-_MONTHS = "January February March April May June July August September October November December".split()  # noqa: SIM905
+MONTH_NAMES = "January February March April May June July August September October November December".split()  # noqa: SIM905
 
 
 @dataclass(frozen=True)
@@ -44,7 +44,7 @@ class Quantity:
 
     @property
     def expected(self) -> str:
-        return f"a value from {self.least:g}" + f" up to {self.most:g}" * (self.most < 1e9)
+        return f"a value from {self.least:g}" + (f" up to {self.most:g}" if self.most < 1e9 else "")
 
 
 def _number_or_more(value: Any, as_number: Callable[[Any], Any]) -> Any:
@@ -79,12 +79,12 @@ def read_in_time(value: Any, place: str, name: str, quantity: Quantity, findings
 def _monthly(values: Any, quantity: Quantity) -> tuple[float, ...]:
     if not quantity.by_month:
         raise InputError("expected a number or a table with dates; for a season, give `from` and `to`")
-    if len(values) != len(_MONTHS):
+    if len(values) != len(MONTH_NAMES):
         raise InputError(f"expected twelve monthly values, January to December, but has {len(values)}")
     numbers: list[Any] = [measure(value, quantity.name) for value in values]
     if wrong := [
         f"{value!r} for {month}"
-        for month, value, number in zip(_MONTHS, values, numbers, strict=True)
+        for month, value, number in zip(MONTH_NAMES, values, numbers, strict=True)
         if isinstance(number, bool)
         or not (isinstance(number, int | float) and quantity.least <= number <= quantity.most)
     ]:

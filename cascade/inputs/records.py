@@ -136,7 +136,8 @@ def _values(table: Table, index: int, column: Column) -> list[Any]:
     if whole:
         numbers = numbers.round(9)  # 72 h are 3 days
     wrong = (numbers < column.least) | (numbers > column.most) | (whole & (numbers % 1 > 0))
-    bounds = f" from {column.least:g}" * (column.least > -1e15) + f" up to {column.most:g}" * (column.most < 1e15)
+    bounds = f" from {column.least:g}" if column.least > -1e15 else ""
+    bounds += f" up to {column.most:g}" if column.most < 1e15 else ""
     unit = " of days" if whole and column.quantity == "days" else ""
     table.refuse(index, np.flatnonzero(wrong).tolist(), ("a whole number" if whole else "a number") + unit + bounds)
     return [None if math.isnan(number) else int(number) if whole else float(number) for number in numbers]

@@ -29,10 +29,20 @@ def import_newave(
     year: int | None = None,
     plant: str | int | None = None,
 ) -> str:
-    """Write the hydro plants of a NEWAVE deck as `case.toml` with its tables. Returns what was done and left out.
+    """Write the hydro plants of a NEWAVE deck as `case.toml` with its tables.
 
-    The horizon is twelve months from the study's first month in `year`, by default the last on record. `plant`, a name
-    or a code, takes only that one and those above it. Nothing is overwritten.
+    Args:
+        deck: The deck's folder.
+        folder: For the case. Nothing in it is overwritten.
+        year: The horizon is twelve months from the study's first month in this year; by default the last on record.
+        plant: A name or a code, to take only that plant and those above it.
+
+    Returns:
+        What was done and what was left out, in words.
+
+    Raises:
+        InputError: Where the deck cannot be read, or the folder has other files of those names.
+        OutputError: Where the folder cannot be written.
     """
     read = read_deck(Path(deck))
     plants, horizon, omissions = _chosen(read, plant), _horizon(read, year), Omissions()

@@ -27,6 +27,7 @@ from cascade.river.case import RiverCase
 from cascade.river.case.forcing import forcing_of
 from cascade.river.case.inflow import local_inflow_m3s
 from cascade.river.case.river_case import Records, period_means
+from cascade.words import counted
 
 _FEW_YEARS = 15
 
@@ -96,8 +97,7 @@ def _lesson(keys: OperationKeys, case: RiverCase, findings: Findings) -> Lesson:
     local_m3s = inflow_of_years(case, years, findings)
     if len(years) < _FEW_YEARS and reservoirs:
         findings.notices.append(
-            f"The policy is learned from only {len(years)} year{'s' * (len(years) > 1)}, which say little about "
-            "floods and droughts"
+            f"The policy is learned from only {counted(len(years), 'year')}, which say little about floods and droughts"
         )
     return Lesson(years, local_m3s, keys.caution, keys.knows == "inflow")
 

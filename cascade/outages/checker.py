@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 
 from cascade.outages.problem import SKIPPED, AtOnce, InOrder, Job, Problem, StartBudget, StartsOn, Travel, Within
+from cascade.words import counted
 
 When = Callable[[int], object]
 
@@ -56,7 +57,7 @@ class _Walk:
                 found = "1 job runs" if count == 1 else f"{count} jobs run"
             yield (
                 f"{found} on {self.when(over[0])}, where {rule.capacity[over[0]]} may; "
-                f"broken on {len(over)} {self.problem.slot_name}{'s' * (len(over) > 1)} in all"
+                f"broken on {counted(len(over), self.problem.slot_name)} in all"
             )
 
     def travel(self, rule: Travel) -> Iterator[str]:

@@ -8,6 +8,7 @@ import numpy as np
 
 from cascade.arrays import Flags, Floats, Ints, Times
 from cascade.inputs.periods import runs
+from cascade.words import counted
 
 Data = dict[str, Any]
 _MOST_VALUES = 250_000  # of one panel; beyond that a page grows slow
@@ -108,7 +109,7 @@ def shades(edges: Times, spare_units: Ints, marks: Mapping[str, Flags]) -> list[
     found = []
     for first, after in pairwise(changes):
         units = int(spare_units[first])
-        text = f"{units} unit{'s' * (units > 1)} can be spared" if units else "no window"
+        text = f"{counted(units, 'unit')} can be spared" if units else "no window"
         found.append({"start": days[first], "after": days[after], "kind": "no window", "units": units, "text": text})
     return found + [
         {"start": days[first], "after": days[after], "kind": kind, "units": 0, "text": _MARKS[kind]}

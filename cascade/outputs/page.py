@@ -64,9 +64,5 @@ def day_text(time: object) -> str:
     return f"{pd.Timestamp(time):%Y-%m-%d}"
 
 
-def counted(count: int, thing: str) -> str:
-    return f"{count:,} {thing}{'' if count == 1 else 's'}"
-
-
 def first_few(lines: list[str], most: int = 8) -> list[str]:
     return lines[:most] + ([f"... and {len(lines) - most} more, in the report's tables."] if len(lines) > most else [])

@@ -5,6 +5,7 @@ import pandas as pd
 import xarray as xr
 
 from cascade.results import table_of
+from cascade.words import plural
 
 
 def unit_rows(result: xr.Dataset, table: str = "job") -> pd.DataFrame:
@@ -24,7 +25,7 @@ def planned_jobs(result: xr.Dataset) -> pd.DataFrame:
     titles = []
     for job in jobs.itertuples():
         details = ", ".join(filter(None, [job.job, job.rank and f"rank {job.rank}"]))
-        units = f"unit{'s' * (len(job.units) > 1)} {', '.join(job.units)}"
+        units = f"{plural(len(job.units), 'unit')} {', '.join(job.units)}"
         titles.append(f"{job.station} {units}" + (f": {details}" if details else ""))
     return jobs.assign(title=titles)
 

@@ -57,9 +57,18 @@ _SUMMARY_TABLES = {
 
 
 def write_result(result: xr.Dataset, folder: str | os.PathLike[str]) -> str:
-    """Write result.nc, summary.json, report.html, tables and plots, whole or not at all. Returns the answer in words.
+    """Write result.nc, the report, tables and plots, whole or not at all.
 
-    Raises `OutputError`, and leaves any earlier result as it was, where the folder cannot take them.
+    Args:
+        result: Of any kind.
+        folder: It is made if need be. Files in it that are not as cascade wrote them are kept.
+
+    Returns:
+        The answer, shortfalls and notices in words.
+
+    Raises:
+        InputError: For a dataset that is no result.
+        OutputError: Where the folder cannot take the files. Any earlier result is then as it was.
     """
     return write_files(result, Path(folder), netcdf_bytes(result))
 
@@ -115,7 +124,17 @@ def _result_path(path: Path) -> Path:
 
 
 def open_result(path: str | os.PathLike[str]) -> xr.Dataset:
-    """A stored result, from its folder or its result.nc, read into memory."""
+    """Read a stored result into memory. Another command may be writing there meanwhile.
+
+    Args:
+        path: Its folder, or its result.nc.
+
+    Returns:
+        The result as it was written.
+
+    Raises:
+        InputError: For a file that is missing, no result, or from a later version.
+    """
     file = _result_path(Path(path))
     return _result_in(read_bytes(file, sizes.RESULT_BYTES), file)
 

@@ -5,9 +5,11 @@ from typing import Any
 import xarray as xr
 
 from cascade.arrays import Floats
+from cascade.inputs.case import Case
 from cascade.inputs.casefile import check
 from cascade.inputs.findings import Findings
 from cascade.progress import Progress, silent
+from cascade.public_types import TableLike
 from cascade.river.case.levels import at_given_levels, storages_of
 from cascade.river.case.river_case import AnyRiverCase, RiverCase, require_river
 from cascade.river.case.schema import SolverOptions
@@ -45,30 +47,51 @@ def given_plan(case: AnyRiverCase, levels: Any, notices: list[str]) -> tuple[Any
 
 
 def optimize_levels(
-    case: RiverCase,
+    case: Case,
     *,
     method: str | None = None,
     grid_points: int | None = None,
     tolerance: float | None = None,
-    start: Any = None,
+    start: "TableLike | None" = None,
     progress: Progress = silent,
 ) -> xr.Dataset:
-    """The best water plan with all units in service. Inflow is taken as known in advance.
+    """Find the best water plan, with all units in service and the inflow known in advance.
 
-    `method` is "refined" (the default) or "dp-poa". `start` is an earlier plan, or any levels that
-    `simulate_levels` takes. Raises `NoPlanError` where the hard rules cannot be kept.
+    Args:
+        case: A river, from `load_case`. Its [solver] table gives the options that are None.
+        method: "refined" (the default), or "dp-poa" to stop before the refinement.
+        grid_points: Storages at each edge in the dynamic programming.
+        tolerance: The relative gain at which to stop.
+        start: An earlier plan, or any levels that `simulate_levels` takes. It replaces the dynamic programming.
+        progress: Called with the stage's name, the steps done and the steps in all.
+
+    Returns:
+        Levels, flows, output and repairable units by station and period. The table "missed" has any shortfall.
+
+    Raises:
+        InputError: For a wrong option, or a case that is no river.
+        NoPlanError: Where the water balance and the level limits cannot be kept.
     """
-    options = solver_options(require_river(case), method=method, grid_points=grid_points, tolerance=tolerance)
+    case = require_river(case)
+    options = solver_options(case, method=method, grid_points=grid_points, tolerance=tolerance)
     net = network_of(case)
     plan = plan_water(case, net, options, start_storages(case, start), progress)
     return water_dataset(case, delivered_with_all_units(case, net, plan), options.method)
 
 
-def simulate_levels(case: RiverCase, levels: Any) -> xr.Dataset:
-    """What follows from given levels, with every broken limit in the table "missed".
+def simulate_levels(case: Case, levels: TableLike) -> xr.Dataset:
+    """Work out what follows from given levels.
 
-    `levels` is a table of dates and levels (a file or a DataFrame), an earlier result, or a dict with
-    a level for every edge of each reservoir. Levels of stations without storage may be given too.
+    Args:
+        case: A river, from `load_case`.
+        levels: A table of dates and levels, an earlier result, or a dict with a level for every edge of each
+            reservoir. Levels of stations without storage may be given too, and set their head.
+
+    Returns:
+        As `optimize_levels`, with every broken limit in the table "missed".
+
+    Raises:
+        InputError: Where the levels cannot be read, or do not cover the horizon.
     """
     notices: list[str] = []
     case, plan = given_plan(require_river(case), levels, notices)

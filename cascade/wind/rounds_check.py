@@ -32,7 +32,9 @@ def verify_rounds(case: RoundsCase, planned: list[Visit]) -> None:
     for number, unit in enumerate(case.units):
         own = sorted((visit for visit in planned if visit.unit == number), key=lambda visit: visit.start)
         failed = unit.failed_since is not None
-        starts = [case.last_start(number)] * (not failed) + [visit.start for visit in own]
+        starts = [visit.start for visit in own]
+        if not failed:
+            starts.insert(0, case.last_start(number))
         gaps_hold = all(
             unit.min_gap_days <= later - earlier <= unit.max_gap_days for earlier, later in pairwise(starts)
         )

@@ -6,11 +6,11 @@ from functools import partial
 import numpy as np
 
 import cascade
-from benchmarks.common import FIRST_RELEASE, heading, in_first_release, isolated, row, shared, timed
+from benchmarks.common import FIRST_RELEASE, heading, in_first_release, isolated, row, shared, spread, timed
 
 CASES = ["yalong/basic", "yalong/special-period", "iguacu/case", "grande/case", "parana/case"]
 REAL_RIVERS = ["yalong", "zambezi", "iguacu", "grande"]
-TURNS = 11
+RUNS, TURNS = 5, 5
 
 
 def plan(name: str, method: str) -> tuple[float, float]:
@@ -29,20 +29,24 @@ def plan(name: str, method: str) -> tuple[float, float]:
     return result.attrs["energy_mwh"] / 1e3, result.attrs["shortfall_mwh"] / 1e3
 
 
-def by_turns(name: str) -> dict[str, np.ndarray]:
-    """Each method's seconds in each turn: the median of three calls."""
+def by_turns(name: str) -> dict[str, float]:
+    """Median seconds by method. "alone" has its model built beforehand, as Ipopt has, and makes no result."""
     from benchmarks.ipopt import ipopt_model
+    from cascade.river.physics.network import network_of
+    from cascade.river.solvers.plan import plan_water
 
-    path = shared(f"{name}.toml")
-    solve = ipopt_model(cascade.load_case(path))[0]
+    case = cascade.load_case(path := shared(f"{name}.toml"))
+    solve, alone = ipopt_model(case)[0], partial(plan_water, case, network_of(case), case.solver)
 
-    def ours(method: str, repeats: int) -> float:
+    def whole(method: str, repeats: int) -> float:
         cases = [cascade.load_case(path) for _ in range(repeats)]  # so that nothing but the compiled code is warm
         return timed(lambda: cascade.optimize_levels(cases.pop(), method=method), repeats)[1]
 
-    ours("dp-poa", 1)
-    turns = np.array([(ours("refined", 3), timed(solve, 3)[1]) for _ in range(TURNS)])
-    return {"refined": turns[:, 0], "Ipopt": turns[:, 1], "dp-poa": np.full(TURNS, ours("dp-poa", 1))}
+    whole("refined", 1)
+    turns = [(whole("refined", 3), timed(alone, 3)[1], timed(solve, 3)[1]) for _ in range(TURNS)]
+    return dict(zip(("refined", "alone", "Ipopt"), np.median(turns, axis=0), strict=True)) | {
+        "dp-poa": whole("dp-poa", 1)
+    }
 
 
 def ten_years(first_year: int) -> tuple[float, float]:
@@ -81,21 +85,23 @@ def beside_first_release() -> None:
 def main() -> None:
     shared("cases")
     beside_first_release()
-    heading("Water plans", "Case", "Method", "GWh", "Short, GWh", "ms", "Speed against Ipopt", "MB")
-    for name in [f"cases/{name}" for name in CASES] + [f"real-rivers/{name}/case" for name in REAL_RIVERS]:
-        seconds = isolated(by_turns, name)[0]
-        for method in ("refined", "dp-poa", "Ipopt"):
-            (energy, short), memory = isolated(plan, name, method)
-            low, middle, high = np.quantile(seconds["Ipopt"] / seconds[method], [0.25, 0.5, 0.75])
-            speed = f"{middle:.1f}" + (f" ({low:.1f} to {high:.1f})" if method == "refined" else "")
-            cells = (
-                f"{energy:,.0f}",
-                f"{short:.1f}",
-                f"{1e3 * np.median(seconds[method]):,.0f}",
-                speed,
-                f"{memory:.0f}",
-            )
-            row(name.removesuffix("/case"), method, *cells)
+    names = [f"cases/{name}" for name in CASES] + [f"real-rivers/{name}/case" for name in REAL_RIVERS]
+    heading("Times as fast as Ipopt", "Case", "Ipopt, ms", "Ours, ms", "The whole call", "The solver alone", "dp-poa")
+    for name in names:
+        runs = [isolated(by_turns, name)[0] for _ in range(RUNS)]
+        seconds = {method: np.array([run[method] for run in runs]) for method in runs[0]}
+        speeds = [spread(seconds["Ipopt"] / seconds[method], 1) for method in ("refined", "alone", "dp-poa")]
+        row(
+            name.removesuffix("/case"),
+            *(f"{1e3 * np.median(seconds[own]):,.0f}" for own in ("Ipopt", "refined")),
+            *speeds,
+        )
+    heading("Water plans", "Case", "GWh", "dp-poa", "Ipopt", "Ipopt's shortfall", "MB", "Ipopt's")
+    for name in names:
+        found, memory = zip(*(isolated(plan, name, own) for own in ("refined", "dp-poa", "Ipopt")), strict=True)
+        assert max(found[0][1], found[1][1]) < 0.05, "our plans miss guaranteed output"
+        energies = [f"{energy:,.0f}" for energy, _ in found]
+        row(name.removesuffix("/case"), *energies, f"{found[2][1]:.1f}", f"{memory[0]:.0f}", f"{memory[2]:.0f}")
     heading("Ten years of the Paraná against its own year", "From", "Seconds", "Times one year", "MB")
     for first_year in (1940, 1970, 2000):
         (seconds, ratio), memory = isolated(ten_years, first_year)

@@ -5,6 +5,7 @@ import numpy as np
 from cascade.arrays import Floats
 from cascade.inputs.tables.stated import no_data_codes
 from cascade.inputs.tables.table import Table
+from cascade.words import counted
 
 _NINES = [float("9" * whole + "." + "9" * part) for whole in range(2, 10) for part in range(4)]
 _REPEATED = [float(digit * count) for digit in "78" for count in (3, 4, 5, 6)]
@@ -28,7 +29,7 @@ def without_codes(table: Table, values: Floats, name: str, quantity: str) -> Flo
         count = int((as_stored == code).sum())
         if code in stated or (stands_apart and (others.size > 0 or code < -998)):
             table.notice(
-                f'"{name}": {code:.12g} is taken to mean no data, in {count} row{"s" * (count > 1)}; if it is a real '
+                f'"{name}": {code:.12g} is taken to mean no data, in {counted(count, "row")}; if it is a real '
                 f"value, "
                 f"give `not_missing = [{code:.12g}]`"
             )

@@ -10,6 +10,7 @@ from cascade.inputs.findings import suggestion
 from cascade.inputs.records import Column, Record, index_of
 from cascade.inputs.text import key_of
 from cascade.river.case.stations import Station
+from cascade.words import plural
 
 STATION, UNIT = Column("station"), Column("unit")
 _NUMBER = re.compile(r"([0-9]+)(?:[.,]0+)?")
@@ -85,4 +86,4 @@ def units_text(station: Station, units: Sequence[int]) -> str:
     if len(units) == station.unit_count > 2:
         return "all units"
     labels = ", ".join(station.unit_names[unit - 1] or str(unit) for unit in units)
-    return f"unit{'s' * (len(units) > 1)} {labels}"
+    return f"{plural(len(units), 'unit')} {labels}"

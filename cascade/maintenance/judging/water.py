@@ -130,7 +130,7 @@ class Water:
         horizon, daily, net = self.planned.horizon, self.river.daily, network_of(self.planned)
         flows, periods = routed(net, self.plan.storage_hm3), horizon.period_of_day
         storage_hm3 = horizon.interpolated(self.plan.storage_hm3, daily.horizon)
-        has_rates = np.isfinite(np.minimum(net.cells["max_fall_m"], net.cells["max_rise_m"])).any(axis=0)
+        has_rates = self.planned.bounds.has_rates
         for own, number in enumerate(net.reservoirs):
             if has_rates[number]:  # even steps of storage would be too fast where the lake is narrow
                 level_m = horizon.interpolated(flows.level_m[:, number], daily.horizon)

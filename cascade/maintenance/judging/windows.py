@@ -45,7 +45,8 @@ class Windows:
                 left_mw, counted, inside = room.spare_mw[day] + TOLERANCE_MW, beyond[:, day].copy(), []
                 for group in groups[np.argsort(-room.unit_mw[groups, day], kind="stable")]:
                     counted[units.group_station[group]] -= 1
-                    inside += [group] * int(counted[units.group_station[group]] < 0)
+                    if counted[units.group_station[group]] < 0:
+                        inside.append(group)
                 for group in reversed(inside):
                     left_mw -= room.unit_mw[group, day]
                     beyond[units.group_station[group], day] += left_mw < 0

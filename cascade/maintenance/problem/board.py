@@ -221,7 +221,10 @@ class Board:
         tail = self.day_of_slot[len(self.horizon.days) :]
         if not tail.size:
             return aim
-        costs = {job: np.insert(own, -1, np.full(len(tail), own[-2])) for job, own in aim.start_costs.items()}
+        costs = {}
+        for job, own in aim.start_costs.items():
+            by_start, skipped = own[:SKIPPED], own[SKIPPED]
+            costs[job] = np.append(np.pad(by_start, (0, len(tail)), "edge"), skipped)
         return replace(aim, loads=tuple(_with_tail(load, tail) for load in aim.loads), start_costs=costs)
 
 

@@ -26,6 +26,7 @@ from cascade.outages.problem import (
     Within,
     for_jobs,
 )
+from cascade.words import counted
 
 if TYPE_CHECKING:
     from cascade.maintenance.problem.board import Board
@@ -91,7 +92,7 @@ def _starting(board: "Board") -> tuple[int, ...]:
 def _river_rules(board: "Board") -> Iterator[Rule]:
     slots = len(board.slot_days)
     if count := board.settings.crew_count:
-        name = f"{count} crew{'s' * (count > 1)} for the whole river"
+        name = f"{counted(count, 'crew')} for the whole river"
         yield AtOnce(name, board.jobs_at(None), np.full(slots, count), origin=("crew_count", 0))
     if count := board.settings.max_starts_per_day:
         jobs, name, capacity = _starting(board), f"max_starts_per_day = {count}", np.full(slots, float(count))
@@ -185,7 +186,7 @@ def needs_text(job: UnitJob) -> str:
 
 
 def days_text(count: int) -> str:
-    return f"{count} day{'s' * (count != 1)}"
+    return counted(count, "day")
 
 
 def scope(rule: Blackout) -> str:
@@ -195,7 +196,7 @@ def scope(rule: Blackout) -> str:
 
 
 def _forced_text(outage: ForcedOutage) -> str:
-    return f"the forced outage of {outage.units} unit{'s' * (outage.units > 1)} at {outage.station}{_dates(outage)}"
+    return f"the forced outage of {counted(outage.units, 'unit')} at {outage.station}{_dates(outage)}"
 
 
 def _dates(span: Span) -> str:

@@ -46,7 +46,7 @@ def xlsx_bytes(table: pd.DataFrame, sheet_name: str) -> bytes:
         for number, (_, column) in enumerate(table.items()):
             is_time = column.dtype.kind == "M"
             shown = (
-                book.add_format({"num_format": "yyyy-mm-dd" + " hh:mm" * ("T" in _time_format(column))})
+                book.add_format({"num_format": "yyyy-mm-dd hh:mm" if "T" in _time_format(column) else "yyyy-mm-dd"})
                 if is_time
                 else None
             )

@@ -8,9 +8,10 @@ import xarray as xr
 
 from cascade.inputs.findings import listing
 from cascade.outputs.files.tables import in_gwh
-from cascade.outputs.page import Page, Part, counted, energy_text
+from cascade.outputs.page import Page, Part, energy_text
 from cascade.outputs.plots import calibration_plots
 from cascade.results import files_of, table_of
+from cascade.words import counted
 
 _NOTICEABLE_PERCENT = 2.0
 _MOST_ROWS_SHOWN = 200

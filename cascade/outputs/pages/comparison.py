@@ -24,9 +24,17 @@ _COMPARED = ["level", "power", "energy", "spill", "shortfall", "repairable_units
 
 
 def compare(results: Mapping[str, xr.Dataset]) -> xr.Dataset:
-    """Results by name, on a new dimension `case`.
+    """Set river results side by side.
 
-    `window_change` is each one's repairable units less the previous one's.
+    Args:
+        results: Two or more by name, with the same stations and periods.
+
+    Returns:
+        Their variables on a new dimension `case`. `window_change` is each one's repairable units less those of the
+        one before.
+
+    Raises:
+        InputError: Where they cannot be compared.
     """
     if len(results) < 2:
         raise InputError("a comparison needs at least two results")

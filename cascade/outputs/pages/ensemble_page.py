@@ -7,7 +7,7 @@ import pandas as pd
 import xarray as xr
 
 from cascade.inputs.periods import ONE_DAY
-from cascade.outputs.page import Page, Part, counted, energy_text, first_few
+from cascade.outputs.page import Page, Part, energy_text, first_few
 from cascade.outputs.pages.dates_page import add_dates
 from cascade.outputs.pages.operation_page import add_operation
 from cascade.outputs.pages.schedule_page import overridden_lines
@@ -20,6 +20,7 @@ from cascade.outputs.river_tables import probability_table
 from cascade.outputs.words.knowledge_text import knowledge_line
 from cascade.outputs.words.schedule_text import NOTICEABLE_MWH
 from cascade.results import table_of
+from cascade.words import counted
 
 
 def page_of(result: xr.Dataset) -> Page:

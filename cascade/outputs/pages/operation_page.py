@@ -10,11 +10,12 @@ from matplotlib.figure import Figure
 from cascade.inputs.periods import ONE_DAY
 from cascade.outputs.files.tables import in_gwh
 from cascade.outputs.folding import folded
-from cascade.outputs.page import Page, Part, counted, energy_text, money_text
+from cascade.outputs.page import Page, Part, energy_text, money_text
 from cascade.outputs.plots import operation_plots, year_plots
 from cascade.outputs.plots.river_plots import names_of, reservoirs_of
 from cascade.outputs.river_tables import long_table, probability_table
 from cascade.results import table_of
+from cascade.words import counted
 
 _MOST_CHARTS = 8
 _FIRM = (

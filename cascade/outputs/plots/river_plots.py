@@ -7,6 +7,7 @@ from matplotlib.figure import Figure
 
 from cascade.inputs.periods import ONE_DAY
 from cascade.outputs.plots import maps, style
+from cascade.words import counted
 
 
 def reservoirs_of(result: xr.Dataset) -> xr.Dataset:
@@ -149,7 +150,7 @@ def outage_prices(result: xr.Dataset) -> Figure:
     )
     what = "Revenue" if "price" in result else "Energy"
     unit = " ".join(filter(None, [unit, result.attrs.get("currency") if "price" in result else ""]))
-    subtitles = [f"{count} unit{'s' * (count > 1)} out for the period" for count in own["units_out"].values.tolist()]
+    subtitles = [f"{counted(count, 'unit')} out for the period" for count in own["units_out"].values.tolist()]
     figure, axes = maps.map_panels(
         f"Price of an outage: {what.lower()} lost with the water replanned", subtitles, own.sizes["station"]
     )

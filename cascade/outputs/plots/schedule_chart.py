@@ -18,6 +18,7 @@ from cascade.outputs.planned_jobs import unit_rows
 from cascade.outputs.plots import maps, style
 from cascade.outputs.plots.gantt import draw_gantt
 from cascade.outputs.plots.river_plots import day_edges
+from cascade.words import counted
 
 _COLOURS = {"rank A": style.INK, "rank B": style.ORANGE, "rank C": style.YELLOW, "job": style.YELLOW}
 _COLOURS |= {"forced outage": style.RED, "derated by force": style.PURPLE}
@@ -102,7 +103,7 @@ def chart_lines(result: xr.Dataset, year: xr.Dataset, table: str) -> pd.DataFram
                     dates = {
                         "start": days[begin],
                         "end": days[after - 1],
-                        "note": f"{count} unit{'s' * int(count > 1)}",
+                        "note": counted(count, "unit"),
                     }
                     lines.append({"station": station, "label": series.split()[0], "series": series} | dates)
     order = list(year["station"].values)

@@ -32,7 +32,7 @@ def _rating_bars(axes: Axes, table: pd.DataFrame) -> None:
             )
     ends = table[["window_unit_days", "job_unit_days"]].max(axis=1)
     for row, end, grade, days in zip(rows.tolist(), ends, table["grade"], table["days_to_grow"], strict=True):
-        axes.text(end, row, f"  {grade}" + f": must grow by {days} days" * (days > 0), va="center")
+        axes.text(end, row, f"  {grade}: must grow by {days} days" if days > 0 else f"  {grade}", va="center")
     axes.set_yticks(rows, table["station"])
     axes.set(xlim=(0, 1.35 * ends.max()), ylim=(len(table) - 0.5, -0.5), xlabel="unit-days")
 

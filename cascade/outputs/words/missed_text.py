@@ -2,7 +2,8 @@
 
 import pandas as pd
 
-from cascade.outputs.page import counted, day_text, energy_text
+from cascade.outputs.page import day_text, energy_text
+from cascade.words import counted
 
 
 def missed_lines(missed: pd.DataFrame) -> list[str]:

@@ -30,6 +30,11 @@ class Bounds:
     max_fall_m_per_day: Floats
     max_rise_m_per_day: Floats
 
+    @property
+    def has_rates(self) -> Flags:
+        """By station: whether its level may anywhere move only so fast."""
+        return np.isfinite(np.minimum(self.max_fall_m_per_day, self.max_rise_m_per_day).min(axis=1))
+
 
 @dataclass(frozen=True)
 class Joints:
@@ -137,7 +142,7 @@ def _allow_straight_lines(
     """The start and end levels may lie outside a limit. The first and last period then have time to get there."""
     for number, station in enumerate(stations):
         if curve := station.storage_curve:
-            has_rates = np.isfinite([coarse.max_fall_m_per_day[number], coarse.max_rise_m_per_day[number]]).any()
+            has_rates = coarse.has_rates[number]
             for key, loosest in (("min_level_m", np.minimum), ("max_level_m", np.maximum)):
                 at_edges_m, limit_m = getattr(coarse, key)[number].copy(), getattr(fine, key)[number]
                 at_edges_m[0] = station.start_level_m

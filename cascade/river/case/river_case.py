@@ -219,7 +219,7 @@ def doubts_about(case: RiverCase) -> list[str]:
     return doubts
 
 
-def require_river(case: AnyRiverCase) -> AnyRiverCase:
+def require_river(case: Case) -> RiverCase:
     if not isinstance(case, RiverCase):
         raise InputError(f"expected a river case from `load_case`, not {case!r}")
     return case

@@ -25,9 +25,7 @@ _ROUNDS, _FREE_ROUNDS = 40, 6  # after the free ones, each round may move half a
 
 def refuse_unreachable_levels(case: RiverCase) -> None:
     bounds = case.bounds
-    with_rates = np.flatnonzero(
-        np.isfinite(np.minimum(bounds.max_fall_m_per_day, bounds.max_rise_m_per_day)).any(axis=1)
-    )
+    with_rates = np.flatnonzero(bounds.has_rates)
     conflicts = [] if (bounds.min_level_m <= bounds.max_level_m).all() else _crossed_levels(case)
     if not conflicts:
         conflicts = [
@@ -89,7 +87,7 @@ def feasible_storages(case: RiverCase, net: Network, start_hm3: Floats) -> Float
         passes_by, is_dry = (flows_hm3 > 1e-9).all(axis=0), routed(net, found_hm3).surplus_m3s.T < 0
         most_m3s[0, passes_by & is_dry] = most_m3s[1, passes_by & ~is_dry] = 0
         is_settled = abs(missing_hm3.sum() - last_missing_hm3) < 1e-7 * missing_hm3.sum()
-        if not passes_by.any() and (is_settled or _is_linear(net)):
+        if not passes_by.any() and (is_settled or _is_linear(case)):
             break
         if number >= _FREE_ROUNDS:
             reach_hm3 = np.abs(found_hm3 - storage_hm3).max(initial=0) / 2
@@ -99,9 +97,8 @@ def feasible_storages(case: RiverCase, net: Network, start_hm3: Floats) -> Float
     return found_hm3
 
 
-def _is_linear(net: Network) -> bool:
-    has_rates = np.isfinite(np.minimum(net.cells["max_fall_m"], net.cells["max_rise_m"])).any()
-    return not (has_rates or net.cells["evaporation_m3s_per_km2"].any())
+def _is_linear(case: RiverCase) -> bool:
+    return not (case.bounds.has_rates.any() or case.forcing.evaporation_mm_per_day.any())
 
 
 def _shortage(case: RiverCase, number: int, missing_hm3: Floats) -> str:

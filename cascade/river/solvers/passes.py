@@ -19,7 +19,7 @@ def refined(net: Network, start: WaterPlan, states: Flags, tolerance: float, *, 
     It does at the corner of a backwater, and where the last MWh short matters.
     """
     plan, total_steps = WaterPlan(start.storage_hm3, start.score), 0
-    passes = [(_WIDE, _first_mu(net, plan.score, warm)), (_SHARP, 0.0), (2 * _WIDE, 1e7)]
+    passes = [(_WIDE, _first_mu(net, plan.score, warm)), (_SHARP, 0.0), (2 * _WIDE, 1e7), (_WIDE, 1e5)]
     if has_corner := _backs_up_a_plant(net):
         passes.insert(2, (_SHARPEST, 0.0))
     for number, (width, mu) in enumerate(passes):

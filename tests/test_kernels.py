@@ -1,0 +1,67 @@
+"""The cache of compiled kernels."""
+
+import os
+import subprocess
+import sys
+
+import pytest
+
+from cascade.river.physics import merit, score, station
+from cascade.river.solvers import barrier, constraints, matrix
+
+FILES = {
+    "weights.py": "WEIGHT = 2",
+    "passed_on.py": "from weights import WEIGHT\nTWICE = 2 * WEIGHT",
+    "inner.py": "from cascade.jit import inlined\nfrom passed_on import TWICE\n@inlined\ndef part(x): return TWICE * x",
+    "outer.py": "from cascade.jit import kernel\nfrom inner import part\n@kernel\ndef whole(x): return part(x) + 1",
+}
+
+
+def test_a_constant_three_files_away_renews_the_cache_and_a_comment_does_not(tmp_path):
+    def run():
+        env = os.environ | {"NUMBA_DEBUG_CACHE": "1", "PYTHONDONTWRITEBYTECODE": "1"}
+        command = [sys.executable, "-c", "import outer; print(outer.whole(10))"]
+        text = subprocess.check_output(command, cwd=tmp_path, env=env, text=True)
+        return text.split()[-1], "data loaded" in text
+
+    for name, text in FILES.items():
+        (tmp_path / name).write_text(text)
+    assert run() == ("41", False)
+    (tmp_path / "weights.py").write_text("WEIGHT = 2  # as before")
+    assert run() == ("41", True)
+    (tmp_path / "weights.py").write_text("WEIGHT = 3")
+    assert run() == ("61", False)
+
+
+@pytest.mark.parametrize(
+    ("top", "module", "name"),
+    [
+        (barrier.iterate, constraints, "HARD_WEIGHT"),  # from network.py
+        (barrier.iterate, matrix, "QQ"),  # reached through a module's name
+        (score._totals, merit, "TOLERANCE"),
+        (score._totals, station, "tailwater_m"),
+    ],
+)
+def test_the_rivers_kernels_depend_on_all_that_they_reach(top, module, name, monkeypatch):
+    def digest():
+        for own in list(sys.modules.values()):
+            for value in vars(own).values() if own.__name__.startswith("cascade.") else ():
+                if isinstance(value, type(top)):
+                    vars(value).pop("digest", None)
+        return top.digest
+
+    before = digest()
+    with monkeypatch.context() as patch:
+        patch.setattr(module, name, 12345)
+        assert digest() != before
+    assert digest() == before
+
+
+def test_compiling_is_announced_once(tmp_path):
+    script = (
+        "import numpy as np\nfrom cascade.river.solvers.pairs import add_share\n"
+        "for kind in 'fd':\n    add_share(np.zeros(1, kind), np.zeros(1), 1.0)"
+    )
+    keys = {"env": os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}, "capture_output": True, "text": True, "check": True}
+    runs = [subprocess.run([sys.executable, "-c", script], **keys) for _ in range(2)]
+    assert [run.stderr.count("Compiling") for run in runs] == [1, 0]
