@@ -16,8 +16,10 @@ _TIMES = {"units": "minutes since 1970-01-01", "calendar": "proleptic_gregorian"
 def open_netcdf(data: bytes, label: str) -> "xr.Dataset":
     import xarray as xr
 
+    # The library reads past the end of a small file in the classic format, and fails.
+    engine = "scipy" if data.startswith((b"CDF\x01", b"CDF\x02")) else "netcdf4"
     try:
-        with _LIBRARY, xr.open_dataset(data, engine="netcdf4", decode_timedelta=False) as dataset:
+        with _LIBRARY, xr.open_dataset(data, engine=engine, decode_timedelta=False) as dataset:
             sizes.refuse_above(dataset.nbytes, sizes.RESULT_BYTES, f"{label}: unpacked size in bytes")
             return dataset.load()
     except InputError:

@@ -12,7 +12,7 @@ from builders import ROOT
 from compliance_checker.runner import CheckSuite, ComplianceChecker
 
 import cascade
-from cascade.netcdf import netcdf_bytes
+from cascade.netcdf import netcdf_bytes, open_netcdf
 from cascade.outputs.files.time_series import time_series_of
 
 
@@ -70,3 +70,12 @@ def test_cdo_sums_the_energy(tmp_path):
     result = cascade.open_result(ROOT / "tests/stored/format-1/river.nc")
     command = ["cdo", "-s", "outputf,%.6f", "-fldsum", "-timsum", "-selname,energy", written(result, tmp_path)[-1]]
     assert float(subprocess.check_output(command)) == pytest.approx(result.attrs["energy_mwh"])
+
+
+@pytest.mark.parametrize("form", ["NETCDF3_CLASSIC", "NETCDF3_64BIT", "NETCDF4"])
+def test_a_tiny_file_is_read_in_any_format_and_a_cut_one_is_refused(tmp_path, form):
+    xr.Dataset({"flow": ("x", [1.0, 2.0])}, attrs={"note": "n" * 99}).to_netcdf(tmp_path / "a.nc", format=form)
+    data = (tmp_path / "a.nc").read_bytes()
+    assert open_netcdf(data, "a")["flow"].values.tolist() == [1, 2]
+    with pytest.raises(cascade.InputError, match="not a readable NetCDF"):
+        open_netcdf(data[:-8], "a")
