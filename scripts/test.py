@@ -15,4 +15,4 @@ if folder == environment.USUAL:
     environment.run("ruff", "check", ".")
     environment.run("ruff", "format", "--check", ".")
     environment.run("mypy")
-environment.run("pytest", "-q", "--numprocesses=2", *arguments, folder=folder)
+environment.run("pytest", "-q", "--numprocesses=2", "--dist=worksteal", *arguments, folder=folder)

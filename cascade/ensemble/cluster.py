@@ -22,8 +22,8 @@ _ADVICE = "install the same everywhere"
 @functools.cache
 def code_digest() -> str:
     """Answers are reused, and workers trusted, only where the code is the same."""
-    files = sorted(Path(__file__).parents[1].rglob("*.py"), key=Path.as_posix)
-    own = [path for path in files if "bundled" not in path.parts[-3:]]
+    package = Path(__file__).parents[1]
+    own = sorted(set(package.rglob("*.py")) - set(package.glob("bundled/**/*.py")), key=Path.as_posix)
     return hashlib.sha256(b"".join(path.read_bytes().replace(b"\r", b"") for path in own)).hexdigest()[:12]
 
 

@@ -157,7 +157,7 @@ class Stage:
     is_late: Flags  # on (job, slot): where a job was not to run
 
     @cached_property
-    def _books(self) -> PackedProblem:
+    def _packed(self) -> PackedProblem:
         return packed_problem(replace(self.problem, rules=()), [1.0], 0.0)
 
     @cached_property
@@ -185,6 +185,6 @@ class Stage:
         placed = np.flatnonzero(schedule != SKIPPED)
         waiting = placed[np.argsort(schedule[placed], kind="stable")]
         means = means._replace(orders=means.orders[schedule[means.orders[:, 0]] != SKIPPED])
-        starts, ends, costs = play(self._books, means, schedule, waiting, np.ascontiguousarray(extra))
+        starts, ends, costs = play(self._packed, means, schedule, waiting, np.ascontiguousarray(extra))
         planned = sum(own[schedule[job]] for job, own in self.problem.aims[0].start_costs.items())
         return Plays(starts, ends, costs + planned)

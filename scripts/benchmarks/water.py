@@ -10,7 +10,7 @@ from benchmarks.common import FIRST_RELEASE, heading, in_first_release, isolated
 
 CASES = ["yalong/basic", "yalong/special-period", "iguacu/case", "grande/case", "parana/case"]
 REAL_RIVERS = ["yalong", "zambezi", "iguacu", "grande"]
-RUNS, TURNS = 5, 5
+RUNS, TURNS = 3, 5
 
 
 def plan(name: str, method: str) -> tuple[float, float]:

@@ -34,7 +34,7 @@ class Trial:
     day_plan: DayPlan
     loss: float  # with deferrals and the days past the horizon; infinite where a job lacks its water
     capacity_value: Floats  # of one MW more in service
-    reserve_worth: Floats  # of one MW less of reserve
+    reserve_value: Floats  # of one MW less of reserve
 
     @property
     def units_out(self) -> Floats:
@@ -48,14 +48,14 @@ def try_schedule(water: Water, board: Board, schedule: Ints) -> Trial:
     for own, found in zip(downtime.parts, day_plans, strict=True):
         is_missed = own.needs is not None and own.needs.missed(found.run).any()
         loss += np.inf if is_missed else weighted_loss(found.plan.score, water.free.plan.score)
-    capacity_value, reserve_worth = _worths_with_water_held(water, day_plan)
+    capacity_value, reserve_value = _values_with_water_held(water, day_plan)
     if (multipliers := day_plan.plan.capacity_value) is not None:
         steered = day_plan.net.stations["is_steered"]
-        capacity_value[steered], reserve_worth[steered] = multipliers[0].T[steered], multipliers[1].T[steered]
-    return Trial(schedule, downtime, day_plan, loss, capacity_value, reserve_worth)
+        capacity_value[steered], reserve_value[steered] = multipliers[0].T[steered], multipliers[1].T[steered]
+    return Trial(schedule, downtime, day_plan, loss, capacity_value, reserve_value)
 
 
-def _worths_with_water_held(water: Water, day_plan: DayPlan) -> tuple[Floats, Floats]:
+def _values_with_water_held(water: Water, day_plan: DayPlan) -> tuple[Floats, Floats]:
     """They are the true ones at stations that no plan can steer, which the refinement leaves out."""
     daily, run, cells = water.river.daily, day_plan.run, day_plan.net.cells.T
     held_mw = cells["held_reserve_mw"]
@@ -85,7 +85,7 @@ class Planes:
             return
         units, river = self.board.units, self.water.river
         by_unit = trial.capacity_value[units.group_station] * trial.day_plan.run.unit_mw * units.best_share
-        by_first = trial.reserve_worth * river.daily.bounds.peak_reserve_mw
+        by_first = trial.reserve_value * river.daily.bounds.peak_reserve_mw
         self.by_unit.append(by_unit)
         self.by_first.append(by_first)
         at_trial = (by_unit * trial.units_out).sum() + (by_first * river.reserve_days(trial.units_out)).sum()
