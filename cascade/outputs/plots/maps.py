@@ -47,7 +47,7 @@ def draw_map(
     style.date_axis(axes, edges[0], edges[-1])
     axes.tick_params(axis="x", labeltop=len(names) > _FEW_ROWS)
     if len(names) > _FEW_ROWS:
-        axes.set_title(axes.get_title("left"), pad=20)
+        axes.set_title(axes.get_title("left"), pad=23)
     return mesh
 
 

@@ -123,12 +123,22 @@ def panels(
     return figure, axes
 
 
+class _DatesFrom(mdates.ConciseDateFormatter):
+    """A short axis says on which day it begins. matplotlib would name its last month, which may be the day after."""
+
+    def __init__(self, locator: mdates.DateLocator, first: Any, last: Any) -> None:
+        super().__init__(locator)
+        is_short = (last - first).astype("m8[D]").astype(int) < 200
+        self._corner = f"from {np.datetime_as_string(first, 'D')}" if is_short else ""
+
+    def get_offset(self) -> str:
+        return self._corner
+
+
 def date_axis(axes: Axes, first: Any, last: Any, most_ticks: int = 13) -> None:
     locator = mdates.AutoDateLocator(minticks=3, maxticks=most_ticks)
     axes.xaxis.set_major_locator(locator)
-    axes.xaxis.set_major_formatter(
-        mdates.ConciseDateFormatter(locator, show_offset=(last - first).astype("m8[D]").astype(int) < 200)
-    )
+    axes.xaxis.set_major_formatter(_DatesFrom(locator, first, last))
     axes.set_xlim(first, last)
     axes.xaxis.set_major_locator(FixedLocator(locator()))  # or they are sought again whenever they are needed
 

@@ -3,6 +3,7 @@
 import numpy as np
 
 from cascade.arrays import Flags, Floats
+from cascade.inputs.units import HM3_PER_M3S_DAY
 from cascade.river.physics.network import Network
 from cascade.river.physics.score import Score, score_of
 from cascade.river.solvers import barrier
@@ -10,6 +11,7 @@ from cascade.river.solvers.constraints import states_at
 from cascade.river.solvers.water_plan import WaterPlan, within_bounds
 
 _NEWTON_STEPS, _HASTY_NEWTON_STEPS = 300, 100
+_MANY_RESERVOIRS = 12
 _WIDE, _SHARP, _SHARPEST = 0.06, 0.005, 0.002  # widths across which the slopes of curves are taken
 
 
@@ -20,6 +22,8 @@ def refined(net: Network, start: WaterPlan, states: Flags, tolerance: float, *, 
     """
     plan, total_steps = WaterPlan(start.storage_hm3, start.score), 0
     passes = [(_WIDE, _first_mu(net, plan.score, warm)), (_SHARP, 0.0), (2 * _WIDE, 1e7), (_WIDE, 1e5)]
+    # Many reservoirs by the day have so flat an optimum that an impatient pass stalls, and must be done again.
+    is_large_by_the_day = len(net.reservoirs) > _MANY_RESERVOIRS and net.hm3_per_m3s.max() < 2 * HM3_PER_M3S_DAY
     if has_corner := _backs_up_a_plant(net):
         passes.insert(2, (_SHARPEST, 0.0))
     for number, (width, mu) in enumerate(passes):
@@ -31,7 +35,7 @@ def refined(net: Network, start: WaterPlan, states: Flags, tolerance: float, *, 
             mu or _first_mu(net, plan.score, False),
             width,
             _NEWTON_STEPS,
-            _NEWTON_STEPS - 40 if number else 0,
+            _NEWTON_STEPS - 40 if number or is_large_by_the_day else 0,
         )
         total_steps += steps
         if not np.isfinite(found_hm3).all():
