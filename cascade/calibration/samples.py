@@ -34,7 +34,7 @@ def held_out_rows(rows: Rows, usable: Flags, years: Iterable[int] | str | None) 
     def can_judge(year: int) -> bool:
         earlier = usable & (rows.years < year)
         is_seen = (rows.years >= year) & np.isin(rows.months, rows.months[earlier])
-        return is_enough(rows, earlier) and days[is_seen].sum() >= max(0.9 * later_days[year], _LEAST_DAYS_OUT)
+        return is_enough(rows, earlier) and bool(days[is_seen].sum() >= max(0.9 * later_days[year], _LEAST_DAYS_OUT))
 
     if possible := list(filter(can_judge, later_days)):
         out = rows.years >= min(possible, key=lambda year: abs(later_days[year] - days.sum() / 3))

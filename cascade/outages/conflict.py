@@ -30,7 +30,7 @@ def overloaded(problem: Problem) -> bool:
             jobs = [number for number in rule.jobs if number in needed and not problem.jobs[number].may_overrun]
             weights, reach, work = dict(zip(rule.jobs, rule.weights, strict=False)), np.zeros(problem.slots, int), 0
             for number in jobs:
-                job, last, weight = problem.jobs[number], allowed[number].max(), weights.get(number, 1)
+                job, last, weight = problem.jobs[number], int(allowed[number].max()), weights.get(number, 1)
                 reach[allowed[number].min() : last + job.length_from(last)] += weight
                 work += weight * job.slots
             if work > np.minimum(reach, rule.capacity).sum():

@@ -93,7 +93,7 @@ def packed_problem(problem: Problem, aim_weights: list[float], hard_weight: floa
     start_cost, after_starts = np.full((jobs, slots + 1), np.inf), np.zeros(jobs, np.int64)
     for number, (job, starts) in enumerate(zip(problem.jobs, problem.allowed_starts(), strict=True)):
         start_cost[number, starts], start_cost[number, slots] = 0, 0 if job.may_skip else np.inf
-        after_starts[number] = max(slots - job.slots, starts.max(initial=0)) + 1
+        after_starts[number] = max(slots - job.slots, int(starts.max(initial=0))) + 1
     loads, travels = list[_Account](), dict[int, Travel]()
     for aim, weight in zip(problem.aims, aim_weights, strict=True):
         loads += [_Account(_entry_as_ramp(load), weight) for load in aim.loads]

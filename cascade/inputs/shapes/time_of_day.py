@@ -92,7 +92,7 @@ def _with_slots(table: Table, stamps: Stamps, column: int, numbers: Ints) -> Sta
     if len(np.unique(numbers)) < 12:  # readings at a few hours of the day, such as 2, 8, 14 and 20
         table.refuse(column, np.flatnonzero(numbers > 24).tolist(), "an hour of the day")
         return Stamps(_at(stamps.times, numbers * 3600), has_clock=True)
-    slots = numbers - min(numbers.min(), 1)
+    slots = numbers - numbers.min(initial=1)
     days, day_of_row = np.unique(stamps.times, return_inverse=True)
     counts = np.zeros(len(days), int)
     np.maximum.at(counts, day_of_row, slots + 1)

@@ -83,7 +83,7 @@ def in_order(table: Table, stamps: Stamps, has_value: Flags, lone_step: str, *, 
     if stamps.ends is None or table.keys.stamp not in (None, "start"):
         intervals = intervals_of(table, distinct, stamps.marks, stamps.has_clock, lone_step, monthly=monthly)
     else:
-        intervals = _as_given(table, distinct, stamps.ends[order][firsts], by_the_hour)
+        intervals = _as_given(table, distinct, stamps.ends[order][firsts], bool(by_the_hour))
     starts, ends, passes, weights = (
         intervals.starts,
         intervals.ends.copy(),

@@ -96,9 +96,9 @@ class _Search:
             around = self.free if number < _ROUNDS_FROM_FREE_WATER else before
             darings = [
                 Daring(
-                    free_share=1.0 if around is self.free else rng.choice([0.3, 0.6, 1.0]),
-                    caution=rng.choice([0, 0.1, 0.4, 1]),
-                    hope=rng.choice([0.5, 1]),
+                    free_share=1.0 if around is self.free else float(rng.choice([0.3, 0.6, 1.0])),
+                    caution=float(rng.choice([0, 0.1, 0.4, 1])),
+                    hope=float(rng.choice([0.5, 1])),
                     seed=_AT_ONCE * number + own,
                 )
                 for own in range(_AT_ONCE)

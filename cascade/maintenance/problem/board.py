@@ -153,7 +153,7 @@ class Board:
             units_out[group] += out
             whole[group] += out == 1
         on_slots, usable, later = Downtime(units_out, whole, WaterNeeds(*caps)), self.units.usable, []
-        for first in range(days, min(ends.max(initial=0), slots), min(days, 365)):
+        for first in range(days, min(int(ends.max(initial=0)), slots), min(days, 365)):
             slot_of_day, lap = np.full(days, -1), np.arange(first, min(first + min(days, 365), slots))
             slot_of_day[self.day_of_slot[lap]] = lap
             later.append(on_slots.on_days(slot_of_day, usable))

@@ -71,11 +71,11 @@ def _row(case: RiverCase, miss: _Miss, number: int, first: int, after: int) -> d
     stretch, edges = miss.amounts[number, first:after], case.horizon.edges
     name = case.joints.names[number] if miss.is_joint else case.stations[number].name
     if miss.unit == "m":
-        amount, unit, last_day, periods = stretch.max(), "m", edges[after - 1], slice(max(first - 1, 0), after)
+        amount, unit, last_day, periods = float(stretch.max()), "m", edges[after - 1], slice(max(first - 1, 0), after)
     else:
         factor, unit = _OVER_AN_HOUR[miss.unit]
         periods = slice(first, after)
-        amount, last_day = stretch @ case.horizon.hours[periods] * factor, edges[after] - ONE_DAY
+        amount, last_day = float(stretch @ case.horizon.hours[periods]) * factor, edges[after] - ONE_DAY
     return {
         "station": name,
         "limit": miss.limit,
