@@ -56,7 +56,8 @@ def prepare(extra: str = "", folder: Path = USUAL) -> None:
     if not stamp.exists():
         print(f"Installing into {folder} ...", flush=True)
         wanted = ["--editable", f".[{extra}]" if extra else ".", *(lowest_versions() if folder == LOWEST else [])]
-        run("pip", "install", "--quiet", "--disable-pip-version-check", *wanted, folder=folder)
+        # Most of their modules are never imported, so none is compiled beforehand.
+        run("pip", "install", "--quiet", "--disable-pip-version-check", "--no-compile", *wanted, folder=folder)
         stamp.touch()
 
 

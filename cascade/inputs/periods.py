@@ -37,6 +37,10 @@ class SteppedDates(Dates):
     step: Step
 
 
+def days_in(months: Times) -> Floats:
+    return ((months + np.timedelta64(1, "M")).astype("M8[D]") - months.astype("M8[D]")) / ONE_DAY
+
+
 def years_later(day: date, years: int) -> date:
     """The same day of another year; 29 February becomes the 28th where it must."""
     year = day.year + years

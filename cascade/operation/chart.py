@@ -34,9 +34,10 @@ class Zone:
 
     def _knots(self, times: Times) -> Floats:
         """The dates in every year around these times, as days. A 29 February that a year lacks is 1 March."""
-        years = np.arange(times[0].astype("M8[Y]") - 1, times[-1].astype("M8[Y]") + 2)
-        months = years.astype("M8[M]")[:, None] + (self.dates // 100 - 1)
-        return (months.astype("M8[D]") + (self.dates % 100 - 1)).astype(float).ravel()
+        year = np.timedelta64(1, "Y")
+        years = np.arange(times[0].astype("M8[Y]") - year, times[-1].astype("M8[Y]") + 2 * year, year)
+        months = years.astype("M8[M]")[:, None] + (self.dates // 100 - 1).astype("m8[M]")
+        return (months.astype("M8[D]") + (self.dates % 100 - 1).astype("m8[D]")).astype(float).ravel()
 
     def line_m(self, times: Times) -> Floats:
         knots = self._knots(times)

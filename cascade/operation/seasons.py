@@ -9,7 +9,7 @@ import numpy as np
 from cascade.arrays import Floats, Times
 from cascade.inputs.findings import Findings
 from cascade.inputs.in_time import Dated
-from cascade.inputs.periods import ONE_DAY, Horizon, day_of_month
+from cascade.inputs.periods import Horizon, day_of_month, days_in
 from cascade.river.case import RiverCase
 from cascade.river.case.forcing import forcing_of
 from cascade.river.case.limits import bounds_of
@@ -32,7 +32,7 @@ def whole_years(first: int, last: int, seasons: int) -> Horizon:
 def season_places(times: Times, seasons: int) -> Floats:
     """Seasons since 1970 began, and the share of the next that has passed."""
     months = times.astype("M8[M]")
-    month_days = ((months + 1).astype("M8[D]") - months.astype("M8[D]")) / ONE_DAY
+    month_days = days_in(months)
     passed = day_of_month(times) - 1
     if seasons == 12:
         return months.astype(int) + passed / month_days

@@ -6,7 +6,17 @@ from typing import Any
 import pandas as pd
 
 import cascade
-from benchmarks.common import FIRST_RELEASE, ROOT, heading, in_first_release, isolated, row, shared, timed
+from benchmarks.common import (
+    FIRST_RELEASE,
+    ROOT,
+    first_release,
+    heading,
+    in_first_release,
+    isolated,
+    row,
+    shared,
+    timed,
+)
 
 
 def measure(path: Any, changes: dict[str, Any]) -> tuple[dict[str, Any], dict[str, pd.DataFrame], float]:
@@ -33,8 +43,8 @@ def gwh(mwh: float) -> str:
 
 
 def main() -> None:
-    warm_up = (ROOT / "cases/yalong/four-crews.toml", {})  # compiles, if need be
-    isolated(measure, *warm_up)
+    warm_up = "cases/yalong/four-crews.toml"  # compiles, if need be
+    isolated(measure, ROOT / warm_up, {})
     studies = {
         f"Yalong, {name}": (ROOT / f"cases/yalong/{name}.toml", {})
         for name in ("maintenance", "four-crews", "historical-5-year", "standard-9-year")
@@ -62,7 +72,7 @@ def main() -> None:
             f"{seconds:.0f}",
             f"{memory:.0f}",
         )
-    in_first_release(measure, *warm_up)
+    in_first_release(measure, first_release() / warm_up, {})
     (stated, old, old_seconds), old_memory = in_first_release(measure, *study)
     by_windows = cascade.load_case(parana, maintenance={"jobs": jobs})
     judged = cascade.solve(by_windows, schedule=old["job"], time_limit_s=0.01)["comparison_lost_mwh"].values[-1]

@@ -9,7 +9,7 @@ import numpy as np
 
 from cascade.arrays import Ints
 from cascade.errors import InputError
-from cascade.inputs.periods import ONE_DAY, day_of_month
+from cascade.inputs.periods import ONE_DAY, day_of_month, days_in
 from cascade.inputs.shapes.common import Stamps, times_of
 from cascade.inputs.shapes.time_of_day import with_time_of_day
 from cascade.inputs.tables import dates
@@ -159,7 +159,7 @@ def _check_lengths(table: Table, stamps: Stamps) -> None:
         ):
             days, months = table.numbers(column), stamps.times.astype("M8[M]")
             if len(set(months)) == len(months) > 1 and 28 <= np.median(days) <= 31:
-                real = ((months + 1).astype("M8[D]") - months.astype("M8[D]")) / ONE_DAY
+                real = days_in(months)
                 if (differing := np.flatnonzero(days != real)).size:
                     table.notice(
                         f"row {table.row_numbers[differing[0]]}: {table.title(column)} is not the length of that "

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cascade.arrays import Floats, Times
+from cascade.arrays import Floats
 from cascade.inputs.findings import Findings
 from cascade.inputs.in_time import by_day, by_period
-from cascade.inputs.periods import Horizon
+from cascade.inputs.periods import Horizon, days_in
 from cascade.river.case.stations import Station
 
 
@@ -36,7 +36,7 @@ def forcing_of(stations: Sequence[Station], horizon: Horizon, findings: Findings
         if not (station.evaporation_mm or station.withdrawal_m3s or station.level_m is not None):
             continue
         with findings.collecting():
-            depth_mm = by_day(station.evaporation_mm, horizon, notices) / _days_in_month(horizon.days)
+            depth_mm = by_day(station.evaporation_mm, horizon, notices) / days_in(horizon.days.astype("M8[M]"))
             found.evaporation_mm_per_day[number] = horizon.period_means(depth_mm)
         with findings.collecting():
             found.withdrawal_m3s[number] = by_period(station.withdrawal_m3s, horizon, notices)
@@ -46,8 +46,3 @@ def forcing_of(stations: Sequence[Station], horizon: Horizon, findings: Findings
                 found.forebay_m[number] = horizon.period_means(level_m)
                 found.forebay_at_edges_m[number] = np.append(level_m, level_m[-1])[horizon.edge_days]
     return found
-
-
-def _days_in_month(days: Times) -> Floats:
-    months = days.astype("M8[M]")
-    return ((months + 1).astype("M8[D]") - months.astype("M8[D]")).astype(float)
