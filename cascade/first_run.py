@@ -17,13 +17,13 @@ from cascade.jit import awaits_caching
 from cascade.outages.problem import Aim, Job, Problem
 from cascade.outages.search import search
 from cascade.river.case import RiverCase
+from cascade.river.physics.dispatch import dispatch_for
 from cascade.river.physics.network import Network, network_of
 from cascade.river.physics.operation import operation_of
 from cascade.river.physics.score import score_of
 from cascade.river.physics.windows import units_that_fit
 from cascade.river.solvers import barrier, dp, poa
 from cascade.river.solvers.constraints import states_at
-from cascade.river.solvers.joint_rows import new_joint_rows
 
 _PATIENCE_S = 30
 
@@ -46,7 +46,8 @@ def compile_on_two_cores(case: RiverCase) -> None:
         try:
             states, output_mw = np.zeros((2, *net.cells.shape), bool), np.zeros(net.cells.shape)
             start_hm3 = dp.straight_lines(net)
-            barrier.iterate(net, new_joint_rows(net), start_hm3, start_hm3, output_mw, states, 1.0, 1.0, 0.1, 0, 0)
+            no_steps = barrier.Effort(tolerance=1.0, first_mu=1.0, width=0.1, most_steps=0, patient_steps=0)
+            barrier.iterate(net, dispatch_for(net), start_hm3, start_hm3, output_mw, states, no_steps)
             helper.wait(_PATIENCE_S)
         finally:
             helper.kill()
@@ -54,13 +55,13 @@ def compile_on_two_cores(case: RiverCase) -> None:
 
 
 def _run_the_others(net: Network) -> None:
-    storage_hm3 = dp.straight_lines(net)
+    storage_hm3, shares = dp.straight_lines(net), dispatch_for(net)
     score_of(net, storage_hm3)
-    dp.plan_reservoirs(net, storage_hm3, 0, 0, 2, False)
-    poa.sweep(net, storage_hm3, np.zeros(len(net.reservoirs)))
+    dp.plan_reservoirs(net, storage_hm3, 0, 0, 2, None)
+    poa.sweep(net, storage_hm3, np.zeros(len(net.reservoirs)), shares)
     states_at(net, storage_hm3)
     barrier.interior(net, storage_hm3, 1.0)
-    poa.hold_back_spill(net, storage_hm3)
+    poa.hold_back_spill(net, storage_hm3, shares)
     run = operation_of(net, storage_hm3)
     units_that_fit(net, net.in_service.T, run.unit_mw, run.available_mw)
     search(Problem(2, (Job("any", 1),), (), (Aim("none"),)))

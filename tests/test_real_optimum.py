@@ -10,6 +10,7 @@ from test_optimum import assert_as_good_as_reference
 
 import cascade
 from cascade.outputs.river_tables import water_account
+from cascade.river.physics.dispatch import dispatch_for
 from cascade.river.physics.network import network_of
 from cascade.river.solvers import constraints, dp, joint_rows, linearizing, matrix, newton
 from cascade.river.solvers.system import new_system
@@ -68,11 +69,11 @@ def test_the_newton_step_changes_each_constraint_as_its_slopes_say(tmp_path, see
 
     def linearized(storage, output):
         at = linearizing.new_linearized(net, rules, storage)
-        linearizing.linearize(net, rules, storage, output, 1e-7, at)
-        linearizing.linearize_joints(net, rules, output, 1e-7, at)
+        linearizing.linearize(net, rules, storage, output, 1e-7, at, joints)
         return at
 
-    at, system, joints = linearized(storage, output), new_system(net, rules), joint_rows.new_joint_rows(net)
+    joints = joint_rows.new_joint_rows(net, rules, dispatch_for(net))
+    at, system = linearized(storage, output), new_system(net, rules)
     stiffness, force = rng.uniform(0.5, 2, len(rules.kind)), rng.normal(size=len(rules.kind)) * rules.weight
     matrix.condense(rules, at, 0 * stiffness, stiffness, output, system)
     if joints is not None:

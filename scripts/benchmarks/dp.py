@@ -72,7 +72,7 @@ def measure(version: str) -> tuple[float, float]:
             if version == "NumPy":
                 plan_with_numpy(case, net, storage_hm3, reservoir)
             else:
-                dp.plan_reservoir(net, storage_hm3, reservoir, POINTS)
+                dp.plan_reservoir(net, storage_hm3, reservoir, POINTS, None)
         return storage_hm3
 
     storage_hm3, seconds = timed(plan, 1 if version == "plain Python" else 9)

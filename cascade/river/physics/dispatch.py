@@ -21,7 +21,7 @@ _NO_LIMIT_MW = 1e300  # being finite, it sets a station's held reserve aside
 
 
 class Dispatch(NamedTuple):
-    """By station, for one period. `allowed_mw` is infinite on a river without joint limits."""
+    """By station, for one period."""
 
     allowed_mw: Floats
     available_mw: Floats
@@ -35,6 +35,19 @@ def new_dispatch(net: Network) -> Dispatch:
     return Dispatch(
         allowed_mw=np.full(size, np.inf), available_mw=np.zeros(size), cost=np.zeros(size), room_mw=np.zeros(size)
     )
+
+
+def dispatch_for(net: Network) -> Dispatch | None:
+    """None on a river without joint limits. Kernels that are given None leave all of this out, and compile faster."""
+    return new_dispatch(net) if len(net.members) else None
+
+
+@inlined
+def allowed_to(shares: Dispatch | None, number: int) -> float:
+    """The MW that the last `dispatch` has left to a station."""
+    if shares is None:
+        return np.inf
+    return shares.allowed_mw[number]
 
 
 @inlined

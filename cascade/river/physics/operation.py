@@ -7,7 +7,7 @@ import numpy as np
 from cascade.arrays import Floats
 from cascade.jit import brief_kernel
 from cascade.river.case import RiverCase
-from cascade.river.physics.dispatch import dispatch, new_dispatch
+from cascade.river.physics.dispatch import Dispatch, allowed_to, dispatch, dispatch_for
 from cascade.river.physics.network import Network
 from cascade.river.physics.routing import Flows, evaporation_m3s, outflow_of, routed
 from cascade.river.physics.station import TOLERANCE, run_routed, usable_m3s
@@ -36,20 +36,17 @@ class Operation:
 
 
 @brief_kernel
-def operate(net: Network, flows: Flows) -> tuple[Floats, Floats]:
+def operate(net: Network, flows: Flows, shares: Dispatch | None) -> tuple[Floats, Floats]:
     """What one unit gives on (period, group), and the later fields of `Operation` on (field, period, station)."""
     periods, stations = net.cells.shape
-    one_unit_mw, found, shares = np.empty(net.in_service.shape), np.empty((10, periods, stations)), new_dispatch(net)
+    one_unit_mw, found = np.empty(net.in_service.shape), np.empty((10, periods, stations))
     for period in range(periods):
-        if len(net.members):
+        if shares is not None:
             dispatch(net, flows, period, shares)
         for number in range(stations):
-            station, cell, surplus_m3s = (
-                net.stations[number],
-                net.cells[period, number],
-                flows.surplus_m3s[period, number],
-            )
-            run, available_mw = run_routed(net, flows, period, number, shares.allowed_mw[number]), 0.0
+            station, cell = net.stations[number], net.cells[period, number]
+            surplus_m3s = flows.surplus_m3s[period, number]
+            run, available_mw = run_routed(net, flows, period, number, allowed_to(shares, number)), 0.0
             for group in range(station["first_group"], station["after_groups"]):
                 one_unit_mw[period, group] = unit_mw(net, net.groups[group], run.gross_head_m, run.head_m)
                 available_mw += one_unit_mw[period, group] * net.in_service[period, group]
@@ -78,7 +75,7 @@ def operation_of(net: Network, storage_hm3: Floats) -> Operation:
 
 def operation_at(net: Network, storage_hm3: Floats, flows: Flows) -> Operation:
     """For water that has been routed."""
-    one_unit_mw, found = operate(net, flows)
+    one_unit_mw, found = operate(net, flows, dispatch_for(net))
     all_storage_hm3 = np.zeros_like(flows.level_m)
     all_storage_hm3[:, net.reservoirs] = storage_hm3
     return Operation(all_storage_hm3.T, flows.level_m.T, flows.mean_level_m.T, one_unit_mw.T, *found.transpose(0, 2, 1))

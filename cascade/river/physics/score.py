@@ -7,7 +7,7 @@ import numpy as np
 from cascade.arrays import Floats
 from cascade.inputs.units import HM3_PER_M3S_HOUR
 from cascade.jit import brief_kernel
-from cascade.river.physics.dispatch import dispatch, new_dispatch
+from cascade.river.physics.dispatch import Dispatch, allowed_to, dispatch, dispatch_for
 from cascade.river.physics.merit import joint_cost, outside_m3s, reserve_missed_mw, too_fast_m
 from cascade.river.physics.network import SHORTFALL_WEIGHT, Network
 from cascade.river.physics.routing import Flows, least_surplus_m3s, routed
@@ -51,12 +51,12 @@ class Score(NamedTuple):
 
 
 @brief_kernel
-def _totals(net: Network, storage_hm3: Floats, flows: Flows) -> Floats:
-    totals, shares = np.zeros(9), new_dispatch(net)
+def _totals(net: Network, storage_hm3: Floats, flows: Flows, shares: Dispatch | None) -> Floats:
+    totals = np.zeros(9)
     for period in range(len(net.hm3_per_m3s)):
         length = net.hm3_per_m3s[period]
         hours = length / HM3_PER_M3S_HOUR
-        if len(net.members):
+        if shares is not None:
             short_mw, missing_mw = dispatch(net, flows, period, shares)
             short_mw, missing_mw = max(short_mw - TOLERANCE, 0.0), max(missing_mw - TOLERANCE, 0.0)
             totals[_SHORT] += short_mw * hours
@@ -64,7 +64,7 @@ def _totals(net: Network, storage_hm3: Floats, flows: Flows) -> Floats:
             totals[_PENALTY] += joint_cost(net, period, short_mw, missing_mw)
         for number in range(len(net.stations)):
             cell, surplus_m3s = net.cells[period, number], flows.surplus_m3s[period, number]
-            run = run_routed(net, flows, period, number, shares.allowed_mw[number])
+            run = run_routed(net, flows, period, number, allowed_to(shares, number))
             missed_m = too_fast_m(cell, flows.level_m[period, number], flows.level_m[period + 1, number])
             short_mw = max(cell["min_output_mw"] - run.output_mw - TOLERANCE, 0.0)
             missing_mw = reserve_missed_mw(net, period, number, run) if cell["held_reserve_mw"] > 0 else 0.0
@@ -91,4 +91,5 @@ def score_of(net: Network, storage_hm3: Floats) -> Score:
 
 def score_at(net: Network, storage_hm3: Floats, flows: Flows) -> Score:
     """For water that has been routed."""
-    return Score(*_totals(net, storage_hm3, flows).tolist(), is_priced=net.shortfall_weight < SHORTFALL_WEIGHT)  # type: ignore[misc]
+    totals = _totals(net, storage_hm3, flows, dispatch_for(net)).tolist()
+    return Score._make([*totals, net.shortfall_weight < SHORTFALL_WEIGHT])

@@ -10,6 +10,7 @@ import numpy as np
 
 from cascade.arrays import Flags, Floats
 from cascade.jit import brief_kernel, inlined, kernel, loop
+from cascade.river.physics.dispatch import Dispatch, dispatch_for
 from cascade.river.physics.network import Network
 from cascade.river.physics.operation import operate
 from cascade.river.physics.routing import routed
@@ -22,11 +23,12 @@ from cascade.river.solvers.constraints import (
     list_constraints,
 )
 from cascade.river.solvers.joint_rows import JointRows
-from cascade.river.solvers.linearizing import Linearized, linearize, linearize_joints, new_linearized
+from cascade.river.solvers.linearizing import Linearized, linearize, new_linearized
 from cascade.river.solvers.pairs import Pairs, find_forces, find_steps, first_pairs, move, mu_after, stiffen
 from cascade.river.solvers.system import System, new_system
-from cascade.river.solvers.value import Value, add_ceiling_forces, capacity_value, find_value
+from cascade.river.solvers.value import Value, add_ceiling_forces, capacity_value, find_value, new_value
 
+_HIGH_BARRIER = 1.0  # a first μ above this is for a start that misses limits
 _TRUSTED_SHARE = 0.3  # of a predicted step
 _RESIDUAL = 1e-11  # the mean error in the constraints at which they count as met
 #: Under backwater, a level gains nearly as much at its own plant as it loses at the one above, and the corners of the
@@ -34,12 +36,26 @@ _RESIDUAL = 1e-11  # the mean error in the constraints at which they count as me
 BACKWATER_ROUGHNESS = 100
 
 
-class _Effort(NamedTuple):
+class Effort(NamedTuple):
+    """How one pass goes about it.
+
+    For the first `patient_steps`, small errors in the constraints are borne as long as the steps still gain.
+    A patient pass also corrects every step in full, which is slower but gets past where the first has stalled.
+    """
+
     tolerance: float
-    width: float
+    first_mu: float  # a small one stays near the start
+    width: float  # as in `linearize`
     most_steps: int
     patient_steps: int
-    limits_conflict: bool
+
+
+class Pass(NamedTuple):
+    storage_hm3: Floats
+    water_value: Floats
+    capacity_value: Floats
+    steps: int
+    converged: bool
 
 
 @loop
@@ -148,10 +164,11 @@ def _converge(
     value: Value,
     storage_hm3: Floats,
     output_mw: Floats,
-    effort: _Effort,
+    effort: Effort,
 ) -> tuple[int, bool]:
     """Returns the steps taken, and whether it converged. The system is left solved for the value's own gradient."""
-    tolerance, width, most_steps, patient_steps, limits_conflict = effort
+    tolerance, first_mu, width, most_steps, patient_steps = effort
+    limits_conflict = first_mu > _HIGH_BARRIER and (rules.first_rate[0] < rules.first_rate[-1] or _evaporates(net))
     typical_value = 0.0
     for index in range(len(rules.weight)):
         typical_value += rules.weight[index]
@@ -191,9 +208,7 @@ def _converge(
             net, rules, at, pairs, system, joints, value, on_ceilings, mu, tolerance / 30, patient_steps == 0
         )
         gain = abs(_move_plan(net, system, value, share, storage_hm3, output_mw)) / typical_value
-        linearize(net, rules, storage_hm3, output_mw, width, at)
-        if joints is not None:
-            linearize_joints(net, rules, output_mw, width, at)
+        linearize(net, rules, storage_hm3, output_mw, width, at, joints)
         steps += 1
     for index in range(len(system.force)):
         system.force[index] = 0.0
@@ -202,60 +217,28 @@ def _converge(
     return steps, converged
 
 
-def refine(
-    net: Network,
-    start_hm3: Floats,
-    states: Flags,
-    tolerance: float,
-    mu: float,
-    width: float,
-    most_steps: int,
-    patient_steps: int,
-) -> tuple[Floats, Floats, Floats, int, bool]:
-    """Returns the storages, the values of water and of capacity, the steps taken, and whether it converged.
-
-    A small first `mu` stays near the start. `states` are as `states_at` gives them, `width` is that of `linearize`.
-    For the first `patient_steps`, small errors in the constraints are borne as long as the steps still gain.
-    A patient pass also corrects every step in full, which is slower but gets past where the first has stalled.
-    """
-    storage_hm3 = interior(net, start_hm3, mu)
-    output_mw = operate(net, routed(net, storage_hm3))[1][0]
-    joints = joint_rows.new_joint_rows(net)
-    found = iterate(
-        net, joints, start_hm3, storage_hm3, output_mw, states, tolerance, mu, width, most_steps, patient_steps
-    )
-    return storage_hm3, *found
-
-
 @kernel
 def iterate(
     net: Network,
-    joints: JointRows | None,
+    shares: Dispatch | None,
     start_hm3: Floats,
     storage_hm3: Floats,
     output_mw: Floats,
     states: Flags,
-    tolerance: float,
-    mu: float,
-    width: float,
-    most_steps: int,
-    patient_steps: int,
+    effort: Effort,
 ) -> tuple[Floats, Floats, int, bool]:
-    """Moves `storage_hm3` and `output_mw`."""
-    rules = list_constraints(net, start_hm3, states, mu > 1)
-    limits_conflict = mu > 1 and (rules.first_rate[0] < rules.first_rate[-1] or _evaporates(net))
-    at, cells = new_linearized(net, rules, storage_hm3), net.cells.shape
-    value = Value(
-        slope=np.zeros(cells),
-        curvature=np.zeros(cells),
-        ceiling_force=np.zeros(cells),
-        ceiling=np.zeros(cells, np.int64),
-    )
-    system = new_system(net, rules)
-    linearize(net, rules, storage_hm3, output_mw, width, at)
-    if joints is not None:
-        linearize_joints(net, rules, output_mw, width, at)
-    pairs = first_pairs(rules, at.value, mu, _room_for(mu))
-    effort = _Effort(tolerance, width, most_steps, patient_steps, limits_conflict)
+    """Moves `storage_hm3` and `output_mw`. Returns the other fields of a `Pass`."""
+    rules = list_constraints(net, start_hm3, states, effort.first_mu > _HIGH_BARRIER)
+    at, system, value = new_linearized(net, rules, storage_hm3), new_system(net, rules), new_value(net)
+    joints = joint_rows.new_joint_rows(net, rules, shares)
+    linearize(net, rules, storage_hm3, output_mw, effort.width, at, joints)
+    pairs = first_pairs(rules, at.value, effort.first_mu, _room_for(effort.first_mu))
     steps, converged = _converge(net, rules, at, pairs, system, joints, value, storage_hm3, output_mw, effort)
     return newton.water_value(net, system), capacity_value(net, rules, pairs.dual), steps, converged
+
+
+def refine(net: Network, start_hm3: Floats, states: Flags, effort: Effort) -> Pass:
+    """`states` are as `states_at` gives them."""
+    storage_hm3, shares = interior(net, start_hm3, effort.first_mu), dispatch_for(net)
+    output_mw = operate(net, routed(net, storage_hm3), shares)[1][0]
+    return Pass(storage_hm3, *iterate(net, shares, start_hm3, storage_hm3, output_mw, states, effort))

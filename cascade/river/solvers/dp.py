@@ -12,7 +12,7 @@ import numpy as np
 
 from cascade.arrays import Floats, Ints
 from cascade.jit import inlined, kernel, loop
-from cascade.river.physics.dispatch import Dispatch, new_dispatch
+from cascade.river.physics.dispatch import Dispatch
 from cascade.river.physics.merit import merit, rate_cost, river_merit
 from cascade.river.physics.network import Network
 from cascade.river.physics.routing import (
@@ -166,8 +166,8 @@ def _recurse_on_river(
 
 
 @kernel
-def plan_reservoir(net: Network, storage_hm3: Floats, reservoir: int, points: int, whole_river: bool = False) -> None:
-    """Replace one reservoir's storages by the best path on its grid."""
+def plan_reservoir(net: Network, storage_hm3: Floats, reservoir: int, points: int, shares: Dispatch | None) -> None:
+    """Replace one reservoir's storages by the best path on its grid. With `shares`, judge by the whole river."""
     grid, flows, joining_m3s = storage_grid(net, storage_hm3, reservoir, points)
     own = net.reservoirs[reservoir]
     levels, best, origin = np.empty(grid.shape), np.zeros(grid.shape), np.zeros(grid.shape, np.int32)
@@ -175,14 +175,15 @@ def plan_reservoir(net: Network, storage_hm3: Floats, reservoir: int, points: in
         for point in range(points):
             levels[edge, point] = level_at(net, net.stations[own], grid[edge, point])
     end_value = net.stations[own]["end_value_per_hm3"]
-    if whole_river:
-        _recurse_on_river(net, own, storage_hm3[:, reservoir], grid, levels, flows, new_dispatch(net), best, origin)
+    if shares is not None:
+        _recurse_on_river(net, own, storage_hm3[:, reservoir], grid, levels, flows, shares, best, origin)
     else:
         _recurse(net, own, grid, levels, flows, joining_m3s, best, origin)
         end_value *= _share_of_reach(net, own)
     point = 0
-    if net.after_free_edges == len(grid):
-        point = int(np.argmax(best[-1] + grid[-1] * end_value))
+    for other in range(points if net.after_free_edges == len(grid) else 0):
+        if best[-1, other] + grid[-1, other] * end_value > best[-1, point] + grid[-1, point] * end_value:
+            point = other
     for edge in range(len(grid) - 1, -1, -1):
         storage_hm3[edge, reservoir] = grid[edge, point]
         point = origin[edge, point]
@@ -199,9 +200,12 @@ def _share_of_reach(net: Network, own: int) -> float:
 
 
 @kernel
-def plan_reservoirs(net: Network, storage_hm3: Floats, first: int, after: int, points: int, whole_river: bool) -> None:
+def plan_reservoirs(
+    net: Network, storage_hm3: Floats, first: int, after: int, points: int, shares: Dispatch | None
+) -> None:
+    """Several in one call, which spares threads the wait for the interpreter between them."""
     for reservoir in range(first, after):
-        plan_reservoir(net, storage_hm3, reservoir, points, whole_river)
+        plan_reservoir(net, storage_hm3, reservoir, points, shares)
 
 
 def straight_lines(net: Network) -> Floats:

@@ -13,7 +13,8 @@ from typing import NamedTuple
 import numpy as np
 
 from cascade.arrays import Floats
-from cascade.jit import inlined, loop
+from cascade.jit import inlined, kernel, loop
+from cascade.river.physics.dispatch import Dispatch
 from cascade.river.physics.network import Network
 from cascade.river.solvers.constraints import Constraints, owner_of
 from cascade.river.solvers.linearizing import AVAILABLE_Q, AVAILABLE_Z, Linearized
@@ -30,13 +31,14 @@ class JointRows(NamedTuple):
     solved: Floats  # on (1, row)
 
 
-def new_joint_rows(net: Network) -> JointRows | None:
-    """None on a river without joint limits. Kernels that are given None leave all of this out, and compile faster."""
-    if not len(net.members):
+@kernel
+def new_joint_rows(net: Network, rules: Constraints, shares: Dispatch | None) -> JointRows | None:
+    """None where `shares` are, on a river without joint limits. The compiler then leaves all of this out."""
+    if shares is None:
         return None
-    limits = net.joints
-    applying = [limits["min_output_mw"] > 0, limits["max_output_mw"] < np.inf, limits["held_reserve_mw"] > 0]
-    periods, rows = len(limits), np.sum(applying, axis=(0, 2)).max()
+    periods, rows = len(net.cells), 0
+    for period in range(periods):
+        rows = max(rows, rules.first_joint[period + 1] - rules.first_joint[period])
     return JointRows(
         factors=np.zeros((periods, rows, rows)),
         slopes=np.zeros((periods, rows, 2, len(net.reservoirs))),

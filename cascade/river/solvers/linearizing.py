@@ -120,8 +120,7 @@ def _joint_available_mw(net: Network, period: int, joint: int, width: float, out
 
 
 @loop
-def linearize_joints(net: Network, rules: Constraints, output_mw: Floats, width: float, out: Linearized) -> None:
-    """After `linearize`."""
+def _linearize_joints(net: Network, rules: Constraints, output_mw: Floats, width: float, out: Linearized) -> None:
     for period in range(len(output_mw)):
         for index in range(rules.first_joint[period], rules.first_joint[period + 1]):
             joint, factor = owner_of(rules, index), rules.factor[index]
@@ -134,9 +133,18 @@ def linearize_joints(net: Network, rules: Constraints, output_mw: Floats, width:
 
 @loop
 def linearize(
-    net: Network, rules: Constraints, storage_hm3: Floats, output_mw: Floats, width: float, out: Linearized
+    net: Network,
+    rules: Constraints,
+    storage_hm3: Floats,
+    output_mw: Floats,
+    width: float,
+    out: Linearized,
+    joints: object,
 ) -> None:
-    """`width` is the share of a reservoir's range, or of an outflow, across which slopes are taken."""
+    """`width` is the share of a reservoir's range, or of an outflow, across which slopes are taken.
+
+    `joints` is None on a river without joint limits.
+    """
     periods, stations = net.cells.shape
     route(net, storage_hm3, rules.dry, out.flows)
     find_slopes(net, storage_hm3, out.flows, width, out.slopes)
@@ -154,3 +162,5 @@ def linearize(
             for _ in range(2):
                 out.value[index] = rules.factor[index] * (storage_hm3[edge, reservoir] - rules.bound[index])
                 index += 1
+    if joints is not None:
+        _linearize_joints(net, rules, output_mw, width, out)

@@ -6,7 +6,7 @@ from cascade.arrays import Flags, Floats
 from cascade.inputs.units import HM3_PER_M3S_DAY
 from cascade.river.physics.network import Network
 from cascade.river.physics.score import Score, score_of
-from cascade.river.solvers import barrier
+from cascade.river.solvers.barrier import Effort, refine
 from cascade.river.solvers.constraints import states_at
 from cascade.river.solvers.water_plan import WaterPlan, within_bounds
 
@@ -27,26 +27,18 @@ def refined(net: Network, start: WaterPlan, states: Flags, tolerance: float, *, 
     if has_corner := _backs_up_a_plant(net):
         passes.insert(2, (_SHARPEST, 0.0))
     for number, (width, mu) in enumerate(passes):
-        found_hm3, water_value, capacity_value, steps, converged = barrier.refine(
-            net,
-            plan.storage_hm3,
-            states,
-            tolerance,
-            mu or _first_mu(net, plan.score, False),
-            width,
-            _NEWTON_STEPS,
-            _NEWTON_STEPS - 40 if number or is_large_by_the_day else 0,
-        )
+        patient_steps = _NEWTON_STEPS - 40 if number or is_large_by_the_day else 0
+        effort = Effort(tolerance, mu or _first_mu(net, plan.score, False), width, _NEWTON_STEPS, patient_steps)
+        found, steps = _plan_after(net, plan, states, effort)
         total_steps += steps
-        if not np.isfinite(found_hm3).all():
+        if found is None:
             continue
-        found_hm3, found = _settled(net, found_hm3)
-        holds = not plan.score.beats(found, by=10 * tolerance)
-        if holds and (converged or found.beats(plan.score, by=10 * tolerance)):
-            plan.storage_hm3, plan.score = found_hm3, found
+        holds = not plan.score.beats(found.score, by=10 * tolerance)
+        if holds and (found.converged or found.score.beats(plan.score, by=10 * tolerance)):
+            plan.storage_hm3, plan.score = found.storage_hm3, found.score
         # A converged pass vouches for any plan that is at least as good as its own.
-        if converged and (holds or not plan.converged):
-            plan.converged, plan.water_value, plan.capacity_value = True, water_value, capacity_value
+        if found.converged and (holds or not plan.converged):
+            plan.converged, plan.water_value, plan.capacity_value = True, found.water_value, found.capacity_value
         is_enough = number > 1 if has_corner else number > 0 or (holds and plan.score.short_mwh == 0)
         if plan.converged and is_enough:
             break
@@ -60,14 +52,18 @@ def _backs_up_a_plant(net: Network) -> bool:
 
 
 def one_pass(net: Network, start: WaterPlan, states: Flags, tolerance: float) -> tuple[WaterPlan | None, int]:
-    """A short one, with the steps that it took. None if it went astray."""
-    mu = _first_mu(net, start.score, warm=True)
-    found_hm3, water_value, capacity_value, steps, converged = barrier.refine(
-        net, start.storage_hm3, states, tolerance, mu, _WIDE, _HASTY_NEWTON_STEPS, 0
-    )
-    if not np.isfinite(found_hm3).all():
-        return None, steps
-    return WaterPlan(*_settled(net, found_hm3), converged, water_value, capacity_value), steps
+    """A short one."""
+    effort = Effort(tolerance, _first_mu(net, start.score, warm=True), _WIDE, _HASTY_NEWTON_STEPS, 0)
+    return _plan_after(net, start, states, effort)
+
+
+def _plan_after(net: Network, start: WaterPlan, states: Flags, effort: Effort) -> tuple[WaterPlan | None, int]:
+    """With the steps that the pass took. None if it went astray."""
+    found = refine(net, start.storage_hm3, states, effort)
+    if not np.isfinite(found.storage_hm3).all():
+        return None, found.steps
+    storage_hm3, score = _settled(net, found.storage_hm3)
+    return WaterPlan(storage_hm3, score, found.converged, found.water_value, found.capacity_value), found.steps
 
 
 def replan_hastily(net: Network, start_hm3: Floats, tolerance: float) -> WaterPlan | None:

@@ -6,6 +6,7 @@ from cascade.arrays import Floats
 from cascade.progress import Progress, silent
 from cascade.river.case import RiverCase
 from cascade.river.case.schema import SolverOptions
+from cascade.river.physics.dispatch import dispatch_for
 from cascade.river.physics.network import Network
 from cascade.river.physics.score import score_of
 from cascade.river.solvers import dp, poa
@@ -48,7 +49,7 @@ def plan_water(
         count, batch = len(net.reservoirs), max(_PAIRS_PER_REPORT // (len(storage_hm3) * points**2), 1)
         for first in range(0, count, batch):
             progress("Dynamic programming", first, count)
-            dp.plan_reservoirs(net, storage_hm3, first, min(first + batch, count), points, False)
+            dp.plan_reservoirs(net, storage_hm3, first, min(first + batch, count), points, None)
         plan.advance("dynamic programming", net, storage_hm3, len(net.reservoirs))
         if options.method == "dp-poa" and len(net.members):
             _plan_on_whole_river(net, plan, points, progress)
@@ -65,7 +66,7 @@ def plan_water(
         if options.method == "refined":
             _refine(net, plan, options.tolerance, warm=False)
     held_hm3 = plan.storage_hm3.copy()
-    poa.hold_back_spill(net, held_hm3)
+    poa.hold_back_spill(net, held_hm3, dispatch_for(net))
     held = plan.score if np.array_equal(held_hm3, plan.storage_hm3) else score_of(net, held_hm3)
     if not (for_comparison and held.net_value > plan.score.net_value + options.tolerance * abs(held.value)):
         plan.storage_hm3, plan.score = held_hm3, held
@@ -83,7 +84,7 @@ def _plan_on_whole_river(net: Network, plan: WaterPlan, points: int, progress: P
         rounds, has_gained = rounds + 1, False
         for reservoir in reversed(range(len(net.reservoirs))):
             found_hm3 = best_hm3.copy()
-            dp.plan_reservoirs(net, found_hm3, reservoir, reservoir + 1, points, True)
+            dp.plan_reservoir(net, found_hm3, reservoir, points, dispatch_for(net))
             if (found := score_of(net, found_hm3)).beats(best, by=1e-5):
                 best_hm3, best, has_gained = found_hm3, found, True
     plan.advance("dynamic programming on the whole river", net, best_hm3, rounds)
@@ -100,7 +101,7 @@ def _progressive_optimality(
     most_sweeps = 1 if options.method == "refined" and not any(plan.score.misses) else _SWEEPS[options.method]
     while halvings < finest and sweeps < most_sweeps:
         progress("Progressive optimality", halvings, finest)
-        halvings += poa.sweep(net, plan.storage_hm3, grid_step_hm3 / 2**halvings) <= enough
+        halvings += poa.sweep(net, plan.storage_hm3, grid_step_hm3 / 2**halvings, dispatch_for(net)) <= enough
         sweeps += 1
     plan.advance("progressive optimality", net, plan.storage_hm3, sweeps)
     plan.converged = halvings == finest and options.method == "dp-poa"

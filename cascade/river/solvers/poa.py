@@ -6,7 +6,7 @@ reservoir and at every station below it. Only those two periods need to be looke
 
 from cascade.arrays import Floats
 from cascade.jit import inlined, kernel, loop
-from cascade.river.physics.dispatch import Dispatch, dispatch, new_dispatch
+from cascade.river.physics.dispatch import Dispatch, allowed_to, dispatch
 from cascade.river.physics.merit import rate_cost, river_merit, station_merit
 from cascade.river.physics.network import Network
 from cascade.river.physics.routing import Flows, level_at, reroute, routed
@@ -34,7 +34,7 @@ def _merit_above(net: Network, flows: Flows, period: int, own: int) -> float:
 
 @loop
 def _merit_at(
-    net: Network, storage_hm3: Floats, flows: Flows, shares: Dispatch, edge: int, reservoir: int, new_hm3: float
+    net: Network, storage_hm3: Floats, flows: Flows, shares: Dispatch | None, edge: int, reservoir: int, new_hm3: float
 ) -> float:
     """Move the storage, and return the merit of all that depends on it."""
     if new_hm3 != storage_hm3[edge, reservoir]:
@@ -43,7 +43,7 @@ def _merit_at(
     total = net.stations[own]["end_value_per_hm3"] * new_hm3 if edge == periods else 0.0
     for period in range(edge - 1, min(edge + 1, periods)):
         total -= rate_cost(net, period, own, flows.level_m[period, own], flows.level_m[period + 1, own])
-        if len(net.members):
+        if shares is not None:
             total += river_merit(net, flows, period, shares)
             continue
         if net.stations[own]["backs_up"]:
@@ -56,9 +56,9 @@ def _merit_at(
 
 
 @kernel
-def sweep(net: Network, storage_hm3: Floats, step_hm3: Floats) -> float:
+def sweep(net: Network, storage_hm3: Floats, step_hm3: Floats, shares: Dispatch | None) -> float:
     """Improve every storage once, in strides that begin at its reservoir's step. Returns the merit gained."""
-    flows, shares, gained = routed(net, storage_hm3), new_dispatch(net), 0.0
+    flows, gained = routed(net, storage_hm3), 0.0
     for edge in range(1, net.after_free_edges):
         for reservoir in range(len(net.reservoirs)):
             least, most = net.min_storage_hm3[edge, reservoir], net.max_storage_hm3[edge, reservoir]
@@ -84,20 +84,20 @@ def sweep(net: Network, storage_hm3: Floats, step_hm3: Floats) -> float:
 
 
 @inlined
-def _spare_m3s(net: Network, flows: Flows, shares: Dispatch, period: int, number: int) -> float:
+def _spare_m3s(net: Network, flows: Flows, shares: Dispatch | None, period: int, number: int) -> float:
     """The outflow that neither the turbines, the bypass nor the least outflow need."""
-    if len(net.members):
+    if shares is not None:
         dispatch(net, flows, period, shares)
     cell, flow = net.cells[period, number], flows.surplus_m3s[period, number]
-    turbine_m3s = run_routed(net, flows, period, number, shares.allowed_mw[number]).turbine_m3s
+    turbine_m3s = run_routed(net, flows, period, number, allowed_to(shares, number)).turbine_m3s
     spill_m3s = (usable_m3s(cell, flow) - turbine_m3s) / cell["usable_share"] if turbine_m3s > 0 else flow
     return min(spill_m3s, flow - cell["min_outflow_m3s"])
 
 
 @kernel
-def hold_back_spill(net: Network, storage_hm3: Floats) -> None:
+def hold_back_spill(net: Network, storage_hm3: Floats, shares: Dispatch | None) -> None:
     """Keep spilled water for the next period wherever there is room and that costs nothing."""
-    flows, shares = routed(net, storage_hm3), new_dispatch(net)
+    flows = routed(net, storage_hm3)
     for reservoir in range(len(net.reservoirs)):
         for edge in range(1, net.after_free_edges):
             now_hm3, most = storage_hm3[edge, reservoir], net.max_storage_hm3[edge, reservoir]

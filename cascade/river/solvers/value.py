@@ -31,6 +31,17 @@ class Value(NamedTuple):
     ceiling: Ints  # that constraint, or −1
 
 
+@kernel
+def new_value(net: Network) -> Value:
+    cells = net.cells.shape
+    return Value(
+        slope=np.zeros(cells),
+        curvature=np.zeros(cells),
+        ceiling_force=np.zeros(cells),
+        ceiling=np.zeros(cells, np.int64),
+    )
+
+
 @loop
 def find_value(net: Network, rules: Constraints, at: Linearized, output_mw: Floats, out: Value) -> bool:
     """Returns whether it acts on any ceiling."""
