@@ -132,3 +132,16 @@ def test_the_columbias_ponds_get_no_notice_about_units():
 def test_the_papers_method_alone_keeps_a_contract_on_the_whole_cascade():
     result = cascade.optimize_levels(cascade.load_case(ROOT / "cases/yalong/contract.toml"), method="dp-poa")
     assert cascade.table_of(result, "missed").empty and result.attrs["energy_mwh"] > 0.98 * 103_759e3
+
+
+@pytest.mark.parametrize(("name", "year"), [("iguacu", 1940), ("grande", 1940), ("grande", 1970)])
+def test_a_plan_by_the_day_under_backwater_is_as_good_as_one_by_the_dekad(name, year):
+    """The days can follow the dekads' levels, so that plan is a lower bound."""
+
+    def loaded(step):
+        horizon = {"start": f"{year}-11-01", "end": f"{year + 1}-10-31", "step": step}
+        return cascade.load_case(shared(f"real-rivers/{name}/case.toml"), horizon=horizon)
+
+    by_dekad, by_day = (cascade.optimize_levels(loaded(step)).attrs for step in ("dekad", "day"))
+    assert by_day["converged"]
+    assert by_day["energy_mwh"] > by_dekad["energy_mwh"] * (1 - 7e-4)

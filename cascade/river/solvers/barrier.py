@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cascade.arrays import Flags, Floats
+from cascade.inputs.units import HM3_PER_M3S_DAY
 from cascade.jit import brief_kernel, inlined, kernel, loop
 from cascade.river.physics.dispatch import Dispatch, dispatch_for
 from cascade.river.physics.network import Network
@@ -29,6 +30,7 @@ from cascade.river.solvers.system import System, new_system
 from cascade.river.solvers.value import Value, add_ceiling_forces, capacity_value, find_value, new_value
 
 _HIGH_BARRIER = 1.0  # a first μ above this is for a start that misses limits
+_SHORTEST_DEKAD_DAYS = 8
 _TRUSTED_SHARE = 0.3  # of a predicted step
 _RESIDUAL = 1e-11  # the mean error in the constraints at which they count as met
 #: Under backwater, a level gains nearly as much at its own plant as it loses at the one above, and the corners of the
@@ -101,6 +103,16 @@ def _next_caution(caution: float, share: float, tolerance: float) -> float:
     if share < 0.1:
         return min(5 * caution, max(1e10 * tolerance, 1.0))
     return max(caution / 2, 1.0) if share > 0.6 else caution
+
+
+@inlined
+def _for_short_periods(net: Network) -> float:
+    """The factor on damping that holds a slow change of level back no more by the day than by the dekad.
+
+    Without it, the steps would be so short that they look final long before the optimum.
+    """
+    days = net.hm3_per_m3s[len(net.cells) // 2] / HM3_PER_M3S_DAY
+    return float(min(days / _SHORTEST_DEKAD_DAYS, 1.0) ** 2)
 
 
 @inlined
@@ -191,7 +203,7 @@ def _converge(
         damping, last_residual = max(damping / 4, least_damping), residual
         if len(system.backed_up) and mu < 1e-2:  # nearly flat directions would give huge steps, which get nowhere
             caution = _next_caution(caution, share, tolerance)
-            damping = max(damping, caution * mu)
+            damping = max(damping, caution * mu * _for_short_periods(net))
         while (
             not matrix.assemble_and_factorize(net, rules, at, pairs.stiffness, damping, system, joints)
             and damping < 1e20
