@@ -239,6 +239,14 @@ def test_the_written_case_stands_alone_and_outlasts_later_results(tmp_path):
     assert (out / "case.toml").read_bytes() == edited and cascade.load_case(out / "case.toml").digest == fitted.digest
 
 
+def test_units_that_are_fitted_keep_all_that_the_fit_does_not_bear_on(tmp_path):
+    group = {"count": 4, "capacity_mw": 50, "rated_head_m": 40, "names": ["G1", "G2", "G7", "G8"], "min_head_m": 5}
+    result = cascade.calibrate(design(tmp_path, units=[group]), true_records(0, most_mw=170))
+    fitted = fitted_case(result, tmp_path / "fitted").stations[0].groups[0]
+    assert fitted.capacity_mw == pytest.approx(170 / 4, rel=0.02)
+    assert (fitted.names, fitted.count, fitted.min_head_m) == (("G1", "G2", "G7", "G8"), 4, 5)
+
+
 def test_fitting_again_replaces_the_earlier_bypass(tmp_path):
     first = fitted_case(cascade.calibrate(design(tmp_path), true_records(0)), tmp_path / "first")
     second = fitted_case(cascade.calibrate(first, true_records(1, shares=np.divide(SHARES, 2))), tmp_path / "second")

@@ -181,6 +181,8 @@ def _full_output_head_m(group: UnitGroup) -> float:
 
 def _scaled(group: UnitGroup, fit: OutputFit) -> dict[str, Any]:
     keys: dict[str, Any] = {"count": group.count, "capacity_mw": round(group.capacity_mw * fit.output_factor, 3)}
+    if group.names:
+        keys["names"] = list(group.names)
     if curve := group.output_curve:
         scaled = Curve(curve.x * fit.head_factor, curve.y * fit.output_factor)
         keys["max_output_curve"] = _pairs(scaled.simplified(2e-4 * group.capacity_mw), 3)
