@@ -22,8 +22,9 @@ from cascade.river.physics.network import Network, network_of
 from cascade.river.physics.operation import operation_of
 from cascade.river.physics.score import score_of
 from cascade.river.physics.windows import units_that_fit
-from cascade.river.solvers import barrier, dp, poa
-from cascade.river.solvers.constraints import states_at
+from cascade.river.solvers import dp, poa
+from cascade.river.solvers.refinement import barrier
+from cascade.river.solvers.refinement.constraints import states_at
 
 _PATIENCE_S = 30
 

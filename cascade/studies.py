@@ -9,7 +9,8 @@ from typing import TYPE_CHECKING, Any, Unpack
 
 from cascade.errors import InputError
 from cascade.inputs.case import Case
-from cascade.inputs.casefile import as_chosen, read_case_file
+from cascade.inputs.casefile.reading import read_case_file
+from cascade.inputs.casefile.schema import as_chosen
 from cascade.inputs.findings import Findings, suggestion
 from cascade.progress import Progress, silent
 from cascade.public_types import SolveOptions
@@ -22,8 +23,8 @@ _KINDS = {
     "river": ("maintenance.case.reading", "maintenance.study"),
     "fleet": ("fleet.case", "fleet.study"),
     "fleet-records": ("fleet.records_case", "fleet.records_study"),
-    "wind-tasks": ("wind.tasks_case", "wind.tasks_study"),
-    "wind-rounds": ("wind.rounds_case", "wind.rounds_study"),
+    "wind-tasks": ("wind.tasks.case", "wind.tasks.study"),
+    "wind-rounds": ("wind.rounds.case", "wind.rounds.study"),
 }
 _OPERATED_STUDY = "ensemble.operated_study"  # for a river with an [operation] table
 

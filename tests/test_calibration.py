@@ -13,7 +13,7 @@ from cascade.calibration.output_fit import Readings, _Plant, _terms
 from cascade.calibration.replay import replayed
 from cascade.calibration.rows import read_rows
 from cascade.calibration.samples import sample_of
-from cascade.inputs.case_writing import toml_text, with_own_tables
+from cascade.inputs.casefile.writing import toml_text, with_own_tables
 from cascade.outputs.writing import page_of, redraw
 from cascade.results import files_of
 

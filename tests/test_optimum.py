@@ -12,7 +12,8 @@ from reference_solver import Reference
 import cascade
 from cascade.river.case import in_year
 from cascade.river.physics.network import network_of
-from cascade.river.solvers import dp, passes
+from cascade.river.solvers import dp
+from cascade.river.solvers.refinement import passes
 
 YALONG = ROOT / "cases/yalong"
 BEST_GWH = {

@@ -93,7 +93,7 @@ def test_tiny_task_cases_equal_brute_force(tmp_path, seed, monkeypatch):
     results = {method: cascade.solve(case, method=method).attrs for method in ("auto", "genetic", "sequential")}
     assert results["auto"]["cost"] == pytest.approx(best) and results["auto"]["converged"]
     assert all(own["bound"] <= best + 1e-6 <= own["cost"] + 2e-6 for own in results.values())
-    monkeypatch.setattr("cascade.wind.tasks_study._searched", lambda farm, plan, *_: (plan, 0.0))
+    monkeypatch.setattr("cascade.wind.tasks.study._searched", lambda farm, plan, *_: (plan, 0.0))
     assert cascade.solve(case, method="exact").attrs["cost"] == pytest.approx(best)
 
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from cascade.arrays import Floats
 from cascade.calibration.output_fit import OutputFit
-from cascade.inputs.casefile import Section, placed
+from cascade.inputs.casefile.reading import Section, placed
 from cascade.inputs.curves import Curve
 from cascade.inputs.findings import Findings
 from cascade.inputs.in_time import MONTH_NAMES

@@ -12,7 +12,7 @@ import numpy as np
 from cascade.arrays import Floats, Ints
 from cascade.errors import InputError
 from cascade.inputs import sizes
-from cascade.inputs.casefile import read_toml
+from cascade.inputs.casefile.reading import read_toml
 from cascade.inputs.findings import Findings, listing
 from cascade.inputs.in_time import Dated, by_period
 from cascade.inputs.periods import Horizon, month_and_day

@@ -19,7 +19,7 @@ from cascade.calibration.screening import screened
 from cascade.digest import digest_of
 from cascade.errors import InputError
 from cascade.inputs.case import Case
-from cascade.inputs.case_writing import toml_text, with_own_tables
+from cascade.inputs.casefile.writing import toml_text, with_own_tables
 from cascade.inputs.findings import listing
 from cascade.progress import Progress, silent
 from cascade.public_types import TableLike

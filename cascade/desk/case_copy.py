@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any, Self, cast
 
 from cascade.desk.plans import Event, Setting
-from cascade.inputs.case_writing import toml_text, with_own_tables
+from cascade.inputs.casefile.writing import toml_text, with_own_tables
 from cascade.inputs.findings import Findings
 from cascade.maintenance.case.reading import MaintainedRiver
 from cascade.outputs.files.folder import publish, write_new_files

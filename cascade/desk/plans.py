@@ -5,7 +5,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field
 
-from cascade.inputs.casefile import Day, Name, Schema, Share
+from cascade.inputs.casefile.schema import Day, Name, Schema, Share
 
 _MOST_EVENTS = 100
 

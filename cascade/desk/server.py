@@ -23,7 +23,7 @@ from cascade.desk.desk import Desk
 from cascade.desk.errands import EXPECTED_ERRORS
 from cascade.desk.plans import Edit
 from cascade.errors import InputError
-from cascade.inputs.casefile import Day, Name, Schema
+from cascade.inputs.casefile.schema import Day, Name, Schema
 
 LOOPBACK, MOST_REQUEST_BYTES = "127.0.0.1", 16_384
 #: All that is served besides the desk's state: the path, and its package, file and type.

@@ -9,7 +9,8 @@ from cascade.errors import InputError
 from cascade.fleet.renewal import Component
 from cascade.inputs import sizes
 from cascade.inputs.case import Case
-from cascade.inputs.casefile import (
+from cascade.inputs.casefile.reading import Section
+from cascade.inputs.casefile.schema import (
     CaseKeys,
     Count,
     Name,
@@ -17,7 +18,6 @@ from cascade.inputs.casefile import (
     Positive,
     Power,
     Schema,
-    Section,
     check,
     check_each,
     check_part,

@@ -9,7 +9,7 @@ import numpy as np
 from pydantic import Field
 
 from cascade.arrays import Flags, Ints, Times
-from cascade.inputs.casefile import Day, Schema
+from cascade.inputs.casefile.schema import Day, Schema
 
 Weekday = Literal["Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun"]
 

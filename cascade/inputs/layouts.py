@@ -19,11 +19,11 @@ from cascade.inputs.shapes.no_data import without_codes
 from cascade.inputs.shapes.row_times import row_times
 from cascade.inputs.shapes.steps import step_after, step_text
 from cascade.inputs.shapes.timelines import Ordered, in_order
-from cascade.inputs.tables.cells import text_of
 from cascade.inputs.tables.column_units import column_unit, given_unit, same_unit
-from cascade.inputs.tables.numbers import is_missing
 from cascade.inputs.tables.reading import explained, read_table
 from cascade.inputs.tables.table import Table
+from cascade.inputs.tables.values.cells import text_of
+from cascade.inputs.tables.values.numbers import is_missing
 
 __all__ = ["Wanted", "read_by_station", "read_series"]
 

@@ -13,7 +13,7 @@ from pydantic import Field, PlainValidator, TypeAdapter, model_validator
 from cascade.arrays import Flags, Floats, Ints, Times
 from cascade.errors import InputError
 from cascade.inputs import sizes
-from cascade.inputs.casefile import Day, Schema, Step
+from cascade.inputs.casefile.schema import Day, Schema, Step
 
 ONE_DAY = np.timedelta64(1, "D")
 

@@ -14,12 +14,12 @@ from cascade.arrays import Floats
 from cascade.errors import InputError
 from cascade.inputs import sizes
 from cascade.inputs.findings import Findings, listing, suggestion
-from cascade.inputs.tables.cells import Cell, text_of
 from cascade.inputs.tables.column_units import unit_factor
-from cascade.inputs.tables.date_columns import Stamp
-from cascade.inputs.tables.numbers import MISSING_NUMBERS, is_missing, is_number
 from cascade.inputs.tables.reading import explained, read_table
 from cascade.inputs.tables.table import Table
+from cascade.inputs.tables.values.cells import Cell, text_of
+from cascade.inputs.tables.values.date_columns import Stamp
+from cascade.inputs.tables.values.numbers import MISSING_NUMBERS, is_missing, is_number
 from cascade.inputs.text import key_of
 from cascade.inputs.units import amount_of, split_header
 

@@ -9,7 +9,7 @@ from typing import Any
 import pandas as pd
 
 from cascade.errors import InputError
-from cascade.inputs.case_writing import toml_text
+from cascade.inputs.casefile.writing import toml_text
 from cascade.inputs.records import index_of
 from cascade.newave.deck import Deck, read_deck
 from cascade.newave.dry_reaches import may_run_dry

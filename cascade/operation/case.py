@@ -12,7 +12,8 @@ from pydantic import Field, model_validator
 from cascade.arrays import Floats
 from cascade.errors import InputError
 from cascade.inputs import sizes
-from cascade.inputs.casefile import Fraction, Schema, Section, check_part, resolve
+from cascade.inputs.casefile.reading import Section, resolve
+from cascade.inputs.casefile.schema import Fraction, Schema, check_part
 from cascade.inputs.findings import Findings, listing
 from cascade.inputs.periods import parse_years
 from cascade.inputs.text import read_bytes

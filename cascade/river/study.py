@@ -6,7 +6,7 @@ import xarray as xr
 
 from cascade.arrays import Floats
 from cascade.inputs.case import Case
-from cascade.inputs.casefile import check
+from cascade.inputs.casefile.schema import check
 from cascade.inputs.findings import Findings
 from cascade.progress import Progress, silent
 from cascade.public_types import TableLike

@@ -18,7 +18,7 @@ from benchmarks.common import ROOT, heading, row, shared, timed
 from benchmarks.maintenance import parana_jobs
 from cascade.desk.judging import Judge
 from cascade.desk.plans import Dates, Plan
-from cascade.inputs.case_writing import toml_text
+from cascade.inputs.casefile.writing import toml_text
 
 
 def parana_case(folder: Path) -> Path:

@@ -7,8 +7,8 @@ import pandas as pd
 
 import cascade
 from benchmarks.common import heading, isolated, row, shared, timed
-from cascade.wind.farm import cost_of, cumulative_revenue, farm_of
-from cascade.wind.tasks_baselines import genetic
+from cascade.wind.tasks.baselines import genetic
+from cascade.wind.tasks.farm import cost_of, cumulative_revenue, farm_of
 
 
 def solved(kind: str, changes: dict[str, Any], options: dict[str, Any]) -> tuple[dict[str, Any], float]:

@@ -11,8 +11,8 @@ from cascade.errors import InputError
 from cascade.inputs.findings import listing
 from cascade.inputs.tables.column_units import unit_factor
 from cascade.inputs.tables.headers import words_for
-from cascade.inputs.tables.numbers import is_number, parse_number
 from cascade.inputs.tables.table import Table
+from cascade.inputs.tables.values.numbers import is_number, parse_number
 from cascade.inputs.text import key_of
 from cascade.inputs.units import own_unit, split_header
 

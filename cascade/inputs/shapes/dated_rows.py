@@ -8,8 +8,8 @@ from cascade.errors import InputError
 from cascade.inputs.findings import suggestion
 from cascade.inputs.shapes.common import Found, Reader, Wanted
 from cascade.inputs.shapes.row_times import row_times
-from cascade.inputs.tables.numbers import is_number
 from cascade.inputs.tables.table import Table
+from cascade.inputs.tables.values.numbers import is_number
 
 
 def value_columns(table: Table) -> list[int]:

@@ -7,9 +7,9 @@ from collections.abc import Callable, Sequence
 from cascade.errors import InputError
 from cascade.inputs.shapes.common import Reader, Wanted, one_series_across
 from cascade.inputs.shapes.year_rows import month_columns, names_of
-from cascade.inputs.tables.cells import Cell, text_of
-from cascade.inputs.tables.dates import Written, looks_like_date, month_of
 from cascade.inputs.tables.table import Table
+from cascade.inputs.tables.values.cells import Cell, text_of
+from cascade.inputs.tables.values.dates import Written, looks_like_date, month_of
 
 _YEAR = re.compile(r"(?<![\d.,/-])(1[7-9]\d\d|2[01]\d\d)(?![\d/-]|[.,]\d)", re.ASCII)
 

@@ -6,9 +6,9 @@ from dataclasses import replace
 from cascade.errors import InputError
 from cascade.inputs.findings import listing
 from cascade.inputs.shapes.common import Reader, Wanted, one_series_across
-from cascade.inputs.tables.dates import Written
-from cascade.inputs.tables.numbers import is_missing
 from cascade.inputs.tables.table import Table
+from cascade.inputs.tables.values.dates import Written
+from cascade.inputs.tables.values.numbers import is_missing
 
 
 def reader(table: Table, wanted: Sequence[Wanted]) -> Reader | None:

@@ -10,9 +10,9 @@ from cascade.inputs.findings import listing, suggestion
 from cascade.inputs.shapes.common import Found, Reader, Wanted
 from cascade.inputs.shapes.dated_rows import chosen_column, lone_series, value_columns
 from cascade.inputs.shapes.row_times import row_times
-from cascade.inputs.tables.dates import looks_like_date
 from cascade.inputs.tables.headers import words_for
 from cascade.inputs.tables.table import Table
+from cascade.inputs.tables.values.dates import looks_like_date
 from cascade.inputs.text import key_of
 
 

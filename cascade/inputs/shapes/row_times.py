@@ -12,11 +12,11 @@ from cascade.errors import InputError
 from cascade.inputs.periods import ONE_DAY, day_of_month, days_in
 from cascade.inputs.shapes.common import Stamps, times_of
 from cascade.inputs.shapes.time_of_day import with_time_of_day
-from cascade.inputs.tables import dates
-from cascade.inputs.tables.cells import text_of
-from cascade.inputs.tables.date_columns import Stamp, by_format
-from cascade.inputs.tables.numbers import is_number
 from cascade.inputs.tables.table import Table
+from cascade.inputs.tables.values import dates
+from cascade.inputs.tables.values.cells import text_of
+from cascade.inputs.tables.values.date_columns import Stamp, by_format
+from cascade.inputs.tables.values.numbers import is_number
 from cascade.inputs.text import key_of
 
 _END = re.compile(r"(?<![a-z])(to|until|bis|fim|fin|hasta)(?![a-z])|end(?!ar)|结束|終了|止", re.IGNORECASE)

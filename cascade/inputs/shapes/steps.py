@@ -9,8 +9,8 @@ from cascade.arrays import Times
 from cascade.errors import InputError
 from cascade.inputs.periods import ONE_DAY, day_of_month
 from cascade.inputs.series import show_time
-from cascade.inputs.tables.dates import DAY_S
 from cascade.inputs.tables.table import Table
+from cascade.inputs.tables.values.dates import DAY_S
 
 Step = str | int  # "year", "month", "dekad", or seconds
 _USUAL_STEPS_S = (60, 300, 600, 900, 1800, 3600, DAY_S)

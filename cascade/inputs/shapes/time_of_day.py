@@ -8,9 +8,9 @@ import numpy as np
 from cascade.arrays import Ints, Times
 from cascade.inputs.shapes.clock_changes import HOUR, clock_change
 from cascade.inputs.shapes.common import Stamps
-from cascade.inputs.tables.cells import text_of
-from cascade.inputs.tables.dates import DAY_S, clock_of
 from cascade.inputs.tables.table import Table
+from cascade.inputs.tables.values.cells import text_of
+from cascade.inputs.tables.values.dates import DAY_S, clock_of
 
 _SPAN = re.compile(r"([0-9]{1,2})(?::([0-9]{2}))?(?::00)?\s*[-–~]\s*([0-9]{1,2})(?::([0-9]{2}))?(?::00)?")
 _SLOTS_A_DAY = np.array([24, 48, 96, 144, 288])

@@ -10,9 +10,9 @@ from cascade.inputs.series import Timeline, show_time
 from cascade.inputs.shapes.clock_changes import HOUR, is_at_clock_change
 from cascade.inputs.shapes.common import Stamps
 from cascade.inputs.shapes.steps import Intervals, find_step, intervals_of
-from cascade.inputs.tables.cells import text_of
-from cascade.inputs.tables.dates import DAY_S
 from cascade.inputs.tables.table import Table
+from cascade.inputs.tables.values.cells import text_of
+from cascade.inputs.tables.values.dates import DAY_S
 
 _JITTER_S = 2  # of stamps that a spreadsheet has summed up
 

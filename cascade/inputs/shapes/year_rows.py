@@ -7,9 +7,9 @@ from datetime import datetime
 
 from cascade.errors import InputError
 from cascade.inputs.shapes.common import Reader, Wanted, one_series_across
-from cascade.inputs.tables import dates
-from cascade.inputs.tables.cells import text_of
 from cascade.inputs.tables.table import Table
+from cascade.inputs.tables.values import dates
+from cascade.inputs.tables.values.cells import text_of
 from cascade.inputs.units import split_header
 
 _Firsts = dict[int, tuple[int, int]]  # by column: the month and day on which its period begins

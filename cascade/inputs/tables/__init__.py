@@ -1,1 +1,1 @@
-"""From a file's bytes to a table: its cells (`grid`), its data and header (`block`), and its columns (`table`)."""
+"""From a file's bytes to a table: its cells (`formats`), its data and header (`block`), its columns (`table`)."""

@@ -12,12 +12,12 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from cascade.inputs import units
-from cascade.inputs.tables.cells import Grid, Row, filled, text_of
-from cascade.inputs.tables.dates import parse_date, written
 from cascade.inputs.tables.headers import words_for
-from cascade.inputs.tables.numbers import is_missing, is_number, parse_number
 from cascade.inputs.tables.pattern import DATE, Pattern, is_comment, lead_of, pattern_of, value_count, weightiest_run
 from cascade.inputs.tables.source import ReadingKeys
+from cascade.inputs.tables.values.cells import Grid, Row, filled, text_of
+from cascade.inputs.tables.values.dates import parse_date, written
+from cascade.inputs.tables.values.numbers import is_missing, is_number, parse_number
 from cascade.inputs.text import key_of
 
 _HEAD_ROWS = 300  # that are searched for expected words, comments apart

@@ -8,10 +8,10 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from cascade.inputs.tables.block import Block
-from cascade.inputs.tables.cells import Cell, Grid, Row, filled, text_of
 from cascade.inputs.tables.headers import words_for
-from cascade.inputs.tables.numbers import is_missing, is_number, parse_number
 from cascade.inputs.tables.pattern import DATE, is_comment, lead_of, value_count
+from cascade.inputs.tables.values.cells import Cell, Grid, Row, filled, text_of
+from cascade.inputs.tables.values.numbers import is_missing, is_number, parse_number
 from cascade.inputs.text import key_of
 
 _NOTE = re.compile(

@@ -5,10 +5,10 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from cascade.inputs.tables.cells import Cell, Row
-from cascade.inputs.tables.date_columns import by_format
-from cascade.inputs.tables.dates import looks_like_date
-from cascade.inputs.tables.numbers import is_missing, is_number
+from cascade.inputs.tables.values.cells import Cell, Row
+from cascade.inputs.tables.values.date_columns import by_format
+from cascade.inputs.tables.values.dates import looks_like_date
+from cascade.inputs.tables.values.numbers import is_missing, is_number
 
 DATE, NUMBER = "date", "number"
 _ENOUGH_ROWS = 50  # that look alike, for no preamble to be mistaken for them

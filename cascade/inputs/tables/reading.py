@@ -11,13 +11,13 @@ from cascade.errors import InputError
 from cascade.inputs import units
 from cascade.inputs.findings import listing, raise_some, suggestion
 from cascade.inputs.tables.block import Block, find_block
-from cascade.inputs.tables.cells import Grid, Row, line_of, text_of
 from cascade.inputs.tables.clutter import sort_rows
-from cascade.inputs.tables.grid import read_grid
+from cascade.inputs.tables.formats.grid import read_grid
 from cascade.inputs.tables.headers import spellings_of
-from cascade.inputs.tables.numbers import is_missing, is_number
 from cascade.inputs.tables.source import Source, source_of
 from cascade.inputs.tables.table import Table
+from cascade.inputs.tables.values.cells import Grid, Row, line_of, text_of
+from cascade.inputs.tables.values.numbers import is_missing, is_number
 from cascade.inputs.text import key_of
 
 _MOST_CAPTIONS = 500

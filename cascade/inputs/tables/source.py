@@ -10,7 +10,8 @@ from typing import Any, Literal
 from pydantic import Field
 
 from cascade.errors import InputError
-from cascade.inputs.casefile import Count, Number, PositiveCount, Schema, check, resolve
+from cascade.inputs.casefile.reading import resolve
+from cascade.inputs.casefile.schema import Count, Number, PositiveCount, Schema, check
 from cascade.inputs.findings import Findings
 
 

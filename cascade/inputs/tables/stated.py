@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator
 
 from cascade.inputs.tables.headers import words_for
-from cascade.inputs.tables.numbers import is_number
+from cascade.inputs.tables.values.numbers import is_number
 from cascade.inputs.text import key_of
 from cascade.inputs.units import Unit, is_unit, unit_of
 

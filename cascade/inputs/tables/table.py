@@ -11,12 +11,12 @@ from cascade.arrays import Flags, Floats, Ints
 from cascade.errors import InputError
 from cascade.inputs import units
 from cascade.inputs.findings import Findings, listing, raise_some, suggestion
-from cascade.inputs.tables.cells import Cell, Fault, Grid, is_error, text_of
-from cascade.inputs.tables.date_columns import Stamp, parse_column
-from cascade.inputs.tables.dates import written
 from cascade.inputs.tables.headers import words_for
-from cascade.inputs.tables.numbers import decimal_evidence, is_missing, parse_number, plain_numbers
 from cascade.inputs.tables.source import ReadingKeys, Source
+from cascade.inputs.tables.values.cells import Cell, Fault, Grid, is_error, text_of
+from cascade.inputs.tables.values.date_columns import Stamp, parse_column
+from cascade.inputs.tables.values.dates import written
+from cascade.inputs.tables.values.numbers import decimal_evidence, is_missing, parse_number, plain_numbers
 from cascade.inputs.text import key_of
 
 

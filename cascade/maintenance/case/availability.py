@@ -20,7 +20,8 @@ import numpy as np
 
 from cascade.arrays import Floats
 from cascade.errors import InputError
-from cascade.inputs.casefile import Section, check_part
+from cascade.inputs.casefile.reading import Section
+from cascade.inputs.casefile.schema import check_part
 from cascade.inputs.findings import Findings
 from cascade.inputs.periods import Horizon
 from cascade.inputs.records import Column, Record, index_of, read_records

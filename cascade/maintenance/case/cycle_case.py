@@ -5,7 +5,8 @@ from dataclasses import dataclass, replace
 from datetime import timedelta
 
 from cascade.errors import InputError
-from cascade.inputs.casefile import Section, check_part
+from cascade.inputs.casefile.reading import Section
+from cascade.inputs.casefile.schema import check_part
 from cascade.inputs.findings import Findings, listing
 from cascade.inputs.periods import Horizon
 from cascade.inputs.records import Column, Record, read_records, repeated

@@ -9,7 +9,7 @@ from typing import Any
 from cascade.errors import InputError
 from cascade.inputs.findings import Findings, suggestion
 from cascade.inputs.records import Column, Record, day_of, read_records, repeated
-from cascade.inputs.tables.date_columns import Stamp
+from cascade.inputs.tables.values.date_columns import Stamp
 from cascade.maintenance.case.jobs import UnitJob
 from cascade.maintenance.case.schema import MOST_OVERRUN_DAYS
 from cascade.maintenance.case.unit_names import STATION, station_of, unit_column, units_of_row, units_text

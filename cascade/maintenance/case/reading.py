@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING, Self
 
 from cascade.errors import InputError
 from cascade.inputs import sizes
-from cascade.inputs.casefile import Section, check_each, check_part
+from cascade.inputs.casefile.reading import Section
+from cascade.inputs.casefile.schema import check_each, check_part
 from cascade.inputs.findings import Findings, suggestion
 from cascade.inputs.periods import Horizon
 from cascade.maintenance.case.availability import Account, read_account

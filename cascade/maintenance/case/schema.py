@@ -5,7 +5,7 @@ from typing import Any, Literal
 from pydantic import Field
 
 from cascade.inputs.calendars import CalendarKeys
-from cascade.inputs.casefile import (
+from cascade.inputs.casefile.schema import (
     Count,
     Day,
     Fraction,

@@ -16,7 +16,7 @@ from cascade.river.case.schema import SolverOptions
 from cascade.river.physics.network import Network, network_of
 from cascade.river.physics.operation import operation_of
 from cascade.river.physics.score import score_of
-from cascade.river.solvers.states import refine_with_states
+from cascade.river.solvers.refinement.states import refine_with_states
 from cascade.river.solvers.water_plan import WaterPlan
 
 _DAILY_MARGIN = 1.001  # on guarantees: as the head moves, the same output by the day takes a little more water

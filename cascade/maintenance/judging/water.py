@@ -23,8 +23,8 @@ from cascade.river.physics.network import Network, network_of
 from cascade.river.physics.operation import Operation, operation_at
 from cascade.river.physics.routing import Flows, routed
 from cascade.river.physics.score import score_at, score_of
-from cascade.river.solvers.passes import replan_hastily
 from cascade.river.solvers.plan import plan_water
+from cascade.river.solvers.refinement.passes import replan_hastily
 from cascade.river.solvers.water_plan import WaterPlan
 from cascade.river.study import given_plan, start_storages
 

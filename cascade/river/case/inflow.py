@@ -8,7 +8,8 @@ import numpy as np
 
 from cascade.arrays import Floats
 from cascade.errors import InputError
-from cascade.inputs.casefile import Section, as_chosen
+from cascade.inputs.casefile.reading import Section
+from cascade.inputs.casefile.schema import as_chosen
 from cascade.inputs.findings import Findings, listing
 from cascade.inputs.layouts import Wanted, read_series
 from cascade.inputs.periods import Horizon

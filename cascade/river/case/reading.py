@@ -4,7 +4,8 @@ from dataclasses import dataclass, replace
 
 from cascade.arrays import Floats
 from cascade.inputs import sizes
-from cascade.inputs.casefile import Section, check, check_each, check_part, read_toml, resolve
+from cascade.inputs.casefile.reading import Section, read_toml, resolve
+from cascade.inputs.casefile.schema import check, check_each, check_part
 from cascade.inputs.findings import Findings
 from cascade.inputs.layouts import Wanted, read_series
 from cascade.inputs.periods import Horizon, SteppedDates

@@ -11,7 +11,7 @@ from cascade.arrays import Floats
 from cascade.digest import digest_of
 from cascade.errors import InputError
 from cascade.inputs.case import Case
-from cascade.inputs.casefile import Section
+from cascade.inputs.casefile.reading import Section
 from cascade.inputs.findings import Findings
 from cascade.inputs.periods import Horizon
 from cascade.inputs.series import Series

@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import Field, WrapValidator, field_validator, model_validator
 
 from cascade.inputs import sizes
-from cascade.inputs.casefile import (
+from cascade.inputs.casefile.schema import (
     Area,
     CaseKeys,
     Depth,

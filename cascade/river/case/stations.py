@@ -11,7 +11,8 @@ from cascade.arrays import Floats
 from cascade.digest import digest_of
 from cascade.errors import InputError
 from cascade.inputs import sizes
-from cascade.inputs.casefile import Section, check_each
+from cascade.inputs.casefile.reading import Section
+from cascade.inputs.casefile.schema import check_each
 from cascade.inputs.curves import Curve
 from cascade.inputs.findings import Findings
 from cascade.inputs.in_time import Dated, InTime, moved_tables, read_in_time

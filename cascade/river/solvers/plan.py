@@ -11,7 +11,7 @@ from cascade.river.physics.network import Network
 from cascade.river.physics.score import score_of
 from cascade.river.solvers import dp, poa
 from cascade.river.solvers.feasibility import feasible_storages, refuse_unreachable_levels
-from cascade.river.solvers.states import refine_with_states
+from cascade.river.solvers.refinement.states import refine_with_states
 from cascade.river.solvers.water_plan import WaterPlan, within_bounds
 
 # Alone, DP-POA needs a fine grid and small steps. As a start for the refinement it needs neither.

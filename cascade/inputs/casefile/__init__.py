@@ -1,0 +1,1 @@
+"""Case files: their reading, the checks of their keys, and their writing."""

@@ -1,0 +1,256 @@
+"""Refinement: a primal-dual interior-point method that moves all reservoirs and periods together.
+
+The barrier μ is driven to zero by Mehrotra's predictor and corrector. Each constraint may be broken at a price; see
+`pairs`. The prices put the aims in their order, and let the method start from any plan, feasible or not.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from cascade.arrays import Flags, Floats
+from cascade.inputs.units import HM3_PER_M3S_DAY
+from cascade.jit import brief_kernel, inlined, kernel, loop
+from cascade.river.physics.dispatch import Dispatch, dispatch_for
+from cascade.river.physics.network import Network
+from cascade.river.physics.operation import operate
+from cascade.river.physics.routing import routed
+from cascade.river.solvers.refinement import joint_rows, matrix, newton
+from cascade.river.solvers.refinement.constraints import (
+    GUARANTEED,
+    OPERATING_HEAD,
+    UNITS_RESERVE,
+    Constraints,
+    list_constraints,
+)
+from cascade.river.solvers.refinement.joint_rows import JointRows
+from cascade.river.solvers.refinement.linearizing import Linearized, linearize, new_linearized
+from cascade.river.solvers.refinement.pairs import Pairs, find_forces, find_steps, first_pairs, move, mu_after, stiffen
+from cascade.river.solvers.refinement.system import System, new_system
+from cascade.river.solvers.refinement.value import Value, add_ceiling_forces, capacity_value, find_value, new_value
+
+_HIGH_BARRIER = 1.0  # a first μ above this is for a start that misses limits
+_SHORTEST_DEKAD_DAYS = 8
+_TRUSTED_SHARE = 0.3  # of a predicted step
+_RESIDUAL = 1e-11  # the mean error in the constraints at which they count as met
+#: Under backwater, a level gains nearly as much at its own plant as it loses at the one above, and the corners of the
+#: curves make the small rest ragged. Gains below this many times the tolerance are then not pursued.
+BACKWATER_ROUGHNESS = 100
+
+
+class Effort(NamedTuple):
+    """How one pass goes about it.
+
+    For the first `patient_steps`, small errors in the constraints are borne as long as the steps still gain.
+    A patient pass also corrects every step in full, which is slower but gets past where the first has stalled.
+    """
+
+    tolerance: float
+    first_mu: float  # a small one stays near the start
+    width: float  # as in `linearize`
+    most_steps: int
+    patient_steps: int
+
+
+class Pass(NamedTuple):
+    storage_hm3: Floats
+    water_value: Floats
+    capacity_value: Floats
+    steps: int
+    converged: bool
+
+
+@loop
+def _move_plan(
+    net: Network, system: System, value: Value, share: float, storage_hm3: Floats, output_mw: Floats
+) -> float:
+    """By a share of the step. Returns what the whole step would gain."""
+    gain = 0.0
+    for period in range(len(output_mw)):
+        for number in range(len(net.stations)):
+            gain += value.slope[period, number] * system.output_step[period, number]
+            output_mw[period, number] += share * system.output_step[period, number]
+        for own in range(len(net.reservoirs)):
+            storage_hm3[period + 1, own] += share * system.storage_step[period + 1, own]
+    for own in range(len(net.reservoirs)):
+        gain += net.stations[net.reservoirs[own]]["end_value_per_hm3"] * system.storage_step[-1, own]
+    return gain
+
+
+@loop
+def _evaporates(net: Network) -> bool:
+    found = False
+    for number in range(len(net.stations)):
+        found |= net.stations[number]["first_area"] > 0
+    return found
+
+
+@loop
+def _only_ceilings_are_off(net: Network, rules: Constraints, value: Floats, pairs: Pairs) -> bool:
+    """A plan is its storages. Where no limit rests on output, it does not matter how exactly p meets its ceilings."""
+    residual, rests_on_output = 0.0, len(net.members) > 0
+    for index in range(len(value)):
+        kind = rules.kind[index]
+        rests_on_output |= UNITS_RESERVE <= kind < OPERATING_HEAD or (kind == GUARANTEED and rules.bound[index] > 0)
+        if kind >= OPERATING_HEAD:
+            residual += abs(value[index] + pairs.excess[index] - pairs.slack[index])
+    return not rests_on_output and residual < _RESIDUAL * len(value)
+
+
+@loop
+def _next_caution(caution: float, share: float, tolerance: float) -> float:
+    """More after a step that was cut short, less after a long one. A finer tolerance allows less of it."""
+    if share < 0.1:
+        return min(5 * caution, max(1e10 * tolerance, 1.0))
+    return max(caution / 2, 1.0) if share > 0.6 else caution
+
+
+@inlined
+def _for_short_periods(net: Network) -> float:
+    """The factor on damping that holds a slow change of level back no more by the day than by the dekad.
+
+    Without it, the steps would be so short that they look final long before the optimum.
+    """
+    days = net.hm3_per_m3s[len(net.cells) // 2] / HM3_PER_M3S_DAY
+    return float(min(days / _SHORTEST_DEKAD_DAYS, 1.0) ** 2)
+
+
+@inlined
+def _room_for(mu: float) -> float:
+    return min(2 * mu**0.5, 0.2)
+
+
+@brief_kernel
+def interior(net: Network, start_hm3: Floats, mu: float) -> Floats:
+    """The start, moved off its bounds."""
+    storage_hm3, room = start_hm3.copy(), _room_for(mu)
+    for edge in range(1, net.after_free_edges):
+        length = net.hm3_per_m3s[min(edge, len(net.hm3_per_m3s) - 1)]
+        for own in range(len(net.reservoirs)):
+            least, most = net.min_storage_hm3[edge, own], net.max_storage_hm3[edge, own]
+            margin = room * min(most - least, net.stations[net.reservoirs[own]]["typical_m3s"] * length)
+            storage_hm3[edge, own] = min(max(storage_hm3[edge, own], least + margin), most - margin)
+    return storage_hm3
+
+
+@loop
+def _take_step(
+    net: Network,
+    rules: Constraints,
+    at: Linearized,
+    pairs: Pairs,
+    system: System,
+    joints: JointRows | None,
+    value: Value,
+    on_ceilings: bool,
+    mu: float,
+    least_mu: float,
+    is_wary: bool,
+) -> float:
+    """Predict, correct, and move the pairs. Returns the share of the primal step that was taken."""
+    goal_mu, correction, primal, dual = 0.0, 0.0, 0.0, 0.0
+    for stage in range(2):
+        if stage:
+            reached = mu_after(pairs, min(primal, 1.0), min(dual, 1.0)) / mu
+            goal_mu = max(mu * min(max(reached**2, 0.02), 1.0), least_mu)
+            # A prediction that is cut short says little about the error of a whole step, and misleads.
+            correction = min(min(primal, dual) / _TRUSTED_SHARE, 1.0) ** 2 if is_wary else 1.0
+        find_forces(rules.weight, at.value, pairs, goal_mu, correction, system.force)
+        if on_ceilings:
+            add_ceiling_forces(value, system.force)
+        newton.solve(net, rules, at, pairs.stiffness, value.slope, system, joints)
+        primal, dual = find_steps(at.value, system.change, pairs, goal_mu, correction)
+    primal, dual = min(0.99 * primal, 1.0), min(0.99 * dual, 1.0)
+    move(pairs, primal, dual)
+    return primal
+
+
+@loop
+def _converge(
+    net: Network,
+    rules: Constraints,
+    at: Linearized,
+    pairs: Pairs,
+    system: System,
+    joints: JointRows | None,
+    value: Value,
+    storage_hm3: Floats,
+    output_mw: Floats,
+    effort: Effort,
+) -> tuple[int, bool]:
+    """Returns the steps taken, and whether it converged. The system is left solved for the value's own gradient."""
+    tolerance, first_mu, width, most_steps, patient_steps = effort
+    limits_conflict = first_mu > _HIGH_BARRIER and (rules.first_rate[0] < rules.first_rate[-1] or _evaporates(net))
+    typical_value = 0.0
+    for index in range(len(rules.weight)):
+        typical_value += rules.weight[index]
+    typical_value /= 5  # a station and period has about five constraints
+    damping, least_damping, last_residual, share, gain = 0.0, 1e-10, np.inf, 0.0, 1.0
+    converged, steps, frozen_steps, caution = False, 0, 0, 1.0
+    least_gain = tolerance * (BACKWATER_ROUGHNESS if len(system.backed_up) else 1)
+    while True:
+        mu, residual = stiffen(at.value, pairs)
+        on_ceilings = find_value(net, rules, at, output_mw, value)
+        matrix.condense(rules, at, pairs.dual, pairs.stiffness, value.curvature, system)
+        if limits_conflict:
+            matrix.bend_storages(net, rules, at, pairs.dual, system)
+        if joints is not None:
+            joint_rows.prepare(net, rules, at, pairs.stiffness, system, joints)
+        is_patient = steps < patient_steps and residual < 1e-6 and gain * max(damping, 1.0) >= least_gain
+        if not is_patient and mu < 1e-4 and share > 0.1 and residual > max(0.7 * last_residual, _RESIDUAL):
+            # Long steps along a flat, curved ridge keep leaving it. Shorten them for good.
+            least_damping = min(max((10 if len(system.backed_up) else 5) * least_damping, 1e-5), 1e7)
+        damping, last_residual = max(damping / 4, least_damping), residual
+        if len(system.backed_up) and mu < 1e-2:  # nearly flat directions would give huge steps, which get nowhere
+            caution = _next_caution(caution, share, tolerance)
+            damping = max(damping, caution * mu * _for_short_periods(net))
+        while (
+            not matrix.assemble_and_factorize(net, rules, at, pairs.stiffness, damping, system, joints)
+            and damping < 1e20
+        ):
+            damping = max(6 * damping, 1e-6)
+        # Heavy damping makes any step look final, so the gain still to come is judged without it.
+        converged = mu < tolerance / 10 and residual < least_gain / 10 and gain * max(damping, 1.0) < least_gain
+        if converged and residual >= _RESIDUAL:
+            converged = _only_ceilings_are_off(net, rules, at.value, pairs)
+        frozen_steps += damping > 1e3 and residual < _RESIDUAL
+        if converged or frozen_steps > 10 or not damping < 1e20 or steps == most_steps:
+            break
+        share = _take_step(
+            net, rules, at, pairs, system, joints, value, on_ceilings, mu, tolerance / 30, patient_steps == 0
+        )
+        gain = abs(_move_plan(net, system, value, share, storage_hm3, output_mw)) / typical_value
+        linearize(net, rules, storage_hm3, output_mw, width, at, joints)
+        steps += 1
+    for index in range(len(system.force)):
+        system.force[index] = 0.0
+    add_ceiling_forces(value, system.force)
+    newton.solve(net, rules, at, pairs.stiffness, value.slope, system, joints)
+    return steps, converged
+
+
+@kernel
+def iterate(
+    net: Network,
+    shares: Dispatch | None,
+    start_hm3: Floats,
+    storage_hm3: Floats,
+    output_mw: Floats,
+    states: Flags,
+    effort: Effort,
+) -> tuple[Floats, Floats, int, bool]:
+    """Moves `storage_hm3` and `output_mw`. Returns the other fields of a `Pass`."""
+    rules = list_constraints(net, start_hm3, states, effort.first_mu > _HIGH_BARRIER)
+    at, system, value = new_linearized(net, rules, storage_hm3), new_system(net, rules), new_value(net)
+    joints = joint_rows.new_joint_rows(net, rules, shares)
+    linearize(net, rules, storage_hm3, output_mw, effort.width, at, joints)
+    pairs = first_pairs(rules, at.value, effort.first_mu, _room_for(effort.first_mu))
+    steps, converged = _converge(net, rules, at, pairs, system, joints, value, storage_hm3, output_mw, effort)
+    return newton.water_value(net, system), capacity_value(net, rules, pairs.dual), steps, converged
+
+
+def refine(net: Network, start_hm3: Floats, states: Flags, effort: Effort) -> Pass:
+    """`states` are as `states_at` gives them."""
+    storage_hm3, shares = interior(net, start_hm3, effort.first_mu), dispatch_for(net)
+    output_mw = operate(net, routed(net, storage_hm3), shares)[1][0]
+    return Pass(storage_hm3, *iterate(net, shares, start_hm3, storage_hm3, output_mw, states, effort))

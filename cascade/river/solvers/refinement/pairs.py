@@ -1,0 +1,150 @@
+"""The slacks and multipliers of the interior-point method.
+
+Each constraint is elastic: g + excess = slack, with the excess charged at the constraint's price. So
+
+    slack · dual = μ        excess · (price − dual) = μ
+
+Given the change in g, the steps of all four follow from these equations, one constraint at a time.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from cascade.arrays import Floats
+from cascade.jit import inlined, kernel, loop, unsigned
+from cascade.river.solvers.refinement.constraints import STORAGE, Constraints
+
+_CHUNK = 256  # constraints that stay in the fastest cache between two passes
+
+
+class Pairs(NamedTuple):
+    """For each constraint."""
+
+    slack: Floats
+    dual: Floats
+    excess: Floats
+    spare: Floats  # price − dual, kept apart for precision
+    stiffness: Floats  # how much the dual answers a change in g
+    slack_step: Floats
+    excess_step: Floats
+    dual_step: Floats
+
+
+@kernel
+def first_pairs(rules: Constraints, value: Floats, mu: float, room: float) -> Pairs:
+    size = len(value)
+    pairs = Pairs(
+        slack=np.zeros(size),
+        dual=np.zeros(size),
+        excess=np.zeros(size),
+        spare=np.zeros(size),
+        stiffness=np.zeros(size),
+        slack_step=np.zeros(size),
+        excess_step=np.zeros(size),
+        dual_step=np.zeros(size),
+    )
+    for index in range(size):
+        pairs.slack[index] = value[index] if rules.kind[index] == STORAGE else max(value[index], 0.0) + room
+        pairs.dual[index] = min(mu / pairs.slack[index], rules.price[index] / 2)
+        pairs.spare[index] = rules.price[index] - pairs.dual[index]
+        pairs.excess[index] = mu / pairs.spare[index]
+    return pairs
+
+
+@loop
+def stiffen(value: Floats, pairs: Pairs) -> tuple[float, float]:
+    """Returns the mean complementarity μ, and the mean residual of the constraints."""
+    for index in range(len(value)):
+        slack, dual, excess, spare = pairs.slack[index], pairs.dual[index], pairs.excess[index], pairs.spare[index]
+        # Far from its bound, simply take the true distance.
+        slack = value[index] + excess if abs(value[index] + excess - slack) < 0.3 * slack else slack
+        pairs.slack[index] = slack
+        pairs.stiffness[index] = 1 / (slack / dual + excess / spare + 1e-12)  # finite even between bounds that touch
+    gap, residual = 0.0, 0.0
+    for index in range(len(value)):  # apart, since a loop with sums cannot work on several constraints at once
+        gap += pairs.slack[index] * pairs.dual[index] + pairs.excess[index] * pairs.spare[index]
+        residual += abs(value[index] + pairs.excess[index] - pairs.slack[index])
+    return gap / (2 * len(value)), residual / len(value)
+
+
+@inlined
+def _goals(pairs: Pairs, index: int, mu: float, correction: float) -> tuple[float, float]:
+    """The slack and the excess that give `mu`, less the second-order error that the last step computed would leave."""
+    dual_step = correction * pairs.dual_step[index]
+    slack_goal = (mu - pairs.slack_step[index] * dual_step) / pairs.dual[index]
+    return slack_goal, (mu + pairs.excess_step[index] * dual_step) / pairs.spare[index]
+
+
+@loop
+def find_forces(weight: Floats, value: Floats, pairs: Pairs, mu: float, correction: float, force: Floats) -> None:
+    """For a step towards `mu`."""
+    for index in range(len(value)):
+        slack_goal, excess_goal = _goals(pairs, index, mu, correction)
+        miss = value[index] + excess_goal - slack_goal
+        force[index] = weight[index] * (pairs.dual[index] - pairs.stiffness[index] * miss)
+
+
+@loop
+def find_steps(value: Floats, change: Floats, pairs: Pairs, mu: float, correction: float) -> tuple[float, float]:
+    """From the `change` in g. Returns how far the primal and the dual side can go before one of them reaches zero."""
+    primal, dual = 1e3, 1e3
+    for chunk in range(0, len(value), _CHUNK):
+        first, after = unsigned(chunk), unsigned(min(chunk + _CHUNK, len(value)))
+        for index in range(first, after):
+            slack_goal, excess_goal = _goals(pairs, index, mu, correction)
+            dual_step = -pairs.stiffness[index] * (change[index] + (value[index] + excess_goal - slack_goal))
+            slack_step = slack_goal - pairs.slack[index] * (1 + dual_step / pairs.dual[index])
+            excess_step = excess_goal - pairs.excess[index] * (1 - dual_step / pairs.spare[index])
+            pairs.dual_step[index], pairs.slack_step[index], pairs.excess_step[index] = (
+                dual_step,
+                slack_step,
+                excess_step,
+            )
+        crossing = 0
+        for index in range(first, after):
+            crossing += _crosses_primal(pairs, index, primal) | _crosses_dual(pairs, index, dual)
+        for index in range(first, after if crossing else first):  # few constraints shorten the step
+            if _crosses_primal(pairs, index, primal):
+                of_slack = pairs.slack_step[index] / pairs.slack[index]
+                primal = -1 / min(of_slack, pairs.excess_step[index] / pairs.excess[index])
+            if _crosses_dual(pairs, index, dual):
+                dual = 1 / max(-pairs.dual_step[index] / pairs.dual[index], pairs.dual_step[index] / pairs.spare[index])
+    return primal, dual
+
+
+@inlined
+def _crosses_primal(pairs: Pairs, index: int, share: float) -> bool:
+    slack, excess = pairs.slack[index], pairs.excess[index]
+    return (slack + share * pairs.slack_step[index] < 0) | (excess + share * pairs.excess_step[index] < 0)
+
+
+@inlined
+def _crosses_dual(pairs: Pairs, index: int, share: float) -> bool:
+    step = share * pairs.dual_step[index]
+    return (pairs.dual[index] + step < 0) | (pairs.spare[index] - step < 0)
+
+
+@loop
+def mu_after(pairs: Pairs, primal: float, dual: float) -> float:
+    """After these shares of the steps."""
+    gap = 0.0
+    for index in range(len(pairs.slack)):
+        dual_step = dual * pairs.dual_step[index]
+        at_bound = (pairs.slack[index] + primal * pairs.slack_step[index]) * (pairs.dual[index] + dual_step)
+        gap += at_bound + (pairs.excess[index] + primal * pairs.excess_step[index]) * (pairs.spare[index] - dual_step)
+    return gap / (2 * len(pairs.slack))
+
+
+@loop
+def add_share(values: Floats, steps: Floats, share: float) -> None:
+    for index in range(len(values)):
+        values[index] += share * steps[index]
+
+
+@loop
+def move(pairs: Pairs, primal: float, dual: float) -> None:
+    add_share(pairs.slack, pairs.slack_step, primal)
+    add_share(pairs.excess, pairs.excess_step, primal)
+    add_share(pairs.dual, pairs.dual_step, dual)
+    add_share(pairs.spare, pairs.dual_step, -dual)

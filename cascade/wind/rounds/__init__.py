@@ -1,0 +1,1 @@
+"""Recurring service across wind sites."""

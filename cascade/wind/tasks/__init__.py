@@ -1,0 +1,1 @@
+"""Repair tasks at one wind farm."""
