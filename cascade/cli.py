@@ -272,7 +272,7 @@ def report(folder: Path, out: Annotated[Path | None, typer.Option(help="Another 
 
 
 def main() -> None:
-    # Imports and the compiler make millions of objects that last. Searching them for garbage takes a tenth of a run.
+    # Imports and the compiler make millions of objects that last. Searching them for garbage finds none.
     gc.set_threshold(100_000)
     atexit.register(gc.freeze)
     for stream in (sys.stdout, sys.stderr):

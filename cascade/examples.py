@@ -1,11 +1,11 @@
 """The bundled examples."""
 
-import os
 from pathlib import Path
 
 from cascade.errors import InputError
 from cascade.inputs.findings import suggestion
 from cascade.outputs.files.folder import write_new_files
+from cascade.public_types import PathLike
 
 
 def _bundled(name: str) -> Path:
@@ -18,7 +18,7 @@ def example_names() -> list[str]:
     return sorted(folder.name for folder in _bundled("cases").iterdir() if any(folder.glob("*.toml")))
 
 
-def copy_example(name: str, folder: str | os.PathLike[str]) -> list[Path]:
+def copy_example(name: str, folder: PathLike) -> list[Path]:
     """Copy a bundled example, to run or edit.
 
     Args:

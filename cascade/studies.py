@@ -1,7 +1,6 @@
 """Load and solve any kind of case."""
 
 import inspect
-import os
 from dataclasses import replace
 from importlib import import_module
 from pathlib import Path
@@ -13,7 +12,7 @@ from cascade.inputs.casefile.reading import read_case_file
 from cascade.inputs.casefile.schema import as_chosen
 from cascade.inputs.findings import Findings, suggestion
 from cascade.progress import Progress, silent
-from cascade.public_types import SolveOptions
+from cascade.public_types import PathLike, SolveOptions
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -29,7 +28,7 @@ _KINDS = {
 _OPERATED_STUDY = "ensemble.operated_study"  # for a river with an [operation] table
 
 
-def load_case(path: str | os.PathLike[str], **changes: object) -> Case:
+def load_case(path: PathLike, **changes: object) -> Case:
     """Read and check a case of any kind.
 
     Args:
@@ -53,10 +52,14 @@ def load_case(path: str | os.PathLike[str], **changes: object) -> Case:
         case = import_module(f"cascade.{_KINDS[kind][0]}").read_case(raw, findings)
     findings.raise_problems()
     assert case is not None
-    words: dict[str, Any] = {"name": str(raw.get("name") or raw.origin.stem)} | {
-        key: str(raw.get(key, "")) for key in ("note", "currency")
-    }
-    return replace(case, **words, file_notices=tuple(findings.notices), readings=tuple(findings.readings))
+    return replace(
+        case,
+        name=str(raw.get("name") or raw.origin.stem),
+        note=str(raw.get("note", "")),
+        currency=str(raw.get("currency", "")),
+        file_notices=tuple(findings.notices),
+        readings=tuple(findings.readings),
+    )
 
 
 def solve(case: Case, *, progress: Progress = silent, **options: Unpack[SolveOptions]) -> "xr.Dataset":

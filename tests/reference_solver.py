@@ -192,12 +192,10 @@ class Reference:
 
     def totals(self, storage):
         """hm³ outside the outflow limits, MWh short, and energy or revenue with the value of the water left."""
-        bounds, joints, (flow, unmet), output = (
-            self.case.bounds,
-            self.case.joints,
-            self.route(storage),
-            self.output(storage),
-        )
+        bounds = self.case.bounds
+        joints = self.case.joints
+        flow, unmet = self.route(storage)
+        output = self.output(storage)
         outside = np.maximum(bounds.min_outflow_m3s - flow, 0) + np.maximum(flow - bounds.max_outflow_m3s, 0) + unmet
         short = np.maximum(np.r_[bounds.min_output_mw - output, joints.min_output_mw - joints.members @ output], 0)
         left = self.case.end_value_per_hm3 @ (storage[:, -1] - storage[:, 0])
@@ -224,10 +222,8 @@ class Reference:
         outputs = [program.variable(least_mw, np.inf, -self.hours * price) for price in self.price]
         slope = (self.levels(storage + _STEP) - self.levels(storage - _STEP)) / (2 * _STEP)
         mean, rise = self.mean_levels(storage), np.diff(self.levels(storage))
-        lost, lost_per_m = (
-            self.evaporation(mean),
-            (self.evaporation(mean + _STEP) - self.evaporation(mean - _STEP)) / (2 * _STEP),
-        )
+        lost = self.evaporation(mean)
+        lost_per_m = (self.evaporation(mean + _STEP) - self.evaporation(mean - _STEP)) / (2 * _STEP)
 
         def by_level(n, factor):
             return [(changes[n], factor * slope[n, :-1] / 2), (changes[n] + 1, factor * slope[n, 1:] / 2)]

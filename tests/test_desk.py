@@ -148,10 +148,8 @@ def test_a_killed_desk_loses_nothing_and_a_saved_plan_stands_alone(tmp_path):
     folder = (tmp_path / "case-desk/the-plan-1").rename(tmp_path / "elsewhere")
     for own in files:
         own.unlink()
-    saved, again = (
-        cascade.open_result(folder),
-        cascade.solve(cascade.load_case(folder / "case.toml"), schedule=folder / "schedule.csv"),
-    )
+    saved = cascade.open_result(folder)
+    again = cascade.solve(cascade.load_case(folder / "case.toml"), schedule=folder / "schedule.csv")
     plans = cascade.table_of(again, "comparison")["lost_mwh"]
     assert saved.attrs["energy_lost_mwh"] == plans.iloc[-1] == figures(last)["lost_mwh"] > 0
     assert figures(state, "best")["lost_mwh"] == plans.iloc[0] and "The schedule breaks a rule: blackout" in words_of(
@@ -175,10 +173,8 @@ def test_without_foresight_the_desk_gives_what_a_run_gives(tmp_path):
         "maintenance": {"jobs": [{"station": "High", "unit": 1, "days": 40}]},
         "operation": {"policy": ROOT / "tests/stored/format-1/river-operated.nc"},
     }
-    path, own = (
-        ROOT / "cases/three-dams/foresight.toml",
-        pd.DataFrame({"station": ["High"], "unit": [1], "start": ["2001-03-05"]}),
-    )
+    path = ROOT / "cases/three-dams/foresight.toml"
+    own = pd.DataFrame({"station": ["High"], "unit": [1], "start": ["2001-03-05"]})
     desk = Desk(cascade.load_case(path, **keys), tmp_path, None, silent)
     desk.edit(SetInflow(edit="inflow", inflow_year=1983))
     state = desk.edit(Move(edit="move", job=0, start=date(2001, 3, 5)))

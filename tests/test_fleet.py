@@ -95,10 +95,8 @@ def test_each_limit_gives_the_brute_force_plan(tmp_path, keys):
 
 def test_indices_by_hand(tmp_path):
     result = cascade.solve(cascade.load_case(small_fleet(tmp_path, days=30, crews=1)), what_if=False)
-    jobs, born = (
-        cascade.table_of(result, "job"),
-        pd.to_datetime(["2024-11-12", "2024-11-14", "2024-11-15"]).to_series(index=list("123")),
-    )
+    jobs = cascade.table_of(result, "job")
+    born = pd.to_datetime(["2024-11-12", "2024-11-14", "2024-11-15"]).to_series(index=list("123"))
     sizes, withdrawn, in_service = pd.Series([100, 100, 50], list("123")), [], []
     for job in jobs.itertuples():
         reliability = np.exp(-1e-5 / 4e-3 * np.expm1(4e-3 * 24 * (job.start - born).dt.days))

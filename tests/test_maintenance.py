@@ -178,10 +178,8 @@ def test_the_water_makes_way_for_a_job(tmp_path):
 @pytest.mark.parametrize("seed", range(3))
 def test_dates_and_water_equal_brute_force(tmp_path, seed):
     rng = np.random.default_rng(seed)
-    flows, prices = (
-        rng.uniform(120, 260, 8),
-        pd.Series(rng.uniform(10, 90, 8), pd.date_range("2023-01-01", periods=8, name="date"), name="price"),
-    )
+    flows = rng.uniform(120, 260, 8)
+    prices = pd.Series(rng.uniform(10, 90, 8), pd.date_range("2023-01-01", periods=8, name="date"), name="price")
     station = reservoir(start_level_m=105, dead_level_m=104, normal_level_m=106)
     path = case_file(
         tmp_path,

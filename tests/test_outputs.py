@@ -20,10 +20,8 @@ from cascade.outputs.files import folder
 from cascade.outputs.writing import redraw
 from cascade.results import dataset_of, time_coordinates
 
-OLD, NEW = (
-    {"result.nc": b"old", "a.png": b"old", "stale.png": b"old"},
-    {"result.nc": b"new", "a.png": b"new", "b.png": b"new"},
-)
+OLD = {"result.nc": b"old", "a.png": b"old", "stale.png": b"old"}
+NEW = {"result.nc": b"new", "a.png": b"new", "b.png": b"new"}
 
 
 def contents(path):
@@ -136,8 +134,8 @@ def test_a_locked_file_or_a_full_disk_leaves_the_earlier_result(tmp_path, monkey
 def test_a_kill_leaves_the_earlier_result(tmp_path, renames):
     folder.publish(tmp_path, OLD)
     script = (
-        "import itertools, os, pathlib, sys\nfrom cascade.outputs.files import folder\ncount, real = "
-        "itertools.count(), pathlib.Path.replace\n"
+        "import itertools, os, pathlib, sys\nfrom cascade.outputs.files import folder\n"
+        "count, real = itertools.count(), pathlib.Path.replace\n"
         f"pathlib.Path.replace = lambda *paths: os._exit(9) if next(count) == {renames} else real(*paths)\n"
         f"folder.publish(pathlib.Path(sys.argv[1]), {NEW})"
     )

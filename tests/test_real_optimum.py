@@ -63,10 +63,8 @@ def test_the_newton_step_changes_each_constraint_as_its_slopes_say(tmp_path, see
     storage = dp.straight_lines(net)
     storage += (net.max_storage_hm3 - storage) * rng.uniform(0, 0.1, storage.shape)
     storage += (net.min_storage_hm3 - storage) * rng.uniform(0, 0.1, storage.shape)
-    rules, output = (
-        constraints.list_constraints(net, storage, constraints.states_at(net, storage), True),
-        np.ones(net.cells.shape),
-    )
+    rules = constraints.list_constraints(net, storage, constraints.states_at(net, storage), True)
+    output = np.ones(net.cells.shape)
 
     def linearized(storage, output):
         at = linearizing.new_linearized(net, rules, storage)

@@ -53,11 +53,9 @@ def write_in_random_form(path, table, rng):
         rng.integers(7)
     ]
     forms = [form for form in DATE_FORMS if encoding != "cp1252" or "年" not in form(table.index[0])]
-    as_date, thousands, (unit, factor) = (
-        forms[rng.integers(len(forms))],
-        rng.choice(["", ","]),
-        [("", 1), (" (m3/s)", 1), (" [cfs]", 0.3048**3)][rng.integers(3)],
-    )
+    as_date = forms[rng.integers(len(forms))]
+    thousands = rng.choice(["", ","])
+    unit, factor = [("", 1), (" (m3/s)", 1), (" [cfs]", 0.3048**3)][rng.integers(3)]
 
     def number(value):
         text = f"{value / factor:{thousands}.6f}"

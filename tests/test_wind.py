@@ -82,14 +82,10 @@ def test_tiny_task_cases_equal_brute_force(tmp_path, seed, monkeypatch):
         "cost": rng.integers(0, 900, 4),
         "loss_factor": rng.uniform(0, 1, 4).round(2),
     }
-    tasks, wind = (
-        pd.DataFrame(columns | {"teams": rng.choice([*teams, ";".join(teams)], 4)}),
-        rng.uniform(0, 14, 48).round(1),
-    )
-    case, best = (
-        cascade.load_case(tasks_file(tmp_path, tasks.to_csv(index=False), wind, teams=len(teams))),
-        best_tasks_by_enumeration(tasks, wind, teams),
-    )
+    tasks = pd.DataFrame(columns | {"teams": rng.choice([*teams, ";".join(teams)], 4)})
+    wind = rng.uniform(0, 14, 48).round(1)
+    case = cascade.load_case(tasks_file(tmp_path, tasks.to_csv(index=False), wind, teams=len(teams)))
+    best = best_tasks_by_enumeration(tasks, wind, teams)
     results = {method: cascade.solve(case, method=method).attrs for method in ("auto", "genetic", "sequential")}
     assert results["auto"]["cost"] == pytest.approx(best) and results["auto"]["converged"]
     assert all(own["bound"] <= best + 1e-6 <= own["cost"] + 2e-6 for own in results.values())

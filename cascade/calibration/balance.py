@@ -21,12 +21,10 @@ def balance_table(case: RiverCase, rows: Rows, notices: list[str]) -> list[dict[
             "The case's tables of evaporation or withdrawal do not cover the records, so their water balance "
             "lacks those"
         )
-    moved_m3s = case.forcing.withdrawal_m3s - forcing_of(case.stations, case.horizon, Findings()).withdrawal_m3s
-    given_m3s = case.inflow_m3s - moved_m3s  # with the negative inflow that counts as withdrawn
     days = (horizon.days - case.horizon.days[0]).astype(int)
     periods = case.horizon.period_of_day[np.clip(days, 0, len(case.horizon.days) - 1)]
     in_case_m3s = horizon.period_means(
-        np.where((days >= 0) & (days < len(case.horizon.days)), given_m3s[:, periods], np.nan)
+        np.where((days >= 0) & (days < len(case.horizon.days)), case.given_inflow_m3s[:, periods], np.nan)
     )
 
     def mean(values: Floats) -> float:

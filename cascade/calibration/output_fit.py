@@ -206,10 +206,8 @@ def _without_faint_months(plant: _Plant, terms: list[Term], values: Values, samp
     flow_m3s = np.maximum(np.bincount(sample.months, plant.readings.outflow_m3s, 12) / rows, 1e-9)
     shows_bypass = plant.output_mw({**values, "shares": values["shares"] + 0.01}) < plant.output_mw(values)
     counts = np.maximum(np.bincount(sample.months, shows_bypass, 12), 1)
-    has_rows, faintest = (
-        np.isin(np.arange(12), sample.months),
-        np.maximum(3 * noise / np.sqrt(counts), _FAINTEST_BYPASS),
-    )
+    has_rows = np.isin(np.arange(12), sample.months)
+    faintest = np.maximum(3 * noise / np.sqrt(counts), _FAINTEST_BYPASS)
     if {"factor", "shares"} <= {term.name for term in terms}:
         least = min(values["shares"][has_rows].min(), 0.9)
         shares = np.maximum(1 - (1 - values["shares"]) / (1 - least), 0)

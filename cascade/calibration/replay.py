@@ -9,8 +9,8 @@ from cascade.arrays import Floats
 from cascade.calibration.rows import Rows, mean_levels_m
 from cascade.inputs.findings import Findings
 from cascade.river.case import RiverCase
-from cascade.river.case.forcing import forcing_of
 from cascade.river.case.limits import Bounds, bounds_of
+from cascade.river.case.river_case import without_inflow
 from cascade.river.case.schema import Limit
 from cascade.river.physics.network import network_of
 from cascade.river.physics.operation import operation_at
@@ -79,10 +79,8 @@ def _on_the_records(case: RiverCase, rows: Rows, notices: list[str]) -> RiverCas
     )
     limits: list[Limit] = []
     for limit in case.limits:
-        limit, findings = (
-            limit.model_copy(update={key: None for key in limit.values() if key not in _ON_OUTPUT}),
-            Findings(),
-        )
+        limit = limit.model_copy(update={key: None for key in limit.values() if key not in _ON_OUTPUT})
+        findings = Findings()
         if not limit.values():
             continue
         if limit.station is None:
@@ -95,15 +93,4 @@ def _on_the_records(case: RiverCase, rows: Rows, notices: list[str]) -> RiverCas
             )
         else:
             limits.append(limit)
-    bounds, joints = bounds_of(stations, limits, horizon, Findings())
-    return replace(
-        case,
-        horizon=horizon,
-        stations=stations,
-        limits=tuple(limits),
-        inflow_m3s=np.zeros((len(stations), len(horizon.hours))),
-        price_per_mwh=None,
-        forcing=forcing_of(stations, horizon, Findings()),
-        bounds=bounds,
-        joints=joints,
-    )
+    return without_inflow(case, horizon, stations, tuple(limits))

@@ -10,6 +10,7 @@ from cascade.calibration.rows import Rows
 from cascade.errors import InputError
 from cascade.inputs.findings import listing
 from cascade.inputs.periods import day_of_month, parse_years
+from cascade.words import years_text
 
 LEAST_ROWS, LEAST_DAYS = 20, 180
 ENOUGH = f"{LEAST_ROWS} rows that cover {LEAST_DAYS} days"
@@ -45,11 +46,6 @@ def held_out_rows(rows: Rows, usable: Flags, years: Iterable[int] | str | None) 
             f"it takes {LEAST_ROWS} to fit on, and a later year to judge by"
         )
     return day_of_month(rows.horizon.edges[:-1]) > 20, "the last third of each month"
-
-
-def years_text(years: Iterable[int]) -> str:
-    found = sorted(set(map(int, years)))
-    return f"{found[0]} to {found[-1]}" if len(found) == found[-1] - found[0] + 1 > 1 else listing(found, 12)
 
 
 def sample_of(rows: Rows, observed: Floats, usable: Flags) -> Sample:

@@ -68,9 +68,8 @@ def _refuse_other_scales(station: Station, own: dict[str, Floats]) -> None:
     (lowest_m, highest_m), level_m = station.level_range_m, _quantile(own["level_m"], 0.5)
     if level_m < lowest_m - _level_margin_m(station) or level_m > highest_m + _level_margin_m(station):
         raise InputError(
-            f"records: {station.name} has levels around {level_m:g} m, but the case has {lowest_m:g} to "
-            f"{highest_m:g} m; "
-            "check their unit and datum"
+            f"records: {station.name} has levels around {level_m:g} m, but the case has {lowest_m:g} to {highest_m:g} "
+            "m; check their unit and datum"
         )
     if not station.groups:
         return

@@ -14,7 +14,7 @@ from cascade.calibration.fitting import can_fit_output, comparable, fitted_draft
 from cascade.calibration.optimum import beside_optimum
 from cascade.calibration.replay import Replay, replayed
 from cascade.calibration.rows import Rows, read_rows
-from cascade.calibration.samples import ENOUGH, held_out_rows, years_text
+from cascade.calibration.samples import ENOUGH, held_out_rows
 from cascade.calibration.screening import screened
 from cascade.digest import digest_of
 from cascade.errors import InputError
@@ -33,6 +33,7 @@ from cascade.results import (
     time_coordinates,
 )
 from cascade.river.case.river_case import RiverCase, require_river
+from cascade.words import years_text
 
 _NEEDS = "generation, outflow, and the level at the row's start and end"
 

@@ -18,7 +18,7 @@ from cascade.desk.case_copy import CaseCopy
 from cascade.desk.errands import EXPECTED_ERRORS, Errand
 from cascade.desk.journal import Journal
 from cascade.desk.judging import Judge, Verdict
-from cascade.desk.plans import Dates, Edit, Plan, Setting
+from cascade.desk.plans import Edit, JobDates, Plan, Setting
 from cascade.digest import digest_of
 from cascade.errors import InputError
 from cascade.inputs.case import Case
@@ -31,7 +31,7 @@ from cascade.progress import Progress
 from cascade.version import __version__
 from cascade.words import counted
 
-_DATES = TypeAdapter(tuple[Dates, ...])
+_DATES = TypeAdapter(tuple[JobDates, ...])
 _MOST_VARIANTS = 30
 _AGAINST = "Losses are against the same year without maintenance, with its breakdowns."
 _ON_TIME = "The figures hold if nothing overruns. The best plan has buffers, so another may lose less here."
@@ -70,9 +70,9 @@ class Desk:
         findings, jobs = Findings(), self.case.settings.jobs
         bookings = read_schedule(schedule, "schedule", jobs, self.case.stations, findings, strict=True)
         findings.raise_problems()
-        found = [Dates()] * len(jobs)
+        found = [JobDates()] * len(jobs)
         for number, own in bookings.items():
-            found[number] = Dates(
+            found[number] = JobDates(
                 start=own.start, days=None if own.days == jobs[number].days_from(own.start) else own.days
             )
         return Plan(jobs=tuple(found))
@@ -121,24 +121,24 @@ class Desk:
             raise InputError("The best plan is not known yet.")
         return best
 
-    def _dates(self, plan: Plan, job: int) -> Dates:
+    def _dates(self, plan: Plan, job: int) -> JobDates:
         if job >= len(plan.jobs):
             raise InputError(f"There is no job {job}.")
         return plan.jobs[job]
 
-    def _moved(self, plan: Plan, number: int, start: date | None, days: int | None) -> Dates:
+    def _moved(self, plan: Plan, number: int, start: date | None, days: int | None) -> JobDates:
         if self._dates(plan, number).is_locked:
             raise InputError("That job is locked.")
         job, horizon = self.case.settings.jobs[number], self.case.horizon
         if start is None:
             if job.deferral_cost is None:
                 raise InputError(f"{job.title} has no deferral_cost, so it cannot be deferred.")
-            return Dates()
+            return JobDates()
         last_day = horizon.day_number(start) + (days or job.days_from(start)) - 1
         ends_inside = last_day >= 0 and (job.may_run_on or last_day < len(horizon.days))
         if not (ends_inside and (horizon.start <= start <= horizon.end or start == job.fixed_start)):
             raise InputError(f"{job.title} must lie inside the horizon, {horizon.start} to {horizon.end}.")
-        return Dates(start=start, days=None if days == job.days_from(start) else days)
+        return JobDates(start=start, days=None if days == job.days_from(start) else days)
 
     def _go(self, edit: plans.Step) -> None:
         if edit.step != self.journal.step:
@@ -171,7 +171,7 @@ class Desk:
     def _best_name(self, setting: Setting) -> str:
         return "best " + hashlib.sha256(f"{__version__}{self.case.digest}{setting!r}".encode()).hexdigest()
 
-    def _keep_best(self, setting: Setting, dates: tuple[Dates, ...]) -> None:
+    def _keep_best(self, setting: Setting, dates: tuple[JobDates, ...]) -> None:
         self.journal.set_fact(self._best_name(setting), _DATES.dump_json(dates).decode())
 
     def _best(self, setting: Setting) -> Plan | None:
@@ -246,7 +246,7 @@ class Desk:
         with self.lock:
             plan, step = self.journal.plan, self.journal.step
             judge, dates = self.judge(plan.setting), self._dates(plan, job)
-        unlocked = plan.with_job(job, Dates())
+        unlocked = plan.with_job(job, JobDates())
         verdicts = [
             judge.verdict(plan.with_job(job, self._moved(unlocked, job, start, dates.days))) for start in starts
         ]

@@ -15,7 +15,7 @@ import pandas as pd
 
 from cascade.desk.case_copy import CaseCopy
 from cascade.desk.judging import bookings_of, dates_of
-from cascade.desk.plans import Dates, Plan, Setting
+from cascade.desk.plans import JobDates, Plan, Setting
 from cascade.ensemble.operated_study import operated_dates
 from cascade.errors import InputError, NoPlanError, OutputError, TimeLimitError
 from cascade.maintenance.case.jobs import UnitJob
@@ -31,11 +31,11 @@ from cascade.studies import load_case, solve
 EXPECTED_ERRORS = (InputError, NoPlanError, OutputError, TimeLimitError)
 
 
-def best_dates(copy: CaseCopy, setting: Setting, progress: Progress) -> tuple[Dates, ...]:
+def best_dates(copy: CaseCopy, setting: Setting, progress: Progress) -> tuple[JobDates, ...]:
     return _dates_for(copy.loaded(setting), progress)
 
 
-def _dates_for(case: MaintainedRiver, progress: Progress) -> tuple[Dates, ...]:
+def _dates_for(case: MaintainedRiver, progress: Progress) -> tuple[JobDates, ...]:
     if case.operation is not None:
         return dates_of(board_of(case), operated_dates(case, progress).schedule)
     water = planned_water(case, case.solver, progress=progress)
@@ -47,7 +47,7 @@ def the_rest_planned(copy: CaseCopy, plan: Plan, progress: Progress) -> Plan:
     """Locked jobs stay, and a job that has been stretched keeps that length."""
     case = copy.loaded(plan.setting)
 
-    def as_on_the_desk(job: UnitJob, dates: Dates) -> UnitJob:
+    def as_on_the_desk(job: UnitJob, dates: JobDates) -> UnitJob:
         job = replace(job, days=dates.days, counts_working_days=False) if dates.days else job
         if dates.is_locked and dates.start:
             return replace(job, fixed_start=dates.start, deferral_cost=None)

@@ -8,7 +8,7 @@ from typing import Any, Self
 import numpy as np
 
 from cascade.arrays import Ints
-from cascade.desk.plans import Dates, Plan
+from cascade.desk.plans import JobDates, Plan
 from cascade.ensemble.operated_study import operated_judge
 from cascade.first_run import compile_on_two_cores
 from cascade.maintenance.case.bookings import Booking
@@ -39,7 +39,7 @@ class Verdict:
         found, case = self.judgement.figures(), self.judgement.water.river.case
         keeps_water, has_prices = case.settings.objective != "energy", case.price_per_mwh is not None
 
-        def worth(amount: float) -> str:
+        def amount_text(amount: float) -> str:
             return with_currency(money_text(amount), case.currency) if has_prices else energy_text(amount)
 
         unit = "" if has_prices else "_mwh"
@@ -47,17 +47,17 @@ class Verdict:
             (
                 "lost_revenue" if has_prices else "lost_mwh",
                 "Revenue lost" if has_prices else "Energy lost",
-                worth,
+                amount_text,
                 True,
             ),
             (
                 "lost_revenue_if_water_kept" if has_prices else "lost_if_water_kept_mwh",
                 "… if levels stay",
-                worth,
+                amount_text,
                 keeps_water,
             ),
-            (f"lost_after_horizon{unit}", "Lost past the end", worth, True),
-            (f"deferral_cost{unit}", "Deferrals", worth, True),
+            (f"lost_after_horizon{unit}", "Lost past the end", amount_text, True),
+            (f"deferral_cost{unit}", "Deferrals", amount_text, True),
             ("shortfall_if_replanned_mwh" if keeps_water else "shortfall_mwh", "Shortfall", energy_text, True),
             ("shortfall_mwh", "… if levels stay", energy_text, keeps_water),
             ("reserve_missed_during_jobs_mwh", "Reserve missed", energy_text, True),
@@ -113,8 +113,8 @@ def bookings_of(plan: Plan, board: Board) -> dict[int, Booking]:
     }
 
 
-def dates_of(board: Board, schedule: Ints) -> tuple[Dates, ...]:
+def dates_of(board: Board, schedule: Ints) -> tuple[JobDates, ...]:
     return tuple(
-        Dates() if slot == SKIPPED else Dates(start=board.start_date(job, slot))
+        JobDates() if slot == SKIPPED else JobDates(start=board.start_date(job, slot))
         for job, slot in enumerate(np.asarray(schedule).tolist())
     )

@@ -29,17 +29,17 @@ class Setting(Schema):
     events: tuple[Event, ...] = Field(default=(), max_length=_MOST_EVENTS)
 
 
-class Dates(Schema):
+class JobDates(Schema):
     start: date | None = None  # None for a job that is deferred, or not placed
     days: int | None = None  # None for as many as it needs
     is_locked: bool = False
 
 
 class Plan(Schema):
-    jobs: tuple[Dates, ...]
+    jobs: tuple[JobDates, ...]
     setting: Setting = Setting()
 
-    def with_job(self, number: int, dates: Dates) -> Self:
+    def with_job(self, number: int, dates: JobDates) -> Self:
         return self.model_copy(update={"jobs": (*self.jobs[:number], dates, *self.jobs[number + 1 :])})
 
     def supposing(self, **changes: object) -> Self:

@@ -88,13 +88,13 @@ class Gathering:
     def variables(self) -> Variables:
         counts: Floats = self.arrays["repairable_units"][1][self.solved]
         units_out = np.arange(1, max(station.unit_count for station in self.case.stations) + 1)
+        if not units_out.size:
+            raise InputError("the river has no units, so it has no windows")
         probability = np.array([(counts >= units).mean(axis=0) for units in units_out]).reshape(-1, *counts.shape[1:])
         is_short = self.arrays["shortfall"][1][self.solved] > 0
         if "joint_shortfall" in self.arrays:  # a joint miss is one of each member
             is_short |= self.case.joints.members.T @ (self.arrays["joint_shortfall"][1][self.solved] > 0)
         met = (~is_short).mean(axis=0)
-        if not units_out.size:
-            raise InputError("the river has no units, so it has no windows")
         return self.arrays | {
             "year": (
                 "year",

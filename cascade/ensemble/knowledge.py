@@ -12,7 +12,7 @@ from cascade.ensemble.work import Outcome
 from cascade.maintenance.judging.operated import period_network
 from cascade.maintenance.judging.water import Water
 from cascade.operation.chart import Chart
-from cascade.operation.operator import Operator, years_text
+from cascade.operation.operator import Operator
 from cascade.operation.reliability import reliability_rows
 from cascade.operation.values.drawing import drawn_chart_variables
 from cascade.operation.values.storing import policy_variables
@@ -20,6 +20,7 @@ from cascade.results import add_notices, table_variables
 from cascade.river.case import RiverCase
 from cascade.river.physics.operation import joint_shortfall_mw, operation_of, shortfall_mw
 from cascade.river.physics.score import score_of
+from cascade.words import years_text
 
 _RUNS = ("power", "shortfall", "spill", "joint_shortfall")
 
@@ -61,13 +62,13 @@ class Knowledge:
         for name, found in self.found.items():
             means = {key: float(np.mean(found[key])) for key in found if key not in _RUNS}
             if self.case.price_per_mwh is None:
-                worth = {"water_left_mwh": means["water_left"]}
+                values = {"water_left_mwh": means["water_left"]}
             else:
-                worth = {"revenue": means["revenue"], "water_left": means["water_left"]}
+                values = {"revenue": means["revenue"], "water_left": means["water_left"]}
             river = reliability_rows(self.case, {key: np.array(found[key]) for key in _RUNS})[-1]
             del river["station"]
             outside = {"outside_outflow_limits_hm3": means["outside_outflow_limits_hm3"]}
-            rows.append({"plan": name, "energy_mwh": means["energy_mwh"]} | worth | river | outside)
+            rows.append({"plan": name, "energy_mwh": means["energy_mwh"]} | values | river | outside)
         return rows
 
     def added_to(self, result: xr.Dataset, operator: Operator, delivered: dict[str, Floats]) -> xr.Dataset:

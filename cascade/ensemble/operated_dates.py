@@ -75,24 +75,24 @@ class PolicyDating:
         if (key := digest_of(downtime)) in self._tried:
             return
         rules = [self._rule_for(part) for part in downtime.parts]
-        worth = self._mean_worth(rules[0], downtime) - downtime.deferral_cost / self.case.mean_price
+        merit = self._mean_merit(rules[0], downtime) - downtime.deferral_cost / self.case.mean_price
         for rule, part in zip(rules[1:], downtime.later, strict=True):
-            worth += self._mean_worth(rule, part) - self._worth_without_jobs
-        self._tried[key] = worth, dates
+            merit += self._mean_merit(rule, part) - self._merit_without_jobs
+        self._tried[key] = merit, dates
         if self._best() is dates:
             self._best_rule = rules[0]
 
     def _rule_for(self, downtime: Downtime) -> OperatingRule:
         return self.operator.rule(period_network(River(self.case), downtime), self.progress)
 
-    def _mean_worth(self, rule: OperatingRule, downtime: Downtime) -> float:
+    def _mean_merit(self, rule: OperatingRule, downtime: Downtime) -> float:
         requests = (Weighing(own, self.options, rule, in_member(self.case, own, downtime)) for own in self.futures)
-        return float(np.mean([own["worth"] for own in self.ask(requests)]))
+        return float(np.mean([own["merit"] for own in self.ask(requests)]))
 
     @cached_property
-    def _worth_without_jobs(self) -> float:
+    def _merit_without_jobs(self) -> float:
         nothing = self.hedge.board.downtime(np.full(len(self.hedge.board.jobs), SKIPPED))
-        return self._mean_worth(self._rule_for(nothing), nothing)
+        return self._mean_merit(self._rule_for(nothing), nothing)
 
     def _mean_costs(self, outlook: Outlook, downtime: Downtime) -> Floats:
         board, most_out = self.hedge.board, []

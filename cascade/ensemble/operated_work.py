@@ -78,7 +78,7 @@ class Weighing(Request):
         )
         if needs:  # a day on which a job lacks its water counts as one on which the whole river is short
             missed += PRESENT_WEIGHT * score.energy_mwh * needs.missed(found.run).any(axis=0).mean()
-        return {"worth": np.array(score.value - missed - score.outside_penalty / 1e3)}
+        return {"merit": np.array(score.value - missed - score.outside_penalty / 1e3)}
 
 
 @dataclass(frozen=True)

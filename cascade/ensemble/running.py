@@ -3,7 +3,6 @@
 import functools
 import io
 import itertools
-import os
 import uuid
 import zipfile
 from collections.abc import Callable, Iterable, Iterator
@@ -18,12 +17,13 @@ from cascade.ensemble.cluster import cluster_at, code_digest
 from cascade.ensemble.work import Outcome, Request
 from cascade.errors import OutputError
 from cascade.progress import Progress, silent
+from cascade.public_types import PathLike
 
 
 class Store:
     """A file for each answer, named by a digest of all that it depends on."""
 
-    def __init__(self, folder: str | os.PathLike[str] | None) -> None:
+    def __init__(self, folder: PathLike | None) -> None:
         self.folder = None if folder is None else Path(folder)
 
     def get(self, key: str) -> Outcome | None:
@@ -93,7 +93,7 @@ def answers(
 def asking(
     client: Any = None,
     threads: int | None = None,
-    checkpoints: str | os.PathLike[str] | None = None,
+    checkpoints: PathLike | None = None,
     progress: Progress = silent,
 ) -> Iterator[Callable[[Iterable[Request]], Iterator[tuple[Request, Outcome]]]]:
     """`answers`, bound to the workers and the store."""

@@ -1,6 +1,5 @@
 """Solve a river case for many years or forecasts."""
 
-import os
 from collections.abc import Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING
 
@@ -18,7 +17,7 @@ from cascade.maintenance.problem.board import board_of
 from cascade.maintenance.problem.own_schedule import read_own_schedule
 from cascade.operation.operator import operator_of
 from cascade.progress import Progress, silent
-from cascade.public_types import TableLike
+from cascade.public_types import PathLike, TableLike
 from cascade.river.case.river_case import require_river
 from cascade.river.study import solver_options
 
@@ -36,7 +35,7 @@ def solve_years(
     schedule: "TableLike | None" = None,
     client: "Client | str | None" = None,
     threads: int | None = None,
-    checkpoints: str | os.PathLike[str] | None = None,
+    checkpoints: PathLike | None = None,
     method: str | None = None,
     grid_points: int | None = None,
     tolerance: float | None = None,

@@ -23,7 +23,7 @@ from cascade.inputs.casefile.schema import (
     check_part,
 )
 from cascade.inputs.findings import Findings
-from cascade.inputs.periods import Dates, Horizon
+from cascade.inputs.periods import Horizon, HorizonKeys
 from cascade.inputs.records import Column, index_of, read_records, repeated
 
 UNIT_COLUMNS = [Column("plant"), Column("unit"), Column("capacity_mw", "number", least=1e-6, quantity="power")]
@@ -78,7 +78,7 @@ class FleetCase(Case):
 
 
 def read_case(raw: Section, findings: Findings) -> FleetCase | None:
-    keys, dates = check(FleetKeys, raw, findings), check_part(Dates, raw, "horizon", findings)
+    keys, dates = check(FleetKeys, raw, findings), check_part(HorizonKeys, raw, "horizon", findings)
     components: dict[str, tuple[Component, ...]] = {}
     units: list[Unit] = []
     if "components" in raw:
@@ -87,10 +87,11 @@ def read_case(raw: Section, findings: Findings) -> FleetCase | None:
     if "units" in raw:
         with findings.collecting():
             units = _read_units(raw, list(components), findings)
-    groups = check_each(Group, raw, "group", findings)
-    for group, section in groups if components else ():
+    plants, groups = list(components), []
+    for group, section in check_each(Group, raw, "group", findings):
         with findings.collecting(section.place("plants")):
-            group.plants[:] = [list(components)[index_of(plant, list(components), "plant")] for plant in group.plants]
+            known = [plants[index_of(plant, plants, "plant")] for plant in group.plants] if plants else []
+            groups.append(group.model_copy(update={"plants": known}))
     if keys is None or dates is None or findings.problems:
         return None
     horizon = dates.horizon()
@@ -100,9 +101,7 @@ def read_case(raw: Section, findings: Findings) -> FleetCase | None:
     limits = Limits(**{key: getattr(keys, key) for key in Limits.model_fields})
     seconds = keys.time_limit_s or max(45, 0.5 * len(units))
     used = {plant: own for plant, own in components.items() if any(unit.plant == plant for unit in units)}
-    return FleetCase(
-        horizon, tuple(units), used, keys.load_factor, limits, tuple(group for group, _ in groups), seconds
-    )
+    return FleetCase(horizon, tuple(units), used, keys.load_factor, limits, tuple(groups), seconds)
 
 
 def _read_components(raw: Section, findings: Findings) -> dict[str, tuple[Component, ...]]:

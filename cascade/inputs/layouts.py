@@ -126,7 +126,7 @@ def _series(table: Table, want: Wanted, written: Found, lone_step: str, orders: 
     values = ordered.values(values * factors, table, written.rows, label)
     if spread_over:
         values = values / _seconds(table, written.column, ordered, spread_over)
-    row_numbers = table.row_array[written.rows[ordered.order[ordered.firsts]]]
+    row_numbers = np.take(table.row_numbers, written.rows[ordered.order[ordered.firsts]])
     return Series(label, ordered.timeline, values, row_numbers, table.keys.fill)
 
 
@@ -175,8 +175,7 @@ def _seconds(table: Table, column: int, ordered: Ordered, spread_over: str) -> F
     elif not ordered.lengths_known:
         raise InputError(
             f"{table.label}: {table.title(column)}: a volume is not a known unit of flow in a single row, which does "
-            f"not "
-            'show its length; give a unit such as "hm3/month"'
+            'not show its length; give a unit such as "hm3/month"'
         )
     seconds: Floats = (ends - starts).astype(float)
     weights = ordered.timeline.weights

@@ -18,7 +18,7 @@ from cascade.inputs.casefile.schema import Day, Schema, Step
 ONE_DAY = np.timedelta64(1, "D")
 
 
-class Dates(Schema):
+class HorizonKeys(Schema):
     start: Day
     end: Day
 
@@ -33,7 +33,7 @@ class Dates(Schema):
         return Horizon(self.start, self.end, getattr(self, "step", "day"))
 
 
-class SteppedDates(Dates):
+class SteppedHorizonKeys(HorizonKeys):
     step: Step
 
 
@@ -190,9 +190,8 @@ class Span(Schema):
             number = month_and_day(days)
             after, before = number >= self.first, number <= self.last
             return after & before if self.first <= self.last else after | before
-        return (days >= np.datetime64(str(self.first or date.min))) & (
-            days <= np.datetime64(str(self.last or date.max))
-        )
+        first, last = np.datetime64(str(self.first or date.min)), np.datetime64(str(self.last or date.max))
+        return (days >= first) & (days <= last)
 
     def years_later(self, years: int) -> Self:
         bounds = {"first": self.first, "last": self.last}

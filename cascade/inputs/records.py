@@ -49,6 +49,15 @@ class Record:
     def __getitem__(self, name: str) -> Any:
         return self.values[name]
 
+    @property
+    def table(self) -> str:
+        return self.place.rpartition(": ")[0]
+
+    @property
+    def row(self) -> str:
+        """Such as "row 7"."""
+        return self.place.rpartition(": ")[2]
+
 
 def read_records(
     value: Any,
@@ -192,5 +201,5 @@ def repeated(records: Iterable[Record], *names: str) -> list[str]:
         earlier = first.setdefault(tuple(record[name] for name in names), record)
         if earlier is not record:
             what = ", ".join(f"{name} {record[name]}" for name in names)
-            problems.append(f"{record.place}: {what} already stands in {earlier.place.rsplit(': ', 1)[1]}")
+            problems.append(f"{record.place}: {what} already stands in {earlier.row}")
     return problems

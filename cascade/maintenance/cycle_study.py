@@ -85,10 +85,9 @@ def _water_in(water: Water, horizon: Horizon) -> Water:
     def moved(by_period: Floats) -> Floats:
         return horizon.period_means(by_period[:, periods])
 
-    lost_m3s = case.forcing.withdrawal_m3s - forcing_of(case.stations, case.horizon, Findings()).withdrawal_m3s
     later = case.years_later(horizon.start.year - case.horizon.start.year)
     forcing = forcing_of(later.stations, horizon, Findings())
-    inflow_m3s, forcing = with_losses_withdrawn(later.stations, moved(case.inflow_m3s - lost_m3s), forcing)
+    inflow_m3s, forcing = with_losses_withdrawn(later.stations, moved(case.given_inflow_m3s), forcing)
     bounds, joints = bounds_of(later.stations, later.limits, horizon, Findings())
     price = None if case.price_per_mwh is None else moved(case.price_per_mwh)
     later = replace(later, horizon=horizon, inflow_m3s=inflow_m3s, price_per_mwh=price, maintenance=case.maintenance)

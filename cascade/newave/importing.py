@@ -18,13 +18,14 @@ from cascade.newave.plant import Plant
 from cascade.newave.stations import limit_keys, station_keys
 from cascade.outputs.files.folder import write_new_files
 from cascade.outputs.files.tables import csv_bytes
+from cascade.public_types import PathLike
 from cascade.studies import load_case
 from cascade.version import CASE_FORMAT
 
 
 def import_newave(
-    deck: str | os.PathLike[str],
-    folder: str | os.PathLike[str],
+    deck: PathLike,
+    folder: PathLike,
     *,
     year: int | None = None,
     plant: str | int | None = None,

@@ -59,9 +59,7 @@ class Plant:
     start_percent: float = 0.0  # of the useful storage
     dated: dict[str, dict[int, float]] = field(default_factory=dict)  # by keyword and `month_number`; volumes in hm³
     withdrawal_m3s: dict[int, float] = field(default_factory=dict)  # by `month_number`
-    entering_mw: list[tuple[int, float]] = field(
-        default_factory=list
-    )  # of units that are not yet built, with the month
+    entering_mw: list[tuple[int, float]] = field(default_factory=list)  # the month and MW of each unit to come
     fills_from: int | None = None
     unknown_keywords: list[str] = field(default_factory=list)
 

@@ -77,10 +77,8 @@ def read_listed(files: DeckFiles, study: Study) -> list[Listed]:
         if not 0 <= start_percent <= 100:
             raise line.error("a start from 0 to 100 %")
         gauge = line.whole(fields[0], f"a gauge from 1 to {study.gauges}", 1, study.gauges)
-        below, last_year = (
-            line.whole(fields[1], "the next plant's code"),
-            line.whole(fields[7], "the last year on record", least=study.first_flow_year),
-        )
+        below = line.whole(fields[1], "the next plant's code")
+        last_year = line.whole(fields[7], "the last year on record", least=study.first_flow_year)
         listed[code] = Listed(line, code, name, gauge, below, start_percent, fields[4], fields[5] != "0", last_year)
     if not listed:
         raise InputError(f"{files.require('confhd.dat')}: lists no plant")

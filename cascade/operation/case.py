@@ -27,8 +27,8 @@ from cascade.results import table_of
 from cascade.river.case import RiverCase
 from cascade.river.case.forcing import forcing_of
 from cascade.river.case.inflow import local_inflow_m3s
-from cascade.river.case.river_case import Records, period_means
-from cascade.words import counted
+from cascade.river.case.river_case import means_by_station
+from cascade.words import counted, stretches_of
 
 _FEW_YEARS = 15
 
@@ -108,9 +108,9 @@ def inflow_of_years(case: RiverCase, years: tuple[int, ...], findings: Findings)
     assert case.records is not None
     inflows, seasons, own = case.records.inflow, season_count(case.horizon.step), Findings()
     parts = []
-    for stretch in np.split(np.array(years), np.flatnonzero(np.diff(years) > 1) + 1):
-        horizon = whole_years(int(stretch[0]), int(stretch[-1]), seasons)
-        given_m3s = period_means(Records(inflows, None), case.names, horizon, own)[0]
+    for first, last in stretches_of(years):
+        horizon = whole_years(first, last, seasons)
+        given_m3s = means_by_station(inflows.series, case.names, horizon, own)
         own.raise_problems()
         # Only inflow that is worked back from records rests on those years' evaporation and withdrawals.
         stations = case.stations if "records" in inflows.holds.values() else without_dates(case, horizon).stations

@@ -128,7 +128,7 @@ def _zone(station: Station, name: str, rows: list[Record]) -> Zone:
             if not least_m - LEVEL_TOLERANCE_M <= level_m <= most_m + LEVEL_TOLERANCE_M:
                 raise InputError(f"{level_m:g} m is outside the levels of {station.name}, {least_m:g} to {most_m:g} m")
     findings.problems += [
-        f'{later.place}: "{name}" of {station.name} has this date in {earlier.place.rsplit(": ", 1)[1]} too'
+        f'{later.place}: "{name}" of {station.name} has this date in {earlier.row} too'
         for earlier, later in itertools.pairwise(rows)
         if earlier["date"] == later["date"]
     ]

@@ -16,6 +16,7 @@ from cascade.operation.values.learning import learn_policy
 from cascade.progress import Progress, silent
 from cascade.river.case import RiverCase
 from cascade.river.physics.network import Network
+from cascade.words import years_text
 
 #: Runs one horizon, in any year. It is small enough to send to a worker.
 OperatingRule = Chart | Outlook
@@ -55,11 +56,6 @@ class Operator:
             what = "is followed as it is" if self.chart else "has its values worked out again for this horizon"
             lines.append(f"The stored policy was learned for other units, limits or prices, and {what}")
         return lines
-
-
-def years_text(years: list[int] | tuple[int, ...]) -> str:
-    stretches = np.split(np.array(years), np.flatnonzero(np.diff(years) > 1) + 1)
-    return ", ".join(f"{own[0]} to {own[-1]}" if len(own) > 1 else str(own[0]) for own in stretches)
 
 
 def operator_of(case: RiverCase, operating: Operating, threads: int | None, progress: Progress) -> Operator:

@@ -75,7 +75,7 @@ class Outlook:
             search_steps(case, CARRIED_OUT_SHARE),
         )
 
-    def worth_of_choices(self, case: RiverCase, storage_hm3: Floats, choices: dict[int, Network]) -> dict[int, Floats]:
+    def merit_of_choices(self, case: RiverCase, storage_hm3: Floats, choices: dict[int, Network]) -> dict[int, Floats]:
         """What the best decision in a period is worth, now and later, under each of its network's periods."""
         pools, steps = pools_of(case, self.weights), search_steps(case, _PRICING_SHARE)
         places, wetness, found = self._places(case.horizon), self._wetness(case), {}

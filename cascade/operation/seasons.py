@@ -7,12 +7,10 @@ from typing import Any
 import numpy as np
 
 from cascade.arrays import Floats, Times
-from cascade.inputs.findings import Findings
 from cascade.inputs.in_time import Dated
 from cascade.inputs.periods import Horizon, day_of_month, days_in
 from cascade.river.case import RiverCase
-from cascade.river.case.forcing import forcing_of
-from cascade.river.case.limits import bounds_of
+from cascade.river.case.river_case import without_inflow
 from cascade.river.case.schema import LIMIT_QUANTITIES, STATION_QUANTITIES, Limit
 from cascade.river.case.stations import Station
 
@@ -66,19 +64,7 @@ def _usual_limit(limit: Limit) -> Limit:
 def without_dates(case: RiverCase, horizon: Horizon) -> RiverCase:
     """The case on any horizon, with no inflow. Tables become monthly means, and limits that end for good are gone."""
     stations = tuple(map(_usual_station, case.stations))
-    limits = tuple(map(_usual_limit, case.limits))
-    bounds, joints = bounds_of(stations, limits, horizon, Findings())
-    return replace(
-        case,
-        horizon=horizon,
-        stations=stations,
-        limits=limits,
-        inflow_m3s=np.zeros((len(stations), len(horizon.hours))),
-        price_per_mwh=None,
-        forcing=forcing_of(stations, horizon, Findings()),
-        bounds=bounds,
-        joints=joints,
-    )
+    return without_inflow(case, horizon, stations, tuple(map(_usual_limit, case.limits)))
 
 
 def usual_year(case: RiverCase, seasons: int) -> RiverCase:

@@ -72,11 +72,9 @@ def add_loads(packed: PackedProblem, load: Floats, job: int, start: int, end: in
 def _add_trips(packed: PackedProblem, usage: Usage, job: int, start: int, end: int, sign: float) -> float:
     change = 0.0
     for trip in range(packed.first_trip[job], packed.first_trip[job + 1]):
-        account, place, travel = (
-            packed.trips[trip, ACCOUNT],
-            packed.trips[trip, PLACE],
-            packed.trips[trip, TRAVEL_SLOTS],
-        )
+        account = packed.trips[trip, ACCOUNT]
+        place = packed.trips[trip, PLACE]
+        travel = packed.trips[trip, TRAVEL_SLOTS]
         for slot in range(start, end):
             usage.running[place, slot] += int(sign)
         for slot in range(start, min(end + travel, packed.row_of.shape[1])):

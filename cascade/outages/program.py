@@ -163,7 +163,7 @@ class Program:
 
         def expression(terms: Terms) -> Any:
             factors = [float(factor) for _, factor in terms]
-            if not math.isfinite(sum(factors)):
+            if not math.isfinite(sum(factors)):  # pyomo would fail without saying why
                 raise RuntimeError("the model has a coefficient that is not finite")
             return LinearExpression(linear_coefs=factors, linear_vars=[variables[number] for number, _ in terms])
 

@@ -143,10 +143,8 @@ def _fleet(result: xr.Dataset) -> Data:
 def _wind_tasks(result: xr.Dataset) -> Data:
     jobs, edges = table_of(result, "job"), _edges(result)
     teams, labels = "team " + jobs["team"], "task " + jobs["task"] + ", turbine " + jobs["turbine"].astype(str)
-    names, wind = (
-        ["team " + own for own in result["team"].values],
-        data.view("m/s", [data.line("wind", result["wind_speed"].values)]),
-    )
+    names = ["team " + own for own in result["team"].values]
+    wind = data.view("m/s", [data.line("wind", result["wind_speed"].values)])
     panel = data.panel("Wind", edges, dict.fromkeys(names, wind), wind)
     return data.charts(
         names,

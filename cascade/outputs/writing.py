@@ -2,7 +2,6 @@
 
 import base64
 import json
-import os
 from contextlib import nullcontext
 from functools import partial
 from importlib import import_module, resources
@@ -23,6 +22,7 @@ from cascade.outputs.files.folder import held, publish, recover
 from cascade.outputs.files.time_series import time_series_of
 from cascade.outputs.page import CURRENCY, Page, with_currency
 from cascade.outputs.plots.style import render
+from cascade.public_types import PathLike
 from cascade.results import table_of
 from cascade.version import RESULT_FORMAT
 
@@ -56,7 +56,7 @@ _SUMMARY_TABLES = {
 }
 
 
-def write_result(result: xr.Dataset, folder: str | os.PathLike[str]) -> str:
+def write_result(result: xr.Dataset, folder: PathLike) -> str:
     """Write result.nc, the report, tables and plots, whole or not at all.
 
     Args:
@@ -123,7 +123,7 @@ def _result_path(path: Path) -> Path:
     return path
 
 
-def open_result(path: str | os.PathLike[str]) -> xr.Dataset:
+def open_result(path: PathLike) -> xr.Dataset:
     """Read a stored result into memory. Another command may be writing there meanwhile.
 
     Args:

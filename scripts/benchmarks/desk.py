@@ -17,7 +17,7 @@ import cascade
 from benchmarks.common import ROOT, heading, row, shared, timed
 from benchmarks.maintenance import parana_jobs
 from cascade.desk.judging import Judge
-from cascade.desk.plans import Dates, Plan
+from cascade.desk.plans import JobDates, Plan
 from cascade.inputs.casefile.writing import toml_text
 
 
@@ -48,7 +48,7 @@ def measure(path: Path, folder: Path, moves: int, compared: int) -> None:
     judge, rng = Judge.of(cascade.load_case(path), None), np.random.default_rng(0)
     horizon, rows = judge.case.horizon, edit(edit="best")["charts"]["gantt"]["rows"]
     starts = {own["job"]: np.datetime64(int(own["start"]), "D").item() for own in rows if "job" in own}
-    best = Plan(jobs=tuple(Dates(start=starts[job]) for job in sorted(starts)))
+    best = Plan(jobs=tuple(JobDates(start=starts[job]) for job in sorted(starts)))
     judge.verdict(best)
     desk_s, bare_s, memory_mb = [], [], []
     for number in range(moves):
@@ -58,7 +58,7 @@ def measure(path: Path, folder: Path, moves: int, compared: int) -> None:
         edit(edit="undo", step=state["step"])
         memory_mb.append(psutil.Process(server.pid).memory_info().rss / 1e6)
         if number < compared:
-            own = judge.laid_out(best.with_job(job, Dates(start=start)))
+            own = judge.laid_out(best.with_job(job, JobDates(start=start)))
             desk_s.append(seconds)
             bare_s.append(timed(lambda own=own: judge.water.replanned(own.board.units_out(own.schedule)))[1])
     server.terminate()

@@ -45,10 +45,8 @@ def with_nomad(case: FleetCase) -> tuple[float, float]:
     import PyNomad
 
     problem, costs = problem_of(case), np.array(start_costs(case))
-    earliest, last = (
-        np.array([-(-own[0] // 7) if len(own) else 10**6 for own in problem.allowed_starts()]),
-        problem.slots // 7 + 1,
-    )
+    earliest = np.array([-(-own[0] // 7) if len(own) else 10**6 for own in problem.allowed_starts()])
+    last = problem.slots // 7 + 1
     earliest, weeks = np.minimum(earliest, last - 1), np.full(len(costs), last)
     for unit in np.argsort(costs.argmin(axis=1)):  # each unit in turn takes its cheapest free week
         for week in sorted(
@@ -91,11 +89,9 @@ def with_nomad(case: FleetCase) -> tuple[float, float]:
 def ours(copies: int) -> tuple[float, float, float]:
     changes = {}
     if copies > 1:
-        units, components, rng = (
-            pd.read_csv(PATH.with_name("units.csv"), parse_dates=["in_service_since"]),
-            pd.read_csv(PATH.with_name("components.csv")),
-            np.random.default_rng(0),
-        )
+        units = pd.read_csv(PATH.with_name("units.csv"), parse_dates=["in_service_since"])
+        components = pd.read_csv(PATH.with_name("components.csv"))
+        rng = np.random.default_rng(0)
         units, components = (
             pd.concat([table.assign(plant=table["plant"] + f" {copy}") for copy in range(copies)], ignore_index=True)
             for table in (units, components)

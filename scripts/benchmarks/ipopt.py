@@ -93,10 +93,8 @@ def ipopt_model(case: RiverCase) -> tuple[Callable[[], casadi.DM], Callable[[cas
     for members, least, most in zip(
         case.joints.members, case.joints.min_output_mw, case.joints.max_output_mw, strict=True
     ):
-        total, size = (
-            sum(outputs[number] for number in np.flatnonzero(members)),
-            members @ [own.capacity_mw for own in case.stations],
-        )
+        total = sum(outputs[number] for number in np.flatnonzero(members))
+        size = members @ [own.capacity_mw for own in case.stations]
         at_least(total, np.where(least > 0, least, -np.inf), size)
         at_least(-total, -most, size)
     value = casadi.dot(sum(outputs.values()), casadi.DM(case.horizon.hours))

@@ -8,10 +8,8 @@ from benchmarks.common import heading, row, shared
 
 def main() -> None:
     path = shared("cases/santo-antonio/case.toml")
-    case, flows = (
-        cascade.load_case(path),
-        pd.read_csv(path.with_name("inflow.csv"), index_col=0, parse_dates=True).squeeze()["1968":"1999"],
-    )
+    case = cascade.load_case(path)
+    flows = pd.read_csv(path.with_name("inflow.csv"), index_col=0, parse_dates=True).squeeze()["1968":"1999"]
     by_date = flows.groupby(flows.index.strftime("2013-%m-%d")).mean().drop("2013-02-29")
     schedules = {
         "all 32 years, least mean spill": cascade.solve_years(case, "1968:1999"),

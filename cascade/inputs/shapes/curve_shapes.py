@@ -47,8 +47,7 @@ def matrix(table: Table, axes: Sequence[Axis], station: str) -> Points | None:
     if not np.isclose(scale, [1, 0.1, 0.01]).any():
         raise InputError(
             f"{table.label}: the headers {listing(table.headers[1:])} do not divide the step of {step:g} between the "
-            f"rows, "
-            f"so it is not clear which {axes[0].name} a cell is for"
+            f"rows, so it is not clear which {axes[0].name} a cell is for"
         )
     x = (wholes[:, None] + offsets * round(scale, 2)).round(9)
     x = x * unit_factor(table, 0, axes[0].name, axes[0].quantity, axes[0].default_unit)
@@ -71,9 +70,8 @@ def blocks(table: Table, axes: Sequence[Axis], station: str) -> Points | None:
         if not pairs:
             raise InputError(
                 f'{table.label}: holds several curves side by side, and none is headed "{station}"; give their '
-                f"positions, "
-                f"as in `columns = "
-                f"{{ {axes[0].name} = {table.positions[xs[0]]}, {axes[1].name} = {table.positions[ys[0]]} }}`"
+                f"positions, as in `columns = {{ {axes[0].name} = {table.positions[xs[0]]}, {axes[1].name} = "
+                f"{table.positions[ys[0]]} }}`"
             )
     found = []
     for pair in pairs:
@@ -104,8 +102,7 @@ def _columns(table: Table, axes: Sequence[Axis]) -> list[int]:
     if not any(table.headers) and found == [None, None] and len(spare) > 2 and spare[:2] == [0, 1]:
         table.notice(
             f"has no header that splits into its columns, so the first two are taken as {axes[0].name} and "
-            f"{axes[1].name}; "
-            "`columns` can give other positions"
+            f"{axes[1].name}; `columns` can give other positions"
         )
         spare = spare[:2]
     if len(spare) != found.count(None):

@@ -27,26 +27,20 @@ def reader(table: Table, wanted: Sequence[Wanted]) -> Reader | None:
     if column is None and (column := lone_series(table, wanted[0], value_columns(table))) is None:
         raise InputError(
             f"{table.label}: has several columns of numbers ({table.names(value_columns(table))}); name one with "
-            f"`column`"
+            "`column`"
         )
     values = table.numbers(column, gaps_allowed=True)
-    table.refuse(stations, [row for row, name in enumerate(names) if not name], "a name")
-    row_keys = np.array([key_of(name) for name in names])
-    wanted_keys = {want.name: key_of(str(table.keys.columns.get(want.name, want.name))) for want in wanted}
-    has_one = len(set(row_keys)) == 1
-    unused = [name for name in dict.fromkeys(names) if key_of(name) not in wanted_keys.values()]
+    rows_of, unused = _rows_by_name(table, stations, [want.name for want in wanted])
+    has_one = len({key_of(name) for name in names}) == 1
     if unused and not has_one and wanted[0].quantity == "flow" and not wanted[0].alone:
         table.notice(f"the rows of {listing(unused)} are not used")
 
     def read(want: Wanted) -> Found | None:
-        rows = np.flatnonzero(row_keys == wanted_keys[want.name])
-        if not rows.size and want.optional:
+        if want.name not in rows_of and want.optional:
             return None
-        if not rows.size and not (want.alone and has_one):
-            raise InputError(
-                f'{table.label}: has no rows for "{want.name}"; {suggestion(want.name, sorted(set(names)))}'
-            )
-        rows = rows if rows.size else np.arange(len(table))
+        if want.name not in rows_of and not (want.alone and has_one):
+            raise _no_rows(table, stations, want.name)
+        rows = rows_of.get(want.name, np.arange(len(table)))
         return Found(stamps.only(rows), values[rows], rows, column)
 
     return read
@@ -58,15 +52,25 @@ def rows_by_station(table: Table, names: Sequence[str]) -> dict[str, Ints]:
     if column is None and len(names) == 1:
         return {names[0]: np.arange(len(table))}
     column = table.require("station")
+    found, unused = _rows_by_name(table, column, names)
+    if not found:
+        raise _no_rows(table, column, names[0])
+    if unused:
+        table.notice(f"the rows of {listing(unused)} are not used")
+    return found
+
+
+def _rows_by_name(table: Table, column: int, names: Sequence[str]) -> tuple[dict[str, Ints], list[str]]:
+    """The rows of those names that have any, and the column's other names."""
     written = table.texts(column)
     table.refuse(column, [row for row, name in enumerate(written) if not name], "a name")
     row_keys = np.array([key_of(name) for name in written])
     keys = {name: key_of(str(table.keys.columns.get(name, name))) for name in names}
-    found: dict[str, Ints] = {
-        name: rows for name, key in keys.items() if (rows := np.flatnonzero(row_keys == key)).size
-    }
-    if not found:
-        raise InputError(f'{table.label}: has no rows for "{names[0]}"; {suggestion(names[0], sorted(set(written)))}')
-    if unused := [name for name in dict.fromkeys(written) if key_of(name) not in keys.values()]:
-        table.notice(f"the rows of {listing(unused)} are not used")
-    return found
+    rows_of = {name: np.flatnonzero(row_keys == key) for name, key in keys.items()}
+    others = [name for name in dict.fromkeys(written) if key_of(name) not in keys.values()]
+    return {name: rows for name, rows in rows_of.items() if rows.size}, others
+
+
+def _no_rows(table: Table, column: int, name: str) -> InputError:
+    hint = suggestion(name, sorted(set(table.texts(column))))
+    return InputError(f'{table.label}: has no rows for "{name}"; {hint}')

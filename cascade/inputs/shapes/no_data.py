@@ -29,8 +29,7 @@ def without_codes(table: Table, values: Floats, name: str, quantity: str) -> Flo
         count = int((as_stored == code).sum())
         if code in stated or (stands_apart and (others.size > 0 or code < -998)):
             table.notice(
-                f'"{name}": {code:.12g} is taken to mean no data, in {counted(count, "row")}; if it is a real '
-                f"value, "
+                f'"{name}": {code:.12g} is taken to mean no data, in {counted(count, "row")}; if it is a real value, '
                 f"give `not_missing = [{code:.12g}]`"
             )
             values = np.where(as_stored == code, np.nan, values)

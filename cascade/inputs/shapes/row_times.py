@@ -163,7 +163,7 @@ def _check_lengths(table: Table, stamps: Stamps) -> None:
                 if (differing := np.flatnonzero(days != real)).size:
                     table.notice(
                         f"row {table.row_numbers[differing[0]]}: {table.title(column)} is not the length of that "
-                        f"month, which is used instead"
+                        "month, which is used instead"
                     )
 
 
@@ -208,11 +208,8 @@ def _with_ends(table: Table, starts: Stamps, ends: Stamps, column: int) -> Stamp
     times = ends.times
     if not ends.has_clock and not starts.has_clock:  # either the last day, or the next row's first
         as_last_day = np.isin(times + ONE_DAY, starts.times).sum() >= np.isin(times, starts.times).sum()
-        times = (
-            times + ONE_DAY
-            if (times == starts.times).any() or (as_last_day and not _are_next_days(starts, ends))
-            else times
-        )
+        if (times == starts.times).any() or (as_last_day and not _are_next_days(starts, ends)):
+            times = times + ONE_DAY
     elif starts.offsets_s is not None and ends.offsets_s is not None:
         # Within a day, the end goes by the clock of the start, which may have changed meanwhile.
         change = np.nan_to_num(ends.offsets_s - starts.offsets_s).astype("m8[s]")

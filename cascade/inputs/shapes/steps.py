@@ -125,9 +125,8 @@ def _marks_by_their_form(table: Table, times: Times, monthly: bool) -> str | Non
     if np.diff(times).min() > 7 * ONE_DAY and (is_period_end or in_each_month):
         raise InputError(
             f"{table.label}: rows such as {show_time(times[0])} seem to be dated by the end or the middle of their "
-            f"period. "
-            f'Give `stamp = "{"end" if is_period_end else "middle"}"` if so, or `irregular = true` if each holds '
-            f"from its date"
+            f'period. Give `stamp = "{"end" if is_period_end else "middle"}"` if so, or `irregular = true` if each '
+            "holds from its date"
         )
     return None
 

@@ -102,9 +102,8 @@ def _with_slots(table: Table, stamps: Stamps, column: int, numbers: Ints) -> Sta
     seconds = slots * length_s
     for day in np.flatnonzero(np.abs(counts - usual) == usual // 24):
         change = clock_change(days[day], forward=bool(counts[day] < usual[day]))
-        if (
-            change is not None
-        ):  # the slots count the hours that pass, so those after the change are an hour off the clock
+        # The slots count the hours that pass, so those after the change are an hour off the clock.
+        if change is not None:
             change_s, rows = int((change - days[day]) / HOUR) * 3600, day_of_row == day
             if counts[day] < usual[day]:
                 seconds[rows & (seconds >= change_s)] += 3600

@@ -37,18 +37,15 @@ class Ordered:
             _refuse_clashes(self, table, rows[self.order], clashes, label)
         counted = np.ones(len(values))
         counted[again] = 0
-        means: Floats = np.add.reduceat(np.where(counted, values, 0), self.firsts) / np.add.reduceat(
-            counted, self.firsts
-        )
-        return means
+        sums: Floats = np.add.reduceat(np.where(counted, values, 0), self.firsts)
+        return sums / np.add.reduceat(counted, self.firsts)
 
 
 def _refuse_clashes(ordered: Ordered, table: Table, rows: Ints, clashes: Ints, label: str) -> None:
     times = ordered.timeline.starts[np.searchsorted(ordered.firsts, clashes, "right") - 1]
     problems = [
         f"{label}: rows {table.row_numbers[rows[row - 1]]} and {table.row_numbers[rows[row]]} give different values "
-        f"for "
-        f"{show_time(time)}"
+        f"for {show_time(time)}"
         for row, time in zip(clashes.tolist(), times, strict=True)
     ]
     for column, cells in enumerate(table.columns):
@@ -84,12 +81,10 @@ def in_order(table: Table, stamps: Stamps, has_value: Flags, lone_step: str, *, 
         intervals = intervals_of(table, distinct, stamps.marks, stamps.has_clock, lone_step, monthly=monthly)
     else:
         intervals = _as_given(table, distinct, stamps.ends[order][firsts], bool(by_the_hour))
-    starts, ends, passes, weights = (
-        intervals.starts,
-        intervals.ends.copy(),
-        np.zeros(len(times), int),
-        np.ones(len(distinct)),
-    )
+    starts = intervals.starts
+    ends = intervals.ends.copy()
+    passes = np.zeros(len(times), int)
+    weights = np.ones(len(distinct))
     if by_the_hour:
         doubled = [
             row

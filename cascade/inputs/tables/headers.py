@@ -49,10 +49,8 @@ _OTHER_WORDS = {
     "efficiency": "rendimento 效率",
     "remark": "remarks note notes comment comments source description obs observação 备注 说明 来源",
     "summary": "total totals sum mean average avg annual annual_mean grand_total subtotal median max maximum min "
-    "minimum "
-    "média soma anual máxima mínima summe mittel итого всего 合计 总计 小计 总数 平均 均值 平均值 月平均 全年平均 "
-    "年平均 多年平均 "
-    "最大 最小 合計",
+    "minimum média soma anual máxima mínima summe mittel итого всего 合计 总计 小计 总数 平均 均值 平均值 月平均 "
+    "全年平均 年平均 多年平均 最大 最小 合計",
 }
 
 

@@ -1,6 +1,5 @@
 """How a case names a table: a path, a table of keys, rows written in place, or an object from Python."""
 
-import math
 import os
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -58,9 +57,8 @@ def source_of(value: Any, place: str) -> Source:
     if isinstance(value, Mapping) and not hasattr(value, "to_dataframe"):
         findings = Findings()
         keys = check(ReadingKeys, value, findings, place) or keys
-        if (keys.first_row or 0) > (keys.last_row or math.inf) or (keys.header_row or 0) >= (
-            keys.first_row or math.inf
-        ):
+        given = [row for row in (keys.header_row, keys.first_row, keys.last_row) if row is not None]
+        if given != sorted(given) or (keys.header_row and keys.header_row == keys.first_row):
             findings.problems.append(f"{place}: expected header_row, first_row and last_row in that order")
         findings.raise_problems()
         if (keys.file is None) == (keys.rows is None):

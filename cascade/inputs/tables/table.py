@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from cascade.arrays import Flags, Floats, Ints
+from cascade.arrays import Flags, Floats
 from cascade.errors import InputError
 from cascade.inputs import units
 from cascade.inputs.findings import Findings, listing, raise_some, suggestion
@@ -45,10 +45,6 @@ class Table:
     def __len__(self) -> int:
         return len(self.row_numbers)
 
-    @cached_property
-    def row_array(self) -> Ints:
-        return np.array(self.row_numbers)
-
     def notice(self, text: str) -> None:
         self.notices.append(f"{self.label}: {text}")
 
@@ -78,7 +74,6 @@ class Table:
         rows = np.flatnonzero(keep).tolist()
         self.columns = [[cells[row] for row in rows] for cells in self.columns]
         self.row_numbers = [self.row_numbers[row] for row in rows]
-        self.__dict__.pop("row_array", None)
 
     def is_called(self, column: int, name: str) -> bool:
         """By that name or a word of the same sense, also as one half of a header in two languages."""

@@ -87,10 +87,7 @@ def _read_history(value: Any, place: str, station: Station, horizon: Horizon, fi
             unit, month = unit_of(record["unit"], station), _month_number(record["month"])
             earlier = seen.setdefault((unit, month), record)
             if earlier is not record:
-                raise InputError(
-                    f"overlaps {earlier.place.rsplit(': ', 1)[1]}: both are unit "
-                    f"{record['unit']} in {record['month']:%Y-%m}"
-                )
+                raise InputError(f"overlaps {earlier.row}: both are unit {record['unit']} in {record['month']:%Y-%m}")
             capacity_mw = station.groups[station.group_of(unit)].capacity_mw
             totals[month] = totals.get(month, np.zeros(4)) + capacity_mw * _hours_of(record, horizon)
     if lacking := station.unit_count * len(totals) - len(seen):

@@ -43,7 +43,7 @@ def read_schedule(
     names = [station.name for station in stations]
     rows = read_records(value, place, _COLUMNS, findings, contents=names, ignored=["previous_start", "crew"])
     if not any(row["start"] for row in rows) and all(job.deferral_cost is None for job in jobs):
-        raise InputError(f'{rows[0].place.rsplit(": ", 1)[0]}: has no column "start" with dates')
+        raise InputError(f'{rows[0].table}: has no column "start" with dates')
     by_unit: dict[int, dict[int, Booking | None]] = {}  # by job
     for row in sorted(rows, key=lambda row: (not row["job"], row["start"].time.date() if row["start"] else date.max)):
         with findings.collecting(row.place):

@@ -49,9 +49,7 @@ def read_jobs(value: Any, place: str, stations: Sequence[Station] | None, findin
         contents=[station.name for station in stations or ()],
     )
     if all(record[key] is None for record in records for key in ("days", "working_days", "end")):
-        raise InputError(
-            f'{records[0].place.rsplit(": ", 1)[0]}: has no column "days" with values, nor "start" and "end"'
-        )
+        raise InputError(f'{records[0].table}: has no column "days" with values, nor "start" and "end"')
     findings.problems += repeated([record for record in records if record["job"]], "job")
     names, jobs = {record["job"] for record in records if record["job"]}, []
     for record in records:

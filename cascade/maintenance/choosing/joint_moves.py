@@ -98,14 +98,14 @@ class JointMoves:
         weight = around.day_plan.net.shortfall_weight
         weights = {"shortfall": min(weight, most_weight), "reserve": min(reserve_weight(weight), most_weight / 10)}
         needs = [Need(held[name].amount, held[name].price * weights[name]) for name in weights if name in held]
-        worth = np.clip(around.capacity_value, 0, self.value_per_mw)
+        value_per_mw = np.clip(around.capacity_value, 0, self.value_per_mw)
         share = self.lost_share + daring.caution * (1 - self.lost_share)
-        displacing = np.maximum(share * self.value_per_mw, worth)
+        displacing = np.maximum(share * self.value_per_mw, value_per_mw)
         wanted_mw = self._wanted_mw(around) + self.water.river.daily.bounds.peak_reserve_mw
         return [
             *needs,
-            Need(wanted_mw, daring.hope * worth),
-            Need(held["loss"].amount, displacing - daring.hope * worth),
+            Need(wanted_mw, daring.hope * value_per_mw),
+            Need(held["loss"].amount, displacing - daring.hope * value_per_mw),
         ]
 
     def _wanted_mw(self, around: Trial) -> Floats:

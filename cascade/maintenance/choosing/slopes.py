@@ -27,7 +27,7 @@ def weighted_loss(score: Score, free: Score) -> float:
 
 @dataclass(frozen=True)
 class Trial:
-    """A schedule with the water planned around it. The worths are on (station, day)."""
+    """A schedule with the water planned around it. The values are on (station, day)."""
 
     schedule: Ints
     downtime: Downtime
@@ -61,9 +61,9 @@ def _values_with_water_held(water: Water, day_plan: DayPlan) -> tuple[Floats, Fl
     held_mw = cells["held_reserve_mw"]
     binds = run.output_mw > run.available_mw - held_mw - 1e-6
     lacks_reserve = (held_mw > 0) & (reserve_shortfall_mw(daily, run) > 0)
-    worth = np.where(lacks_reserve, cells["cost_per_mw_reserve"], cells["value_per_mw"] * binds)
+    value_per_mw = np.where(lacks_reserve, cells["cost_per_mw_reserve"], cells["value_per_mw"] * binds)
     is_short = (shortfall_mw(daily, run) > 0) & (run.output_mw > run.available_mw - 1e-6)
-    return np.where(is_short, cells["cost_per_mw_short"], worth), worth * (held_mw > 0)
+    return np.where(is_short, cells["cost_per_mw_short"], value_per_mw), value_per_mw * (held_mw > 0)
 
 
 class Planes:

@@ -125,10 +125,8 @@ class Judgement:
 
 
 def judged(water: Water, downtime: Downtime) -> Judgement:
-    replanned, later = (
-        water.replanned(downtime.units_out, downtime.needs),
-        [judged(water, own) for own in downtime.later],
-    )
+    replanned = water.replanned(downtime.units_out, downtime.needs)
+    later = [judged(water, own) for own in downtime.later]
     return Judgement(water, downtime, replanned, water.free_beside(replanned), tuple(later))
 
 

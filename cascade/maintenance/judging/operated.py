@@ -119,9 +119,9 @@ def outage_costs(river: River, outlook: Outlook, downtime: Downtime, most_out: I
                 own.joints["held_reserve_mw"][row, joints] = case.joints.peak_reserve_mw[joints, period]
         choices[period], places[period] = own, found
     costs = np.zeros((int(most_out.max()), *run.output_mw.shape))
-    for period, worths in outlook.worth_of_choices(case, storage_hm3, choices).items():
-        with_all = {station: worth for (station, count), worth in zip(places[period], worths, strict=True) if not count}
-        for (station, count), worth in zip(places[period], worths, strict=True):
+    for period, merits in outlook.merit_of_choices(case, storage_hm3, choices).items():
+        with_all = {station: merit for (station, count), merit in zip(places[period], merits, strict=True) if not count}
+        for (station, count), merit in zip(places[period], merits, strict=True):
             if count:
-                costs[count - 1, station, period] = max(with_all[station] - worth, 0)
+                costs[count - 1, station, period] = max(with_all[station] - merit, 0)
     return costs

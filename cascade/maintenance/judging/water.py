@@ -141,9 +141,9 @@ class Water:
     def kept(self, units_out: Floats, reserve_days: Flags | None = None) -> DayPlan:
         """The planned water through each day's units. What they cannot take is spilled."""
         storage_hm3, flows = self._by_day
-        net, worth = self.river.network(self.river.daily, units_out, reserve_days), self.plan.water_value
+        net, per_hm3 = self.river.network(self.river.daily, units_out, reserve_days), self.plan.water_value
         plan = WaterPlan(storage_hm3, score_at(net, storage_hm3, flows), self.plan.converged)
-        plan.water_value = None if worth is None else worth[self.planned.horizon.period_of_day]
+        plan.water_value = None if per_hm3 is None else per_hm3[self.planned.horizon.period_of_day]
         return DayPlan(net, plan, flows)
 
     @cached_property

@@ -144,10 +144,8 @@ class Board:
                 continue
             for own, most in zip(caps[:, station, start:end], (job.max_level_m, job.max_outflow_m3s), strict=True):
                 np.minimum(own, np.inf if most is None else most, out=own)
-        units_out, whole = (
-            np.zeros((len(self.units.installed), slots)),
-            np.zeros((len(self.units.installed), slots), int),
-        )
+        units_out = np.zeros((len(self.units.installed), slots))
+        whole = np.zeros((len(self.units.installed), slots), int)
         for unit, out in by_unit.items():
             group = self._group_of(*unit)
             units_out[group] += out

@@ -46,10 +46,8 @@ def own_schedule(board: Board, bookings: Mapping[int, Booking], notices: list[st
         if (last - first).days + 1 < booking.days:
             broken.append(f"{job.title} does not lie inside the horizon")
         if first <= last:  # only the days inside can be judged
-            jobs[number], schedule[number] = (
-                replace(job, days=(last - first).days + 1 + done),
-                horizon.day_number(first),
-            )
+            jobs[number] = replace(job, days=(last - first).days + 1 + done)
+            schedule[number] = horizon.day_number(first)
     latest_end = max((booking.end for booking in bookings.values()), default=horizon.end)
     runs_on = any(job.may_run_on for job in jobs)
     own = replace(board, jobs=jobs, spare_days=min(max((latest_end - horizon.end).days, 0), 3660) if runs_on else 0)

@@ -96,8 +96,8 @@ def _merit_of_stations(net: Network, river: Stepping, period: int) -> float:
 
 
 @loop
-def worth_of_period(net: Network, pools: Pools, river: Stepping, period: int) -> float:
-    """At the storages that `river` has for its edges."""
+def merit_with_future(net: Network, pools: Pools, river: Stepping, period: int) -> float:
+    """That of the period and the value of the pools, at the storages that `river` has for its edges."""
     route_period(net, river.storage_hm3, period, river.never_dry, river.flows)
     if len(net.members):
         total = river_merit(net, river.flows, period, river.shares)
@@ -147,26 +147,26 @@ def can_take_hm3(net: Network, river: Stepping, edge: int, own: int) -> float:
 def try_move(
     net: Network, pools: Pools, river: Stepping, period: int, giver: int, taker: int, moved_hm3: float, to_beat: float
 ) -> float:
-    """Returns the worth after the move, which is undone unless that is above `to_beat`."""
+    """Returns the merit after the move, which is undone unless that is above `to_beat`."""
     end = period + 1
     giver_hm3, taker_hm3 = river.storage_hm3[end, giver], river.storage_hm3[end, taker]
     if giver != OUT_OF_THE_RIVER:
         set_storage(net, river, end, giver, giver_hm3 - moved_hm3)
     if taker != OUT_OF_THE_RIVER:
         set_storage(net, river, end, taker, taker_hm3 + moved_hm3)
-    worth = worth_of_period(net, pools, river, period)
-    if not worth > to_beat:
+    merit = merit_with_future(net, pools, river, period)
+    if not merit > to_beat:
         if giver != OUT_OF_THE_RIVER:
             set_storage(net, river, end, giver, giver_hm3)
         if taker != OUT_OF_THE_RIVER:
             set_storage(net, river, end, taker, taker_hm3)
-    return worth
+    return merit
 
 
 @loop
 def improve(net: Network, pools: Pools, river: Stepping, period: int, step_hm3: float, finest_hm3: float) -> float:
-    """Search from the storages that `river` has at the period's end. Returns the worth of those that it leaves."""
-    end, best = period + 1, worth_of_period(net, pools, river, period)
+    """Search from the storages that `river` has at the period's end. Returns the merit of those that it leaves."""
+    end, best = period + 1, merit_with_future(net, pools, river, period)
     while step_hm3 >= finest_hm3:
         least_hm3 = step_hm3 / _STEP_RATIO  # a move that a limit cuts shorter has its turn with a later step
         least_hm3 = least_hm3 if least_hm3 >= finest_hm3 else 0.0
@@ -179,9 +179,9 @@ def improve(net: Network, pools: Pools, river: Stepping, period: int, step_hm3: 
                     if room_hm3 <= least_hm3:
                         continue
                     to_beat = best + 1e-14 * abs(best)  # the rest is rounding
-                    worth = try_move(net, pools, river, period, giver, taker, min(step_hm3, room_hm3), to_beat)
-                    if worth > to_beat:
-                        best = worth
+                    merit = try_move(net, pools, river, period, giver, taker, min(step_hm3, room_hm3), to_beat)
+                    if merit > to_beat:
+                        best = merit
                         break
             if best == before:
                 break

@@ -15,9 +15,9 @@ from cascade.operation.kernels.deciding import (
     Stepping,
     begin_period,
     improve,
+    merit_with_future,
     new_stepping,
     set_storage,
-    worth_of_period,
 )
 from cascade.operation.kernels.looking_ahead import Steps, start_from
 from cascade.river.physics.merit import outside_m3s
@@ -165,6 +165,6 @@ def follow_chart(
         for own in range(len(net.reservoirs)):
             pools.origin_hm3[own] = river.storage_hm3[period + 1, own] - 0.5 / pools.fill_per_hm3[own, own]
         begin_period(river)
-        if worth_of_period(limits_only, pools, river, period) < -1e-6:
+        if merit_with_future(limits_only, pools, river, period) < -1e-6:
             improve(limits_only, pools, river, period, steps.first_hm3, steps.finest_hm3)
     return river.storage_hm3, ordered_hm3

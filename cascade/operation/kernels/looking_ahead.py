@@ -15,10 +15,10 @@ from cascade.operation.kernels.deciding import (
     Stepping,
     can_take_hm3,
     decide,
+    merit_with_future,
     new_stepping,
     set_storage,
     try_move,
-    worth_of_period,
 )
 from cascade.river.physics.network import Network
 
@@ -65,10 +65,10 @@ def follow_values(
 
 @loop
 def _gain_from_more(net: Network, pools: Pools, river: Stepping, period: int, own: int, more_hm3: float) -> float:
-    """The worth if this reservoir began with more water, which goes wherever it is of most use."""
+    """The merit if this reservoir began with more water, which goes wherever it is of most use."""
     start_hm3 = river.storage_hm3[period, own]
     set_storage(net, river, period, own, start_hm3 + more_hm3)
-    best = worth_of_period(net, pools, river, period)
+    best = merit_with_future(net, pools, river, period)
     for move in range(len(pools.moves)):
         one, other = pools.moves[move, 0], pools.moves[move, 1]
         if own in (one, other):
@@ -93,20 +93,20 @@ def decide_samples(
 ) -> tuple[Floats, Floats, Floats]:
     """Each sample is a period of `net`, and storages to begin it with. `wetness` is on (period, pool).
 
-    Returns each sample's worth, its storages at the end, and the value of a further hm³ in each reservoir. That is
+    Returns each sample's merit, its storages at the end, and the value of a further hm³ in each reservoir. That is
     taken over `more_hm3`, and left out if this is 0.
     """
     river = new_stepping(net, table.shape[0], table.shape[2])
-    worth, end_hm3, water_value = np.empty(len(periods)), np.empty(start_hm3.shape), np.zeros(start_hm3.shape)
+    merit, end_hm3, water_value = np.empty(len(periods)), np.empty(start_hm3.shape), np.zeros(start_hm3.shape)
     for sample in range(len(periods)):
         period = periods[sample]
         river.values[:] = 0.0
         add_values(table, wetness[period], 1.0, river.values)
         start_from(net, river, period, start_hm3[sample])
-        worth[sample] = decide(net, pools, river, period, steps.first_hm3, steps.finest_hm3)
+        merit[sample] = decide(net, pools, river, period, steps.first_hm3, steps.finest_hm3)
         for own in range(len(net.reservoirs)):
             end_hm3[sample, own] = river.storage_hm3[period + 1, own]
             if more_hm3 > 0:
-                gain = _gain_from_more(net, pools, river, period, own, more_hm3) - worth[sample]
+                gain = _gain_from_more(net, pools, river, period, own, more_hm3) - merit[sample]
                 water_value[sample, own] = gain / more_hm3
-    return worth, end_hm3, water_value
+    return merit, end_hm3, water_value

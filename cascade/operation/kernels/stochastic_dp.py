@@ -15,7 +15,14 @@ import numpy as np
 
 from cascade.arrays import Floats
 from cascade.jit import inlined, kernel
-from cascade.operation.kernels.deciding import Pools, begin_period, improve, new_stepping, set_storage, worth_of_period
+from cascade.operation.kernels.deciding import (
+    Pools,
+    begin_period,
+    improve,
+    merit_with_future,
+    new_stepping,
+    set_storage,
+)
 from cascade.operation.kernels.looking_ahead import add_values
 from cascade.river.physics.network import Network
 from cascade.river.physics.routing import release_m3s
@@ -52,9 +59,9 @@ def values_knowing_inflow(
             for end in range(points):
                 end_hm3 = _within_levels(net, inflow + 1, _grid_hm3(pools, end, points))
                 set_storage(net, river, inflow + 1, 0, end_hm3)
-                worth = worth_of_period(net, pools, river, inflow)
-                if worth >= best:
-                    best, best_hm3 = worth, end_hm3
+                merit = merit_with_future(net, pools, river, inflow)
+                if merit >= best:
+                    best, best_hm3 = merit, end_hm3
             set_storage(net, river, inflow + 1, 0, best_hm3)
             best = improve(net, pools, river, inflow, spacing_hm3 / 2, finest_hm3)
             for wet in range(len(chances)):
@@ -68,7 +75,7 @@ def values_before_inflow(
 ) -> tuple[Floats, Floats]:
     """The table at the period's start, and the best of `outflows_m3s` at each point."""
     points, number = table.shape[2], net.reservoirs[0]
-    river, worth = new_stepping(net, 1, points), np.zeros((points, len(outflows_m3s)))
+    river, merit = new_stepping(net, 1, points), np.zeros((points, len(outflows_m3s)))
     add_values(table, np.zeros(1), 1.0, river.values)
     for inflow in range(len(arriving_m3s)):
         begin_period(river)
@@ -78,19 +85,19 @@ def values_before_inflow(
             gained_m3s = arriving_m3s[inflow] + release_m3s(
                 net, inflow, number, 0.0, river.flows.level_m[inflow, number]
             )
-            own_worth = 0.0
+            own_merit = 0.0
             for choice in range(len(outflows_m3s)):
                 end_hm3 = start_hm3 + (gained_m3s - outflows_m3s[choice]) * net.hm3_per_m3s[inflow]
                 end_hm3 = _within_levels(net, inflow + 1, end_hm3)
                 if choice == 0 or end_hm3 != river.storage_hm3[inflow + 1, 0]:  # many leave it full, or empty
                     set_storage(net, river, inflow + 1, 0, end_hm3)
-                    own_worth = worth_of_period(net, pools, river, inflow)
-                worth[start, choice] += chances[inflow] * own_worth
+                    own_merit = merit_with_future(net, pools, river, inflow)
+                merit[start, choice] += chances[inflow] * own_merit
     found, best_m3s = np.empty(table.shape), np.empty(points)
     for start in range(points):
         best = 0
         for choice in range(len(outflows_m3s)):
-            if worth[start, choice] > worth[start, best]:
+            if merit[start, choice] > merit[start, best]:
                 best = choice
-        found[0, 0, start], best_m3s[start] = worth[start, best], outflows_m3s[best]
+        found[0, 0, start], best_m3s[start] = merit[start, best], outflows_m3s[best]
     return found, best_m3s

@@ -30,7 +30,7 @@ _CHUNKS = 8
 
 
 @dataclass(frozen=True)
-class Inflows:
+class SeasonInflows:
     """What a season may bring, on (inflow, ...)."""
 
     local_m3s: Floats
@@ -60,7 +60,7 @@ class Backups:
     def wetness(self) -> Floats:
         return self.policy.wetness_of_years(self.case)
 
-    def inflows(self, season: int) -> Inflows:
+    def inflows(self, season: int) -> SeasonInflows:
         """Those of the learning years, and those of a month earlier and later, scaled to this season's mean flow.
 
         A few dozen years hold too few floods in any one season to tell its risk.
@@ -73,7 +73,7 @@ class Backups:
         scales = (mean_m3s[season] + 1e-12) / (mean_m3s[periods % seasons] + 1e-12)
         local_m3s = policy.local_m3s.reshape(len(self.wetness), -1)[periods] * scales[:, None]
         ranks = (np.argsort(np.argsort(local_m3s.sum(axis=1), kind="stable")) + 0.5) / len(periods)
-        return Inflows(
+        return SeasonInflows(
             local_m3s,
             self.wetness[periods - 1],
             self.wetness[periods],
@@ -98,11 +98,11 @@ class Backups:
         inflows = self.inflows(season)
         return self._before_inflow(self._for_each(net, inflows), inflows, table)[1]
 
-    def _for_each(self, net: Network, inflows: Inflows) -> Network:
+    def _for_each(self, net: Network, inflows: SeasonInflows) -> Network:
         net = of_periods(with_weights(net, LATER_WEIGHT, LATER_WEIGHT), np.zeros(len(inflows.chance), int))
         return with_inflow(self.case, net, inflows.local_m3s)
 
-    def _before_inflow(self, net: Network, inflows: Inflows, table: Floats) -> tuple[Floats, Floats]:
+    def _before_inflow(self, net: Network, inflows: SeasonInflows, table: Floats) -> tuple[Floats, Floats]:
         number, cells = net.reservoirs[0], net.cells
         arriving_m3s = cells["local_m3s"] - cells["withdrawal_m3s"]
         for above, below in enumerate(self.case.downstream[:number]):
@@ -116,7 +116,7 @@ class Backups:
         outflows_m3s = least_m3s + (most_m3s - least_m3s) * np.linspace(0, 1, _OUTFLOWS) ** 2
         return values_before_inflow(net, self.pools, table, arriving_m3s, inflows.chance, outflows_m3s)
 
-    def _fitted(self, net: Network, inflows: Inflows, table: Floats, samples: int, seed: list[int]) -> Floats:
+    def _fitted(self, net: Network, inflows: SeasonInflows, table: Floats, samples: int, seed: list[int]) -> Floats:
         (dead_hm3, live_hm3), count = dead_and_live_hm3(self.case), len(inflows.chance)
         which = np.repeat(np.arange(count), max(round(samples / count), 1))
         scatter = np.random.default_rng(seed).standard_normal((len(which), len(live_hm3)))
@@ -140,7 +140,7 @@ class Backups:
         return fitted_table(self.pools, next_reservoirs(net), fitted, self.policy.classes)
 
 
-def _by_wetness(inflows: Inflows, classes: int) -> Floats:
+def _by_wetness(inflows: SeasonInflows, classes: int) -> Floats:
     """Chances on (class, inflow): an inflow is the likelier, the more the wetness before it was like the class."""
     distance = (inflows.wetness_before[:, 0] - np.arange(classes)[:, None]) / _LIKENESS
     chances = inflows.chance * np.exp(-0.5 * distance**2)

@@ -108,11 +108,9 @@ def _add_tasks(project: ElementTree.Element, jobs: pd.DataFrame, links: pd.DataF
 def _add_crews(project: ElementTree.Element, jobs: pd.DataFrame) -> None:
     if (staffed := jobs[jobs["crew"] != ""]).empty:
         return
-    names, resources, assignments = (
-        list(staffed["crew"].unique()),
-        _add(project, "Resources"),
-        _add(project, "Assignments"),
-    )
+    names = list(staffed["crew"].unique())
+    resources = _add(project, "Resources")
+    assignments = _add(project, "Assignments")
     for number, name in enumerate(names, 1):
         own = staffed[staffed["crew"] == name]
         at_once = max(((own["start"] <= day) & (own["end"] >= day)).sum() for day in own["start"])

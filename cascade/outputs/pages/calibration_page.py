@@ -136,9 +136,8 @@ def _add_balance(page: Page, result: xr.Dataset) -> None:
             )
             page.assumptions.append(f"The water balance does not close: {finding} at {listing(places, 12)}.")
     text = (
-        "Local inflow is worked back from the recorded outflows and levels. The last two columns are in per cent "
-        "of the "
-        "outflow. A cell is empty where the records lack what it needs."
+        "Local inflow is worked back from the recorded outflows and levels. The last two columns are in per cent of "
+        "the outflow. A cell is empty where the records lack what it needs."
     )
     page.tables["water-balance"] = table
     page.parts.append(Part("The water balance", text, table))

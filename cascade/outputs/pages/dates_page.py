@@ -42,10 +42,8 @@ def add_dates(page: Page, result: xr.Dataset) -> None:
 
 
 def _add_overruns(page: Page, result: xr.Dataset, overruns: pd.DataFrame) -> None:
-    risks, means = (
-        table_of(result, "risk"),
-        overruns.groupby(["plan", "measure"], sort=False)[["on_time", "mean"]].sum(),
-    )
+    risks = table_of(result, "risk")
+    means = overruns.groupby(["plan", "measure"], sort=False)[["on_time", "mean"]].sum()
     page.answer += _overrun_lines(overruns, means)
     page.tables |= {"overruns": overruns, "risk-by-job": risks}
     text = _OVERRUNS

@@ -51,10 +51,8 @@ def _gantt(result: xr.Dataset) -> Figure:
 
 
 def _years(result: xr.Dataset) -> Figure:
-    years, millions = (
-        table_of(result, "annual"),
-        f"million {result.attrs['currency']}" if "currency" in result.attrs else "millions",
-    )
+    years = table_of(result, "annual")
+    millions = f"million {result.attrs['currency']}" if "currency" in result.attrs else "millions"
     figure, axes = style.panels(
         "Overhauls by the year in which they start", ["Withdrawn capacity (MW)", f"Spending ({millions})"]
     )

@@ -39,10 +39,10 @@ def _add_foresight(page: Page, result: xr.Dataset) -> None:
     if (table := table_of(result, "knowledge")).empty:
         return
     is_priced = "revenue" in table
-    worth = table["revenue"] + table["water_left"] if is_priced else table["energy_mwh"] + table["water_left_mwh"]
-    gain, saved_mwh = worth[1] - worth[0], table["shortfall_mwh"][0] - table["shortfall_mwh"][1]
+    totals = table["revenue"] + table["water_left"] if is_priced else table["energy_mwh"] + table["water_left_mwh"]
+    gain, saved_mwh = totals[1] - totals[0], table["shortfall_mwh"][0] - table["shortfall_mwh"][1]
     amount = money_text(abs(gain)) if is_priced else energy_text(abs(gain))
-    share = f" ({abs(gain) / worth[0] * 100:.1f} %)" if worth[0] > 0 else ""
+    share = f" ({abs(gain) / totals[0] * 100:.1f} %)" if totals[0] > 0 else ""
     opening = "Without maintenance, foresight" if "job_start" in result else "Foresight"
     line = f"{opening} would give {amount}{share} {'less' if gain < -0.05 else 'more'}"
     line += " revenue" if is_priced else ""

@@ -55,14 +55,14 @@ def page_of(result: xr.Dataset) -> Page:
 def _add_terms(page: Page, result: xr.Dataset) -> None:
     """What the plan was weighed by, beside its energy."""
 
-    def worth(amount: float) -> str:
+    def amount_text(amount: float) -> str:
         return money_text(amount) if "revenue" in result.attrs else energy_text(amount)
 
     if (left := result.attrs.get("value_of_water_left")) is not None:
+        direction = "less" if left < 0 else "more"
         page.answer.append(
-            f"Where the end level is free, the water left is worth {worth(abs(left))} "
-            f"{'less' if left < 0 else 'more'} than that at the start. "
-            "The yield above leaves this out; losses include it."
+            f"Where the end level is free, the water left is worth {amount_text(abs(left))} {direction} "
+            "than that at the start. The yield above leaves this out; losses include it."
         )
     if (price := result.attrs.get("shortfall_price")) is not None:
         cost = money_text(price) if "revenue" in result.attrs else f"{price:g} MWh"

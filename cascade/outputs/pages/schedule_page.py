@@ -155,7 +155,7 @@ def _add_availability(page: Page, result: xr.Dataset, months: pd.DataFrame, plan
     if "schedule_cost" in months:
         line += (
             f" The schedule's own share of that is {money_text(months['schedule_cost'].sum(), whole=True)}, "
-            f"and its hours cost "
+            "and its hours cost "
             f"{money_text(plan['availability_cost_after_horizon'], whole=True)} more in the 59 months after the plan."
         )
     page.answer.append(line)

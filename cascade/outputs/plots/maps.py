@@ -90,13 +90,18 @@ def _letter(letter: str) -> tuple[Path, float]:
     return outline, 0.636 if letter.isdigit() else across.min() + across.max()  # all digits have one width
 
 
-def colour_bar(figure: Figure, mesh: Any, axes: Sequence[Axes], label: str, **options: Any) -> None:
-    """Lays the map out around it. It stands at the top, and has one size however tall the map is."""
+def _lay_out(figure: Figure, axes: Sequence[Axes]) -> None:
+    """With room for the stations' names on the left, and for a colour bar on the right."""
     names = [own.get_text() for own in axes[0].get_yticklabels()]
     left = 0.2 + style.width_in(names, axes[0].get_yticklabels()[0].get_size())  # type: ignore[attr-defined]
     has_dates_above = axes[0].xaxis.get_major_ticks()[0].label2.get_visible()
     above = (0.28 if has_dates_above else 0) + (0.24 if axes[0].get_title("left") else 0)
     style.set_margins(figure, left=min(left, 4), right=1.05, top=0.42 + above, bottom=0.75, down=0.38 + above)
+
+
+def colour_bar(figure: Figure, mesh: Any, axes: Sequence[Axes], label: str, **options: Any) -> None:
+    """The last step of a map. The bar stands at the top, and has one size however tall the map is."""
+    _lay_out(figure, axes)
     (width, height), top = figure.get_size_inches(), figure.subplotpars.top
     length = min(_BAR_IN / height, top - figure.subplotpars.bottom)
     bar = figure.add_axes((1 - 0.93 / width, top - length, 0.15 / width, length))

@@ -132,9 +132,9 @@ def water_values(result: xr.Dataset) -> Figure:
     own, edges = reservoirs_of(result), result["edge"].values
     what = "Revenue" if "price" in result else "Energy"
     figure, axes = style.panels(f"Water values: {what.lower()} from one more hm³ of inflow", names_of(own), 1.6)
-    for panel, worth in zip(axes, own["water_value"].values, strict=True):
-        style.steps(panel, edges, worth, color=style.BLUE, linewidth=1.8)
-        panel.set_ylim(min(worth.min() * 1.05, 0), max(worth.max() * 1.1, 1e-3))
+    for panel, per_hm3 in zip(axes, own["water_value"].values, strict=True):
+        style.steps(panel, edges, per_hm3, color=style.BLUE, linewidth=1.8)
+        panel.set_ylim(min(per_hm3.min() * 1.05, 0), max(per_hm3.max() * 1.1, 1e-3))
     return style.finish_panels(
         figure, axes, edges, f"{result.attrs.get('currency', '')} per hm³" if "price" in result else "MWh per hm³"
     )

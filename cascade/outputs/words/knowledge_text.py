@@ -18,7 +18,7 @@ def knowledge_line(result: xr.Dataset) -> str:
         if attributes["method"] != "chart":
             return "Later inflow is not known. The river has no storage, so that bears only on the dates of jobs."
         return (
-            f"Later inflow is not known. The river follows the operator's chart, knowing the levels and the present "
+            "Later inflow is not known. The river follows the operator's chart, knowing the levels and the present "
             f"{attributes['step']}'s inflow, and leaves it only as far as a limit requires."
         )
     if attributes["knowledge"] == "the level":

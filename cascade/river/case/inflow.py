@@ -126,7 +126,7 @@ def _recorded_levels(inflows: Inflows, station: Station, horizon: Horizon, notic
         level_m[0] = station.start_level_m
         notices.append(f"{station.name}: the records have no level for {edges[0]}, so start_level_m is used")
     if level.fill and (gaps := np.isnan(level_m)).any():
-        known = replace(level, fill=None).only(~np.isnan(level.values))
+        known = level.only(~np.isnan(level.values))
         level_m[gaps] = np.interp(
             edges[gaps].astype("M8[s]").astype(float), known.ends.astype(float), known.values, np.nan, np.nan
         )

@@ -113,8 +113,19 @@ def _own_bounds(stations: Sequence[Station], horizon: Horizon, periods: Any, fin
         return np.full((len(stations), len(periods)), value)
 
     levels_m = np.array([station.level_range_m for station in stations]).T[:, :, None].repeat(len(periods) + 1, 2)
-    rest = (0.0, np.inf, 0.0, np.inf, 0.0, 0.0, 0.0, np.inf, np.inf)
-    bounds = Bounds(levels_m[0], levels_m[1], *map(filled, rest))
+    bounds = Bounds(
+        min_level_m=levels_m[0],
+        max_level_m=levels_m[1],
+        min_outflow_m3s=filled(0.0),
+        max_outflow_m3s=filled(np.inf),
+        min_output_mw=filled(0.0),
+        max_output_mw=filled(np.inf),
+        peak_reserve_mw=filled(0.0),
+        bypass_share=filled(0.0),
+        bypass_m3s=filled(0.0),
+        max_fall_m_per_day=filled(np.inf),
+        max_rise_m_per_day=filled(np.inf),
+    )
     for number, station in enumerate(stations):
         own = {
             "min_outflow_m3s": station.min_outflow_m3s,
@@ -140,9 +151,8 @@ def _allow_straight_lines(
     fine: Bounds, coarse: Bounds, stations: Sequence[Station], horizon: Horizon, finer: Horizon
 ) -> None:
     """The start and end levels may lie outside a limit. The first and last period then have time to get there."""
-    for number, station in enumerate(stations):
+    for number, (station, has_rates) in enumerate(zip(stations, coarse.has_rates, strict=True)):
         if curve := station.storage_curve:
-            has_rates = coarse.has_rates[number]
             for key, loosest in (("min_level_m", np.minimum), ("max_level_m", np.maximum)):
                 at_edges_m, limit_m = getattr(coarse, key)[number].copy(), getattr(fine, key)[number]
                 at_edges_m[0] = station.start_level_m

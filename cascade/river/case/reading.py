@@ -8,14 +8,14 @@ from cascade.inputs.casefile.reading import Section, read_toml, resolve
 from cascade.inputs.casefile.schema import check, check_each, check_part
 from cascade.inputs.findings import Findings
 from cascade.inputs.layouts import Wanted, read_series
-from cascade.inputs.periods import Horizon, SteppedDates
+from cascade.inputs.periods import Horizon, SteppedHorizonKeys
 from cascade.inputs.series import Series
 from cascade.river.case.forcing import forcing_of
 from cascade.river.case.inflow import local_inflow_m3s, read_inflows, with_losses_withdrawn
 from cascade.river.case.limit_entries import read_limits
 from cascade.river.case.limits import bounds_of
 from cascade.river.case.order import river_order
-from cascade.river.case.river_case import Records, RiverCase, doubts_about, period_means
+from cascade.river.case.river_case import Records, RiverCase, doubts_about, means_by_station
 from cascade.river.case.schema import RiverKeys, SolverOptions, StationKeys, StationsFile
 from cascade.river.case.stations import Station, read_station
 
@@ -34,7 +34,7 @@ def read_river(
 ) -> RiverReading:
     """`schema` may allow further keys, which the caller reads."""
     keys = check(schema, raw, findings)
-    dates = check_part(SteppedDates, raw, "horizon", findings)
+    dates = check_part(SteppedHorizonKeys, raw, "horizon", findings)
     solver = check_part(SolverOptions, raw, "solver", findings) or SolverOptions()
     sections, stations = read_stations(raw, findings, free_ends=free_ends)
     limits = read_limits(raw, list(sections), stations, findings)
@@ -47,18 +47,15 @@ def read_river(
         return partly
     sizes.refuse_above(len(sections) * len(horizon.hours), sizes.STATION_PERIODS, f"{raw.origin}: stations × periods")
     lender = horizon.in_year(keys.inflow_year) if keys and keys.inflow_year else horizon  # of the inflow
-    inflow = period_means(replace(records, price=None), list(stations), lender, notices)[0]
-    price = period_means(replace(records, inflow=replace(records.inflow, series={})), list(stations), horizon, notices)[
-        1
-    ]
+    inflow = means_by_station(records.inflow.series, list(stations), lender, notices)
+    price = None if records.price is None else means_by_station(records.price, list(stations), horizon, notices)
     findings.problems += notices.problems
     if findings.problems or keys is None:
         return partly
     (bounds, joints), forcing = bounds_of(ordered, limits, horizon, notices), forcing_of(ordered, horizon, notices)
     own_forcing = forcing if lender == horizon else forcing_of(ordered, lender, notices)
-    inflow = _as_supposed(
-        local_inflow_m3s(records.inflow, inflow, ordered, lender, own_forcing, notices), keys, horizon, notices
-    )
+    inflow = local_inflow_m3s(records.inflow, inflow, ordered, lender, own_forcing, notices)
+    inflow = _as_supposed(inflow, keys, horizon, notices)
     inflow, forcing = with_losses_withdrawn(ordered, inflow, forcing)
     findings.problems += notices.problems
     if findings.problems:

@@ -74,6 +74,12 @@ class RiverCase(Case):
                 flows[below] += flows[station]
         return flows
 
+    @property
+    def given_inflow_m3s(self) -> Floats:
+        """With the negative inflow that `inflow_m3s` leaves to the withdrawals."""
+        lost_m3s = self.forcing.withdrawal_m3s - forcing_of(self.stations, self.horizon, Findings()).withdrawal_m3s
+        return self.inflow_m3s - lost_m3s
+
     @cached_property
     def mean_price(self) -> float:
         """Turns `Score.value` into money, or leaves it in MWh where there are no prices."""
@@ -98,10 +104,8 @@ class RiverCase(Case):
         """
         mw_per_m3s, values = np.zeros(len(self.stations) + 1), np.zeros(len(self.stations))
         for number, station in reversed(list(enumerate(self.stations))):
-            below, mean_m3s = (
-                self.downstream[number],
-                self.natural_m3s[number] @ self.horizon.hours / self.horizon.hours.sum(),
-            )
+            below = self.downstream[number]
+            mean_m3s = self.natural_m3s[number] @ self.horizon.hours / self.horizon.hours.sum()
             mw_per_m3s[number] = (
                 station.normal_mw_per_m3s(mean_m3s, self.stations[below].normal_level_m) + mw_per_m3s[below]
             )
@@ -144,7 +148,7 @@ def in_year(case: AnyRiverCase, year: int, scale: float = 1.0) -> AnyRiverCase:
     records = case.records
     assert records is not None
     horizon, findings = case.horizon.in_year(year), Findings()
-    inflow = period_means(replace(records, price=None), case.names, horizon, findings)[0]
+    inflow = means_by_station(records.inflow.series, case.names, horizon, findings)
     findings.raise_problems()
     price, shift = case.price_per_mwh, year - case.horizon.start.year
     if price is not None and shift:
@@ -178,19 +182,33 @@ def on_finer_periods(case: RiverCase, finer: Horizon) -> RiverCase:
     )
 
 
-def period_means(
-    records: Records, names: list[str], horizon: Horizon, findings: Findings
-) -> tuple[Floats, Floats | None]:
-    def means(series: Mapping[str, Series]) -> Floats:
-        found = {}
-        for name, record in series.items():
-            with findings.collecting():
-                found[name] = record.means(horizon.edges, findings.notices)
-        table = np.array([found.get(name, 0 * horizon.hours) for name in names])  # no plant, no price
-        table.flags.writeable = False
-        return table
+def without_inflow(
+    case: RiverCase, horizon: Horizon, stations: tuple[Station, ...], limits: tuple[Limit, ...]
+) -> RiverCase:
+    """And without prices, for work on another horizon that brings its own flows."""
+    bounds, joints = bounds_of(stations, limits, horizon, Findings())
+    return replace(
+        case,
+        horizon=horizon,
+        stations=stations,
+        limits=limits,
+        inflow_m3s=np.zeros((len(stations), len(horizon.hours))),
+        price_per_mwh=None,
+        forcing=forcing_of(stations, horizon, Findings()),
+        bounds=bounds,
+        joints=joints,
+    )
 
-    return means(records.inflow.series), None if records.price is None else means(records.price)
+
+def means_by_station(series: Mapping[str, Series], names: list[str], horizon: Horizon, findings: Findings) -> Floats:
+    """On (station, period); 0 for a station without a series, such as the price where there is no plant."""
+    found = {}
+    for name, record in series.items():
+        with findings.collecting():
+            found[name] = record.means(horizon.edges, findings.notices)
+    table = np.array([found.get(name, 0 * horizon.hours) for name in names])
+    table.flags.writeable = False
+    return table
 
 
 def doubts_about(case: RiverCase) -> list[str]:

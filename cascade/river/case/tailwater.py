@@ -119,13 +119,13 @@ def downturn_notice(name: str, tailwater: Tailwater | None, greatest_m3s: float)
 
 def range_notices(name: str, tailwater: Tailwater | None, least_m3s: float, greatest_m3s: float) -> list[str]:
     """Where a plan's outflows leave what the case says of the tailwater."""
-    least, greatest = max(least_m3s, 0), greatest_m3s
     if tailwater is None or tailwater.polynomial:
-        return downturn_notice(name, tailwater, greatest)
+        return downturn_notice(name, tailwater, greatest_m3s)
     first, last = max(curve.x[0] for curve in tailwater.curves), min(curve.x[-1] for curve in tailwater.curves)
+    least_m3s = max(least_m3s, 0)
     ends = [
-        (greatest > last + 1e-6, greatest, "above", last, "last"),
-        (least < first - 1e-6, least, "below", first, "first"),
+        (greatest_m3s > last + 1e-6, greatest_m3s, "above", last, "last"),
+        (least_m3s < first - 1e-6, least_m3s, "below", first, "first"),
     ]
     return [
         f"{name}: an outflow of {flow:,.0f} m³/s lies {side} the tailwater curve, which ends at "

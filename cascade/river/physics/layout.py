@@ -99,8 +99,8 @@ def layout_of(river: tuple[Station, ...], downstream: tuple[int, ...]) -> Layout
         below_mw_per_m3s = rows[row["downstream"]]["river_mw_per_m3s"] if row["downstream"] >= 0 else 0
         row["river_mw_per_m3s"] = row["own_mw_per_m3s"] + below_mw_per_m3s
     stations = np.array([tuple(row.values()) for row in rows], STATION)
-    worth = stations["river_mw_per_m3s"]
-    np.maximum(worth, worth.max() / 100 or 1.0, out=worth)
+    mw_per_m3s = stations["river_mw_per_m3s"]
+    np.maximum(mw_per_m3s, mw_per_m3s.max() / 100 or 1.0, out=mw_per_m3s)
     return Layout(stations, np.array(groups, GROUP), knots.rows(), np.array(reservoirs, np.int64))
 
 

@@ -185,11 +185,11 @@ def _value_variables(case: RiverCase, plan: WaterPlan, energy_mwh: Floats) -> Va
             BY_PERIOD, energy_mwh * case.price_per_mwh, "1", "revenue, in the case's currency", "time: sum"
         )
     if plan.water_value is not None:
-        worth = np.full(energy_mwh.shape, np.nan)
+        per_hm3 = np.full(energy_mwh.shape, np.nan)
         reservoirs = [station.is_reservoir for station in case.stations]
-        worth[reservoirs] = period_means(case, plan.water_value.T) * case.mean_price
+        per_hm3[reservoirs] = period_means(case, plan.water_value.T) * case.mean_price
         variables["water_value"] = described(
-            BY_PERIOD, worth, units, f"{what} from one more hm3 of inflow", "time: mean"
+            BY_PERIOD, per_hm3, units, f"{what} from one more hm3 of inflow", "time: mean"
         )
     if any(is_free := [station.end_is_free for station in case.stations]):
         values = np.where(is_free, case.end_value_per_hm3, np.nan)

@@ -153,11 +153,9 @@ def _recurse_on_river(
         for end in range(points if period + 1 < net.after_free_edges else 1):
             best[period + 1, end] = -np.inf
             for start in range(points if period else 1):
-                start_m, end_m, drawn_hm3 = (
-                    levels[period, start],
-                    levels[period + 1, end],
-                    grid[period, start] - grid[period + 1, end],
-                )
+                start_m = levels[period, start]
+                end_m = levels[period + 1, end]
+                drawn_hm3 = grid[period, start] - grid[period + 1, end]
                 reroute(net, flows, period, own, drawn_hm3 - last_hm3, (start_m + end_m) / 2)
                 total = best[period, start] + river_merit(net, flows, period, shares)
                 total, last_hm3 = total - rate_cost(net, period, own, start_m, end_m), drawn_hm3

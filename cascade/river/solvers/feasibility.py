@@ -54,11 +54,9 @@ def _too_far(case: RiverCase, number: int, sign: int) -> list[str]:
     """The first level that cannot be reached by rising, for a `sign` of 1, or by falling."""
     key, verb = ("max_rise_m_per_day", "rise") if sign > 0 else ("max_fall_m_per_day", "fall")
     wanted_m, allowed_m = ((sign * levels[number]).tolist() for levels in case.level_range_m[::sign])
-    steps_m, name, edges = (
-        getattr(case.bounds, key)[number] * case.horizon.period_days,
-        case.names[number],
-        case.horizon.edges,
-    )
+    steps_m = getattr(case.bounds, key)[number] * case.horizon.period_days
+    name = case.names[number]
+    edges = case.horizon.edges
     reached_m, since = allowed_m[0], 0
     for edge, step_m in enumerate(steps_m.tolist(), 1):
         reached_m += step_m

@@ -25,7 +25,7 @@ from cascade.inputs.casefile.schema import (
 )
 from cascade.inputs.findings import Findings, listing
 from cascade.inputs.layouts import Wanted, read_series
-from cascade.inputs.periods import Dates, Horizon, Span
+from cascade.inputs.periods import Horizon, HorizonKeys, Span
 from cascade.inputs.records import Column, Record, index_of, read_records, repeated
 from cascade.inputs.series import Series
 from cascade.wind.power import power_series, read_power_curve, refuse_negative
@@ -107,7 +107,7 @@ class RoundsCase(Case):
 
 
 def read_case(raw: Section, findings: Findings) -> RoundsCase | None:
-    keys, dates = check(RoundsKeys, raw, findings), check_part(Dates, raw, "horizon", findings)
+    keys, dates = check(RoundsKeys, raw, findings), check_part(HorizonKeys, raw, "horizon", findings)
     closures, failures = check_each(Closure, raw, "closed", findings), check_each(Failure, raw, "failure", findings)
     if keys is None or dates is None:
         return None
@@ -138,9 +138,8 @@ def read_case(raw: Section, findings: Findings) -> RoundsCase | None:
                 repair_cost=cost,
             )
     kept: list[Visit] = []
-    if (keys.previous is None) != (keys.replan_from is None) or not horizon.start <= (
-        keys.replan_from or horizon.start
-    ) <= horizon.end:
+    today = keys.replan_from or horizon.start
+    if (keys.previous is None) != (keys.replan_from is None) or not horizon.start <= today <= horizon.end:
         findings.problems.append(
             f"{raw.origin}: `previous` and `replan_from` go together, with the date inside the horizon"
         )
@@ -148,7 +147,7 @@ def read_case(raw: Section, findings: Findings) -> RoundsCase | None:
         with findings.collecting():
             kept = _read_kept(keys, raw.place("previous"), sites, units, horizon, keys.replan_from, findings)
     weight = keys.weight_after_one_year ** (np.arange(len(horizon.days)) / 365)
-    first_day = horizon.day_number(keys.replan_from or horizon.start)
+    first_day = horizon.day_number(today)
     case = RoundsCase(
         horizon,
         tuple(sites),
@@ -165,9 +164,8 @@ def read_case(raw: Section, findings: Findings) -> RoundsCase | None:
     for number, (unit, record) in enumerate(zip(units, records, strict=True)):
         if (due := case.last_start(number) + unit.max_gap_days) < first_day and unit.failed_since is None:
             findings.problems.append(
-                f"{record.place}: {case.title(number)} is already overdue: it fell due on "
-                f"{horizon.date_of(due)}, before "
-                f"{horizon.date_of(first_day)}; correct last_start, raise max_gap_days by at least "
+                f"{record.place}: {case.title(number)} is already overdue: it fell due on {horizon.date_of(due)}, "
+                f"before {horizon.date_of(first_day)}; correct last_start, raise max_gap_days by at least "
                 f"{first_day - due}, or list it as a [[failure]]"
             )
     return case

@@ -39,11 +39,9 @@ def _draw(routes: Routes, bookings: Bookings, window: Ints) -> float:
         for day in range(days):
             bookings.site_at[team, day] = routes.kept_sites[team, day]
     for unit in range(len(window)):
-        bookings.visit_count[unit], window[unit, 0], window[unit, 1] = (
-            0,
-            routes.first_days[unit, 0],
-            routes.first_days[unit, 1],
-        )
+        bookings.visit_count[unit] = 0
+        window[unit, 0] = routes.first_days[unit, 0]
+        window[unit, 1] = routes.first_days[unit, 1]
     while cost < np.inf:
         unit = 0
         for other in range(len(window)):
@@ -61,9 +59,8 @@ def monte_carlo(routes: Routes, best: Bookings, draws: int, seed: int) -> float:
     """Leaves the cheapest draw in `best`, and returns its cost: infinite if every draw came to a dead end."""
     window, least, winner = routes.first_days.copy(), np.inf, 0
     for draw in range(draws + 1):
-        np.random.seed(
-            (seed * 1_000_003 + (draw if draw < draws else winner)) % 2**32
-        )  # the last turn draws the winner again
+        number = draw if draw < draws else winner  # the last turn draws the winner again
+        np.random.seed((seed * 1_000_003 + number) % 2**32)
         cost = _draw(routes, best, window)
         if cost < least:
             least, winner = cost, draw

@@ -133,16 +133,13 @@ def _choose(routes: Routes, bookings: Bookings, taken: Ints) -> tuple[int, int, 
     for _ in range(3):
         seed = seed if bookings.visit_count[seed] == UNPLACED else np.random.randint(units)
     visit = np.random.randint(max(bookings.visit_count[seed], 1))
-    while (
-        visit > 0 and np.random.random() > routes.weight[bookings.visits[seed, visit, 0]] ** 0.3
-    ):  # favour days that weigh more
+    # Days that weigh more are favoured.
+    while visit > 0 and np.random.random() > routes.weight[bookings.visits[seed, visit, 0]] ** 0.3:
         visit = np.random.randint(visit + 1)
     day, team = bookings.visits[seed, visit, 0], bookings.visits[seed, visit, 1]
     if bookings.visit_count[seed] <= 0:
-        day, team = (
-            np.random.randint(min(routes.first_days[seed, 1] + 1, days)),
-            np.random.randint(len(bookings.site_at)),
-        )
+        day = np.random.randint(min(routes.first_days[seed, 1] + 1, days))
+        team = np.random.randint(len(bookings.site_at))
     by_site, reach = np.random.random() < 0.5, np.random.randint(2, 25) * (np.random.random() < 0.8)
     wanted, count, offset = np.random.randint(2, _MOST_TAKEN + 1), 1, np.random.randint(units)
     taken[0] = seed
@@ -164,10 +161,8 @@ def _choose(routes: Routes, bookings: Bookings, taken: Ints) -> tuple[int, int, 
 def _copy_unit(source: Bookings, unit: int, target: Bookings, place: int) -> None:
     target.visit_count[place] = source.visit_count[unit]
     for number in range(source.visit_count[unit]):
-        target.visits[place, number, 0], target.visits[place, number, 1] = (
-            source.visits[unit, number, 0],
-            source.visits[unit, number, 1],
-        )
+        target.visits[place, number, 0] = source.visits[unit, number, 0]
+        target.visits[place, number, 1] = source.visits[unit, number, 1]
 
 
 @loop
@@ -223,9 +218,8 @@ def anneal(
             for number in range(bookings.visit_count[unit]):
                 first[place] += bookings.visits[unit, number, 0] < low
                 old[place] += low <= bookings.visits[unit, number, 0] < high
-            change += _book_some(routes, bookings, unit, first[place], old[place], -1) - fine * (
-                bookings.visit_count[unit] == UNPLACED
-            )
+            fine_saved = fine if bookings.visit_count[unit] == UNPLACED else 0.0
+            change += _book_some(routes, bookings, unit, first[place], old[place], -1) - fine_saved
         for place in range(count):
             unit, own_share = taken[place], travel_share if 2 * place < count else 1.0
             new[place] = _replan(

@@ -2,6 +2,7 @@
 
 import math
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 
 import numpy as np
 import xarray as xr
@@ -22,6 +23,7 @@ METHODS = ("search", "monte-carlo")
 _CHAINS = 8
 _ROUNDS = 40
 _NOBODY = np.empty(0, np.int64)
+_Chain = tuple[float, Bookings]  # with its cost
 
 
 def search(routes: Routes, seed: int, effort: float, progress: Progress = silent) -> Bookings:
@@ -36,18 +38,15 @@ def search(routes: Routes, seed: int, effort: float, progress: Progress = silent
         routes, first, np.argsort(routes.first_days[:, 1], kind="stable").astype(np.int64), 1.0, 1.0, scale, 0, 0
     )
     chains, best = [(cost, first)] * _CHAINS, (cost, first)
+
+    def cooled(turn: int, number: int, chain: _Chain) -> _Chain:
+        own, own_seed = copy_of(chain[1]), ((seed * _ROUNDS + turn) * _CHAINS + number) % 2**32
+        return chain[0] + anneal(routes, own, _NOBODY, heats[turn], heats[turn + 1], scale, moves, own_seed), own
+
     with ThreadPoolExecutor(min(core_count(), _CHAINS)) as pool:
         for turn in range(_ROUNDS):
             progress("Searching", turn, _ROUNDS)
-
-            def run(
-                number: int, turn: int = turn, chains: list[tuple[float, Bookings]] = chains
-            ) -> tuple[float, Bookings]:
-                cost, own = chains[number][0], copy_of(chains[number][1])
-                own_seed = ((seed * _ROUNDS + turn) * _CHAINS + number) % 2**32
-                return cost + anneal(routes, own, _NOBODY, heats[turn], heats[turn + 1], scale, moves, own_seed), own
-
-            chains = sorted(pool.map(run, range(_CHAINS)), key=lambda chain: chain[0])
+            chains = sorted(pool.map(partial(cooled, turn), range(_CHAINS), chains), key=lambda chain: chain[0])
             chains[-_CHAINS // 4 :] = chains[: _CHAINS // 4]
             best = min(best, chains[0], key=lambda chain: chain[0])
     return best[1]

@@ -27,7 +27,7 @@ from cascade.inputs.casefile.schema import (
 )
 from cascade.inputs.findings import Findings, listing
 from cascade.inputs.layouts import Wanted, read_series
-from cascade.inputs.periods import ONE_DAY, Dates, Horizon
+from cascade.inputs.periods import ONE_DAY, Horizon, HorizonKeys
 from cascade.inputs.records import Column, Record, index_of, read_records, repeated
 from cascade.wind.power import power_series, read_power_curve, refuse_negative
 
@@ -95,7 +95,7 @@ class TasksCase(Case):
 
 
 def read_case(raw: Section, findings: Findings) -> TasksCase | None:
-    keys, dates = check(TasksKeys, raw, findings), check_part(Dates, raw, "horizon", findings)
+    keys, dates = check(TasksKeys, raw, findings), check_part(HorizonKeys, raw, "horizon", findings)
     teams = [team for team, _ in check_each(TeamKeys, raw, "team", findings)]
     if ("teams" in raw) == bool(raw.get("team")):
         findings.problems.append(f"{raw.origin}: give either the number of `teams` or [[team]] tables")

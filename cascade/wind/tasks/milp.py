@@ -14,7 +14,7 @@ from cascade.arrays import Ints
 from cascade.outages.model import Model
 from cascade.outages.problem import SKIPPED, AtOnce, Job, Problem
 from cascade.outages.program import Program, Terms
-from cascade.wind.tasks.farm import POSTPONED, Farm, all_postponed, cumulative_revenue
+from cascade.wind.tasks.farm import Farm, all_postponed, cumulative_revenue
 
 
 def solve_exactly(farm: Farm, start: Ints, seconds: float) -> tuple[Ints, float]:
@@ -43,11 +43,9 @@ def solve_exactly(farm: Farm, start: Ints, seconds: float) -> tuple[Ints, float]
     objective: dict[int, float] = defaultdict(float)
     for task in range(tasks):
         program.constrain("done_once", [(postponed[task], 1), *((variable, 1) for variable, _ in starts[task])], 1, 1)
-        alone, factor, length = (
-            (farm.turbine == farm.turbine[task]).sum() == 1,
-            farm.loss_factor[task],
-            farm.length[task],
-        )
+        alone = (farm.turbine == farm.turbine[task]).sum() == 1
+        factor = farm.loss_factor[task]
+        length = farm.length[task]
         objective[postponed[task]] += factor * so_far[-1] * (1 + alone)
         for variable, period in starts[task]:
             objective[variable] += farm.cost[task] + alone * (
@@ -62,7 +60,7 @@ def solve_exactly(farm: Farm, start: Ints, seconds: float) -> tuple[Ints, float]
         return start, answer.bound
     plan = all_postponed(farm)
     for (task, pool), period in zip(pairs, model.schedule_of(answer.values), strict=True):
-        if period != POSTPONED:
+        if period != SKIPPED:
             plan[task] = period, pool
     return plan, answer.bound
 

@@ -109,11 +109,9 @@ def anneal(
     np.random.seed(seed)
     plan, best = start.copy(), start.copy()
     busy, work = np.zeros(farm.can_start.shape[1:], np.int64), np.zeros((3, len(farm.revenue) + 1))
-    out, taken, was = (
-        np.zeros(len(plan), np.int64),
-        np.zeros(_MOST_TAKEN, np.int64),
-        np.zeros((_MOST_TAKEN, 2), np.int64),
-    )
+    out = np.zeros(len(plan), np.int64)
+    taken = np.zeros(_MOST_TAKEN, np.int64)
+    was = np.zeros((_MOST_TAKEN, 2), np.int64)
     for task in range(len(plan)):
         occupy(farm, busy, plan, task, 1)
     cost = least = plan_cost(farm, revenue_so_far, plan)

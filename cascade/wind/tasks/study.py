@@ -166,8 +166,8 @@ def _result(
         "gap": max(cost - bound, 0) / (cost or 1),
         "postponed": int((slots == SKIPPED).sum()),
     }
-    attributes |= {"sound_revenue": case.turbines * case.revenue.sum()} | (
-        {} if case.max_wind_ms is None else {"max_wind_ms": case.max_wind_ms}
-    )
+    attributes["sound_revenue"] = case.turbines * case.revenue.sum()
+    if case.max_wind_ms is not None:
+        attributes["max_wind_ms"] = case.max_wind_ms
     coordinates = time_coordinates(case.edges) | {"team": ("team", np.array(case.team_names, dtype=object))}
     return xr.Dataset(variables | table_variables("job", jobs) | table_variables("plan", rows), coordinates, attributes)

@@ -97,8 +97,7 @@ def _time_columns(data: Any, name: str, label: str, notices: list[str]) -> dict[
     if any(end - start != pair[1] - pair[0] for start, end, pair in zip(starts, ends, pairs, strict=True)):
         notices.append(
             f'{label}: has the calendar "{times.values[0].calendar}"; each of its months is spread evenly over the '
-            f"real "
-            "one, which keeps the month's mean"
+            "real one, which keeps the month's mean"
         )
     return {"date": starts, "end": _with_clocks(ends)}
 

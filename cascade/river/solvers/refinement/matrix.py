@@ -125,11 +125,9 @@ def level_slopes(at: Linearized, period: int, own: int, factor: float) -> tuple[
 def _start_with_outflows(net: Network, at: Linearized, system: System, period: int) -> None:
     size = unsigned(len(net.reservoirs))
     start, end, across = system.diagonal[period], system.diagonal[period + 1], system.coupling[period + 1]
-    by_start, by_end, outlet = (
-        at.slopes.release_by_start[period],
-        at.slopes.release_by_end[period],
-        system.outlet[period],
-    )
+    by_start = at.slopes.release_by_start[period]
+    by_end = at.slopes.release_by_end[period]
+    outlet = system.outlet[period]
     sum_downstream(net, system, period, QQ)
     for row in range(size):
         row_by_start, row_by_end, own_outlet = by_start[row], by_end[row], outlet[unsigned(net.reservoirs[row])]
@@ -210,10 +208,8 @@ def assemble_and_factorize(
         if len(system.backed_up):
             _add_backwater(net, at, system, period)
         for index in range(rules.first_rate[period], rules.first_rate[period + 1]):
-            own, halved = (
-                owner_of(rules, index),
-                rise_slopes(rules, at, period, index, stiffness[index] * rules.weight[index] / 2),
-            )
+            own = owner_of(rules, index)
+            halved = rise_slopes(rules, at, period, index, stiffness[index] * rules.weight[index] / 2)
             _add_product(system, period, own, halved, own, rise_slopes(rules, at, period, index, 1.0))
         if rows is not None and rules.first_joint[period] < rules.first_joint[period + 1]:
             joint_rows.add_to_blocks(system, rows, period)

@@ -96,11 +96,9 @@ def find_steps(value: Floats, change: Floats, pairs: Pairs, mu: float, correctio
             dual_step = -pairs.stiffness[index] * (change[index] + (value[index] + excess_goal - slack_goal))
             slack_step = slack_goal - pairs.slack[index] * (1 + dual_step / pairs.dual[index])
             excess_step = excess_goal - pairs.excess[index] * (1 - dual_step / pairs.spare[index])
-            pairs.dual_step[index], pairs.slack_step[index], pairs.excess_step[index] = (
-                dual_step,
-                slack_step,
-                excess_step,
-            )
+            pairs.dual_step[index] = dual_step
+            pairs.slack_step[index] = slack_step
+            pairs.excess_step[index] = excess_step
         crossing = 0
         for index in range(first, after):
             crossing += _crosses_primal(pairs, index, primal) | _crosses_dual(pairs, index, dual)

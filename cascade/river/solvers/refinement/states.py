@@ -57,10 +57,10 @@ def _try_other_states(net: Network, best: WaterPlan, tolerance: float) -> tuple[
 def _changes(net: Network, plan: WaterPlan, most: int) -> list[Flags]:
     """First all stations back to work at once, then single ones: those nearest to their other state first."""
     cells, states = net.cells, states_at(net, plan.storage_hm3)
-    if not (states.any() or plan.score.outside_hm3 > 0 or cells["bypass_m3s"].any()):
+    goes_short = plan.score.outside_hm3 > 0
+    if not (states.any() or goes_short or cells["bypass_m3s"].any()):  # as on most rivers, so it is told quickly
         return []
     is_steered = net.stations["after_reservoirs"] > net.stations["first_reservoir"]
-    goes_short = plan.score.outside_hm3 > 0
     least_m3s = np.zeros(cells.shape) if goes_short else _least_outflows(net)
     can_change = np.array(
         [(cells["withdrawal_m3s"] > 0) & goes_short, cells["usable_share"] * least_m3s < cells["bypass_m3s"]]
@@ -72,9 +72,8 @@ def _changes(net: Network, plan: WaterPlan, most: int) -> list[Flags]:
         return changes
     surplus_m3s = routed(net, plan.storage_hm3).surplus_m3s
     sizes_m3s = np.array([cells["withdrawal_m3s"], cells["bypass_m3s"]])[tuple(places.T)]
-    for state, period, number in places[np.argsort(np.abs(surplus_m3s[tuple(places.T[1:])]) / sizes_m3s)][
-        : most - len(changes)
-    ]:
+    nearest_first = places[np.argsort(np.abs(surplus_m3s[tuple(places.T[1:])]) / sizes_m3s)]
+    for state, period, number in nearest_first[: most - len(changes)]:
         changes.append(np.zeros(states.shape, bool))
         changes[-1][state:, period, number] = True  # a station that stops being dry is not idle either
     return changes
