@@ -3,10 +3,10 @@
 import math
 
 import numpy as np
-from cascade.outages.highs import Program
 
 import cascade
 from benchmarks.common import heading, isolated, row, shared, timed
+from cascade.outages.program import Program
 from cascade.river.case import RiverCase, in_year
 from cascade.river.physics.network import network_of
 from cascade.river.physics.operation import operation_of
@@ -34,9 +34,9 @@ def every_year() -> dict[int, tuple[float, float, float, float]]:
 
 
 def papers_model(year: int) -> tuple[float, float, bool]:
-    """Eqs.
+    """Eqs. 7 to 15, with the sums of eqs. 10 and 12 corrected.
 
-    7 to 15, with the sums of eqs. 10 and 12 corrected. Returns penalised spill after its repair step, seconds, proved.
+    Returns the penalised spill after its repair step, the seconds, and whether it is proved.
     """
     case, program = case_of(year), Program()
     net, station, days = network_of(case), case.stations[0], len(case.horizon.days)
@@ -45,18 +45,19 @@ def papers_model(year: int) -> tuple[float, float, bool]:
     full_m3s = np.array(
         [1000 * run.unit_mw[station.group_of(job.unit)] / (station.power_coefficient * run.head_m[0]) for job in jobs]
     )
-    running = [program.variables(np.ones(days), whole=True) for _ in jobs]
-    starts = [program.variables(np.ones(days - job.days + 1), whole=True) for job in jobs]
-    spill = program.variables(np.full(days, math.inf), whole=False)
+    running = [program.variables("running", np.ones(days), whole=True) for _ in jobs]
+    starts = [program.variables("starts", np.ones(days - job.days + 1), whole=True) for job in jobs]
+    spill = program.variables("spill", np.full(days, math.inf), whole=False)
     for job, on, own in zip(jobs, running, starts, strict=True):
-        program.constrain([(start, 1) for start in own], 1, 1)
+        program.constrain("once", [(start, 1) for start in own], 1, 1)
         for day, start in enumerate(own):
-            program.constrain([*((state, 1) for state in on[day : day + job.days]), (start, job.days)], most=job.days)
+            during = [(state, 1) for state in on[day : day + job.days]]
+            program.constrain("stopped", [*during, (start, job.days)], most=job.days)
     for day, flow in enumerate(run.outflow_m3s[0]):
-        program.constrain(
-            [(spill[day], 1), *((on[day], own[day]) for on, own in zip(running, full_m3s, strict=True))], flow, flow
-        )
-        program.constrain([(own[day], 1) for own in starts if day < len(own)], most=case.maintenance.max_starts_per_day)
+        turbined = [(on[day], own[day]) for on, own in zip(running, full_m3s, strict=True)]
+        program.constrain("balance", [(spill[day], 1), *turbined], flow, flow)
+        starting = [(own[day], 1) for own in starts if day < len(own)]
+        program.constrain("starts_per_day", starting, most=case.maintenance.max_starts_per_day)
     answer = program.solve([(variable, 1) for variable in spill], seconds=PAPER_LIMIT_S, gap=0.01)
     if answer.values is None:
         return math.nan, answer.seconds, False
