@@ -11,11 +11,12 @@ import numpy as np
 import pandas as pd
 
 import cascade
-from benchmarks.common import ROOT, heading, row, shared, timed
+from benchmarks.common import ROOT, heading, row, shared, spread, timed
 from cascade.river.physics.network import network_of
 from cascade.river.physics.operation import operation_of
 
 FOLDER = ROOT / "build/pywr"
+RUNS = 3
 HORIZON = {"start": "1987-01-01", "end": "2016-12-31", "step": "day"}
 FILLS, SHARES = (0.0, 0.4, 0.8), (0.5, 0.9, 1.5)  # a zone's lower edge, and its outflow as a share of the mean
 RUN = """
@@ -105,16 +106,18 @@ def main() -> None:
         for level_m, outflow_m3s in zones
     ]
     case = cascade.load_case(path, horizon=HORIZON, inflow=inflow, operation={"chart": chart})
-    result, whole_s = timed(lambda: cascade.solve(case, foresight=False), 5)
-    net = network_of(case)
-    ours_s = timed(lambda: operation_of(net, case.operation.run(case, net)), 21)[1]
-    python = pywr_python()
+    result, net, python = cascade.solve(case, foresight=False), network_of(case), pywr_python()
     (FOLDER / "model.json").write_text(json.dumps(pywr_model(case, result)), encoding="utf-8")
-    subprocess.run([python, "-c", RUN, FOLDER / "model.json", FOLDER / "run.npz"], check=True)
-    theirs = dict(np.load(FOLDER / "run.npz"))
-    theirs_s = float(theirs.pop("seconds"))
+    turns = []
+    for _ in range(RUNS):
+        subprocess.run([python, "-c", RUN, FOLDER / "model.json", FOLDER / "run.npz"], check=True)
+        theirs = dict(np.load(FOLDER / "run.npz"))
+        ours_s = timed(lambda: operation_of(net, case.operation.run(case, net)), 21)[1]
+        whole_s = timed(lambda: cascade.solve(case, foresight=False), 5)[1]
+        turns.append((float(theirs.pop("seconds")), ours_s, whole_s))
     apart_hm3 = max(np.abs(result["storage"].sel(station=name).values[1:] - own).max() for name, own in theirs.items())
     heading(f"Thirty years by the day; the storages agree within {apart_hm3:.1g} hm³", "Work", "ms", "Times as fast")
-    row("pywr, its run alone", f"{1e3 * theirs_s:.0f}", 1)
-    row("Our run, with heads and output", f"{1e3 * ours_s:.1f}", f"{theirs_s / ours_s:.0f}")
-    row("With the whole result", f"{1e3 * whole_s:.0f}", f"{theirs_s / whole_s:.0f}")
+    works = ("pywr, its run alone", "Our run, with heads and output", "With the whole result")
+    seconds = np.array(turns).T
+    for work, own in zip(works, seconds, strict=True):
+        row(work, f"{1e3 * np.median(own):,.0f}", spread(seconds[0] / own, 0))

@@ -5,13 +5,14 @@ import os
 import numpy as np
 
 import cascade
-from benchmarks.common import ROOT, heading, isolated, row, timed
+from benchmarks.common import ROOT, heading, isolated, row, spread, timed
 from cascade.river.case import RiverCase
 from cascade.river.physics.network import HARD_WEIGHT, OUTFLOW_WEIGHT, Network, network_of
 from cascade.river.physics.score import score_of
 from cascade.river.solvers import dp
 
-POINTS = 80
+POINTS, RUNS = 80, 3
+VERSIONS = ("compiled", "NumPy", "plain Python")
 
 
 def plan_with_numpy(case: RiverCase, net: Network, storage_hm3: np.ndarray, reservoir: int) -> None:
@@ -26,11 +27,9 @@ def plan_with_numpy(case: RiverCase, net: Network, storage_hm3: np.ndarray, rese
     for period, length in enumerate(net.hm3_per_m3s):
         released, total = (grid[period, :, None] - grid[period + 1]) / length, best[:, None]
         for number in reach:
-            station, cell, flow = (
-                case.stations[number],
-                net.cells[period, number],
-                released + passing_m3s[period, number],
-            )
+            station = case.stations[number]
+            cell = net.cells[period, number]
+            flow = released + passing_m3s[period, number]
             level = (levels[period, :, None] + levels[period + 1]) / 2 if number == reach[0] else station.normal_level_m
             head = (
                 level
@@ -79,10 +78,14 @@ def measure(version: str) -> tuple[float, float]:
     return score_of(net, storage_hm3).energy_mwh / 1e3, seconds
 
 
+def in_own_process(version: str) -> tuple[float, float]:
+    os.environ["NUMBA_DISABLE_JIT"] = str(int(version == "plain Python"))
+    return isolated(measure, version)[0]
+
+
 def main() -> None:
     heading(f"Dynamic programming: the Yalong on {POINTS} points", "Version", "GWh", "ms", "Times the compiled time")
-    found = {}
-    for version in ("compiled", "NumPy", "plain Python"):
-        os.environ["NUMBA_DISABLE_JIT"] = str(int(version == "plain Python"))
-        energy, found[version] = isolated(measure, version)[0]
-        row(version, f"{energy:,.1f}", f"{1e3 * found[version]:,.0f}", f"{found[version] / found['compiled']:,.1f}")
+    turns = np.array([[in_own_process(version) for version in VERSIONS] for _ in range(RUNS)])
+    energies, seconds = turns.T
+    for version, energy, own in zip(VERSIONS, energies, seconds, strict=True):
+        row(version, f"{energy[0]:,.1f}", f"{1e3 * np.median(own):,.0f}", spread(own / seconds[0], 1))

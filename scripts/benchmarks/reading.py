@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 import cascade
-from benchmarks.common import heading, in_first_release, isolated, row, shared, timed
+from benchmarks.common import heading, in_first_release, isolated, row, shared, spread, timed
 
 
 def measure(file: Path) -> tuple[float, float]:
@@ -30,8 +30,9 @@ def main() -> None:
             longer.index = pd.date_range("2009-01-01", periods=len(longer), name="date")
             (longer.to_csv if form == "csv" else longer.to_excel)(file)
             runs = (isolated, in_first_release) if times <= 10 else (isolated,)
-            turns = np.median([[run(measure, file)[0] for run in runs] for _ in range(3 if times == 10 else 1)], axis=0)
-            (seconds, memory), share = turns[0], f"{turns[0, 0] / turns[1, 0]:.2f}" if times <= 10 else ""
+            turns = np.array([[run(measure, file)[0] for run in runs] for _ in range(3 if times <= 10 else 1)])
+            seconds, memory = np.median(turns[:, 0], axis=0)
+            share = spread(turns[:, 0, 0] / turns[:, 1, 0], 2) if times <= 10 else ""
             base = first.setdefault(form, (seconds, memory))
             growth = (f"{seconds / base[0]:.1f}", f"{memory / base[1]:.1f}")
             row(form, f"{len(longer):,}", f"{seconds:.2f}", share, f"{memory:.0f}", *growth)

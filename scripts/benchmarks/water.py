@@ -49,8 +49,8 @@ def by_turns(name: str) -> dict[str, float]:
     }
 
 
-def ten_years(first_year: int) -> tuple[float, float]:
-    """Median seconds, and the median ratio to one year, timed by turns."""
+def ten_years(first_year: int) -> tuple[float, str]:
+    """Median seconds, and the ratio to one year, timed by turns."""
     path = shared("cases/parana/case.toml")
     horizon = {"start": f"{first_year}-11-01", "end": f"{first_year + 10}-10-31", "step": "dekad"}
     cases = [cascade.load_case(path, horizon=horizon), cascade.load_case(path)]
@@ -58,7 +58,7 @@ def ten_years(first_year: int) -> tuple[float, float]:
     seconds = np.array(
         [[timed(partial(cascade.optimize_levels, replace(case)))[1] for case in cases] for _ in range(9)]
     )
-    return np.median(seconds[:, 0]), np.median(seconds[:, 0] / seconds[:, 1])
+    return np.median(seconds[:, 0]), spread(seconds[:, 0] / seconds[:, 1], 1)
 
 
 def repeated(name: str) -> tuple[float, float]:
@@ -78,8 +78,8 @@ def beside_first_release() -> None:
     heading(f"Cases that {FIRST_RELEASE} can read, timed by turns", "Case", "Change in MWh", "Of its time")
     for name in CASES:
         turns = np.array([[run(repeated, name)[0] for run in (isolated, in_first_release)] for _ in range(5)])
-        (energy, seconds), (old_energy, old_seconds) = turns.min(axis=0)
-        row(name.removesuffix("/case"), f"{energy - old_energy:.2f}", f"{seconds / old_seconds:.2f}")
+        (energy, old_energy), (seconds, old_seconds) = turns.T
+        row(name.removesuffix("/case"), f"{energy[0] - old_energy[0]:.2f}", spread(seconds / old_seconds, 2))
 
 
 def main() -> None:
@@ -105,7 +105,7 @@ def main() -> None:
     heading("Ten years of the Paraná against its own year", "From", "Seconds", "Times one year", "MB")
     for first_year in (1940, 1970, 2000):
         (seconds, ratio), memory = isolated(ten_years, first_year)
-        row(first_year, f"{seconds:.2f}", f"{ratio:.1f}", f"{memory:.0f}")
+        row(first_year, f"{seconds:.2f}", ratio, f"{memory:.0f}")
     heading("Ten years of the Columbia by the day", "GWh", "Converged", "Seconds", "MB")
     (energy, converged, seconds), memory = isolated(columbia)
     row(f"{energy:,.0f}", "yes" if converged else "no", f"{seconds:.1f}", f"{memory:.0f}")

@@ -4,7 +4,7 @@ import numpy as np
 import psutil
 
 import cascade
-from benchmarks.common import heading, isolated, row, shared, timed
+from benchmarks.common import heading, isolated, row, shared, spread, timed
 
 
 def on_one_core_and_two(name: str, step: str, repeats: int) -> np.ndarray:
@@ -31,7 +31,7 @@ def main() -> None:
     for name, step, repeats in (("iguacu", "dekad", 9), ("iguacu", "day", 3), ("parana", "dekad", 3)):
         seconds = isolated(on_one_core_and_two, name, step, repeats)[0]
         one, two = np.median(seconds, axis=0)
-        row(name, step, f"{one:.2f}", f"{two:.2f}", f"{np.median(seconds[:, 0] / seconds[:, 1]):.2f}")
+        row(name, step, f"{one:.2f}", f"{two:.2f}", spread(seconds[:, 0] / seconds[:, 1], 2))
     heading("Memory on the Iguaçu", "Members", "Process, MB", "Result, MB")
     for scales in (1, 10):
         size, memory = isolated(result_mb, scales)
