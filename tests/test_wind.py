@@ -9,6 +9,7 @@ import pytest
 from builders import problems_of, shared, write_case
 
 import cascade
+from cascade.outputs.pages import wind_page
 
 CURVE = "wind_ms,power_kw\n0,0\n10,1000\n20,1000\n"
 
@@ -123,6 +124,13 @@ def test_a_task_longer_than_any_window_is_postponed_and_counted(tmp_path):
         2 * 0.5 * 2400
     )
     assert (tmp_path / "out/schedule.csv").read_text().splitlines()[1].startswith("1,,,")
+
+
+def test_the_chart_of_tasks_names_its_first_day(tmp_path):
+    result = cascade.solve(cascade.load_case(tasks_file(tmp_path, TASK, [10.0] * 24 * 7)))
+    bars = wind_page._task_chart(result).axes[-1]
+    assert bars.xaxis.get_major_formatter().get_offset() == "from 2023-01-02"
+    assert np.ptp(bars.get_xlim()) == 2  # the task's day, and one more
 
 
 def test_bad_task_input(tmp_path):

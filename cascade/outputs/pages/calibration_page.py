@@ -46,7 +46,7 @@ def page_of(result: xr.Dataset) -> Page:
 
 
 def _signed(percent: float) -> str:
-    return f"{round(percent, 1) + 0:+.1f} %".replace("-", "−")
+    return f"{percent:+.1f} %".replace("-", "−") if round(percent, 1) else "0.0 %"
 
 
 def _check_answer(errors: pd.DataFrame) -> list[str]:

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 from matplotlib.axes import Axes
-from matplotlib.dates import AutoDateLocator, ConciseDateFormatter, date2num
+from matplotlib.dates import date2num
 from matplotlib.figure import Figure
 
 from cascade.inputs.periods import ONE_DAY
@@ -65,12 +65,9 @@ def _task_chart(result: xr.Dataset) -> Figure:
         bars, rows or [""], pd.DataFrame(table | {"series": teams if by_task and teams.nunique() <= 7 else "task"})
     )
     # Most work is done early: show the days up to the last task, and one more.
-    bars.set_xlim(
-        edges[0], min(edges[-1], jobs["end"].to_numpy().max().astype("M8[D]") + 2 * ONE_DAY) if len(jobs) else edges[-1]
-    )
+    until = jobs["end"].to_numpy().max().astype("M8[D]") + 2 * ONE_DAY if len(jobs) else edges[-1]
+    style.date_axis(bars, edges[0], min(edges[-1], until), most_ticks=15, least_ticks=4)
     first, last = bars.get_xlim()
-    bars.xaxis.set_major_locator(AutoDateLocator(minticks=4, maxticks=15))
-    bars.xaxis.set_major_formatter(ConciseDateFormatter(bars.xaxis.get_major_locator()))
     for row, job in enumerate(jobs.itertuples() if by_task else ()):
         hours_text = (
             f"{job.start:%d %b %H:%M} to {job.end:{'%H:%M' if job.end.date() == job.start.date() else '%d %b %H:%M'}}"

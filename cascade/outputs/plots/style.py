@@ -135,8 +135,8 @@ class _DatesFrom(mdates.ConciseDateFormatter):
         return self._corner
 
 
-def date_axis(axes: Axes, first: Any, last: Any, most_ticks: int = 13) -> None:
-    locator = mdates.AutoDateLocator(minticks=3, maxticks=most_ticks)
+def date_axis(axes: Axes, first: Any, last: Any, most_ticks: int = 13, least_ticks: int = 3) -> None:
+    locator = mdates.AutoDateLocator(minticks=least_ticks, maxticks=most_ticks)
     axes.xaxis.set_major_locator(locator)
     axes.xaxis.set_major_formatter(_DatesFrom(locator, first, last))
     axes.set_xlim(first, last)
