@@ -7,6 +7,7 @@ It needs the extra `benchmark`, and for most parts the reference cases in ../sha
 """
 
 import importlib
+import os
 import subprocess
 import sys
 
@@ -32,6 +33,7 @@ PARTS = [
 ]
 
 if __name__ == "__main__":
+    os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # an installed package has its bytecode
     wanted = PARTS if sys.argv[1:] == ["all"] else sys.argv[1:] or PARTS[:1]
     if not set(wanted) <= set(PARTS):
         sys.exit(f"{__doc__}\nParts: {', '.join(PARTS)}")

@@ -56,8 +56,9 @@ def prepare(extra: str = "", folder: Path = USUAL) -> None:
     if not stamp.exists():
         print(f"Installing into {folder} ...", flush=True)
         wanted = ["--editable", f".[{extra}]" if extra else ".", *(lowest_versions() if folder == LOWEST else [])]
-        # Most of their modules are never imported, so none is compiled beforehand.
-        run("pip", "install", "--quiet", "--disable-pip-version-check", "--no-compile", *wanted, folder=folder)
+        # Most of their modules are never imported, so each is compiled when it is, unless Python may not keep that.
+        compiling = "--compile" if sys.dont_write_bytecode else "--no-compile"
+        run("pip", "install", "--quiet", "--disable-pip-version-check", compiling, *wanted, folder=folder)
         stamp.touch()
 
 

@@ -1,6 +1,7 @@
 """The scripts that set up an environment."""
 
 import os
+import sys
 import venv
 
 import environment
@@ -30,6 +31,16 @@ def test_a_folder_of_the_users_is_not_cleared(tmp_path):
     with pytest.raises(SystemExit, match="not a Python environment"):
         environment.create(tmp_path)
     assert (tmp_path / "notes.txt").exists()
+
+
+@pytest.mark.parametrize(("is_kept", "option"), [(True, "--no-compile"), (False, "--compile")])
+def test_libraries_are_compiled_at_once_where_python_keeps_no_bytecode(tmp_path, monkeypatch, is_kept, option):
+    asked = []
+    monkeypatch.setattr(sys, "dont_write_bytecode", not is_kept)
+    monkeypatch.setattr(environment, "create", lambda folder: None)
+    monkeypatch.setattr(environment, "run", lambda *words, folder: asked.extend(words))
+    environment.prepare(folder=tmp_path)
+    assert [word for word in asked if word.endswith("compile")] == [option]
 
 
 def test_the_lowest_versions_are_above_those_known_to_fail():

@@ -1,5 +1,6 @@
 """The Yalong study from the command line, beside the first release: with the kernels compiled, and with none."""
 
+import compileall
 import os
 import subprocess
 import sys
@@ -29,6 +30,8 @@ def main() -> None:
     checkouts = (ROOT, first_release())
     heading("The Yalong study, by turns", "Kernels", "Runs", "Seconds", FIRST_RELEASE, "Of its time")
     with tempfile.TemporaryDirectory() as name:
+        for checkout in checkouts:  # as pip does when it installs
+            compileall.compile_dir(checkout / "cascade", quiet=1)
         for label, caches in (("none compiled", range(COLD_TURNS)), ("compiled", [0] * WARM_TURNS)):
             turns = [[timed(partial(study, own, Path(name, str(cache))))[1] for own in checkouts] for cache in caches]
             ours, theirs = np.array(turns).T
