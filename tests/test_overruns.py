@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from builders import reservoir, words_of
+from builders import ROOT, reservoir, words_of
 from test_planners_rules import TRAVEL, UNIT_DAY_MWH, schedule, solved, starts
 
 import cascade
@@ -92,3 +92,9 @@ def test_with_storage_the_risk_is_counted_and_runs_repeat(tmp_path):
     assert figures(first, "this plan")["mean"] < 0.8 * figures(first, "without buffers")["mean"] and first.identical(
         second
     )
+
+
+def test_buffers_are_found_that_lie_far_from_the_best_dates():
+    """Dates are known that cost 0.42 of those without buffers. The first models of the loss propose only 0.87."""
+    result = cascade.solve(cascade.load_case(ROOT / "cases/yalong/real-rules.toml"))
+    assert figures(result, "this plan")["mean"] < 0.6 * figures(result, "without buffers")["mean"]

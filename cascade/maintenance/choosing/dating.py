@@ -2,14 +2,15 @@
 
 from dataclasses import dataclass, replace
 from functools import partial
+from itertools import islice, product
 
 import numpy as np
 
 from cascade.arrays import Ints
 from cascade.cores import core_count, thread_pool
 from cascade.errors import NoPlanError
-from cascade.maintenance.choosing.risk import Risk, may_overrun
-from cascade.maintenance.choosing.slopes import try_schedule
+from cascade.maintenance.choosing.risk import Risk, may_overrun, proposals_for
+from cascade.maintenance.choosing.slopes import Trial, try_schedule
 from cascade.maintenance.choosing.together import JointPlan, plan_together
 from cascade.maintenance.choosing.water_fits import unmet_needs
 from cascade.maintenance.judging.evaluation import Judgement, judged
@@ -22,6 +23,8 @@ from cascade.maintenance.problem.own_schedule import OwnSchedule
 from cascade.outages.checker import verify
 from cascade.outages.problem import SKIPPED, Aim
 from cascade.progress import Progress, silent
+
+_CAUTIONS = (0.1, 1.0, 0.0)  # of the models that propose buffers; see `Daring`
 
 
 @dataclass(frozen=True)
@@ -119,7 +122,8 @@ def _dates_for_energy(
         return dates, [ours, judged(water, board.downtime(by_windows.schedule))]
     first = try_schedule(water, board, by_windows.schedule)
     joint = plan_together(water, board, first, seconds * 3 / 4, progress)
-    schedule, risk = joint.best.schedule, Risk(board, joint.models[:1]) if may_overrun(board) else None
+    schedule = joint.best.schedule
+    risk = Risk(board, [joint.model(joint.best, _CAUTIONS[0])]) if may_overrun(board) else None
     if risk:
         progress("Counting overruns", 0, 1)
         schedule = _least_risky(water, risk, joint, seconds)
@@ -146,14 +150,28 @@ def _dates_for_energy(
 
 
 def _least_risky(water: Water, risk: Risk, joint: JointPlan, seconds: float) -> Ints:
-    """Each model of the loss proposes dates. None may miss more than the best if nothing overruns."""
-    best, schedules = joint.best, [joint.best.schedule]
-    for model in joint.models:
-        trial = try_schedule(water, risk.planned, Risk(risk.planned, [model]).buffered(best.schedule, seconds / 8))
-        misses_more = np.subtract(trial.day_plan.plan.score.misses, best.day_plan.plan.score.misses) > 1e-2
-        if np.isfinite(trial.loss) and not misses_more.any():
-            schedules.append(trial.schedule)
-    return risk.least_risky(water, schedules, seconds)
+    """Models of the loss propose dates. A model holds only near its own water, so the best dates get new ones."""
+    leader, arounds = joint.best, [joint.best, joint.free]
+    proposals_left = proposals_for(water, seconds)
+    while proposals_left > 0:
+        trials = [leader]
+        for caution, around in islice(product(_CAUTIONS, arounds), proposals_left):
+            modelled = Risk(risk.planned, [joint.model(around, caution)])
+            trials.append(try_schedule(water, risk.planned, modelled.buffered(leader.schedule, seconds / 8)))
+            proposals_left -= 1
+        safe = [own.schedule for own in trials if own is leader or _misses_no_more(own, joint.best)]
+        schedule = risk.least_risky(water, safe, seconds)
+        if np.array_equal(schedule, leader.schedule):
+            break
+        leader = next(own for own in trials if np.array_equal(own.schedule, schedule))
+        arounds = [leader]
+    return leader.schedule
+
+
+def _misses_no_more(trial: Trial, best: Trial) -> bool:
+    """If nothing overruns."""
+    added_misses = np.subtract(trial.day_plan.plan.score.misses, best.day_plan.plan.score.misses)
+    return bool(np.isfinite(trial.loss) and (added_misses <= 1e-2).all())
 
 
 def _dates_for_fixed_water(

@@ -218,6 +218,11 @@ class Risk:
         return max(float((plays.costs[some] - without).mean()), 0.0) * len(draws) / len(extra)
 
 
+def proposals_for(water: Water, seconds: float) -> int:
+    """As many schedules as the river's size allows to be judged with their draws: twelve, unless it is large."""
+    return int(np.clip(trials_in(water, 1.5 * seconds) // _draws_for(water, seconds), 2, 12))
+
+
 def _draws_for(water: Water, seconds: float) -> int:
     """As many as the river's size allows."""
     if water.river.plans_for_outages and water.can_replan:

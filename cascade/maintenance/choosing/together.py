@@ -37,7 +37,13 @@ class JointPlan:
     is_best: bool  # it loses nothing, or there is no other schedule
     timed_out: bool
     gain_left: float | None  # the most that the planes promise for a move of one job
-    models: tuple[Aim, ...]  # of the loss: around the best plan, and around the water without maintenance
+    free: Trial  # the water without maintenance
+    moves: JointMoves  # with what the trials have taught it
+
+    def model(self, around: Trial, caution: float) -> Aim:
+        """Of the loss if jobs overrun."""
+        daring = Daring(free_share=1.0, caution=caution, hope=0.0, seed=0)
+        return self.moves.model(around, daring, RISKED_SHORTFALL_WEIGHT)
 
 
 def trials_in(water: Water, seconds: float) -> int:
@@ -128,10 +134,6 @@ class _Search:
             for job in jobs:
                 self._try(self.single.shifts(self.best.schedule, job))
 
-    def models(self) -> tuple[Aim, ...]:
-        daring = Daring(free_share=1.0, caution=0.1, hope=0.0, seed=0)
-        return tuple(self.joint.model(around, daring, RISKED_SHORTFALL_WEIGHT) for around in (self.best, self.free))
-
     def gain_left(self) -> float | None:
         if self.is_best or not self.planes.offsets or self.board.water_fits:
             return None
@@ -147,5 +149,5 @@ def plan_together(water: Water, board: Board, first: Trial, seconds: float, prog
         search.move_one_or_two()
         search.shift_those_that_need_water()
     return JointPlan(
-        search.best, len(search.tried), search.is_best, search.timed_out, search.gain_left(), search.models()
+        search.best, len(search.tried), search.is_best, search.timed_out, search.gain_left(), search.free, search.joint
     )
