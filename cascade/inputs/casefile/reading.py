@@ -12,6 +12,7 @@ from cascade.inputs import sizes
 from cascade.inputs.encodings import decode, foreign_words
 from cascade.inputs.findings import Findings, listing
 from cascade.inputs.text import read_bytes
+from cascade.public_types import PathLike
 from cascade.version import CASE_FORMAT
 
 
@@ -33,7 +34,7 @@ class Section(dict[str, Any]):
         return ": ".join(str(part) for part in (self.inherited.get(key, self.origin), self.label, key) if part)
 
 
-def resolve(text: str | os.PathLike[str]) -> Path:
+def resolve(text: PathLike) -> Path:
     if isinstance(text, PlacedText):
         return Path(os.path.normpath(text.origin.parent / text.replace("\\", "/")))
     return Path(text)

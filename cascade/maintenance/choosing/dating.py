@@ -10,11 +10,11 @@ from cascade.arrays import Ints
 from cascade.cores import core_count, thread_pool
 from cascade.errors import NoPlanError
 from cascade.maintenance.choosing.risk import Risk, may_overrun, proposals_for
-from cascade.maintenance.choosing.slopes import Trial, try_schedule
+from cascade.maintenance.choosing.slopes import try_schedule
 from cascade.maintenance.choosing.together import JointPlan, plan_together
 from cascade.maintenance.choosing.water_fits import unmet_needs
 from cascade.maintenance.judging.evaluation import Judgement, judged
-from cascade.maintenance.judging.water import Water
+from cascade.maintenance.judging.water import DayPlan, Water
 from cascade.maintenance.judging.windows import Windows, planned_windows
 from cascade.maintenance.problem.aims import aims_are_exact, energy_aims, margin_aim, moves_aims, spill_aim, window_aim
 from cascade.maintenance.problem.board import Board
@@ -133,7 +133,7 @@ def _dates_for_energy(
         ours, theirs = pool.map(partial(judged, water), [board.downtime(schedule), first.downtime])
     if unmet := unmet_needs(board, np.where(board.begun == SKIPPED, schedule, SKIPPED), ours.delivered_parts):
         raise NoPlanError("\n".join(["No dates were found on which all jobs can have their water together:", *unmet]))
-    misses_more = (np.subtract(ours.replanned.plan.score.misses, ours.free.plan.score.misses) > 1e-2).any()
+    misses_more = _misses_more(ours.replanned, ours.free)
     is_best = joint.is_best and not risk
     dates = Dates(
         schedule,
@@ -157,10 +157,11 @@ def _least_risky(water: Water, risk: Risk, joint: JointPlan, seconds: float) -> 
         trials = [leader]
         for caution, around in islice(product(_CAUTIONS, arounds), proposals_left):
             modelled = Risk(risk.planned, [joint.model(around, caution)])
-            trials.append(try_schedule(water, risk.planned, modelled.buffered(leader.schedule, seconds / 8)))
+            trial = try_schedule(water, risk.planned, modelled.buffered(leader.schedule, seconds / 8))
+            if np.isfinite(trial.loss) and not _misses_more(trial.day_plan, joint.best.day_plan):
+                trials.append(trial)
             proposals_left -= 1
-        safe = [own.schedule for own in trials if own is leader or _misses_no_more(own, joint.best)]
-        schedule = risk.least_risky(water, safe, seconds)
+        schedule = risk.least_risky(water, [own.schedule for own in trials], seconds)
         if np.array_equal(schedule, leader.schedule):
             break
         leader = next(own for own in trials if np.array_equal(own.schedule, schedule))
@@ -168,10 +169,8 @@ def _least_risky(water: Water, risk: Risk, joint: JointPlan, seconds: float) -> 
     return leader.schedule
 
 
-def _misses_no_more(trial: Trial, best: Trial) -> bool:
-    """If nothing overruns."""
-    added_misses = np.subtract(trial.day_plan.plan.score.misses, best.day_plan.plan.score.misses)
-    return bool(np.isfinite(trial.loss) and (added_misses <= 1e-2).all())
+def _misses_more(ours: DayPlan, other: DayPlan) -> bool:
+    return bool((np.subtract(ours.plan.score.misses, other.plan.score.misses) > 1e-2).any())
 
 
 def _dates_for_fixed_water(
