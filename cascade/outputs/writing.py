@@ -20,11 +20,11 @@ from cascade.outputs.explorer import charts_of
 from cascade.outputs.files import tables
 from cascade.outputs.files.folder import held, publish, recover
 from cascade.outputs.files.time_series import time_series_of
+from cascade.outputs.migration import migrated
 from cascade.outputs.page import CURRENCY, Page, with_currency
 from cascade.outputs.plots.style import render
 from cascade.public_types import PathLike
 from cascade.results import table_of
-from cascade.version import RESULT_FORMAT
 
 # The module whose `page_of(result)` shows each kind of result.
 _PAGES = {
@@ -140,15 +140,7 @@ def open_result(path: PathLike) -> xr.Dataset:
 
 
 def _result_in(data: bytes, file: Path) -> xr.Dataset:
-    result = open_netcdf(data, str(file))
-    if "result_format" not in result.attrs:
-        raise InputError(f"{file}: is not a result of cascade")
-    if result.attrs["result_format"] != RESULT_FORMAT:
-        raise InputError(
-            f"{file}: has result format {result.attrs['result_format']}, from a later version of "
-            f"cascade; this one reads {RESULT_FORMAT}"
-        )
-    return result
+    return migrated(open_netcdf(data, str(file)), str(file))
 
 
 def _summary(result: xr.Dataset, page: Page, notices: list[str]) -> bytes:
