@@ -6,20 +6,20 @@ The names here are the whole public interface. They load on first use, so import
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from cascade.errors import InputError, NoPlanError, OutputError, TimeLimitError
+from cascade.core.errors import InputError, NoPlanError, OutputError, TimeLimitError
 from cascade.version import __version__
 
 if TYPE_CHECKING:
-    from cascade.calibration.study import calibrate
+    from cascade.core.results import table_of
     from cascade.ensemble.study import solve_years
     from cascade.examples import copy_example
     from cascade.inputs.case import Case
     from cascade.newave.importing import import_newave
     from cascade.outputs.pages.comparison import compare
     from cascade.outputs.writing import open_result, write_result
-    from cascade.results import table_of
     from cascade.river.study import optimize_levels, simulate_levels
-    from cascade.studies import load_case, solve
+    from cascade.studies.calibration.study import calibrate
+    from cascade.studies.registry import load_case, solve
 
 __all__ = [
     "Case",
@@ -44,17 +44,17 @@ __all__ = [
 
 _MODULES = {
     "Case": "inputs.case",
-    "calibrate": "calibration.study",
+    "calibrate": "studies.calibration.study",
     "compare": "outputs.pages.comparison",
     "copy_example": "examples",
     "import_newave": "newave.importing",
-    "load_case": "studies",
+    "load_case": "studies.registry",
     "open_result": "outputs.writing",
     "optimize_levels": "river.study",
     "simulate_levels": "river.study",
-    "solve": "studies",
+    "solve": "studies.registry",
     "solve_years": "ensemble.study",
-    "table_of": "results",
+    "table_of": "core.results",
     "write_result": "outputs.writing",
 }
 

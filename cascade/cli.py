@@ -12,7 +12,7 @@ from typing import Annotated, Any
 import typer
 
 import cascade
-from cascade.progress import Progress
+from cascade.core.progress import Progress
 
 app = typer.Typer(
     help="Reservoir levels, maintenance windows and outage plans for hydropower cascades.",
@@ -114,7 +114,7 @@ def run(
     effort: Annotated[float | None, _option(_WIND, "Rounds: times the usual length of the search.")] = None,
 ) -> None:
     """Solve a case of any kind and write every output. The first run also compiles, which can take a minute."""
-    from cascade.outages.program import writing_programs
+    from cascade.scheduling.program import writing_programs
 
     case = cascade.load_case(case_file)
     options: dict[str, Any] = {

@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from cascade.errors import InputError
+from cascade.core.errors import InputError
 from cascade.inputs.findings import suggestion
 from cascade.outputs.files.folder import write_new_files
 from cascade.public_types import PathLike

@@ -8,14 +8,14 @@ import pytest
 from builders import ROOT, plant, real_river, reservoir, river_file, shared, words_of, write_case
 
 import cascade
-from cascade.calibration.changes import draft_of
-from cascade.calibration.output_fit import Readings, _Plant, _terms
-from cascade.calibration.replay import replayed
-from cascade.calibration.rows import read_rows
-from cascade.calibration.samples import sample_of
+from cascade.core.results import files_of
 from cascade.inputs.casefile.writing import toml_text, with_own_tables
 from cascade.outputs.writing import page_of, redraw
-from cascade.results import files_of
+from cascade.studies.calibration.changes import draft_of
+from cascade.studies.calibration.output_fit import Readings, _Plant, _terms
+from cascade.studies.calibration.replay import replayed
+from cascade.studies.calibration.rows import read_rows
+from cascade.studies.calibration.samples import sample_of
 
 SHARES = [0, 0, 0, 0.3, 0.4, 0.2, 0, 0, 0, 0, 0, 0]
 DESIGN = {

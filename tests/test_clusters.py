@@ -14,7 +14,7 @@ from distributed import Client
 from test_ensemble import record_file
 
 import cascade
-from cascade.ensemble import cluster
+from cascade.studies import cluster
 
 
 @contextmanager

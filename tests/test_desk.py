@@ -14,9 +14,9 @@ from desks import Served
 from test_planners_rules import UNIT_DAY_MWH, case_file
 
 import cascade
+from cascade.core.progress import silent
 from cascade.desk.desk import Desk
 from cascade.desk.plans import Move, SetInflow
-from cascade.progress import silent
 
 JOBS = "job,station,unit,days,deferral_cost\nfirst,A,1,5,\nsecond,A,2;3,5,90000\n"
 

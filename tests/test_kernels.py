@@ -12,8 +12,10 @@ from cascade.river.solvers.refinement import barrier, constraints, matrix
 FILES = {
     "weights.py": "WEIGHT = 2",
     "passed_on.py": "from weights import WEIGHT\nTWICE = 2 * WEIGHT",
-    "inner.py": "from cascade.jit import inlined\nfrom passed_on import TWICE\n@inlined\ndef part(x): return TWICE * x",
-    "outer.py": "from cascade.jit import kernel\nfrom inner import part\n@kernel\ndef whole(x): return part(x) + 1",
+    "inner.py": "from cascade.core.jit import inlined\n"
+    "from passed_on import TWICE\n@inlined\ndef part(x): return TWICE * x",
+    "outer.py": "from cascade.core.jit import kernel\n"
+    "from inner import part\n@kernel\ndef whole(x): return part(x) + 1",
 }
 
 

@@ -9,8 +9,8 @@ import pytest
 from builders import ROOT, plant, problems_of, reservoir, river_file, shared
 
 import cascade
-from cascade.outages import placement
 from cascade.river.case import in_year
+from cascade.scheduling import placement
 
 # Two units can be spared from 11 to 20 January, and none on other days.
 FLOWS = [200] * 10 + [100] * 10 + [200] * 10

@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 
 import cascade
-from cascade.outages import placement
-from cascade.outages.checker import broken_rules
-from cascade.outages.problem import Aim, AtOnce, InOrder, Job, LoadCost, Problem, StartBudget, Within
-from cascade.outages.program import Program
+from cascade.scheduling import placement
+from cascade.scheduling.checker import broken_rules
+from cascade.scheduling.problem import Aim, AtOnce, InOrder, Job, LoadCost, Problem, StartBudget, Within
+from cascade.scheduling.program import Program
 
 SLOTS = 9
 

@@ -16,9 +16,9 @@ import xarray as xr
 from builders import ROOT, plant, river_file
 
 import cascade
+from cascade.core.results import dataset_of, time_coordinates
 from cascade.outputs.files import folder
 from cascade.outputs.writing import redraw
-from cascade.results import dataset_of, time_coordinates
 
 OLD = {"result.nc": b"old", "a.png": b"old", "stale.png": b"old"}
 NEW = {"result.nc": b"new", "a.png": b"new", "b.png": b"new"}

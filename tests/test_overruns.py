@@ -6,7 +6,7 @@ from builders import ROOT, reservoir, words_of
 from test_planners_rules import TRAVEL, UNIT_DAY_MWH, schedule, solved, starts
 
 import cascade
-from cascade.outages.overruns import drawn_overruns
+from cascade.scheduling.overruns import drawn_overruns
 
 HEADER = "job,station,unit,days,start,overrun_chance,overrun_days"
 

@@ -10,10 +10,10 @@ from builders import ROOT
 
 import cascade
 from cascade import version
+from cascade.core import migration
+from cascade.core.progress import silent
 from cascade.desk.desk import Desk
 from cascade.desk.plans import Step, Variant
-from cascade.outputs import migration
-from cascade.progress import silent
 
 STORED = ROOT / "tests/stored/14d809d"
 

@@ -13,16 +13,16 @@ from test_outages import random_problem
 from test_outputs import NEW, OLD, contents
 
 import cascade
-from cascade.outages import placement
 from cascade.outputs.files import folder
+from cascade.scheduling import placement
 
 # A market split problem: small, and far beyond any solver.
 ENDLESS = """
 import sys
 import numpy as np
 import cascade, cascade.cli
-from cascade import highs
-from cascade.outages.program import Program
+from cascade.core import highs
+from cascade.scheduling.program import Program
 
 def solve(*_, **__):
     program = Program()

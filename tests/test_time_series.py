@@ -12,7 +12,7 @@ from builders import ROOT
 from compliance_checker.runner import CheckSuite, ComplianceChecker
 
 import cascade
-from cascade.netcdf import netcdf_bytes, open_netcdf
+from cascade.core.netcdf import netcdf_bytes, open_netcdf
 from cascade.outputs.files.time_series import time_series_of
 
 
@@ -23,7 +23,8 @@ def written(result, folder):
 
 
 def results():
-    yield from (cascade.open_result(path) for path in sorted((ROOT / "tests/stored").glob("*/*.nc")))
+    yield from (cascade.open_result(path) for path in sorted((ROOT / "tests/stored/format-1").glob("*.nc")))
+    yield cascade.open_result(ROOT / "tests/stored/14d809d/cycle.nc")
     for name in ("yalong/contract", "four-reservoir/case"):
         yield cascade.solve(cascade.load_case(ROOT / f"cases/{name}.toml"))
 

@@ -12,7 +12,7 @@ from cascade.inputs.findings import Findings
 from cascade.maintenance.case.reading import MaintainedRiver
 from cascade.outputs.files.folder import publish, write_new_files
 from cascade.river.case.reading import read_stations
-from cascade.studies import load_case
+from cascade.studies.registry import load_case
 
 
 @dataclass(frozen=True)

@@ -13,23 +13,23 @@ from typing import Any
 
 from pydantic import TypeAdapter
 
+from cascade.core.digest import digest_of
+from cascade.core.errors import InputError
+from cascade.core.progress import Progress
+from cascade.core.words import counted
 from cascade.desk import errands, plans, views
 from cascade.desk.case_copy import CaseCopy
 from cascade.desk.errands import EXPECTED_ERRORS, Errand
 from cascade.desk.journal import Journal
 from cascade.desk.judging import Judge, Verdict
 from cascade.desk.plans import Edit, JobDates, Plan, Setting
-from cascade.digest import digest_of
-from cascade.errors import InputError
 from cascade.inputs.case import Case
 from cascade.inputs.findings import Findings
 from cascade.maintenance.case.bookings import read_schedule
 from cascade.maintenance.case.reading import MaintainedRiver
 from cascade.operation.operator import operator_of
 from cascade.outputs.words.knowledge_text import FORESIGHT
-from cascade.progress import Progress
 from cascade.version import __version__
-from cascade.words import counted
 
 _DATES = TypeAdapter(tuple[JobDates, ...])
 _MOST_VARIANTS = 30

@@ -13,11 +13,12 @@ from typing import Any, cast
 
 import pandas as pd
 
+from cascade.core.errors import InputError, NoPlanError, OutputError, TimeLimitError
+from cascade.core.progress import Progress
 from cascade.desk.case_copy import CaseCopy
 from cascade.desk.judging import bookings_of, dates_of
 from cascade.desk.plans import JobDates, Plan, Setting
 from cascade.ensemble.operated_study import operated_dates
-from cascade.errors import InputError, NoPlanError, OutputError, TimeLimitError
 from cascade.maintenance.case.jobs import UnitJob
 from cascade.maintenance.case.reading import MaintainedRiver
 from cascade.maintenance.choosing.dating import choose_dates
@@ -25,8 +26,7 @@ from cascade.maintenance.choosing.water_fits import fitted_to
 from cascade.maintenance.judging.water import planned_water
 from cascade.maintenance.problem.board import board_of
 from cascade.outputs.writing import write_result
-from cascade.progress import Progress
-from cascade.studies import load_case, solve
+from cascade.studies.registry import load_case, solve
 
 EXPECTED_ERRORS = (InputError, NoPlanError, OutputError, TimeLimitError)
 

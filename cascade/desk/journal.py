@@ -4,8 +4,8 @@ import itertools
 import sqlite3
 from pathlib import Path
 
+from cascade.core.errors import OutputError
 from cascade.desk.plans import Plan
-from cascade.errors import OutputError
 
 _FILE = "desk.sqlite"
 _MOST_STEPS = 2000

@@ -7,10 +7,9 @@ from typing import Any, Self
 
 import numpy as np
 
-from cascade.arrays import Ints
+from cascade.core.arrays import Ints
 from cascade.desk.plans import JobDates, Plan
 from cascade.ensemble.operated_study import operated_judge
-from cascade.first_run import compile_on_two_cores
 from cascade.maintenance.case.bookings import Booking
 from cascade.maintenance.case.reading import MaintainedRiver
 from cascade.maintenance.choosing.water_fits import unmet_needs
@@ -21,8 +20,9 @@ from cascade.maintenance.judging.windows import Windows, planned_windows
 from cascade.maintenance.problem.board import Board, board_of
 from cascade.maintenance.problem.own_schedule import OwnSchedule, own_schedule
 from cascade.operation.operator import Operator
-from cascade.outages.problem import SKIPPED
 from cascade.outputs.page import energy_text, money_text, with_currency
+from cascade.scheduling.problem import SKIPPED
+from cascade.studies.first_run import compile_on_two_cores
 
 
 @dataclass(frozen=True)

@@ -19,10 +19,10 @@ from starlette.responses import JSONResponse, Response
 from starlette.routing import Route
 from starlette.types import ASGIApp, Receive, Scope, Send
 
+from cascade.core.errors import InputError
 from cascade.desk.desk import Desk
 from cascade.desk.errands import EXPECTED_ERRORS
 from cascade.desk.plans import Edit
-from cascade.errors import InputError
 from cascade.inputs.casefile.schema import Day, Name, Schema
 
 LOOPBACK, MOST_REQUEST_BYTES = "127.0.0.1", 16_384

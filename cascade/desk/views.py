@@ -6,18 +6,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from cascade.core.words import counted
 from cascade.desk.judging import Judge, Verdict, bookings_of
 from cascade.desk.plans import Plan
 from cascade.inputs.periods import ONE_DAY, runs
 from cascade.maintenance.results.job_tables import marked_days
-from cascade.outages.moves import Moves
-from cascade.outages.problem import SKIPPED
 from cascade.outputs import chart_data as data
 from cascade.outputs.chart_data import Data
 from cascade.outputs.page import first_few
 from cascade.outputs.words.missed_text import missed_lines
 from cascade.river.results.missed import missed_limits
-from cascade.words import counted
+from cascade.scheduling.moves import Moves
+from cascade.scheduling.problem import SKIPPED
 
 
 def charts_of(judge: Judge, plan: Plan, verdict: Verdict) -> Data:

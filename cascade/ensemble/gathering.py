@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from cascade.arrays import Floats, Ints
-from cascade.errors import InputError
+from cascade.core.arrays import Floats, Ints
+from cascade.core.errors import InputError
+from cascade.core.results import Variables, described
 from cascade.inputs.periods import Horizon
-from cascade.results import Variables, described
 from cascade.river.case import RiverCase
 from cascade.river.results.dataset import Delivered, plan_variables, range_notices_of, total_mwh
 

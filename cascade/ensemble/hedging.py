@@ -7,8 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from cascade.arrays import Flags, Floats, Ints
-from cascade.errors import InputError
+from cascade.core.arrays import Flags, Floats, Ints
+from cascade.core.errors import InputError
+from cascade.core.progress import Progress
 from cascade.inputs.calendars import Calendar
 from cascade.maintenance.case.reading import MaintainedRiver
 from cascade.maintenance.choosing.dating import Dates, dates_by, without_proof
@@ -17,8 +18,7 @@ from cascade.maintenance.judging.water import Water
 from cascade.maintenance.judging.windows import Windows, planned_windows
 from cascade.maintenance.problem.aims import energy_aims, spill_aim, window_aim
 from cascade.maintenance.problem.board import Board, WaterFit, board_of
-from cascade.outages.problem import Aim, LoadCost
-from cascade.progress import Progress
+from cascade.scheduling.problem import Aim, LoadCost
 
 _DEFAULT_RELIABILITY = 0.8
 _YEARS_FOR_WATER_COSTS = 3  # in which the water is planned for a job's needs, start by start

@@ -6,7 +6,9 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from cascade.arrays import Floats
+from cascade.core.arrays import Floats
+from cascade.core.results import add_notices, table_variables
+from cascade.core.words import years_text
 from cascade.ensemble.gathering import matching_periods
 from cascade.ensemble.work import Outcome
 from cascade.maintenance.judging.operated import period_network
@@ -16,11 +18,9 @@ from cascade.operation.operator import Operator
 from cascade.operation.reliability import reliability_rows
 from cascade.operation.values.drawing import drawn_chart_variables
 from cascade.operation.values.storing import policy_variables
-from cascade.results import add_notices, table_variables
 from cascade.river.case import RiverCase
 from cascade.river.physics.operation import joint_shortfall_mw, operation_of, shortfall_mw
 from cascade.river.physics.score import score_of
-from cascade.words import years_text
 
 _RUNS = ("power", "shortfall", "spill", "joint_shortfall")
 

@@ -11,8 +11,9 @@ from functools import cached_property
 
 import numpy as np
 
-from cascade.arrays import Floats
-from cascade.digest import digest_of
+from cascade.core.arrays import Floats
+from cascade.core.digest import digest_of
+from cascade.core.progress import Progress
 from cascade.ensemble.gathering import matching_periods
 from cascade.ensemble.hedging import Hedge
 from cascade.ensemble.operated_work import Pricing, Weighing
@@ -24,9 +25,8 @@ from cascade.maintenance.judging.operated import period_network
 from cascade.maintenance.judging.water import River
 from cascade.operation.operator import OperatingRule, Operator
 from cascade.operation.policy import Outlook
-from cascade.outages.problem import SKIPPED, Aim, LoadCost
-from cascade.progress import Progress
 from cascade.river.case.schema import SolverOptions
+from cascade.scheduling.problem import SKIPPED, Aim, LoadCost
 
 MOST_FUTURES = 60
 _ROUNDS = 3

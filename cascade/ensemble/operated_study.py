@@ -11,14 +11,14 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from cascade.core.errors import InputError, NoPlanError
+from cascade.core.progress import Progress, silent
+from cascade.core.results import Variables, described
 from cascade.ensemble.hedging import hedge_of
 from cascade.ensemble.knowledge import Knowledge, delivered_runs, method_of
-from cascade.ensemble.members import futures_of
 from cascade.ensemble.operated_work import OperatedRun
-from cascade.ensemble.running import asking
 from cascade.ensemble.solving import Ensemble
 from cascade.ensemble.work import Outcome
-from cascade.errors import InputError, NoPlanError
 from cascade.maintenance.case.reading import MaintainedRiver
 from cascade.maintenance.choosing.dating import Dates, without_proof
 from cascade.maintenance.judging.downtime import Downtime
@@ -30,12 +30,12 @@ from cascade.maintenance.results.dataset import PlannedYear
 from cascade.maintenance.study import given_schedule_dataset, schedule_to_judge, scheduled_dataset
 from cascade.operation.chart import Chart
 from cascade.operation.operator import Operator, operator_of
-from cascade.progress import Progress, silent
-from cascade.results import Variables, described
 from cascade.river.case.schema import SolverOptions
 from cascade.river.results.dataset import BY_PERIOD, delivered_with_all_units, water_dataset
 from cascade.river.solvers.feasibility import refuse_unreachable_levels
 from cascade.river.study import solver_options
+from cascade.studies.scenarios import futures_of
+from cascade.studies.workers import asking
 
 
 def solve_case(

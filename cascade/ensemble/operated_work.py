@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cascade.arrays import Ints
+from cascade.core.arrays import Ints
+from cascade.core.errors import NoPlanError
 from cascade.ensemble.work import Outcome, Request, Trial, outcome_of
-from cascade.errors import NoPlanError
 from cascade.maintenance.judging.downtime import Downtime
 from cascade.maintenance.judging.operated import operated_by_day, outage_costs, period_network, water_at
 from cascade.maintenance.judging.water import River, Water

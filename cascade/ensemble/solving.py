@@ -8,14 +8,15 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from cascade.core.errors import InputError, NoPlanError
+from cascade.core.progress import Progress
+from cascade.core.results import add_notices, result_attributes, table_variables
 from cascade.ensemble.gathering import Gathering
 from cascade.ensemble.hedging import Hedge, ReliableWindows
 from cascade.ensemble.knowledge import Knowledge, method_of
-from cascade.ensemble.members import Member
 from cascade.ensemble.operated_dates import MOST_FUTURES, PolicyDating
 from cascade.ensemble.operated_work import OperatedRun, OperatedTrial
 from cascade.ensemble.work import Outcome, Request, Trial, in_member
-from cascade.errors import InputError, NoPlanError
 from cascade.inputs.findings import listing
 from cascade.maintenance.case.reading import MaintainedRiver
 from cascade.maintenance.choosing.dating import Dates, with_buffers, without_proof
@@ -25,10 +26,9 @@ from cascade.maintenance.judging.water import River
 from cascade.maintenance.problem.own_schedule import OwnSchedule
 from cascade.maintenance.results.dataset import PlannedYear, add_schedule, own_schedule_variables
 from cascade.operation.operator import OperatingRule, Operator
-from cascade.progress import Progress
-from cascade.results import add_notices, result_attributes, table_variables
 from cascade.river.case.schema import SolverOptions
 from cascade.river.results.dataset import case_coordinates, delivered_with_all_units, limit_variables
+from cascade.studies.scenarios import Member
 
 
 @dataclass

@@ -5,21 +5,21 @@ from typing import TYPE_CHECKING
 
 import xarray as xr
 
+from cascade.core.errors import InputError
+from cascade.core.progress import Progress, silent
 from cascade.ensemble.hedging import hedge_of
 from cascade.ensemble.knowledge import delivered_runs
-from cascade.ensemble.members import members_of
-from cascade.ensemble.running import asking
 from cascade.ensemble.solving import Ensemble
-from cascade.errors import InputError
 from cascade.inputs.case import Case
 from cascade.maintenance.case.reading import MaintainedRiver
 from cascade.maintenance.problem.board import board_of
 from cascade.maintenance.problem.own_schedule import read_own_schedule
 from cascade.operation.operator import operator_of
-from cascade.progress import Progress, silent
 from cascade.public_types import PathLike, TableLike
 from cascade.river.case.river_case import require_river
 from cascade.river.study import solver_options
+from cascade.studies.scenarios import members_of
+from cascade.studies.workers import asking
 
 if TYPE_CHECKING:
     from distributed import Client

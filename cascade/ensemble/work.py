@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from cascade.arrays import Floats
-from cascade.digest import digest_of
-from cascade.errors import NoPlanError
+from cascade.core.arrays import Floats
+from cascade.core.digest import digest_of
+from cascade.core.errors import NoPlanError
 from cascade.maintenance.case.reading import MaintainedRiver
 from cascade.maintenance.judging.downtime import Downtime
 from cascade.maintenance.judging.evaluation import Judgement, judged

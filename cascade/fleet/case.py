@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from datetime import date
 from typing import Any
 
-from cascade.errors import InputError
+from cascade.core.errors import InputError
 from cascade.fleet.renewal import Component
 from cascade.inputs import sizes
 from cascade.inputs.case import Case

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from scipy import stats
 
-from cascade.arrays import Floats
-from cascade.errors import InputError
+from cascade.core.arrays import Floats
+from cascade.core.errors import InputError
 from cascade.fleet.lifetimes import Lifetimes, estimate_row
 from cascade.fleet.likelihood import top_of, why_no_effect
 from cascade.inputs import sizes

@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from cascade.arrays import Flags, Floats
-from cascade.errors import InputError
+from cascade.core.arrays import Flags, Floats
+from cascade.core.errors import InputError
 from cascade.fleet.lifetimes import Lifetimes, estimate_row
 from cascade.fleet.likelihood import Top, top_of, why_no_effect
 

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import stats
 from statsmodels.duration.survfunc import SurvfuncRight
 
-from cascade.arrays import Flags, Floats
+from cascade.core.arrays import Flags, Floats
 
 Z95 = float(stats.norm.ppf(0.975))
 

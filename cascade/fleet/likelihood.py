@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cascade.arrays import Floats
+from cascade.core.arrays import Floats
 
 _STEPS, _HALVINGS = 100, 60
 _LAST_STEP = 1e-7

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from scipy import stats
 
-from cascade.arrays import Floats
+from cascade.core.arrays import Floats
 
 QUANTITIES = ["starts_per_hour", "loaded_share", "idle_share", "load_level"]
 

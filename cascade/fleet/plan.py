@@ -6,13 +6,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from cascade.arrays import Floats, Ints
+from cascade.core.arrays import Floats, Ints
 from cascade.fleet.case import FleetCase
 from cascade.fleet.renewal import HOURS_PER_YEAR, best_age, unit_cost_per_hour
-from cascade.outages.bound import priced_starts
-from cascade.outages.checker import verify
-from cascade.outages.model import Model
-from cascade.outages.problem import SKIPPED, Aim, AtOnce, Job, Problem, Rule, StartBudget, Within
+from cascade.scheduling.bound import priced_starts
+from cascade.scheduling.checker import verify
+from cascade.scheduling.model import Model
+from cascade.scheduling.problem import SKIPPED, Aim, AtOnce, Job, Problem, Rule, StartBudget, Within
 
 _GRID_POINTS = 160
 _CANDIDATES = 24  # for each unit: the grid's starts that look cheapest at the relaxation's prices

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from pydantic import Field
 
-from cascade.arrays import Floats
-from cascade.errors import InputError
+from cascade.core.arrays import Floats
+from cascade.core.errors import InputError
 from cascade.fleet.case import COST_COLUMNS, UNIT_COLUMNS
 from cascade.fleet.lifetimes import Lifetimes
 from cascade.fleet.load import cycles_of

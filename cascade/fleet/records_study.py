@@ -6,15 +6,15 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from cascade.errors import InputError
+from cascade.core.errors import InputError
+from cascade.core.progress import Progress
+from cascade.core.results import result_attributes, table_variables
 from cascade.fleet.cox import fit_cox, schoenfeld, with_time_terms
 from cascade.fleet.hazards import MODELS, HazardFit, fit_hazard
 from cascade.fleet.lifetimes import Lifetimes, kaplan_meier
 from cascade.fleet.load import regressions
 from cascade.fleet.records_case import RecordsCase, UnitName
 from cascade.inputs.findings import Findings
-from cascade.progress import Progress
-from cascade.results import result_attributes, table_variables
 
 Tables = dict[str, list[dict[str, Any]]]
 

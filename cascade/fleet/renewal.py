@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import optimize, special
 
-from cascade.arrays import Floats
+from cascade.core.arrays import Floats
 
 HOURS_PER_YEAR = 8760
 

@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from cascade.core.progress import Progress
+from cascade.core.results import Variables, described, result_attributes, table_variables
 from cascade.fleet.case import FleetCase
 from cascade.fleet.plan import FleetPlan, age_days, best_beyond, plan_overhauls, spending
 from cascade.fleet.renewal import HOURS_PER_YEAR, best_age, unit_cost_per_hour, unit_reliability
-from cascade.outages.problem import SKIPPED
-from cascade.progress import Progress
-from cascade.results import Variables, described, result_attributes, table_variables
+from cascade.scheduling.problem import SKIPPED
 
 Rows = list[dict[str, Any]]
 

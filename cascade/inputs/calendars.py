@@ -8,7 +8,7 @@ from typing import Literal, Self, get_args
 import numpy as np
 from pydantic import Field
 
-from cascade.arrays import Flags, Ints, Times
+from cascade.core.arrays import Flags, Ints, Times
 from cascade.inputs.casefile.schema import Day, Schema
 
 Weekday = Literal["Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun"]

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import ClassVar
 
-from cascade.digest import digest_of
+from cascade.core.digest import digest_of
 
 
 @dataclass(frozen=True, eq=False, repr=False)

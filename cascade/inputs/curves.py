@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from cascade.arrays import Floats
-from cascade.errors import InputError
+from cascade.core.arrays import Floats
+from cascade.core.errors import InputError
 from cascade.inputs.findings import Findings, listing, raise_some
 from cascade.inputs.shapes import curve_shapes
 from cascade.inputs.shapes.curve_shapes import Axis, Points

@@ -9,7 +9,7 @@ import re
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
-from cascade.errors import InputError
+from cascade.core.errors import InputError
 from cascade.inputs.text import key_of
 
 _MARKS = [

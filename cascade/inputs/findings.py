@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 
-from cascade.errors import InputError
+from cascade.core.errors import InputError
 
 
 @dataclass

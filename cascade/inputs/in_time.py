@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from pydantic import WrapValidator
 
-from cascade.arrays import Flags, Floats
-from cascade.errors import InputError
+from cascade.core.arrays import Flags, Floats
+from cascade.core.errors import InputError
 from cascade.inputs.findings import Findings, listing
 from cascade.inputs.layouts import Wanted, read_series
 from cascade.inputs.periods import ONE_DAY, Horizon, month_and_day, runs

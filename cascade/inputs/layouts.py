@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from cascade.arrays import Floats
-from cascade.errors import InputError
+from cascade.core.arrays import Floats
+from cascade.core.errors import InputError
 from cascade.inputs import units
 from cascade.inputs.findings import Findings, listing
 from cascade.inputs.series import Series

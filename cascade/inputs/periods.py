@@ -10,8 +10,8 @@ from typing import Annotated, Any, Self
 import numpy as np
 from pydantic import Field, PlainValidator, TypeAdapter, model_validator
 
-from cascade.arrays import Flags, Floats, Ints, Times
-from cascade.errors import InputError
+from cascade.core.arrays import Flags, Floats, Ints, Times
+from cascade.core.errors import InputError
 from cascade.inputs import sizes
 from cascade.inputs.casefile.schema import Day, Schema, Step
 

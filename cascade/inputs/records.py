@@ -10,8 +10,8 @@ from typing import Any, Literal
 
 import numpy as np
 
-from cascade.arrays import Floats
-from cascade.errors import InputError
+from cascade.core.arrays import Floats
+from cascade.core.errors import InputError
 from cascade.inputs import sizes
 from cascade.inputs.findings import Findings, listing, suggestion
 from cascade.inputs.tables.column_units import unit_factor

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cascade.arrays import Flags, Floats, Ints, Times
+from cascade.core.arrays import Flags, Floats, Ints, Times
 from cascade.inputs import sizes
 from cascade.inputs.findings import listing, raise_some
 from cascade.inputs.periods import ONE_DAY, month_and_day, runs

@@ -1,6 +1,6 @@
 """The greatest inputs that are accepted. All lie well above real use; past them the refusal is quick."""
 
-from cascade.errors import InputError
+from cascade.core.errors import InputError
 
 CASE_FILE_BYTES = 20_000_000
 TABLE_FILE_BYTES = 200_000_000

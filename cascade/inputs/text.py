@@ -4,7 +4,7 @@ import functools
 import unicodedata
 from pathlib import Path
 
-from cascade.errors import InputError
+from cascade.core.errors import InputError
 from cascade.inputs.sizes import refuse_above
 
 

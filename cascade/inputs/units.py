@@ -5,7 +5,7 @@ import re
 import unicodedata
 from typing import NamedTuple
 
-from cascade.errors import InputError
+from cascade.core.errors import InputError
 
 HM3_PER_M3S_HOUR, HM3_PER_M3S_DAY = 0.0036, 0.0864
 MM_KM2_PER_M3S_DAY = 86.4  # the depth on 1 km² that 1 m³/s gives in a day

@@ -2,8 +2,10 @@
 
 from dataclasses import replace
 
-from cascade.arrays import Floats, Ints
-from cascade.errors import InputError, NoPlanError
+from cascade.core.arrays import Floats, Ints
+from cascade.core.errors import InputError, NoPlanError
+from cascade.core.progress import Progress, silent
+from cascade.core.results import Variables, table_variables
 from cascade.inputs.findings import Findings
 from cascade.inputs.periods import Horizon
 from cascade.maintenance.case.jobs import UnitJob
@@ -16,12 +18,10 @@ from cascade.maintenance.judging.windows import planned_windows
 from cascade.maintenance.problem.aims import window_aim
 from cascade.maintenance.problem.board import Board, WaterFit
 from cascade.maintenance.results.dataset import PlannedYear
-from cascade.outages.problem import SKIPPED
-from cascade.progress import Progress, silent
-from cascade.results import Variables, table_variables
 from cascade.river.case.forcing import forcing_of
 from cascade.river.case.inflow import with_losses_withdrawn
 from cascade.river.case.limits import bounds_of
+from cascade.scheduling.problem import SKIPPED
 
 
 def plan_cycle(

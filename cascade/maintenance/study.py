@@ -5,8 +5,9 @@ from typing import Any
 
 import xarray as xr
 
-from cascade.errors import InputError
-from cascade.first_run import compile_on_two_cores
+from cascade.core.errors import InputError
+from cascade.core.progress import Progress
+from cascade.core.results import Variables, add_notices, table_variables
 from cascade.maintenance.case.reading import MaintainedRiver
 from cascade.maintenance.choosing.dating import choose_dates, given_dates
 from cascade.maintenance.choosing.water_fits import fitted_to, unmet_needs
@@ -29,13 +30,12 @@ from cascade.maintenance.results.dataset import (
     own_schedule_variables,
     spill_variables,
 )
-from cascade.progress import Progress
-from cascade.results import Variables, add_notices, table_variables
 from cascade.river.physics.score import Score
 from cascade.river.results.dataset import delivered_with_all_units, water_dataset
 from cascade.river.results.limit_costs import limit_cost_variables
 from cascade.river.results.missed import missed_limits
 from cascade.river.study import solver_options
+from cascade.studies.first_run import compile_on_two_cores
 
 
 def solve_case(

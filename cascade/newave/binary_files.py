@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from cascade.arrays import Ints
-from cascade.errors import InputError
+from cascade.core.arrays import Ints
+from cascade.core.errors import InputError
 from cascade.newave.files import DeckFiles
 from cascade.newave.plant import MachineSet, Plant, TailwaterCurve
 

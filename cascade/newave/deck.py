@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 from pathlib import Path
 
-from cascade.arrays import Ints
-from cascade.errors import InputError
+from cascade.core.arrays import Ints
+from cascade.core.errors import InputError
 from cascade.newave import binary_files, text_files
 from cascade.newave.files import DeckFiles
 from cascade.newave.modifications import add_modifications

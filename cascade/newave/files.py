@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path, PureWindowsPath
 
-from cascade.errors import InputError
+from cascade.core.errors import InputError
 from cascade.inputs import sizes
 from cascade.inputs.text import read_bytes
 

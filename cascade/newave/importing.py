@@ -8,7 +8,7 @@ from typing import Any
 
 import pandas as pd
 
-from cascade.errors import InputError
+from cascade.core.errors import InputError
 from cascade.inputs.casefile.writing import toml_text
 from cascade.inputs.records import index_of
 from cascade.newave.deck import Deck, read_deck
@@ -19,7 +19,7 @@ from cascade.newave.stations import limit_keys, station_keys
 from cascade.outputs.files.folder import write_new_files
 from cascade.outputs.files.tables import csv_bytes
 from cascade.public_types import PathLike
-from cascade.studies import load_case
+from cascade.studies.registry import load_case
 from cascade.version import CASE_FORMAT
 
 

@@ -5,7 +5,7 @@ from copy import copy
 
 import numpy as np
 
-from cascade.errors import InputError
+from cascade.core.errors import InputError
 from cascade.inputs.findings import listing
 from cascade.newave.files import DeckFiles, Line
 from cascade.newave.plant import Plant, month_number

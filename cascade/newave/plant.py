@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.polynomial import Polynomial
 
-from cascade.arrays import Floats
+from cascade.core.arrays import Floats
 
 
 def month_number(year: int, month: int) -> int:

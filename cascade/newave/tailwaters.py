@@ -5,8 +5,8 @@ from collections.abc import Mapping
 import numpy as np
 from numpy.polynomial.polynomial import polyval
 
-from cascade.arrays import Floats
-from cascade.errors import InputError
+from cascade.core.arrays import Floats
+from cascade.core.errors import InputError
 from cascade.inputs.curves import Curve
 from cascade.newave.files import DeckFiles
 from cascade.newave.plant import Plant, TailwaterCurve

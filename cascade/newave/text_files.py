@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from cascade.errors import InputError
+from cascade.core.errors import InputError
 from cascade.newave.files import DeckFiles, Line
 from cascade.newave.plant import Plant, month_number
 

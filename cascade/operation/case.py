@@ -9,26 +9,27 @@ import numpy as np
 import xarray as xr
 from pydantic import Field, model_validator
 
-from cascade.arrays import Floats
-from cascade.errors import InputError
+from cascade.core.arrays import Floats
+from cascade.core.errors import InputError
+from cascade.core.migration import migrated
+from cascade.core.netcdf import open_netcdf
+from cascade.core.results import table_of
+from cascade.core.words import counted, stretches_of
 from cascade.inputs import sizes
 from cascade.inputs.casefile.reading import Section, resolve
 from cascade.inputs.casefile.schema import Fraction, Schema, check_part
 from cascade.inputs.findings import Findings, listing
 from cascade.inputs.periods import parse_years
 from cascade.inputs.text import read_bytes
-from cascade.netcdf import open_netcdf
 from cascade.operation.chart import Chart
 from cascade.operation.chart_table import read_chart
 from cascade.operation.policy import Policy
 from cascade.operation.seasons import season_count, whole_years, without_dates
 from cascade.operation.values.storing import stored_policy
-from cascade.results import table_of
 from cascade.river.case import RiverCase
 from cascade.river.case.forcing import forcing_of
 from cascade.river.case.inflow import local_inflow_m3s
 from cascade.river.case.river_case import means_by_station
-from cascade.words import counted, stretches_of
 
 _FEW_YEARS = 15
 
@@ -124,7 +125,7 @@ def _earlier(value: Any, case: RiverCase, findings: Findings) -> Policy | Chart:
     if isinstance(value, str | os.PathLike) and "\0" not in str(value):
         path = resolve(value)
         path = Path(path, "result.nc") if path.is_dir() else path
-        value = open_netcdf(read_bytes(path, sizes.RESULT_BYTES), str(path))
+        value = migrated(open_netcdf(read_bytes(path, sizes.RESULT_BYTES), str(path)), str(path))
         findings.readings.append(f"{path}: an earlier result")
     if not isinstance(value, xr.Dataset):
         raise InputError("expected the folder or the result.nc of an earlier result")

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from cascade.arrays import Floats, Ints, Times
+from cascade.core.arrays import Floats, Ints, Times
 from cascade.inputs.periods import Horizon
 from cascade.inputs.units import HM3_PER_M3S_HOUR
 from cascade.operation.kernels.following import LEVEL, OUTFLOW, OUTPUT, Orders, follow_chart

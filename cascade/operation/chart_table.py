@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from cascade.errors import InputError
+from cascade.core.errors import InputError
 from cascade.inputs.findings import Findings, listing
 from cascade.inputs.periods import Horizon
 from cascade.inputs.records import Column, Record, day_of, index_of, records_of

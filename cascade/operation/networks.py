@@ -4,7 +4,7 @@ import hashlib
 
 import numpy as np
 
-from cascade.arrays import Floats, Ints
+from cascade.core.arrays import Floats, Ints
 from cascade.inputs.units import HM3_PER_M3S_HOUR
 from cascade.operation.seasons import seasonal_prices, usual_year
 from cascade.river.case import RiverCase

@@ -5,6 +5,8 @@ from functools import cached_property
 
 import numpy as np
 
+from cascade.core.progress import Progress, silent
+from cascade.core.words import years_text
 from cascade.inputs.periods import Horizon, month_and_day
 from cascade.operation.case import Lesson, Operating
 from cascade.operation.chart import Chart, Zone
@@ -13,10 +15,8 @@ from cascade.operation.pools import dead_and_live_hm3
 from cascade.operation.seasons import PLAIN_YEAR, whole_years
 from cascade.operation.values.anticipating import Anticipation
 from cascade.operation.values.learning import learn_policy
-from cascade.progress import Progress, silent
 from cascade.river.case import RiverCase
 from cascade.river.physics.network import Network
-from cascade.words import years_text
 
 #: Runs one horizon, in any year. It is small enough to send to a worker.
 OperatingRule = Chart | Outlook

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cascade.arrays import Floats
+from cascade.core.arrays import Floats
 from cascade.inputs.periods import Horizon
 from cascade.operation.kernels.looking_ahead import decide_samples, follow_values
 from cascade.operation.networks import PRESENT_WEIGHT, in_time_for_levels, with_weights

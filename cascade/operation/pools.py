@@ -6,7 +6,7 @@ release in a drought. Under a joint minimum output, the energy that the whole ri
 
 import numpy as np
 
-from cascade.arrays import Floats, Ints
+from cascade.core.arrays import Floats, Ints
 from cascade.operation.kernels.deciding import OUT_OF_THE_RIVER, Pools
 from cascade.operation.kernels.looking_ahead import Steps
 from cascade.river.case import RiverCase

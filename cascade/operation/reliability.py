@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from cascade.arrays import Floats
+from cascade.core.arrays import Floats
 from cascade.inputs.periods import runs
 from cascade.inputs.units import HM3_PER_M3S_HOUR
 from cascade.river.case import RiverCase

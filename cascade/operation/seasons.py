@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from cascade.arrays import Floats, Times
+from cascade.core.arrays import Floats, Times
 from cascade.inputs.in_time import Dated
 from cascade.inputs.periods import Horizon, day_of_month, days_in
 from cascade.river.case import RiverCase

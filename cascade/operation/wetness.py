@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cascade.arrays import Floats
+from cascade.core.arrays import Floats
 from cascade.inputs.periods import Horizon
 from cascade.operation.seasons import season_places
 from cascade.river.case import RiverCase

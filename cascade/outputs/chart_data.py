@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from cascade.arrays import Flags, Floats, Ints, Times
+from cascade.core.arrays import Flags, Floats, Ints, Times
+from cascade.core.words import counted
 from cascade.inputs.periods import runs
-from cascade.words import counted
 
 Data = dict[str, Any]
 _MOST_VALUES = 250_000  # of one panel; beyond that a page grows slow

@@ -6,13 +6,13 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from cascade.arrays import Floats, Times
+from cascade.core.arrays import Floats, Times
+from cascade.core.results import table_of
 from cascade.inputs.periods import ONE_DAY
 from cascade.outputs import chart_data as data
 from cascade.outputs.chart_data import Data
 from cascade.outputs.plots.river_plots import day_edges, limits_between_edges, names_of, plants_of, reservoirs_of
 from cascade.outputs.plots.schedule_chart import chart_lines
-from cascade.results import table_of
 
 _QUANTILES = {"median": 0.5, "1 year in 10 above": 0.9, "1 year in 10 below": 0.1}
 

@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from cascade.results import table_of
-from cascade.words import plural
+from cascade.core.results import table_of
+from cascade.core.words import plural
 
 
 def unit_rows(result: xr.Dataset, table: str = "job") -> pd.DataFrame:

@@ -12,19 +12,19 @@ import jinja2
 import numpy as np
 import xarray as xr
 
-from cascade.errors import InputError
+from cascade.core.errors import InputError
+from cascade.core.migration import migrated
+from cascade.core.netcdf import netcdf_bytes, open_netcdf
+from cascade.core.results import table_of
 from cascade.inputs import sizes
 from cascade.inputs.text import read_bytes
-from cascade.netcdf import netcdf_bytes, open_netcdf
 from cascade.outputs.explorer import charts_of
 from cascade.outputs.files import tables
 from cascade.outputs.files.folder import held, publish, recover
 from cascade.outputs.files.time_series import time_series_of
-from cascade.outputs.migration import migrated
 from cascade.outputs.page import CURRENCY, Page, with_currency
 from cascade.outputs.plots.style import render
 from cascade.public_types import PathLike
-from cascade.results import table_of
 
 # The module whose `page_of(result)` shows each kind of result.
 _PAGES = {

@@ -4,11 +4,11 @@ from typing import Any
 
 import xarray as xr
 
-from cascade.arrays import Floats
+from cascade.core.arrays import Floats
+from cascade.core.progress import Progress, silent
 from cascade.inputs.case import Case
 from cascade.inputs.casefile.schema import check
 from cascade.inputs.findings import Findings
-from cascade.progress import Progress, silent
 from cascade.public_types import TableLike
 from cascade.river.case.levels import at_given_levels, storages_of
 from cascade.river.case.river_case import AnyRiverCase, RiverCase, require_river

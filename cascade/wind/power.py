@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from cascade.errors import InputError
+from cascade.core.errors import InputError
 from cascade.inputs.curves import Axis, Curve, read_curve
 from cascade.inputs.findings import Findings, raise_some
 from cascade.inputs.series import Series

@@ -9,7 +9,7 @@ import cascade
 from benchmarks.common import ROOT, heading, isolated, row, timed
 from cascade.fleet.case import FleetCase
 from cascade.fleet.plan import on_candidates, problem_of, start_costs
-from cascade.outages.problem import Aim, AtOnce, Problem, StartBudget
+from cascade.scheduling.problem import Aim, AtOnce, Problem, StartBudget
 
 PATH = ROOT / "cases/fleet/case.toml"
 FINE_STEP_DAYS = 38

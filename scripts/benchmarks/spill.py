@@ -6,10 +6,10 @@ import numpy as np
 
 import cascade
 from benchmarks.common import heading, isolated, row, shared, timed
-from cascade.outages.program import Program
 from cascade.river.case import RiverCase, in_year
 from cascade.river.physics.network import network_of
 from cascade.river.physics.operation import operation_of
+from cascade.scheduling.program import Program
 
 PAPER_LIMIT_S = 200
 

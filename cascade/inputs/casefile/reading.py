@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from cascade.errors import InputError
+from cascade.core.errors import InputError
 from cascade.inputs import sizes
 from cascade.inputs.encodings import decode, foreign_words
 from cascade.inputs.findings import Findings, listing

@@ -6,8 +6,8 @@ from datetime import datetime
 
 import numpy as np
 
-from cascade.arrays import Floats, Ints, Times
-from cascade.errors import InputError
+from cascade.core.arrays import Floats, Ints, Times
+from cascade.core.errors import InputError
 from cascade.inputs.tables.table import Table
 
 

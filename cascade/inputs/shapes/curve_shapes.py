@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cascade.arrays import Floats, Ints
-from cascade.errors import InputError
+from cascade.core.arrays import Floats, Ints
+from cascade.core.errors import InputError
 from cascade.inputs.findings import listing
 from cascade.inputs.tables.column_units import unit_factor
 from cascade.inputs.tables.headers import words_for

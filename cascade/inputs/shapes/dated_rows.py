@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from cascade.errors import InputError
+from cascade.core.errors import InputError
 from cascade.inputs.findings import suggestion
 from cascade.inputs.shapes.common import Found, Reader, Wanted
 from cascade.inputs.shapes.row_times import row_times

@@ -4,7 +4,7 @@ import itertools
 import re
 from collections.abc import Callable, Sequence
 
-from cascade.errors import InputError
+from cascade.core.errors import InputError
 from cascade.inputs.shapes.common import Reader, Wanted, one_series_across
 from cascade.inputs.shapes.year_rows import month_columns, names_of
 from cascade.inputs.tables.table import Table

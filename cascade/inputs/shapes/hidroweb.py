@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
-from cascade.errors import InputError
+from cascade.core.errors import InputError
 from cascade.inputs.findings import listing
 from cascade.inputs.shapes.common import Reader, Wanted, one_series_across
 from cascade.inputs.tables.table import Table

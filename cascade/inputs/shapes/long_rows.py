@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from cascade.arrays import Ints
-from cascade.errors import InputError
+from cascade.core.arrays import Ints
+from cascade.core.errors import InputError
 from cascade.inputs.findings import listing, suggestion
 from cascade.inputs.shapes.common import Found, Reader, Wanted
 from cascade.inputs.shapes.dated_rows import chosen_column, lone_series, value_columns

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from cascade.arrays import Floats
+from cascade.core.arrays import Floats
+from cascade.core.words import counted
 from cascade.inputs.tables.stated import no_data_codes
 from cascade.inputs.tables.table import Table
-from cascade.words import counted
 
 _NINES = [float("9" * whole + "." + "9" * part) for whole in range(2, 10) for part in range(4)]
 _REPEATED = [float(digit * count) for digit in "78" for count in (3, 4, 5, 6)]

@@ -7,8 +7,8 @@ from datetime import timedelta
 
 import numpy as np
 
-from cascade.arrays import Ints
-from cascade.errors import InputError
+from cascade.core.arrays import Ints
+from cascade.core.errors import InputError
 from cascade.inputs.periods import ONE_DAY, day_of_month, days_in
 from cascade.inputs.shapes.common import Stamps, times_of
 from cascade.inputs.shapes.time_of_day import with_time_of_day

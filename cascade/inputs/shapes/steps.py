@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cascade.arrays import Times
-from cascade.errors import InputError
+from cascade.core.arrays import Times
+from cascade.core.errors import InputError
 from cascade.inputs.periods import ONE_DAY, day_of_month
 from cascade.inputs.series import show_time
 from cascade.inputs.tables.table import Table

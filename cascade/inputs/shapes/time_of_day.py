@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from cascade.arrays import Ints, Times
+from cascade.core.arrays import Ints, Times
 from cascade.inputs.shapes.clock_changes import HOUR, clock_change
 from cascade.inputs.shapes.common import Stamps
 from cascade.inputs.tables.table import Table

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cascade.arrays import Flags, Floats, Ints, Times
+from cascade.core.arrays import Flags, Floats, Ints, Times
 from cascade.inputs.findings import listing, raise_some
 from cascade.inputs.series import Timeline, show_time
 from cascade.inputs.shapes.clock_changes import HOUR, is_at_clock_change

@@ -5,7 +5,7 @@ import re
 from collections.abc import Sequence
 from datetime import datetime
 
-from cascade.errors import InputError
+from cascade.core.errors import InputError
 from cascade.inputs.shapes.common import Reader, Wanted, one_series_across
 from cascade.inputs.tables.table import Table
 from cascade.inputs.tables.values import dates

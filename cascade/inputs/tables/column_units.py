@@ -3,7 +3,7 @@
 import math
 import re
 
-from cascade.errors import InputError
+from cascade.core.errors import InputError
 from cascade.inputs import units
 from cascade.inputs.findings import listing
 from cascade.inputs.tables.headers import spellings_of, words_for

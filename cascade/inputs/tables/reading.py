@@ -7,7 +7,7 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from cascade.errors import InputError
+from cascade.core.errors import InputError
 from cascade.inputs import units
 from cascade.inputs.findings import listing, raise_some, suggestion
 from cascade.inputs.tables.block import Block, find_block

@@ -8,7 +8,7 @@ from typing import Any, Literal
 
 from pydantic import Field
 
-from cascade.errors import InputError
+from cascade.core.errors import InputError
 from cascade.inputs.casefile.reading import resolve
 from cascade.inputs.casefile.schema import Count, Number, PositiveCount, Schema, check
 from cascade.inputs.findings import Findings

@@ -7,8 +7,8 @@ from functools import cached_property
 
 import numpy as np
 
-from cascade.arrays import Flags, Floats
-from cascade.errors import InputError
+from cascade.core.arrays import Flags, Floats
+from cascade.core.errors import InputError
 from cascade.inputs import units
 from cascade.inputs.findings import Findings, listing, raise_some, suggestion
 from cascade.inputs.tables.headers import words_for

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from datetime import date, timedelta
 from typing import Any
 
-from cascade.errors import InputError
+from cascade.core.errors import InputError
 from cascade.inputs.findings import Findings
 from cascade.inputs.periods import Horizon
 from cascade.inputs.records import Column, Record, read_records

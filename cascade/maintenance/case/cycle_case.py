@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import timedelta
 
-from cascade.errors import InputError
+from cascade.core.errors import InputError
 from cascade.inputs.casefile.reading import Section
 from cascade.inputs.casefile.schema import check_part
 from cascade.inputs.findings import Findings, listing

@@ -6,7 +6,7 @@ from dataclasses import replace
 from datetime import timedelta
 from typing import Any
 
-from cascade.errors import InputError
+from cascade.core.errors import InputError
 from cascade.inputs.findings import Findings, suggestion
 from cascade.inputs.records import Column, Record, day_of, read_records, repeated
 from cascade.inputs.tables.values.date_columns import Stamp

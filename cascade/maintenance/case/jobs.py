@@ -6,7 +6,7 @@ from datetime import date, timedelta
 
 import numpy as np
 
-from cascade.errors import InputError
+from cascade.core.errors import InputError
 from cascade.inputs.calendars import Calendar
 from cascade.inputs.findings import Findings, suggestion
 from cascade.inputs.periods import Horizon

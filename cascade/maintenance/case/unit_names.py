@@ -5,12 +5,12 @@ import unicodedata
 from collections.abc import Sequence
 from dataclasses import replace
 
-from cascade.errors import InputError
+from cascade.core.errors import InputError
+from cascade.core.words import plural
 from cascade.inputs.findings import suggestion
 from cascade.inputs.records import Column, Record, index_of
 from cascade.inputs.text import key_of
 from cascade.river.case.stations import Station
-from cascade.words import plural
 
 STATION, UNIT = Column("station"), Column("unit")
 _NUMBER = re.compile(r"([0-9]+)(?:[.,]0+)?")

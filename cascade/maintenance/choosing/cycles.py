@@ -17,9 +17,9 @@ from cascade.maintenance.case.cycle_case import Cycle, Unit
 from cascade.maintenance.judging.windows import Windows
 from cascade.maintenance.problem.aims import window_aim
 from cascade.maintenance.problem.board import Board
-from cascade.outages.checker import broken_rules
-from cascade.outages.program import Program, Terms
-from cascade.outages.search import can_search, search
+from cascade.scheduling.checker import broken_rules
+from cascade.scheduling.program import Program, Terms
+from cascade.scheduling.search import can_search, search
 
 _OUTSIDE_WEIGHT, _BROKEN_WEIGHT, _EARLY_WEIGHT = 1e3, 1e7, 20.0
 

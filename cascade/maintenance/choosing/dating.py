@@ -6,9 +6,10 @@ from itertools import islice, product
 
 import numpy as np
 
-from cascade.arrays import Ints
-from cascade.cores import core_count, thread_pool
-from cascade.errors import NoPlanError
+from cascade.core.arrays import Ints
+from cascade.core.errors import NoPlanError
+from cascade.core.parallel import core_count, thread_pool
+from cascade.core.progress import Progress, silent
 from cascade.maintenance.choosing.risk import Risk, may_overrun, proposals_for
 from cascade.maintenance.choosing.slopes import try_schedule
 from cascade.maintenance.choosing.together import JointPlan, plan_together
@@ -20,9 +21,8 @@ from cascade.maintenance.problem.aims import aims_are_exact, energy_aims, margin
 from cascade.maintenance.problem.board import Board
 from cascade.maintenance.problem.cures import place_jobs
 from cascade.maintenance.problem.own_schedule import OwnSchedule
-from cascade.outages.checker import verify
-from cascade.outages.problem import SKIPPED, Aim
-from cascade.progress import Progress, silent
+from cascade.scheduling.checker import verify
+from cascade.scheduling.problem import SKIPPED, Aim
 
 _CAUTIONS = (0.1, 1.0, 0.0)  # of the models that propose buffers; see `Daring`
 

@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from cascade.arrays import Floats, Ints
+from cascade.core.arrays import Floats, Ints
 from cascade.maintenance.choosing.slopes import Trial
 from cascade.maintenance.judging.water import Water
 from cascade.maintenance.problem.aims import (
@@ -21,10 +21,10 @@ from cascade.maintenance.problem.aims import (
     moves_aims,
 )
 from cascade.maintenance.problem.board import Board
-from cascade.outages.checker import broken_rules
-from cascade.outages.problem import SKIPPED, Aim
-from cascade.outages.search import Search
 from cascade.river.physics.network import reserve_weight
+from cascade.scheduling.checker import broken_rules
+from cascade.scheduling.problem import SKIPPED, Aim
+from cascade.scheduling.search import Search
 
 _FIRST_LOST_SHARE, _LEAST_LOST_SHARE = 0.3, 0.01
 

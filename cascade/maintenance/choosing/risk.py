@@ -10,16 +10,16 @@ from typing import Any
 
 import numpy as np
 
-from cascade.arrays import Flags, Floats, Ints
-from cascade.cores import core_count, thread_pool
+from cascade.core.arrays import Flags, Floats, Ints
+from cascade.core.parallel import core_count, thread_pool
 from cascade.maintenance.choosing.together import trials_in
 from cascade.maintenance.judging.water import Water
 from cascade.maintenance.problem.aims import OUTSIDE, RISKED_SHORTFALL_WEIGHT, Need, capacity_loads, moves_aims
 from cascade.maintenance.problem.board import Board
-from cascade.outages.buffers import Buffering
-from cascade.outages.overruns import Plays, Stage, drawn_overruns
-from cascade.outages.problem import SKIPPED, Aim, Within
-from cascade.outages.search import job_range
+from cascade.scheduling.buffers import Buffering
+from cascade.scheduling.overruns import Plays, Stage, drawn_overruns
+from cascade.scheduling.problem import SKIPPED, Aim, Within
+from cascade.scheduling.search import job_range
 
 DRAWS, _CHOOSING_DRAWS = 1000, 200
 _CHOOSING_SEED, _JUDGING_SEED = 1, 2

@@ -9,12 +9,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cascade.arrays import Flags, Floats, Ints
+from cascade.core.arrays import Flags, Floats, Ints
 from cascade.maintenance.choosing.slopes import Planes, Trial
 from cascade.maintenance.problem.aims import moves_aims
 from cascade.maintenance.problem.board import Board
-from cascade.outages.moves import Moves, without
-from cascade.outages.problem import SKIPPED
+from cascade.scheduling.moves import Moves, without
+from cascade.scheduling.problem import SKIPPED
 
 _MOST_JOBS_FOR_PAIRS = 5
 _LONGEST_HORIZON_FOR_PAIRS = 800  # days; a pair's estimates take their square

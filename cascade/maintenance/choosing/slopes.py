@@ -11,13 +11,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cascade.arrays import Floats, Ints
+from cascade.core.arrays import Floats, Ints
 from cascade.maintenance.judging.downtime import Downtime
 from cascade.maintenance.judging.water import DayPlan, Water
 from cascade.maintenance.problem.board import Board
-from cascade.outages.problem import SKIPPED
 from cascade.river.physics.operation import reserve_shortfall_mw, shortfall_mw
 from cascade.river.physics.score import Score
+from cascade.scheduling.problem import SKIPPED
 
 
 def weighted_loss(score: Score, free: Score) -> float:

@@ -11,16 +11,16 @@ from functools import partial
 
 import numpy as np
 
-from cascade.arrays import Ints
-from cascade.cores import core_count, thread_pool
+from cascade.core.arrays import Ints
+from cascade.core.parallel import core_count, thread_pool
+from cascade.core.progress import Progress
 from cascade.maintenance.choosing.joint_moves import Daring, JointMoves
 from cascade.maintenance.choosing.single_moves import SingleMoves
 from cascade.maintenance.choosing.slopes import Planes, Trial, try_schedule
 from cascade.maintenance.judging.water import Water
 from cascade.maintenance.problem.aims import RISKED_SHORTFALL_WEIGHT, energy_resolution_mwh
 from cascade.maintenance.problem.board import Board
-from cascade.outages.problem import SKIPPED, Aim
-from cascade.progress import Progress
+from cascade.scheduling.problem import SKIPPED, Aim
 
 _AT_ONCE = 2  # proposals in a round, whatever the cores, so that all machines find the same dates
 _WORTH_TRYING = 0.001  # the least share of the loss that a move must promise

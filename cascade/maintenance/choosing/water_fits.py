@@ -6,14 +6,14 @@ from itertools import pairwise
 
 import numpy as np
 
-from cascade.arrays import Flags, Floats, Ints
-from cascade.cores import core_count, thread_pool
+from cascade.core.arrays import Flags, Floats, Ints
+from cascade.core.parallel import core_count, thread_pool
 from cascade.maintenance.choosing.slopes import weighted_loss
 from cascade.maintenance.judging.downtime import Downtime, WaterNeeds
 from cascade.maintenance.judging.water import DayPlan, Water
 from cascade.maintenance.problem.board import Board, WaterFit
 from cascade.maintenance.problem.rules import needs_text
-from cascade.outages.problem import SKIPPED
+from cascade.scheduling.problem import SKIPPED
 
 _FEW_STARTS, _GRID_STARTS = 40, 12
 

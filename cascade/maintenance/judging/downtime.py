@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from cascade.arrays import Flags, Floats, Ints
+from cascade.core.arrays import Flags, Floats, Ints
 from cascade.river.case import RiverCase
 from cascade.river.physics.network import Network
 from cascade.river.physics.operation import Operation

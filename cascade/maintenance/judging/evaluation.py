@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from cascade.arrays import Floats
+from cascade.core.arrays import Floats
 from cascade.maintenance.case.availability import account_rows
 from cascade.maintenance.judging.downtime import Downtime
 from cascade.maintenance.judging.water import DayPlan, Water

@@ -6,7 +6,7 @@ known by then, so the days between those levels are planned as with foresight.
 
 import numpy as np
 
-from cascade.arrays import Floats, Ints
+from cascade.core.arrays import Floats, Ints
 from cascade.maintenance.judging.downtime import Downtime
 from cascade.maintenance.judging.water import DayPlan, River, Water
 from cascade.operation.networks import in_time_for_levels, of_periods

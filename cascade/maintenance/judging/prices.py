@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cascade.arrays import Flags, Floats, Ints
-from cascade.cores import core_count, thread_pool
+from cascade.core.arrays import Flags, Floats, Ints
+from cascade.core.parallel import core_count, thread_pool
+from cascade.core.progress import Progress
+from cascade.core.results import Variables, described
 from cascade.maintenance.judging.water import Water
-from cascade.progress import Progress
-from cascade.results import Variables, described
 from cascade.river.physics.operation import Operation, operation_of
 from cascade.river.physics.score import Score
 from cascade.river.physics.windows import spare_of

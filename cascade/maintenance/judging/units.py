@@ -6,8 +6,8 @@ from functools import cached_property
 
 import numpy as np
 
-from cascade.arrays import Floats, Ints
-from cascade.errors import InputError
+from cascade.core.arrays import Floats, Ints
+from cascade.core.errors import InputError
 from cascade.inputs.periods import Horizon
 from cascade.maintenance.case.schema import ForcedOutage
 from cascade.river.case.stations import Station

@@ -10,13 +10,13 @@ from typing import Any
 
 import numpy as np
 
-from cascade.arrays import Flags, Floats
-from cascade.errors import NoPlanError
+from cascade.core.arrays import Flags, Floats
+from cascade.core.errors import NoPlanError
+from cascade.core.progress import Progress, silent
 from cascade.inputs.periods import CutHorizon, Horizon
 from cascade.maintenance.case.reading import MaintainedRiver
 from cascade.maintenance.judging.downtime import WaterNeeds
 from cascade.maintenance.judging.units import Units
-from cascade.progress import Progress, silent
 from cascade.river.case.river_case import RiverCase, on_finer_periods
 from cascade.river.case.schema import SolverOptions
 from cascade.river.physics.network import Network, network_of

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from cascade.arrays import Flags, Floats, Ints
+from cascade.core.arrays import Flags, Floats, Ints
 from cascade.maintenance.judging.units import Units
 from cascade.maintenance.judging.water import DayPlan, Water
 from cascade.river.physics.windows import TOLERANCE_MW, spare_of, units_that_fit

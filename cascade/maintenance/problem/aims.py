@@ -5,12 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cascade.arrays import Floats
+from cascade.core.arrays import Floats
 from cascade.maintenance.judging.water import DayPlan, Water
 from cascade.maintenance.judging.windows import SharedRoom, Windows, guaranteed_mw, shared_rooms
 from cascade.maintenance.problem.board import Board
-from cascade.outages.problem import SKIPPED, Aim, LoadCost
 from cascade.river.physics.network import reserve_weight
+from cascade.scheduling.problem import SKIPPED, Aim, LoadCost
 
 # A unit out costs 1 / (1 + s) of margin, with s the greatest of these that its station still has to spare.
 _SPARE_STEPS = np.array([0, 1, 2, 3, 5, 8, 13, 21, 34])

@@ -12,16 +12,16 @@ from functools import cached_property
 
 import numpy as np
 
-from cascade.arrays import Flags, Floats, Ints, Times
+from cascade.core.arrays import Flags, Floats, Ints, Times
 from cascade.inputs.periods import Horizon, years_later
 from cascade.maintenance.case.jobs import UnitJob
 from cascade.maintenance.case.reading import MaintainedRiver, Maintenance
 from cascade.maintenance.judging.downtime import Downtime, WaterNeeds
 from cascade.maintenance.judging.units import Units
 from cascade.maintenance.problem.rules import eased, rules_of
-from cascade.outages.checker import broken_rules
-from cascade.outages.problem import SKIPPED, Aim, Job, LoadCost, Problem
 from cascade.river.case.stations import Station
+from cascade.scheduling.checker import broken_rules
+from cascade.scheduling.problem import SKIPPED, Aim, Job, LoadCost, Problem
 
 
 @dataclass(frozen=True)

@@ -8,14 +8,14 @@ from dataclasses import dataclass, replace
 from datetime import date, timedelta
 from typing import Any
 
-from cascade.errors import NoPlanError
+from cascade.core.errors import NoPlanError
+from cascade.core.progress import Progress, silent
 from cascade.inputs.periods import years_later
 from cascade.maintenance.problem.board import Board
 from cascade.maintenance.problem.rules import bound_text, days_text, scope
-from cascade.outages.conflict import ConflictError, Judge
-from cascade.outages.placement import Placement, place
-from cascade.outages.problem import SKIPPED, Aim, Rule
-from cascade.progress import Progress, silent
+from cascade.scheduling.conflict import ConflictError, Judge
+from cascade.scheduling.placement import Placement, place
+from cascade.scheduling.problem import SKIPPED, Aim, Rule
 
 
 @dataclass(frozen=True)

@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from cascade.arrays import Ints
+from cascade.core.arrays import Ints
 from cascade.inputs.findings import Findings
 from cascade.maintenance.case.bookings import Booking, read_schedule
 from cascade.maintenance.problem.board import Board
-from cascade.outages.checker import broken_rules
-from cascade.outages.problem import SKIPPED
+from cascade.scheduling.checker import broken_rules
+from cascade.scheduling.problem import SKIPPED
 
 
 @dataclass(frozen=True)

@@ -9,12 +9,13 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from cascade.arrays import Ints
+from cascade.core.arrays import Ints
+from cascade.core.words import counted
 from cascade.inputs.periods import Span
 from cascade.maintenance.case.jobs import UnitJob
 from cascade.maintenance.case.schema import Blackout, ForcedOutage
 from cascade.maintenance.case.unit_names import units_text
-from cascade.outages.problem import (
+from cascade.scheduling.problem import (
     SKIPPED,
     AtOnce,
     InOrder,
@@ -26,7 +27,6 @@ from cascade.outages.problem import (
     Within,
     for_jobs,
 )
-from cascade.words import counted
 
 if TYPE_CHECKING:
     from cascade.maintenance.problem.board import Board

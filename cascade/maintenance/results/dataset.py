@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from cascade.arrays import Flags, Floats, Ints
+from cascade.core.arrays import Flags, Floats, Ints
+from cascade.core.results import Variables, add_notices, described, table_of, table_variables
 from cascade.inputs.periods import runs
 from cascade.maintenance.choosing.dating import Dates
 from cascade.maintenance.choosing.risk import Risk
@@ -21,7 +22,6 @@ from cascade.maintenance.problem.own_schedule import OwnSchedule
 from cascade.maintenance.results.job_tables import job_variables, rule_variables
 from cascade.maintenance.results.leeway import leeway_rows
 from cascade.maintenance.results.rating import rating_rows
-from cascade.results import Variables, add_notices, described, table_of, table_variables
 from cascade.river.physics.operation import Operation, reserve_shortfall_mw, shortfall_mw
 from cascade.river.results.dataset import BY_PERIOD
 

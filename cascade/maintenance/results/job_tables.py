@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from cascade.arrays import Flags, Ints
+from cascade.core.arrays import Flags, Ints
+from cascade.core.results import Variables, described, table_variables
 from cascade.maintenance.problem.board import Board
-from cascade.outages.problem import SKIPPED
-from cascade.results import Variables, described, table_variables
+from cascade.scheduling.problem import SKIPPED
 
 Schedules = Sequence[tuple[Board, Ints]]  # year after year
 

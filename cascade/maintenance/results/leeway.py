@@ -6,15 +6,15 @@ from typing import Any
 
 import numpy as np
 
-from cascade.arrays import Flags, Floats, Ints
-from cascade.cores import core_count, thread_pool
+from cascade.core.arrays import Flags, Floats, Ints
+from cascade.core.parallel import core_count, thread_pool
 from cascade.maintenance.choosing.slopes import try_schedule
 from cascade.maintenance.choosing.together import trials_in
 from cascade.maintenance.judging.water import Water
 from cascade.maintenance.problem.aims import OUTSIDE
 from cascade.maintenance.problem.board import Board
-from cascade.outages.moves import Moves
-from cascade.outages.problem import SKIPPED, Aim
+from cascade.scheduling.moves import Moves
+from cascade.scheduling.problem import SKIPPED, Aim
 
 _WATER = {
     OUTSIDE: "no window",

@@ -7,15 +7,15 @@ from typing import Any
 
 import numpy as np
 
-from cascade.arrays import Ints
-from cascade.cores import core_count, thread_pool
+from cascade.core.arrays import Ints
+from cascade.core.parallel import core_count, thread_pool
 from cascade.maintenance.judging.windows import Windows
 from cascade.maintenance.problem.aims import window_aim
 from cascade.maintenance.problem.board import Board
-from cascade.outages.checker import broken_rules
-from cascade.outages.conflict import irreducible, overloaded
-from cascade.outages.problem import SKIPPED, OwnRule, Problem, Rule
-from cascade.outages.search import search
+from cascade.scheduling.checker import broken_rules
+from cascade.scheduling.conflict import irreducible, overloaded
+from cascade.scheduling.problem import SKIPPED, OwnRule, Problem, Rule
+from cascade.scheduling.search import search
 
 OVERRUN = 1.2
 _WINDOWS = "the windows"

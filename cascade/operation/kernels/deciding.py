@@ -13,8 +13,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cascade.arrays import Flags, Floats, Ints
-from cascade.jit import inlined, kernel, loop
+from cascade.core.arrays import Flags, Floats, Ints
+from cascade.core.jit import inlined, kernel, loop
 from cascade.river.physics.dispatch import Dispatch, new_dispatch
 from cascade.river.physics.merit import rate_cost, river_merit, station_merit
 from cascade.river.physics.network import Network

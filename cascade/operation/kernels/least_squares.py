@@ -7,8 +7,8 @@ import math
 
 import numpy as np
 
-from cascade.arrays import Floats
-from cascade.jit import kernel
+from cascade.core.arrays import Floats
+from cascade.core.jit import kernel
 
 
 @kernel

@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cascade.arrays import Floats, Ints
-from cascade.jit import inlined, kernel, loop
+from cascade.core.arrays import Floats, Ints
+from cascade.core.jit import inlined, kernel, loop
 from cascade.operation.kernels.deciding import (
     OUT_OF_THE_RIVER,
     Pools,

@@ -13,8 +13,8 @@ where V' is what u and q leave, as far as the levels allow. Each inflow is one p
 
 import numpy as np
 
-from cascade.arrays import Floats
-from cascade.jit import inlined, kernel
+from cascade.core.arrays import Floats
+from cascade.core.jit import inlined, kernel
 from cascade.operation.kernels.deciding import (
     Pools,
     begin_period,

@@ -8,14 +8,14 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from cascade.arrays import Floats, Ints
-from cascade.cores import core_count, thread_pool
+from cascade.core.arrays import Floats, Ints
+from cascade.core.parallel import core_count, thread_pool
+from cascade.core.progress import Progress, silent
 from cascade.inputs.findings import Findings
 from cascade.operation.networks import digest_of_year, in_time_for_levels, of_periods, usual_network
 from cascade.operation.policy import Outlook, Policy
 from cascade.operation.seasons import season_places, without_dates
 from cascade.operation.values.backups import Backups
-from cascade.progress import Progress, silent
 from cascade.river.case import RiverCase
 from cascade.river.case.forcing import forcing_of
 from cascade.river.physics.network import Network, network_of

@@ -10,7 +10,7 @@ from functools import cached_property
 
 import numpy as np
 
-from cascade.arrays import Floats, Ints
+from cascade.core.arrays import Floats, Ints
 from cascade.inputs.units import HM3_PER_M3S_HOUR
 from cascade.operation.kernels.deciding import Pools
 from cascade.operation.kernels.looking_ahead import Steps, decide_samples

@@ -5,15 +5,15 @@ The other reservoirs stand where they stood in such spells of the learning years
 
 import numpy as np
 
-from cascade.arrays import Floats
-from cascade.cores import core_count, thread_pool
+from cascade.core.arrays import Floats
+from cascade.core.parallel import core_count, thread_pool
+from cascade.core.results import Variables, described
 from cascade.operation.kernels.looking_ahead import decide_samples
 from cascade.operation.networks import PRESENT_WEIGHT, of_periods, usual_network, with_inflow, with_weights
 from cascade.operation.policy import Policy
 from cascade.operation.pools import dead_and_live_hm3
 from cascade.operation.values.backups import Backups
 from cascade.operation.wetness import pool_flows_m3s
-from cascade.results import Variables, described
 from cascade.river.case import RiverCase
 from cascade.river.physics.network import Network
 from cascade.river.physics.routing import routed

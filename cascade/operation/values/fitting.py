@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from cascade.arrays import Flags, Floats, Ints
+from cascade.core.arrays import Flags, Floats, Ints
 from cascade.operation.kernels.deciding import Pools
 from cascade.operation.kernels.least_squares import solve_normal_equations
 

@@ -8,8 +8,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from cascade.arrays import Floats
-from cascade.cores import core_count, thread_pool
+from cascade.core.arrays import Floats
+from cascade.core.parallel import core_count, thread_pool
+from cascade.core.progress import Progress, silent
 from cascade.inputs.units import HM3_PER_M3S_HOUR
 from cascade.operation.kernels.looking_ahead import follow_values
 from cascade.operation.networks import (
@@ -25,7 +26,6 @@ from cascade.operation.pools import dead_and_live_hm3, pool_weights
 from cascade.operation.values.backups import Backups
 from cascade.operation.values.fitting import POINTS
 from cascade.operation.wetness import learn_wetness, pool_flows_m3s
-from cascade.progress import Progress, silent
 from cascade.river.case import RiverCase
 from cascade.river.physics.network import Network
 

@@ -5,15 +5,15 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from cascade.arrays import Floats
-from cascade.errors import InputError
+from cascade.core.arrays import Floats
+from cascade.core.errors import InputError
+from cascade.core.results import Variables, described
 from cascade.inputs.findings import listing
 from cascade.operation.policy import Policy
 from cascade.operation.pools import dead_and_live_hm3
 from cascade.operation.seasons import STEPS
 from cascade.operation.values.fitting import POINTS
 from cascade.operation.wetness import Wetness
-from cascade.results import Variables, described
 from cascade.river.case import RiverCase
 
 _DIMS = {

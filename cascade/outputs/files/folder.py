@@ -17,7 +17,7 @@ from pathlib import Path
 
 import filelock
 
-from cascade.errors import InputError, OutputError
+from cascade.core.errors import InputError, OutputError
 from cascade.inputs.findings import listing
 
 _MANIFEST = ".cascade-files.json"  # the files that we wrote, with their digests

@@ -9,9 +9,9 @@ from xml.etree import ElementTree
 import pandas as pd
 import xarray as xr
 
+from cascade.core.results import table_of
 from cascade.outputs.files.calendar_file import printable
 from cascade.outputs.planned_jobs import planned_jobs
-from cascade.results import table_of
 
 _BEGIN, _END, _HOURS_A_DAY = "08:00:00", "16:00:00", 8
 _FIXED_DURATION, _IN_DAYS, _START_NO_EARLIER, _FINISH_TO_START, _WORK_RESOURCE = 1, 7, 4, 1, 1

@@ -6,12 +6,12 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from cascade.core.results import files_of, table_of
+from cascade.core.words import counted
 from cascade.inputs.findings import listing
 from cascade.outputs.files.tables import in_gwh
 from cascade.outputs.page import Page, Part, energy_text
 from cascade.outputs.plots import calibration_plots
-from cascade.results import files_of, table_of
-from cascade.words import counted
 
 _NOTICEABLE_PERCENT = 2.0
 _MOST_ROWS_SHOWN = 200

@@ -11,14 +11,14 @@ import xarray as xr
 from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 
-from cascade.errors import InputError
+from cascade.core.errors import InputError
+from cascade.core.results import Variables, described
 from cascade.inputs.periods import ONE_DAY
 from cascade.inputs.units import HM3_PER_M3S_DAY
 from cascade.outputs.page import Page, Part, energy_text
 from cascade.outputs.plots import maps, style
 from cascade.outputs.plots.river_plots import names_of, plants_of, reservoirs_of
 from cascade.outputs.words.knowledge_text import FORESIGHT, knowledge_line
-from cascade.results import Variables, described
 
 _COMPARED = ["level", "power", "energy", "spill", "shortfall", "repairable_units", "min_level", "max_level"]
 

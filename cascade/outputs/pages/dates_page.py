@@ -3,13 +3,13 @@
 import pandas as pd
 import xarray as xr
 
+from cascade.core.results import table_of
+from cascade.core.words import counted
 from cascade.outputs.files.calendar_file import calendar_bytes
 from cascade.outputs.files.project_file import project_bytes
 from cascade.outputs.files.tables import heading
 from cascade.outputs.page import Page, Part, amount_text, first_few
 from cascade.outputs.planned_jobs import planned_jobs
-from cascade.results import table_of
-from cascade.words import counted
 
 _LEEWAY = (
     "How far each job can move alone at almost no cost, if nothing overruns: with no further unit-day outside the "

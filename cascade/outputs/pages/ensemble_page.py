@@ -6,6 +6,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from cascade.core.results import table_of
+from cascade.core.words import counted
 from cascade.inputs.periods import ONE_DAY
 from cascade.outputs.page import Page, Part, energy_text, first_few
 from cascade.outputs.pages.dates_page import add_dates
@@ -19,8 +21,6 @@ from cascade.outputs.plots.schedule_chart import schedule_chart
 from cascade.outputs.river_tables import probability_table
 from cascade.outputs.words.knowledge_text import knowledge_line
 from cascade.outputs.words.schedule_text import NOTICEABLE_MWH
-from cascade.results import table_of
-from cascade.words import counted
 
 
 def page_of(result: xr.Dataset) -> Page:

@@ -7,13 +7,13 @@ import pandas as pd
 import xarray as xr
 from matplotlib.figure import Figure
 
+from cascade.core.results import table_of
+from cascade.core.words import counted
 from cascade.inputs.periods import ONE_DAY
 from cascade.outputs.files.tables import heading
 from cascade.outputs.page import Page, Part, money_text
 from cascade.outputs.plots import style
 from cascade.outputs.plots.gantt import draw_gantt
-from cascade.results import table_of
-from cascade.words import counted
 
 
 def _gantt(result: xr.Dataset) -> Figure:

@@ -7,6 +7,8 @@ import pandas as pd
 import xarray as xr
 from matplotlib.figure import Figure
 
+from cascade.core.results import table_of
+from cascade.core.words import counted
 from cascade.inputs.periods import ONE_DAY
 from cascade.outputs.files.tables import in_gwh
 from cascade.outputs.folding import folded
@@ -14,8 +16,6 @@ from cascade.outputs.page import Page, Part, energy_text, money_text
 from cascade.outputs.plots import operation_plots, year_plots
 from cascade.outputs.plots.river_plots import names_of, reservoirs_of
 from cascade.outputs.river_tables import long_table, probability_table
-from cascade.results import table_of
-from cascade.words import counted
 
 _MOST_CHARTS = 8
 _FIRM = (

@@ -6,10 +6,10 @@ import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
 
+from cascade.core.results import table_of
+from cascade.core.words import counted
 from cascade.outputs.page import Page, Part
 from cascade.outputs.plots import style
-from cascade.results import table_of
-from cascade.words import counted
 
 _YEAR_H = 8760
 

@@ -6,6 +6,7 @@ from functools import partial
 import xarray as xr
 from matplotlib.figure import Figure
 
+from cascade.core.results import table_of
 from cascade.inputs.periods import ONE_DAY
 from cascade.outputs.page import CURRENCY, Page, Part, day_text, energy_text, first_few, money_text
 from cascade.outputs.pages.operation_page import add_operation, yearly_text
@@ -14,7 +15,6 @@ from cascade.outputs.plots import river_plots
 from cascade.outputs.river_tables import plan_table, price_table, station_totals, water_account
 from cascade.outputs.words.knowledge_text import knowledge_line
 from cascade.outputs.words.missed_text import missed_lines
-from cascade.results import table_of
 
 _SUBJECTS = {
     "given levels": "The given levels yield",

@@ -6,6 +6,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from cascade.core.results import table_of
+from cascade.core.words import counted
 from cascade.outputs.page import Page, Part, day_text, first_few, money_text
 from cascade.outputs.pages.dates_page import add_dates
 from cascade.outputs.pages.trials import add_trials
@@ -15,8 +17,6 @@ from cascade.outputs.plots.schedule_chart import schedule_chart
 from cascade.outputs.river_tables import day_table, probability_table
 from cascade.outputs.words.missed_text import missed_lines
 from cascade.outputs.words.schedule_text import own_schedule_answer, schedule_answer
-from cascade.results import table_of
-from cascade.words import counted
 
 _RATINGS = (
     "Ample: the station's jobs would fit even if each took a fifth longer, with the crews and all other rules. "

@@ -5,11 +5,11 @@ from functools import partial
 import pandas as pd
 import xarray as xr
 
+from cascade.core.results import table_of
+from cascade.core.words import counted
 from cascade.outputs.page import Page, Part, amount_text, energy_text
 from cascade.outputs.plots import year_plots
 from cascade.outputs.words.schedule_text import NOTICEABLE_MWH
-from cascade.results import table_of
-from cascade.words import counted
 
 _BAD_YEAR = 0.9  # the share of the years that lose no more
 

@@ -9,13 +9,13 @@ from matplotlib.axes import Axes
 from matplotlib.dates import date2num
 from matplotlib.figure import Figure
 
+from cascade.core.results import table_of
+from cascade.core.words import counted
 from cascade.inputs.periods import ONE_DAY
 from cascade.outputs.files.tables import heading
 from cascade.outputs.page import Page, Part, first_few, money_text
 from cascade.outputs.plots import style
 from cascade.outputs.plots.gantt import draw_gantt
-from cascade.results import table_of
-from cascade.words import counted
 
 
 def _edges(result: xr.Dataset) -> np.ndarray:

@@ -16,7 +16,7 @@ from matplotlib.textpath import TextPath
 from matplotlib.ticker import MaxNLocator
 from matplotlib.transforms import Affine2D
 
-from cascade.arrays import Floats, Times
+from cascade.core.arrays import Floats, Times
 from cascade.outputs.plots import style
 
 _FEW_ROWS, _BAR_IN = 14, 2.4

@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.dates import DateFormatter, MonthLocator, date2num
 from matplotlib.figure import Figure
 
-from cascade.arrays import Floats, Times
+from cascade.core.arrays import Floats, Times
 from cascade.inputs.periods import Horizon
 from cascade.outputs.plots import style
 

@@ -5,9 +5,9 @@ import xarray as xr
 from matplotlib.colors import PowerNorm
 from matplotlib.figure import Figure
 
+from cascade.core.words import counted
 from cascade.inputs.periods import ONE_DAY
 from cascade.outputs.plots import maps, style
-from cascade.words import counted
 
 
 def reservoirs_of(result: xr.Dataset) -> xr.Dataset:

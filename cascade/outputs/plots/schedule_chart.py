@@ -12,13 +12,13 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
-from cascade.arrays import Flags, Times
+from cascade.core.arrays import Flags, Times
+from cascade.core.words import counted
 from cascade.inputs.periods import ONE_DAY, runs
 from cascade.outputs.planned_jobs import unit_rows
 from cascade.outputs.plots import maps, style
 from cascade.outputs.plots.gantt import draw_gantt
 from cascade.outputs.plots.river_plots import day_edges
-from cascade.words import counted
 
 _COLOURS = {"rank A": style.INK, "rank B": style.ORANGE, "rank C": style.YELLOW, "job": style.YELLOW}
 _COLOURS |= {"forced outage": style.RED, "derated by force": style.PURPLE}

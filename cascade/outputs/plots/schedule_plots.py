@@ -8,10 +8,10 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle
 from matplotlib.ticker import MaxNLocator
 
+from cascade.core.results import table_of
 from cascade.inputs.periods import ONE_DAY
 from cascade.outputs.plots import style
 from cascade.outputs.plots.river_plots import day_edges, names_of, plants_of
-from cascade.results import table_of
 
 _GRADE_COLOURS = {"ample": style.SKY, "tight": style.YELLOW, "insufficient": style.RED}
 

@@ -6,10 +6,10 @@ import xarray as xr
 from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 
+from cascade.core.words import counted
 from cascade.outputs.files.tables import heading
 from cascade.outputs.plots import maps, style
 from cascade.outputs.plots.river_plots import names_of, plants_of
-from cascade.words import counted
 
 QUANTILES = [0, 0.1, 0.5, 0.9, 1]
 

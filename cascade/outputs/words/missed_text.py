@@ -2,8 +2,8 @@
 
 import pandas as pd
 
+from cascade.core.words import counted
 from cascade.outputs.page import day_text, energy_text
-from cascade.words import counted
 
 
 def missed_lines(missed: pd.DataFrame) -> list[str]:

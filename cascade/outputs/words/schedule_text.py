@@ -6,10 +6,10 @@ from typing import Any
 import pandas as pd
 import xarray as xr
 
+from cascade.core.results import table_of
+from cascade.core.words import counted
 from cascade.outputs.page import energy_text, money_text
 from cascade.outputs.planned_jobs import planned_jobs
-from cascade.results import table_of
-from cascade.words import counted
 
 _GRADES = ["insufficient", "tight", "ample"]
 NOTICEABLE_MWH = 0.05  # less is shown as 0.0 MWh

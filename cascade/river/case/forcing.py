@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cascade.arrays import Floats
+from cascade.core.arrays import Floats
 from cascade.inputs.findings import Findings
 from cascade.inputs.in_time import by_day, by_period
 from cascade.inputs.periods import Horizon, days_in

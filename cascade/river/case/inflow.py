@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from cascade.arrays import Floats
-from cascade.errors import InputError
+from cascade.core.arrays import Floats
+from cascade.core.errors import InputError
 from cascade.inputs.casefile.reading import Section
 from cascade.inputs.casefile.schema import as_chosen
 from cascade.inputs.findings import Findings, listing

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.polynomial.polynomial import polyval
 
-from cascade.errors import InputError
+from cascade.core.errors import InputError
 from cascade.inputs.casefile.reading import Section
 from cascade.inputs.curves import Axis, Curve, read_curve
 from cascade.inputs.findings import Findings

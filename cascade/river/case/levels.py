@@ -9,14 +9,15 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from cascade.arrays import Floats, Times
-from cascade.errors import InputError
+from cascade.core.arrays import Floats, Times
+from cascade.core.errors import InputError
+from cascade.core.migration import migrated
+from cascade.core.netcdf import open_netcdf
 from cascade.inputs import sizes
 from cascade.inputs.findings import Findings, listing
 from cascade.inputs.layouts import Wanted, read_series
 from cascade.inputs.tables.reading import read_table
 from cascade.inputs.text import read_bytes
-from cascade.netcdf import open_netcdf
 from cascade.river.case.lake import LEVEL_TOLERANCE_M
 from cascade.river.case.river_case import AnyRiverCase, RiverCase
 from cascade.river.case.stations import Station
@@ -69,6 +70,7 @@ def _points(case: RiverCase, levels: Any, findings: Findings) -> _Points:
     if isinstance(levels, str | os.PathLike) and (Path(levels).is_dir() or Path(levels).suffix == ".nc"):
         path = Path(levels, "result.nc") if Path(levels).is_dir() else Path(levels)
         levels = open_netcdf(read_bytes(path, sizes.TABLE_FILE_BYTES), str(path))
+        levels = migrated(levels, str(path)) if "result_format" in levels.attrs else levels
     if isinstance(levels, xr.Dataset):
         levels = levels.get("level", levels)
     keys = dict(levels) if isinstance(levels, dict) and {"file", "rows"} & set(levels) else None

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from cascade.arrays import Flags, Floats
+from cascade.core.arrays import Flags, Floats
 from cascade.inputs.findings import Findings, listing
 from cascade.inputs.in_time import InTime, by_period
 from cascade.inputs.periods import ONE_DAY, Horizon, runs

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 
-from cascade.arrays import Floats
+from cascade.core.arrays import Floats
 from cascade.inputs import sizes
 from cascade.inputs.casefile.reading import Section, read_toml, resolve
 from cascade.inputs.casefile.schema import check, check_each, check_part

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from cascade.arrays import Floats, Times
+from cascade.core.arrays import Floats, Times
 from cascade.inputs.findings import Findings
 from cascade.inputs.layouts import Wanted, read_by_station
 from cascade.inputs.series import Series

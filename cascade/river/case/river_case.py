@@ -7,9 +7,9 @@ from typing import Self, TypeVar
 
 import numpy as np
 
-from cascade.arrays import Floats
-from cascade.digest import digest_of
-from cascade.errors import InputError
+from cascade.core.arrays import Floats
+from cascade.core.digest import digest_of
+from cascade.core.errors import InputError
 from cascade.inputs.case import Case
 from cascade.inputs.casefile.reading import Section
 from cascade.inputs.findings import Findings

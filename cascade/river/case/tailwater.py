@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.polynomial.polynomial import polyval
 
-from cascade.errors import InputError
+from cascade.core.errors import InputError
 from cascade.inputs import sizes
 from cascade.inputs.casefile.reading import Section
 from cascade.inputs.casefile.schema import check_each

@@ -1,7 +1,7 @@
 """Curves in kernels. A curve is the rows `first` to `last` of a table of knots, each row a segment: x, y, slope."""
 
-from cascade.arrays import Floats
-from cascade.jit import inlined, unsigned
+from cascade.core.arrays import Floats
+from cascade.core.jit import inlined, unsigned
 
 
 @inlined

@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cascade.arrays import Floats
-from cascade.jit import brief_kernel, inlined, loop
+from cascade.core.arrays import Floats
+from cascade.core.jit import brief_kernel, inlined, loop
 from cascade.river.physics.network import Network
 from cascade.river.physics.routing import Flows
 from cascade.river.physics.station import run_routed

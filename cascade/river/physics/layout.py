@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from cascade.arrays import Floats, Ints
+from cascade.core.arrays import Floats, Ints
 from cascade.inputs.curves import Curve
 from cascade.river.case.stations import Station
 

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from cascade.jit import inlined, loop
+from cascade.core.jit import inlined, loop
 from cascade.river.physics.dispatch import Dispatch, dispatch
 from cascade.river.physics.network import HARD_WEIGHT, OUTFLOW_WEIGHT, Network
 from cascade.river.physics.routing import Flows, least_surplus_m3s

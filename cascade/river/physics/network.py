@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from cascade.arrays import Flags, Floats, Ints
+from cascade.core.arrays import Flags, Floats, Ints
 from cascade.inputs.units import MM_KM2_PER_M3S_DAY
 from cascade.river.case import RiverCase
 from cascade.river.physics.layout import layout_of

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cascade.arrays import Floats
-from cascade.jit import brief_kernel
+from cascade.core.arrays import Floats
+from cascade.core.jit import brief_kernel
 from cascade.river.case import RiverCase
 from cascade.river.physics.dispatch import Dispatch, allowed_to, dispatch, dispatch_for
 from cascade.river.physics.network import Network

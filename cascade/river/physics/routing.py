@@ -12,8 +12,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from cascade.arrays import Flags, Floats
-from cascade.jit import brief_kernel, inlined, loop
+from cascade.core.arrays import Flags, Floats
+from cascade.core.jit import brief_kernel, inlined, loop
 from cascade.river.physics.curves import curve_at, slope_and_bend
 from cascade.river.physics.network import Network
 

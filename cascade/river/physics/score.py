@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cascade.arrays import Floats
+from cascade.core.arrays import Floats
+from cascade.core.jit import brief_kernel
 from cascade.inputs.units import HM3_PER_M3S_HOUR
-from cascade.jit import brief_kernel
 from cascade.river.physics.dispatch import Dispatch, allowed_to, dispatch, dispatch_for
 from cascade.river.physics.merit import joint_cost, outside_m3s, reserve_missed_mw, too_fast_m
 from cascade.river.physics.network import SHORTFALL_WEIGHT, Network

@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from cascade.jit import inlined, loop
+from cascade.core.jit import inlined, loop
 from cascade.river.physics.curves import curve_at, slope_and_bend
 from cascade.river.physics.network import Network
 from cascade.river.physics.tailwater import TailwaterSlopes, tailwater_m, tailwater_slopes

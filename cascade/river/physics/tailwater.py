@@ -5,8 +5,8 @@ tailwater = curve(outflow), or a family's curves at the next station's mean leve
 
 from typing import NamedTuple
 
-from cascade.arrays import Floats
-from cascade.jit import inlined, loop, unsigned
+from cascade.core.arrays import Floats
+from cascade.core.jit import inlined, loop, unsigned
 from cascade.river.physics.curves import curve_at, segment_at, slope_and_bend
 from cascade.river.physics.network import Network
 

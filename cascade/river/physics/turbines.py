@@ -6,8 +6,8 @@ unit MW = capacity · min(1, (head / rated head)^1.5), or its curve; 0 outside i
 import math
 from typing import Any
 
-from cascade.arrays import Floats
-from cascade.jit import inlined, loop
+from cascade.core.arrays import Floats
+from cascade.core.jit import inlined, loop
 from cascade.river.physics.curves import curve_at
 from cascade.river.physics.network import Network
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from cascade.arrays import Floats, Ints
-from cascade.jit import brief_kernel
+from cascade.core.arrays import Floats, Ints
+from cascade.core.jit import brief_kernel
 from cascade.river.case import RiverCase
 from cascade.river.physics.network import Network
 from cascade.river.physics.operation import Operation

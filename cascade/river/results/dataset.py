@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 import xarray as xr
 
-from cascade.arrays import Floats, Ints
-from cascade.results import Variables, dataset_of, described, result_attributes, table_variables, time_coordinates
+from cascade.core.arrays import Floats, Ints
+from cascade.core.results import Variables, dataset_of, described, result_attributes, table_variables, time_coordinates
 from cascade.river.case import RiverCase
 from cascade.river.case.stations import Station
 from cascade.river.case.tailwater import range_notices

@@ -2,9 +2,9 @@
 
 from typing import Any
 
-from cascade.cores import core_count, thread_pool
-from cascade.progress import Progress
-from cascade.results import Variables, table_variables
+from cascade.core.parallel import core_count, thread_pool
+from cascade.core.progress import Progress
+from cascade.core.results import Variables, table_variables
 from cascade.river.case import RiverCase
 from cascade.river.case.schema import Limit, SolverOptions
 from cascade.river.physics.network import network_of

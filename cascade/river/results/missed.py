@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from cascade.arrays import Floats
+from cascade.core.arrays import Floats
 from cascade.inputs.periods import ONE_DAY, runs
 from cascade.inputs.units import HM3_PER_M3S_HOUR
 from cascade.river.case import RiverCase

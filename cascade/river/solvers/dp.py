@@ -10,8 +10,8 @@ one reach, so m may be the merit of the whole river instead, which is much slowe
 
 import numpy as np
 
-from cascade.arrays import Floats, Ints
-from cascade.jit import inlined, kernel, loop
+from cascade.core.arrays import Floats, Ints
+from cascade.core.jit import inlined, kernel, loop
 from cascade.river.physics.dispatch import Dispatch
 from cascade.river.physics.merit import merit, rate_cost, river_merit
 from cascade.river.physics.network import Network

@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from cascade import highs
-from cascade.arrays import Floats
-from cascade.errors import NoPlanError
+from cascade.core import highs
+from cascade.core.arrays import Floats
+from cascade.core.errors import NoPlanError
 from cascade.inputs.periods import ONE_DAY, runs
 from cascade.river.case import RiverCase
 from cascade.river.case.lake import LEVEL_TOLERANCE_M

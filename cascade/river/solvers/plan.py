@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from cascade.arrays import Floats
-from cascade.progress import Progress, silent
+from cascade.core.arrays import Floats
+from cascade.core.progress import Progress, silent
 from cascade.river.case import RiverCase
 from cascade.river.case.schema import SolverOptions
 from cascade.river.physics.dispatch import dispatch_for

@@ -4,8 +4,8 @@ Storing more at one edge takes water from the period before and gives it to the 
 reservoir and at every station below it. Only those two periods need to be looked at.
 """
 
-from cascade.arrays import Floats
-from cascade.jit import inlined, kernel, loop
+from cascade.core.arrays import Floats
+from cascade.core.jit import inlined, kernel, loop
 from cascade.river.physics.dispatch import Dispatch, allowed_to, dispatch
 from cascade.river.physics.merit import rate_cost, river_merit, station_merit
 from cascade.river.physics.network import Network

@@ -7,8 +7,8 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import BeforeValidator, Field
 
-from cascade.arrays import Flags, Floats
-from cascade.errors import InputError
+from cascade.core.arrays import Flags, Floats
+from cascade.core.errors import InputError
 from cascade.inputs import sizes
 from cascade.inputs.case import Case
 from cascade.inputs.casefile.reading import Section

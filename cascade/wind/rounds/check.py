@@ -4,8 +4,8 @@ from itertools import pairwise
 
 import numpy as np
 
-from cascade.outages.checker import verify
-from cascade.outages.problem import AtOnce, Job, Problem, Rule, Within
+from cascade.scheduling.checker import verify
+from cascade.scheduling.problem import AtOnce, Job, Problem, Rule, Within
 from cascade.wind.rounds.case import RoundsCase, Visit
 
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from cascade.arrays import Ints
-from cascade.jit import kernel, loop
+from cascade.core.arrays import Ints
+from cascade.core.jit import kernel, loop
 from cascade.wind.rounds.routes import FREE, UNPLACED, Bookings, Routes, book
 
 

@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cascade.arrays import Flags, Floats, Ints
-from cascade.jit import loop
+from cascade.core.arrays import Flags, Floats, Ints
+from cascade.core.jit import loop
 from cascade.wind.rounds.case import RoundsCase, Visit
 
 FREE = -1  # as an index it meets the last row and column of `travel`, which hold 0

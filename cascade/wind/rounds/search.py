@@ -11,8 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cascade.arrays import Floats, Ints
-from cascade.jit import kernel, loop, unsigned
+from cascade.core.arrays import Floats, Ints
+from cascade.core.jit import kernel, loop, unsigned
 from cascade.wind.rounds.routes import FREE, UNPLACED, Bookings, Routes, book
 
 _MOST_TAKEN = 14

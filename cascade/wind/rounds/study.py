@@ -7,11 +7,11 @@ from functools import partial
 import numpy as np
 import xarray as xr
 
-from cascade.cores import core_count
-from cascade.errors import InputError, NoPlanError, TimeLimitError
+from cascade.core.errors import InputError, NoPlanError, TimeLimitError
+from cascade.core.parallel import core_count
+from cascade.core.progress import Progress, silent
+from cascade.core.results import described, result_attributes, table_variables, time_coordinates
 from cascade.inputs.findings import listing, suggestion
-from cascade.progress import Progress, silent
-from cascade.results import described, result_attributes, table_variables, time_coordinates
 from cascade.wind.rounds.case import RoundsCase, Visit
 from cascade.wind.rounds.check import cost_parts, verify_rounds
 from cascade.wind.rounds.monte_carlo import monte_carlo

@@ -7,8 +7,8 @@ Subgradient steps then raise the prices where teams are overbooked.
 
 import numpy as np
 
-from cascade.arrays import Floats, Ints
-from cascade.jit import kernel, loop
+from cascade.core.arrays import Floats, Ints
+from cascade.core.jit import kernel, loop
 from cascade.wind.tasks.farm import Farm
 
 _MOST_STATES = 1500  # a turbine's further tasks are charged for their own cost alone, which keeps the bound valid

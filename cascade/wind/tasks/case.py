@@ -9,8 +9,8 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import BeforeValidator, Field
 
-from cascade.arrays import Flags, Floats, Times
-from cascade.errors import InputError
+from cascade.core.arrays import Flags, Floats, Times
+from cascade.core.errors import InputError
 from cascade.inputs import sizes
 from cascade.inputs.calendars import Calendar, CalendarKeys
 from cascade.inputs.case import Case

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cascade.arrays import Flags, Floats, Ints
-from cascade.jit import loop
+from cascade.core.arrays import Flags, Floats, Ints
+from cascade.core.jit import loop
 from cascade.wind.tasks.case import TasksCase
 
 POSTPONED = -1

@@ -10,10 +10,10 @@ from collections import defaultdict
 
 import numpy as np
 
-from cascade.arrays import Ints
-from cascade.outages.model import Model
-from cascade.outages.problem import SKIPPED, AtOnce, Job, Problem
-from cascade.outages.program import Program, Terms
+from cascade.core.arrays import Ints
+from cascade.scheduling.model import Model
+from cascade.scheduling.problem import SKIPPED, AtOnce, Job, Problem
+from cascade.scheduling.program import Program, Terms
 from cascade.wind.tasks.farm import Farm, all_postponed, cumulative_revenue
 
 

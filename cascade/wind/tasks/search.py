@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from cascade.arrays import Floats, Ints
-from cascade.jit import kernel, loop
+from cascade.core.arrays import Floats, Ints
+from cascade.core.jit import kernel, loop
 from cascade.wind.tasks.farm import POSTPONED, Farm, occupy, plan_cost, turbine_cost
 
 _MOST_TAKEN = 10

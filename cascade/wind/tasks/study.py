@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from cascade.arrays import Ints
-from cascade.errors import InputError
+from cascade.core.arrays import Ints
+from cascade.core.errors import InputError
+from cascade.core.progress import Progress
+from cascade.core.results import described, result_attributes, table_variables, time_coordinates
 from cascade.inputs.findings import listing, suggestion
-from cascade.outages.checker import verify
-from cascade.outages.problem import SKIPPED, AtOnce, Job, Problem, Rule, Within
-from cascade.progress import Progress
-from cascade.results import described, result_attributes, table_variables, time_coordinates
+from cascade.scheduling.checker import verify
+from cascade.scheduling.problem import SKIPPED, AtOnce, Job, Problem, Rule, Within
 from cascade.wind.tasks.baselines import genetic, sequential
 from cascade.wind.tasks.bound import lower_bound
 from cascade.wind.tasks.case import TasksCase

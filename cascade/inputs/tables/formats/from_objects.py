@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from cascade.errors import InputError
+from cascade.core.errors import InputError
 from cascade.inputs import sizes
 from cascade.inputs.findings import listing
 from cascade.inputs.tables.source import Source

@@ -7,7 +7,7 @@ from collections import Counter
 from collections.abc import Iterable, Iterator
 from typing import cast
 
-from cascade.errors import InputError
+from cascade.core.errors import InputError
 from cascade.inputs.encodings import decode
 from cascade.inputs.tables.source import Source
 from cascade.inputs.tables.values import dates

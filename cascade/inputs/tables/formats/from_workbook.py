@@ -12,7 +12,7 @@ from collections.abc import Iterator
 from typing import Any
 from xml.etree import ElementTree
 
-from cascade.errors import InputError
+from cascade.core.errors import InputError
 from cascade.inputs import sizes
 from cascade.inputs.findings import listing, suggestion
 from cascade.inputs.tables.source import Source

@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Mapping
 from typing import Any
 
+from cascade.core.netcdf import open_netcdf
 from cascade.inputs import sizes
 from cascade.inputs.tables.formats.from_objects import from_object
 from cascade.inputs.tables.formats.from_text import from_text
@@ -10,7 +11,6 @@ from cascade.inputs.tables.formats.from_workbook import from_workbook
 from cascade.inputs.tables.source import Source
 from cascade.inputs.tables.values.cells import Grid, cell_of, grid_of
 from cascade.inputs.text import read_bytes
-from cascade.netcdf import open_netcdf
 
 
 def _rows(given: list[Any]) -> list[Any]:

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from datetime import datetime
 from typing import Any, NamedTuple
 
-from cascade.errors import InputError
+from cascade.core.errors import InputError
 from cascade.inputs.tables.source import ReadingKeys
 from cascade.inputs.tables.values.cells import Cell, text_of
 from cascade.inputs.tables.values.dates import DAY_FIRST, MONTH_FIRST, YEAR_FIRST, Clock, Written, written

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from cascade.arrays import Floats
+from cascade.core.arrays import Floats
 
 _MISSING_WORDS = {"", "na", "n/a", "#n/a", "nan", "null", "none", "nd", "n/d", "n/e", "missing", "lücke"}
 _MISSING_WORDS |= {"-", "--", "---", "—", "–", "--:--", "缺测", "缺", "欠測"}

@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cascade.arrays import Flags, Floats
+from cascade.core.arrays import Flags, Floats
+from cascade.core.jit import brief_kernel, inlined, kernel, loop
 from cascade.inputs.units import HM3_PER_M3S_DAY
-from cascade.jit import brief_kernel, inlined, kernel, loop
 from cascade.river.physics.dispatch import Dispatch, dispatch_for
 from cascade.river.physics.network import Network
 from cascade.river.physics.operation import operate

@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cascade.arrays import Flags, Floats, Ints
+from cascade.core.arrays import Flags, Floats, Ints
+from cascade.core.jit import inlined, kernel, loop
 from cascade.inputs.units import HM3_PER_M3S_HOUR
-from cascade.jit import inlined, kernel, loop
 from cascade.river.physics.merit import cost_per_m_too_fast
 from cascade.river.physics.network import HARD_WEIGHT, OUTFLOW_WEIGHT, SHORTFALL_WEIGHT, Network
 from cascade.river.physics.routing import least_surplus_m3s, routed

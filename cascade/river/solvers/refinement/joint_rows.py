@@ -12,8 +12,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cascade.arrays import Floats
-from cascade.jit import inlined, kernel, loop
+from cascade.core.arrays import Floats
+from cascade.core.jit import inlined, kernel, loop
 from cascade.river.physics.dispatch import Dispatch
 from cascade.river.physics.network import Network
 from cascade.river.solvers.refinement.constraints import Constraints, owner_of

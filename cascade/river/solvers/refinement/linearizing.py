@@ -11,8 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cascade.arrays import Floats
-from cascade.jit import inlined, kernel, loop, unsigned
+from cascade.core.arrays import Floats
+from cascade.core.jit import inlined, kernel, loop, unsigned
 from cascade.river.physics.dispatch import joint_sum
 from cascade.river.physics.network import Network
 from cascade.river.physics.routing import Flows, RoutingSlopes, find_slopes, new_slopes, route, routed

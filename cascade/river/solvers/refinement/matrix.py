@@ -4,8 +4,8 @@ Each output p belongs to one station and period, and is eliminated there. What i
 with those at the same and the neighbouring edges: a block-tridiagonal matrix with a block for each edge.
 """
 
-from cascade.arrays import Floats
-from cascade.jit import inlined, loop, unsigned
+from cascade.core.arrays import Floats
+from cascade.core.jit import inlined, loop, unsigned
 from cascade.river.physics.network import Network
 from cascade.river.solvers.refinement import joint_rows
 from cascade.river.solvers.refinement.constraints import WATER, Constraints, is_fixed, owner_of

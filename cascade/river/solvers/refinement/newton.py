@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from cascade.arrays import Floats
-from cascade.jit import inlined, kernel, loop, unsigned
+from cascade.core.arrays import Floats
+from cascade.core.jit import inlined, kernel, loop, unsigned
 from cascade.river.physics.network import Network
 from cascade.river.solvers.refinement import joint_rows
 from cascade.river.solvers.refinement.constraints import Constraints, owner_of

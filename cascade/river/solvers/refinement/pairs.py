@@ -11,8 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cascade.arrays import Floats
-from cascade.jit import inlined, kernel, loop, unsigned
+from cascade.core.arrays import Floats
+from cascade.core.jit import inlined, kernel, loop, unsigned
 from cascade.river.solvers.refinement.constraints import STORAGE, Constraints
 
 _CHUNK = 256  # constraints that stay in the fastest cache between two passes

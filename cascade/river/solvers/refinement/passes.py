@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from cascade.arrays import Flags, Floats
+from cascade.core.arrays import Flags, Floats
 from cascade.inputs.units import HM3_PER_M3S_DAY
 from cascade.river.physics.network import Network
 from cascade.river.physics.score import Score, score_of

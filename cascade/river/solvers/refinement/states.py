@@ -6,7 +6,7 @@ states that its plan has, and then with each state in turn changed, as far as th
 
 import numpy as np
 
-from cascade.arrays import Flags, Floats
+from cascade.core.arrays import Flags, Floats
 from cascade.river.physics.network import Network
 from cascade.river.physics.routing import routed
 from cascade.river.solvers.refinement.constraints import states_at

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cascade.arrays import Floats, Ints
-from cascade.jit import inlined, kernel
+from cascade.core.arrays import Floats, Ints
+from cascade.core.jit import inlined, kernel
 from cascade.river.physics.network import Network
 from cascade.river.solvers.refinement.constraints import Constraints
 from cascade.river.solvers.refinement.linearizing import BY_BELOW, Linearized

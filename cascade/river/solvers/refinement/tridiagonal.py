@@ -8,8 +8,8 @@ import math
 
 import numpy as np
 
-from cascade.arrays import Floats
-from cascade.jit import inlined, loop, unsigned
+from cascade.core.arrays import Floats
+from cascade.core.jit import inlined, loop, unsigned
 
 
 @inlined

@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cascade.arrays import Floats, Ints
+from cascade.core.arrays import Floats, Ints
+from cascade.core.jit import kernel, loop
 from cascade.inputs.units import HM3_PER_M3S_HOUR
-from cascade.jit import kernel, loop
 from cascade.river.physics.network import Network
 from cascade.river.solvers.refinement.constraints import (
     JOINT_RESERVE,

@@ -1,0 +1,135 @@
+"""Compile kernels with numba, quickly, and with a disk cache that neither fails nor goes stale.
+
+A kernel that Python calls becomes machine code, and is cached. One that another kernel calls is only a part of that.
+No kernel uses fastmath: reordered sums differ between fresh and cached code, and between processors.
+"""
+
+import functools
+import hashlib
+import logging
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from types import CodeType, FunctionType, ModuleType
+from typing import Any, TypeVar, cast
+
+import numba
+import numpy as np
+from numba.core.event import Listener, register
+
+from cascade.core.jit_parts import compiled_as_part
+
+#: For an index in a kernel's inner loop: numba then need not test whether it counts from the end.
+unsigned: Any = np.uint64
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+class _Announcer(Listener):
+    def __init__(self) -> None:
+        self._has_spoken = False
+
+    def on_start(self, event: Any) -> None:
+        if not self._has_spoken and event.data["dispatcher"].py_func.__module__.startswith("cascade."):
+            self._has_spoken = True
+            logging.getLogger("cascade").warning(
+                "Compiling for this computer. That can take a minute, and is needed only once for each kind of study."
+            )
+
+    def on_end(self, event: Any) -> None:
+        """There is nothing to say."""
+
+
+register("numba:compile", _Announcer())
+
+
+def _with_inner(code: CodeType) -> Iterator[CodeType]:
+    yield code
+    for constant in code.co_consts:
+        if isinstance(constant, CodeType):
+            yield from _with_inner(constant)
+
+
+def _described(value: object, names: list[str]) -> str:
+    """All that compiled code can take from a global. `names` are those that it may look up in a module."""
+    if isinstance(value, Kernel):
+        return value.digest
+    if isinstance(value, ModuleType):
+        inner = [getattr(value, name, None) for name in names] if value.__name__.startswith("cascade") else []
+        return repr([_described(own, []) for own in inner])
+    if isinstance(value, type):
+        return repr(getattr(value, "_fields", ()))
+    if isinstance(value, np.ndarray):
+        return repr(value.tolist())
+    return "" if callable(value) else repr(value)
+
+
+class Kernel:
+    def __init__(self, function: FunctionType, **options: Any) -> None:
+        functools.update_wrapper(self, function)
+        self.py_func = function
+        self._options = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True} | options
+
+    def __call__(self, *arguments: Any, **keywords: Any) -> Any:
+        return self._entry(*arguments, **keywords)
+
+    @functools.cached_property
+    def digest(self) -> str:
+        """Of its code, and of every kernel and constant that it reaches, in whatever file."""
+        codes, scope = list(_with_inner(self.py_func.__code__)), self.py_func.__globals__
+        names = [name for code in codes for name in code.co_names]
+        constants = [own for code in codes for own in code.co_consts if not isinstance(own, CodeType)]
+        reached = [_described(scope[name], names) for name in names if name in scope]
+        whole = [[code.co_code for code in codes], names, constants, reached, self.py_func.__defaults__, self._options]
+        return hashlib.sha256(repr(whole).encode()).hexdigest()[:10]
+
+    @functools.cached_property
+    def _entry(self) -> Any:
+        # numba checks only the kernel's own file for changes, but names the cache after the function.
+        own = self.py_func
+        named = FunctionType(own.__code__, own.__globals__, own.__name__, own.__defaults__)
+        named.__qualname__ = f"{own.__qualname__}_{self.digest}"
+        try:
+            return numba.njit(cache=True, **self._options)(named)
+        except RuntimeError:  # no folder can be written: compile in every process instead
+            return numba.njit(**self._options)(named)
+
+    @functools.cached_property
+    def _part(self) -> Any:
+        return compiled_as_part(self.py_func, self._options)
+
+    @property
+    def _numba_type_(self) -> Any:
+        """What numba sees when it compiles a caller."""
+        return numba.typeof(self._part)
+
+
+def awaits_caching(function: Any) -> bool:
+    """Whether there is a cache for the kernel, and it is not in it yet."""
+    if not isinstance(function, Kernel) or function._entry.signatures:
+        return False
+    folder = function._entry.stats.cache_path
+    return folder is not None and not any(Path(folder).glob(f"*_{function.digest}-*.nbi"))
+
+
+def _compiled(function: Any, **options: Any) -> Any:
+    return function if numba.config.DISABLE_JIT else Kernel(function, **options)
+
+
+def kernel(function: Function) -> Function:
+    """A compiled function that may allocate arrays."""
+    return cast(Function, _compiled(function, _nrt=True))
+
+
+def brief_kernel(function: Function) -> Function:
+    """As `kernel`, for work so short that giving up the interpreter lock would cost more than it frees."""
+    return cast(Function, _compiled(function, _nrt=True, nogil=False))
+
+
+def loop(function: Function) -> Function:
+    """A compiled function that allocates nothing, and so skips reference counting."""
+    return cast(Function, _compiled(function, _nrt=False))
+
+
+def inlined(function: Function) -> Function:
+    """A small `loop` that is merged into its callers."""
+    return cast(Function, _compiled(function, _nrt=False, forceinline=True))

@@ -1,0 +1,113 @@
+"""Set the recorded operation beside the best one for the same inflow, between the same first and last levels.
+
+Both go through the model. Against the raw record, the model's own error would pass for a gain.
+"""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from cascade.core.arrays import Floats
+from cascade.core.errors import InputError, NoPlanError
+from cascade.core.progress import Progress
+from cascade.core.results import Variables, table_of, table_variables
+from cascade.inputs.findings import Findings, listing
+from cascade.inputs.periods import ONE_DAY, Horizon
+from cascade.river.case import RiverCase
+from cascade.river.case.forcing import forcing_of
+from cascade.river.case.limits import bounds_of
+from cascade.river.study import optimize_levels, simulate_levels
+from cascade.studies.calibration.rows import Rows
+
+
+def beside_optimum(
+    case: RiverCase, rows: Rows, notices: list[str], progress: Progress
+) -> tuple[Variables, dict[str, Any]]:
+    """The table "optimum" and its attributes; or nothing, with a notice that says why."""
+    try:
+        own, level_m = _as_recorded(case, rows, notices)
+        simulated = simulate_levels(own, level_m)
+        best = optimize_levels(own, progress=progress)
+    except (InputError, NoPlanError) as error:
+        notices.append(f"The records are not set beside the optimum: {' '.join(str(error).splitlines())}")
+        return {}, {}
+    for subject, result in (
+        ("The recorded levels, under the case's inflow, miss", simulated),
+        ("The optimum misses", best),
+    ):
+        if not (missed := table_of(result, "missed")).empty:
+            notices.append(
+                f"{subject} these limits, which bears on the gain: {listing(dict.fromkeys(missed['limit']))}"
+            )
+    if not best.attrs["converged"]:
+        notices.append("The solver stopped before it had converged, so the optimum may be higher")
+    days = (own.horizon.days - rows.horizon.days[0]).astype(int)
+    recorded_mwh = 24 * rows["generation_mw"][:, rows.horizon.period_of_day[days]]
+    simulated_mwh = 24 * simulated["power"].values[:, own.horizon.period_of_day]
+    table = [
+        {
+            "station": name,
+            "days_recorded": int(np.isfinite(recorded_mwh[number]).sum()),
+            "recorded_mwh": np.nansum(recorded_mwh[number]),
+            "simulated_on_those_days_mwh": simulated_mwh[number, np.isfinite(recorded_mwh[number])].sum(),
+            "simulated_mwh": simulated_mwh[number].sum(),
+            "optimum_mwh": best["energy"].values[number].sum(),
+        }
+        for number, name in enumerate(case.names)
+        if case.stations[number].groups
+    ]
+    return table_variables("optimum", table), {
+        "optimum_start": str(own.horizon.start),
+        "optimum_end": str(own.horizon.end),
+    }
+
+
+def _as_recorded(case: RiverCase, rows: Rows, notices: list[str]) -> tuple[RiverCase, dict[str, Floats]]:
+    """The case over the periods that the recorded levels span, and those levels."""
+    reservoirs = [number for number, station in enumerate(case.stations) if station.is_reservoir]
+    if not reservoirs:
+        raise InputError("the case has no reservoir, so there is nothing to choose")
+    if lacking := [case.names[number] for number in reservoirs if not rows.has("level_m", number)]:
+        raise InputError(f"they have no levels for {listing(lacking)}")
+    recorded_edges, edges = rows.horizon.edges.astype(int), case.horizon.edges.astype(int)
+    level_m, unrecorded = {}, np.zeros(len(edges), bool)
+    for number in reservoirs:
+        known = np.isfinite(rows.level_at_edges_m[number])
+        level_m[case.names[number]] = np.interp(
+            edges, recorded_edges[known], rows.level_at_edges_m[number, known], np.nan, np.nan
+        )
+        unrecorded |= ~np.isin(edges, recorded_edges[known])
+    spanned = np.flatnonzero(np.isfinite(list(level_m.values())).all(axis=0))
+    if len(spanned) < 3:
+        raise InputError(
+            f"their levels do not span two periods of the case, {case.horizon.start} to {case.horizon.end}"
+        )
+    first, last = spanned[0], spanned[-1]
+    if count := unrecorded[first : last + 1].sum():
+        notices.append(
+            f"For the simulated record, levels are interpolated at {count:,} of the {last + 1 - first:,} edges"
+        )
+    level_m = {name: own[first : last + 1] for name, own in level_m.items()}
+    horizon = Horizon(case.horizon.edges[first].item(), (case.horizon.edges[last] - ONE_DAY).item(), case.horizon.step)
+    stations = tuple(
+        replace(own, start_level_m=level_m[own.name][0], end_level_m=level_m[own.name][-1], end_is_free=False)
+        if own.is_reservoir
+        else own
+        for own in case.stations
+    )
+    bounds, joints = bounds_of(stations, case.limits, horizon, Findings())
+    forcing = replace(
+        forcing_of(stations, horizon, Findings()), withdrawal_m3s=case.forcing.withdrawal_m3s[:, first:last]
+    )
+    own_case = replace(
+        case,
+        horizon=horizon,
+        stations=stations,
+        inflow_m3s=case.inflow_m3s[:, first:last],
+        price_per_mwh=None,
+        forcing=forcing,
+        bounds=bounds,
+        joints=joints,
+    )
+    return own_case, level_m
