@@ -11,7 +11,6 @@ from cascade.version import __version__
 
 if TYPE_CHECKING:
     from cascade.core.results import table_of
-    from cascade.ensemble.study import solve_years
     from cascade.examples import copy_example
     from cascade.inputs.case import Case
     from cascade.newave.importing import import_newave
@@ -20,6 +19,7 @@ if TYPE_CHECKING:
     from cascade.river.study import optimize_levels, simulate_levels
     from cascade.studies.calibration.study import calibrate
     from cascade.studies.registry import load_case, solve
+    from cascade.studies.river_runs import solve_years
 
 __all__ = [
     "Case",
@@ -53,7 +53,7 @@ _MODULES = {
     "optimize_levels": "river.study",
     "simulate_levels": "river.study",
     "solve": "studies.registry",
-    "solve_years": "ensemble.study",
+    "solve_years": "studies.river_runs",
     "table_of": "core.results",
     "write_result": "outputs.writing",
 }

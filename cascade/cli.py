@@ -29,6 +29,11 @@ def _option(group: str, text: str, *flags: str, **limits: Any) -> Any:
     return typer.Option(*flags, help=text, rich_help_panel=group, **limits)
 
 
+Years = Annotated[str | None, _option(_YEARS, "Solve each of these years, such as 1931:2016.")]
+Scales = Annotated[list[float] | None, _option(_YEARS, "Solve with the inflow times this. Repeat for several.")]
+Forecasts = Annotated[list[Path] | None, _option(_YEARS, "Solve with this inflow table. Repeat for several.")]
+
+
 @contextmanager
 def _progress() -> Iterator[Progress]:
     """A bar on a terminal; elsewhere a line for each stage."""
@@ -94,17 +99,15 @@ def run(
     tolerance: Annotated[float | None, _option(_WATER, "The relative gain at which the water solver stops.")] = None,
     start: Annotated[Path | None, _option(_WATER, "An earlier result to start the water solver from.")] = None,
     levels: Annotated[Path | None, _option(_WATER, "Simulate these levels instead of optimising.")] = None,
-    schedule: Annotated[Path | None, _option(_DATES, "River: judge this schedule beside ours.")] = None,
+    schedule: Annotated[Path | None, _option(_DATES, "River: evaluate this schedule beside ours.")] = None,
     schedule_only: Annotated[
         bool, _option(_DATES, "Take that schedule as the plan, and search for no other.", "--schedule-only")
     ] = False,
     time_limit: Annotated[float | None, _option(_DATES, "River, fleet, wind tasks: seconds for the search.")] = None,
     lp_files: Annotated[Path | None, _option(_DATES, "A folder to write the MILPs to, as LP files.")] = None,
-    years: Annotated[str | None, _option(_YEARS, "Solve each of these years, such as 1931:2016.")] = None,
-    scale: Annotated[
-        list[float] | None, _option(_YEARS, "Solve with the inflow times this. Repeat for several.")
-    ] = None,
-    forecast: Annotated[list[Path] | None, _option(_YEARS, "Solve with this inflow table. Repeat for several.")] = None,
+    years: Years = None,
+    scale: Scales = None,
+    forecast: Forecasts = None,
     reliability: Annotated[
         float | None, _option(_YEARS, "Place jobs in the windows that this share of the years have.")
     ] = None,
@@ -123,9 +126,10 @@ def run(
         "tolerance": tolerance,
         "time_limit_s": time_limit,
         "schedule": schedule,
-    }
-    single: dict[str, Any] = {"start": start, "levels": levels, "seed": seed, "effort": effort}
-    single["schedule_only"] = schedule_only or None
+        "start": start,
+        "levels": levels,
+    } | ({"schedule_only": True} if schedule_only else {})
+    single: dict[str, Any] = {"seed": seed, "effort": effort}
     many: dict[str, Any] = {"reliability": reliability, "scheduler": scheduler, "threads": threads}
     is_ensemble = years is not None or bool(scale or forecast)
     if stray := [name for name, value in (single if is_ensemble else many).items() if value is not None]:
@@ -234,8 +238,10 @@ def _require_folder(out: Path) -> None:
         raise cascade.InputError(f"--out: {out} is a file; expected a folder")
 
 
-def _solved_river(path: Path) -> Any:
+def _solved_river(path: Path, many: dict[str, Any]) -> Any:
     case = cascade.load_case(path)
+    if many:
+        return cascade.solve_years(case, **many)
     is_more_than_water = getattr(case, "maintenance", None) or getattr(case, "operation", None)
     return cascade.solve(case) if is_more_than_water else cascade.optimize_levels(case)
 
@@ -244,6 +250,9 @@ def _solved_river(path: Path) -> Any:
 def compare(
     results: Annotated[list[Path], typer.Argument(help="Result folders, or case files to solve.")],
     out: Out = Path("comparison"),
+    years: Years = None,
+    scale: Scales = None,
+    forecast: Forecasts = None,
 ) -> None:
     """Set river results side by side: energy, levels, and where windows grow or shrink."""
     if any(
@@ -258,7 +267,12 @@ def compare(
     ]
     if len(set(names)) < len(names):
         names = [f"{number}: {path}" for number, path in enumerate(results, 1)]
-    loaded = [_solved_river(path) if path.suffix == ".toml" else cascade.open_result(path) for path in results]
+    many = {name: value for name, value in (("years", years), ("scales", scale), ("forecasts", forecast)) if value}
+    if many and not any(path.suffix == ".toml" for path in results):
+        raise cascade.InputError(
+            "--years, --scale and --forecast are for solving case files, but only results are given"
+        )
+    loaded = [_solved_river(path, many) if path.suffix == ".toml" else cascade.open_result(path) for path in results]
     _finish(cascade.write_result(cascade.compare(dict(zip(names, loaded, strict=True))), out), out)
 
 

@@ -11,8 +11,9 @@ from builders import ROOT, plant, random_river, reservoir, river_file, shared, w
 from reference_solver import Reference
 
 import cascade
-from cascade.maintenance.judging.water import planned_water
-from cascade.maintenance.problem.board import board_of
+from cascade.maintenance.problem import problem_of
+from cascade.maintenance.schedule import Schedule
+from cascade.studies.river import RiverStudy
 
 FAULTS = ROOT / "tests/schedules"
 OBJECTIVES = ["window", "spill", "energy"]
@@ -312,11 +313,11 @@ def test_one_or_two_jobs_equal_trying_every_date(year, last_day, jobs, crews):
         horizon={"start": f"{year}-01-01", "end": f"{year}-{last_day}", "step": "dekad"},
         maintenance=maintenance | ({"crews": crews} if crews else {}),
     )
-    result, water, board = cascade.solve(case), planned_water(case, case.solver), board_of(case)
-    every = itertools.product(*(range(len(case.horizon.days) - days + 1) for _, _, days in jobs))
-    outages = [board.units_out(np.array(starts)) for starts in every]
-    outages = [out for out in outages if out.sum(axis=0).max() <= (crews or 2)]
-    free_mwh = water.free.plan.score.energy_mwh
+    result, water, problem = cascade.solve(case), RiverStudy(case, case.solver).baseline(), problem_of(case)
+    every = itertools.product(*(range(len(case.horizon.days) - job.days + 1) for job in problem.jobs))
+    outages = [Schedule(problem, np.array(starts)).availabilities()[0] for starts in every]
+    outages = [out for out in outages if (1 - out.share).sum(axis=0).max() <= (crews or 2)]
+    free_mwh = water.by_day.plan.score.energy_mwh
     with ThreadPoolExecutor(2) as pool:
         best_mwh = max(pool.map(lambda out: water.replanned(out).plan.score.energy_mwh, outages))
     assert free_mwh - result.attrs["energy_mwh"] <= 1.01 * (free_mwh - best_mwh) + 1e-6 * free_mwh

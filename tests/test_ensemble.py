@@ -9,7 +9,7 @@ import pytest
 from builders import ROOT, plant, reservoir, river_file, shared
 
 import cascade
-from cascade.ensemble.work import Request
+from cascade.studies import workers
 
 # Five days of each year. Four units, 50 MW each, and 1 MW for each m³/s.
 YEARS = {
@@ -106,10 +106,13 @@ def test_windows_of_a_chosen_reliability(tmp_path):
 
 
 def test_a_run_resumes_and_never_reuses_changed_inputs(tmp_path, monkeypatch):
-    solved, answer = [], Request.answer
-    monkeypatch.setattr(
-        Request, "answer", lambda request: solved.append(request.case.horizon.start.year) or answer(request)
-    )
+    solved, planned = [], workers.planned
+
+    def counting(function, river, arguments):
+        solved.append(river.case.horizon.start.year)
+        return planned(function, river, arguments)
+
+    monkeypatch.setattr(workers, "planned", counting)
     case, keys = cascade.load_case(record_file(tmp_path, reservoir())), {"checkpoints": tmp_path / "kept", "threads": 1}
 
     def interrupt(stage, done, total):

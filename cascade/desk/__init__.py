@@ -1,1 +1,1 @@
-"""The planning desk: a river's jobs in the browser, where each move is judged as `cascade run --schedule` would."""
+"""The planning desk: a river's jobs in the browser, where each move is evaluated as `cascade run --schedule` would."""

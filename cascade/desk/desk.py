@@ -1,4 +1,4 @@
-"""One case on the desk: its steps, its variants and its errands. The server's threads take turns at it."""
+"""One case on the desk: its steps, its variants and its background tasks. The server's threads take turns at it."""
 
 import hashlib
 import itertools
@@ -17,15 +17,15 @@ from cascade.core.digest import digest_of
 from cascade.core.errors import InputError
 from cascade.core.progress import Progress
 from cascade.core.words import counted
-from cascade.desk import errands, plans, views
+from cascade.desk import background, plans, views
+from cascade.desk.background import EXPECTED_ERRORS, BackgroundTask
 from cascade.desk.case_copy import CaseCopy
-from cascade.desk.errands import EXPECTED_ERRORS, Errand
+from cascade.desk.evaluating import EvaluatedPlan, PlanEvaluator
 from cascade.desk.journal import Journal
-from cascade.desk.judging import Judge, Verdict
 from cascade.desk.plans import Edit, JobDates, Plan, Setting
 from cascade.inputs.case import Case
 from cascade.inputs.findings import Findings
-from cascade.maintenance.case.bookings import read_schedule
+from cascade.maintenance.case.bookings import bookings_of, read_rows
 from cascade.maintenance.case.reading import MaintainedRiver
 from cascade.operation.operator import operator_of
 from cascade.outputs.words.knowledge_text import FORESIGHT
@@ -42,17 +42,19 @@ class Desk:
     def __init__(self, case: Case, folder: Path, schedule: Path | None, progress: Progress) -> None:
         """It goes on from the last step in `folder`, unless it is given a schedule that it has not had yet."""
         if not isinstance(case, MaintainedRiver) or case.maintenance is None or case.maintenance.cycle:
-            raise InputError("the desk needs a river case with a [maintenance] job list")
+            raise InputError(
+                "the desk moves the jobs of one horizon, so it needs a river case with a job list and no cycle"
+            )
         self.case, self.folder, self.lock = case, folder, threading.RLock()
         given = schedule and self._read(schedule)
         self.journal = Journal(folder, digest_of(case.horizon.start, [job.title for job in case.settings.jobs]))
         self.copy = CaseCopy.of(case, folder / ".case")
         self._operator = None if case.operation is None else operator_of(case, case.operation, None, progress)
-        self.judge, self._verdict = lru_cache(3)(self._new_judge), lru_cache(3)(self._new_verdict)
-        self._best_figures = lru_cache(8)(lambda plan: self._new_verdict(plan).figures())
+        self.evaluator, self._evaluated = lru_cache(3)(self._new_evaluator), lru_cache(3)(self._evaluate)
+        self._best_figures = lru_cache(8)(lambda plan: self._evaluate(plan).figures())
         self.revision, self.message = 0, ""
-        self.errand: Errand | None = None
-        self._seeking: tuple[Setting, Errand] | None = None  # the best plan
+        self.task: BackgroundTask | None = None
+        self._seeking: tuple[Setting, BackgroundTask] | None = None  # the best plan
         if self.journal.kept_as:
             self.message = (
                 f"The job list has changed, so the desk starts afresh. The earlier steps are in {self.journal.kept_as}."
@@ -61,14 +63,16 @@ class Desk:
             self._step_to(given)
             self.journal.set_fact("schedule", digest_of(given))
         if not self.journal.step:
-            self._keep_best(Setting(), best := errands.best_dates(self.copy, Setting(), progress))
+            self._keep_best(Setting(), best := background.best_dates(self.copy, Setting(), progress))
             self._step_to(Plan(jobs=best))
-        progress("Judging by the day", 0, 1)
+        progress("Evaluating the schedule", 0, 1)
         self.state()
 
     def _read(self, schedule: Path) -> Plan:
         findings, jobs = Findings(), self.case.settings.jobs
-        bookings = read_schedule(schedule, "schedule", jobs, self.case.stations, findings, strict=True)
+        may_defer = any(job.deferral_cost is not None for job in jobs)
+        rows = read_rows(schedule, "schedule", self.case.stations, findings, may_defer=may_defer)
+        bookings = bookings_of(rows, jobs, findings, strict=True)
         findings.raise_problems()
         found = [JobDates()] * len(jobs)
         for number, own in bookings.items():
@@ -78,20 +82,20 @@ class Desk:
         return Plan(jobs=tuple(found))
 
     def close(self) -> None:
-        for errand in self._running():
-            errand.stop()
+        for task in self._running():
+            task.stop()
         with self.lock:
             self.journal.close()
 
-    def _new_judge(self, setting: Setting) -> Judge:
-        return Judge.of(self.copy.loaded(setting), self._operator)
+    def _new_evaluator(self, setting: Setting) -> PlanEvaluator:
+        return PlanEvaluator(self.copy.loaded(setting), self._operator)
 
-    def _new_verdict(self, plan: Plan) -> Verdict:
-        return self.judge(plan.setting).verdict(plan)
+    def _evaluate(self, plan: Plan) -> EvaluatedPlan:
+        return self.evaluator(plan.setting).evaluate(plan)
 
     def _step_to(self, plan: Plan) -> None:
-        """A plan that cannot be judged raises its error, and is not taken."""
-        self._verdict(plan)
+        """A plan that cannot be evaluated raises its error, and is not taken."""
+        self._evaluated(plan)
         if not self.journal.step or plan != self.journal.plan:
             self.journal.add(plan)
 
@@ -144,7 +148,7 @@ class Desk:
         if edit.step != self.journal.step:
             raise InputError("The plan has been changed in another tab, so nothing is undone or redone.")
         if (step := self.journal.neighbour(later=edit.edit == "redo")) is not None:
-            self._verdict(self.journal.plan_at(step))
+            self._evaluated(self.journal.plan_at(step))
             self.journal.set_fact("step", str(step))
 
     def _with_variant(self, edit: plans.Variant) -> None:
@@ -162,7 +166,7 @@ class Desk:
 
     def _keep(self, name: str, plan: Plan) -> None:
         facts = {
-            "figures": self._verdict(plan).figures(),
+            "figures": self._evaluated(plan).figures(),
             "setting": plan.setting.model_dump(mode="json"),
             "case": self.case.digest,
         }
@@ -181,13 +185,18 @@ class Desk:
         if self._seeking is None or self._seeking[0] != setting:
             if self._seeking:
                 self._seeking[1].stop()
-            errand = self._send(
-                "Seeking the best plan", errands.best_dates, (setting,), lambda dates: self._keep_best(setting, dates)
+            task = self._send(
+                "Seeking the best plan",
+                background.best_dates,
+                (setting,),
+                lambda dates: self._keep_best(setting, dates),
             )
-            self._seeking = setting, errand
+            self._seeking = setting, task
         return None
 
-    def _send(self, title: str, function: Any, arguments: tuple[Any, ...], done: Callable[[Any], str | None]) -> Errand:
+    def _send(
+        self, title: str, function: Any, arguments: tuple[Any, ...], done: Callable[[Any], str | None]
+    ) -> BackgroundTask:
         def ended(answer: Any, failure: str) -> None:
             with self.lock:
                 try:
@@ -197,12 +206,12 @@ class Desk:
                 self.message = self.copy.plainly(message or self.message)
                 self.revision += 1
 
-        return Errand(title, function, (self.copy, *arguments), ended)
+        return BackgroundTask(title, function, (self.copy, *arguments), ended)
 
     def _begin(self, title: str, function: Any, arguments: tuple[Any, ...], done: Callable[[Any], str | None]) -> None:
-        if self.errand and self.errand.is_running:
-            raise InputError(f"{self.errand.title} is under way. Wait for it, or stop it.")
-        self.errand, self.message = self._send(title, function, arguments, done), ""
+        if self.task and self.task.is_running:
+            raise InputError(f"{self.task.title} is under way. Wait for it, or stop it.")
+        self.task, self.message = self._send(title, function, arguments, done), ""
         self.revision += 1
 
     def plan_the_rest(self) -> None:
@@ -216,7 +225,7 @@ class Desk:
 
         with self.lock:
             plan = self.journal.plan
-            self._begin("Planning the rest", errands.the_rest_planned, (plan,), done)
+            self._begin("Planning the rest", background.the_rest_planned, (plan,), done)
 
     def save(self, name: str) -> None:
         """Always to a new folder."""
@@ -224,20 +233,22 @@ class Desk:
         folders = (self.folder / (f"{stem}-{number}") for number in itertools.count(1))
         with self.lock:
             folder = next(own for own in folders if not own.exists())
-            self._begin("Saving", errands.saved, (self.journal.plan, folder), lambda path: f"Saved in {path.resolve()}")
+            self._begin(
+                "Saving", background.saved, (self.journal.plan, folder), lambda path: f"Saved in {path.resolve()}"
+            )
 
-    def _running(self) -> list[Errand]:
-        return [own for own in (self.errand, self._seeking and self._seeking[1]) if own and own.is_running]
+    def _running(self) -> list[BackgroundTask]:
+        return [own for own in (self.task, self._seeking and self._seeking[1]) if own and own.is_running]
 
     def stop(self) -> None:
-        """The errand that is shown."""
-        for errand in self._running()[:1]:
-            errand.stop()
-            self.message = f"{errand.title} was stopped."
+        """Stop the background task that is shown."""
+        for task in self._running()[:1]:
+            task.stop()
+            self.message = f"{task.title} was stopped."
             self.revision += 1
 
     def pulse(self) -> dict[str, Any]:
-        """Needs no turn, so it is answered while a move is being judged."""
+        """Return the status without taking the lock, so that it is available during an evaluation."""
         running = [{"title": own.title, "progress": own.progress} for own in self._running()]
         return {"revision": f"{id(self)}-{self.revision}", "errand": running[0] if running else None}
 
@@ -245,21 +256,21 @@ class Desk:
         """What the plan would cost with each of these starts for the job. Moves need not wait for this."""
         with self.lock:
             plan, step = self.journal.plan, self.journal.step
-            judge, dates = self.judge(plan.setting), self._dates(plan, job)
+            evaluator, dates = self.evaluator(plan.setting), self._dates(plan, job)
         unlocked = plan.with_job(job, JobDates())
-        verdicts = [
-            judge.verdict(plan.with_job(job, self._moved(unlocked, job, start, dates.days))) for start in starts
+        evaluated = [
+            evaluator.evaluate(plan.with_job(job, self._moved(unlocked, job, start, dates.days))) for start in starts
         ]
-        has_prices = judge.case.price_per_mwh is not None
+        has_prices = evaluator.case.price_per_mwh is not None
         costs = [
             {
-                "cost": own.judgement.whole_cost / (1 if has_prices else 1e3),
-                "shortfall_mwh": own.judgement.replanned.plan.score.short_mwh,
+                "cost": own.whole_loss / (1 if has_prices else 1e3),
+                "shortfall_mwh": own.outcome.replanned.plan.score.short_mwh,
             }
-            for own in verdicts
+            for own in evaluated
         ]
-        unit = (judge.case.currency or "revenue") if has_prices else "GWh"
-        return {"step": step, "unit": unit, "costs": costs} | ({} if starts else views.starts_of(judge, plan, job))
+        unit = (evaluator.case.currency or "revenue") if has_prices else "GWh"
+        return {"step": step, "unit": unit, "costs": costs} | ({} if starts else views.starts_of(evaluator, plan, job))
 
     def _notes(self) -> list[str]:
         notes = [self.case.note, _AGAINST, _WITHOUT_FORESIGHT if self._operator else FORESIGHT]
@@ -270,7 +281,7 @@ class Desk:
     def state(self) -> dict[str, Any]:
         with self.lock:
             plan = self.journal.plan
-            judge, verdict, best = self.judge(plan.setting), self._verdict(plan), self._best(plan.setting)
+            evaluator, evaluated, best = self.evaluator(plan.setting), self._evaluated(plan), self._best(plan.setting)
             variants = [{"name": name} | json.loads(facts) for name, facts in self.journal.variants()]
             return self.pulse() | {
                 "title": self.case.name,
@@ -281,9 +292,9 @@ class Desk:
                 "can_redo": self.journal.neighbour(later=True) is not None,
                 "setting": plan.setting.model_dump(mode="json"),
                 "units": {own.name: own.unit_names for own in self.case.stations if own.unit_count},
-                "charts": views.charts_of(judge, plan, verdict),
-                "figures": verdict.figures(),
+                "charts": views.charts_of(evaluator, plan, evaluated),
+                "figures": evaluated.figures(),
                 "best": best and self._best_figures(best),
-                "problems": [*verdict.broken_rules, *views.missed_limit_lines(verdict)],
+                "problems": [*evaluated.broken_rules, *views.missed_limit_lines(evaluated)],
                 "variants": [own | {"is_stale": own["case"] != self.case.digest} for own in variants],
             }

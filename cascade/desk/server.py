@@ -20,8 +20,8 @@ from starlette.routing import Route
 from starlette.types import ASGIApp, Receive, Scope, Send
 
 from cascade.core.errors import InputError
+from cascade.desk.background import EXPECTED_ERRORS
 from cascade.desk.desk import Desk
-from cascade.desk.errands import EXPECTED_ERRORS
 from cascade.desk.plans import Edit
 from cascade.inputs.casefile.schema import Day, Name, Schema
 

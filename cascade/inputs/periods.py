@@ -12,6 +12,7 @@ from pydantic import Field, PlainValidator, TypeAdapter, model_validator
 
 from cascade.core.arrays import Flags, Floats, Ints, Times
 from cascade.core.errors import InputError
+from cascade.core.time_grid import TimeGrid
 from cascade.inputs import sizes
 from cascade.inputs.casefile.schema import Day, Schema, Step
 
@@ -72,7 +73,7 @@ def month_and_day(days: Times) -> Ints:
 
 
 @dataclass(frozen=True)
-class Horizon:
+class Horizon(TimeGrid):
     """The days from `start` to `end`, both included. A period cut by either end is shorter."""
 
     start: date
@@ -95,7 +96,7 @@ class Horizon:
         return np.concatenate([[0], firsts[firsts > 0], [count]])
 
     @cached_property
-    def edges(self) -> Times:
+    def edges(self) -> Times:  # type: ignore[override]
         return self.days[0] + self.edge_days * ONE_DAY
 
     @cached_property
@@ -107,8 +108,8 @@ class Horizon:
         return np.repeat(np.arange(len(self.period_days)), self.period_days)
 
     @cached_property
-    def hours(self) -> Floats:
-        return self.period_days.astype(float) * 24
+    def by_day(self) -> "Horizon":
+        return Horizon(self.start, self.end)
 
     def day_number(self, day: date) -> int:
         return (day - self.start).days
@@ -118,17 +119,6 @@ class Horizon:
 
     def period_means(self, daily: Floats) -> Floats:
         return np.add.reduceat(daily, self.edge_days[:-1], axis=-1) / self.period_days
-
-    def periods_of(self, finer: "Horizon") -> Ints:
-        """The period here in which each period of a finer horizon lies."""
-        return self.period_of_day[finer.edge_days[:-1]]
-
-    def interpolated(self, at_edges: Floats, finer: "Horizon") -> Floats:
-        """Values on (edge, ...) at the edges of a finer horizon, on straight lines."""
-        periods = self.periods_of(finer)
-        shares = (finer.edge_days[:-1] - self.edge_days[periods]) / self.period_days[periods]
-        inside = at_edges[periods] + (np.diff(at_edges, axis=0)[periods].T * shares).T
-        return np.ascontiguousarray(np.concatenate([inside, at_edges[-1:]]))
 
     def in_year(self, year: int) -> "Horizon":
         """The same stretch of the calendar, starting in `year`."""
@@ -142,9 +132,19 @@ class Horizon:
         """For each day of the same stretch in another year, the number of that day here."""
         if other.start == self.start:
             return np.arange(len(other.days))
-        shift = self.start.year - other.start.year
-        numbers = [self.day_number(years_later(day, shift)) for day in other.days.tolist()]
+        months = other.days.astype("M8[M]") + np.timedelta64(12 * (self.start.year - other.start.year), "M")
+        firsts = (months.astype("M8[D]") - self.days[0]).astype(int)
+        numbers = firsts + np.minimum(day_of_month(other.days), days_in(months).astype(int)) - 1
         return np.clip(numbers, 0, len(self.days) - 1)
+
+    def same_periods(self, other: "Horizon") -> Ints:
+        """For each period of the same stretch in another year, the number of the period here at the same place.
+
+        Only daily steps differ in number. A 29 February here is then left out, or the 28th stands in for the other's.
+        """
+        if len(self.hours) == len(other.hours) and self.step != "day":
+            return np.arange(len(self.hours))
+        return self.period_of_day[self.same_days(other)[other.edge_days[:-1]]]
 
 
 @dataclass(frozen=True)

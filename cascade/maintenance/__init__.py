@@ -1,1 +1,1 @@
-"""Maintenance on a river: jobs and rules, the three objectives, cycles, and the availability factor."""
+"""Maintenance on a river: its jobs, rules and cycles as a scheduling problem, and the search for dates."""

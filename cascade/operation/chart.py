@@ -6,13 +6,14 @@ from typing import Any
 import numpy as np
 
 from cascade.core.arrays import Floats, Ints, Times
+from cascade.core.weights import SHORTFALL_WEIGHT
 from cascade.inputs.periods import Horizon
 from cascade.inputs.units import HM3_PER_M3S_HOUR
 from cascade.operation.kernels.following import LEVEL, OUTFLOW, OUTPUT, Orders, follow_chart
 from cascade.operation.networks import in_time_for_levels, with_weights
 from cascade.operation.pools import CARRIED_OUT_SHARE, dead_and_live_hm3, pools_of, search_steps
 from cascade.river.case import RiverCase
-from cascade.river.physics.network import SHORTFALL_WEIGHT, Network
+from cascade.river.physics.network import Network
 
 #: What a zone can ask for, by the name of its column.
 KINDS = {"level_m": LEVEL, "outflow_m3s": OUTFLOW, "output_mw": OUTPUT}

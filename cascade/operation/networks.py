@@ -5,15 +5,11 @@ import hashlib
 import numpy as np
 
 from cascade.core.arrays import Floats, Ints
+from cascade.core.weights import OUTFLOW_WEIGHT
 from cascade.inputs.units import HM3_PER_M3S_HOUR
 from cascade.operation.seasons import seasonal_prices, usual_year
 from cascade.river.case import RiverCase
-from cascade.river.physics.network import OUTFLOW_WEIGHT, Network, network_of, reserve_weight
-
-# Relative to energy. At the prices of a plan with foresight, the least risk of a shortfall would keep every reservoir
-# full. A shortfall that is certain counts for more than one that may come, so water is seldom saved by going short.
-LATER_WEIGHT = 20.0  # of a shortfall or a missed outflow limit that may come
-PRESENT_WEIGHT = 200.0  # of a shortfall in the period that is being decided
+from cascade.river.physics.network import Network, network_of, reserve_weight
 
 
 def usual_network(case: RiverCase, seasons: int) -> Network:

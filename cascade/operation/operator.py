@@ -1,6 +1,8 @@
 """Whoever runs the river: with a chart, or with a policy that has been learned."""
 
-from dataclasses import dataclass
+import hashlib
+import threading
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -21,6 +23,8 @@ from cascade.river.physics.network import Network
 #: Runs one horizon, in any year. It is small enough to send to a worker.
 OperatingRule = Chart | Outlook
 
+_KEPT_OUTLOOKS = 16
+
 
 @dataclass(frozen=True)
 class Operator:
@@ -28,6 +32,8 @@ class Operator:
     follows: Chart | Policy
     threads: int | None = None
     learning_years: tuple[int, ...] = ()
+    _outlooks: dict[bytes, Outlook] = field(default_factory=dict, init=False)  # the one used last comes last
+    _lock: threading.Lock = field(default_factory=threading.Lock, init=False)
 
     @cached_property
     def _anticipation(self) -> Anticipation:
@@ -41,9 +47,24 @@ class Operator:
             return self.follows
         return None if self.follows.outflow_m3s is None else _chart_of_outflows(self.case, self.follows)
 
+    @property
+    def method(self) -> str:
+        if isinstance(self.follows, Chart):
+            return "chart" if self.follows.zones else "no storage to steer"
+        return "fitted water values" if self.follows.weights.shape[1] > 1 else "stochastic DP"
+
     def rule(self, units: Network, progress: Progress = silent) -> OperatingRule:
-        """`units` is on the case's periods, with the units in service and the reserves that are held."""
-        return self.chart or self._anticipation.outlook(units, progress)
+        """Return the rule for the units in service on the case's periods. Many scenarios ask for the same one."""
+        if self.chart:
+            return self.chart
+        arrays = (units.in_service, units.max_storage_hm3, units.cells, units.joints)
+        key = hashlib.sha256(b"".join(array.tobytes() for array in arrays)).digest()
+        with self._lock:
+            known = self._outlooks.pop(key, None)
+            self._outlooks[key] = known or self._anticipation.outlook(units, progress)
+            if len(self._outlooks) > _KEPT_OUTLOOKS:
+                del self._outlooks[next(iter(self._outlooks))]
+            return self._outlooks[key]
 
     def notices(self, horizons: list[Horizon]) -> list[str]:
         """`horizons` are those whose recorded inflow it is tried on."""

@@ -5,9 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from cascade.core.arrays import Floats
+from cascade.core.weights import PRESENT_WEIGHT
 from cascade.inputs.periods import Horizon
 from cascade.operation.kernels.looking_ahead import decide_samples, follow_values
-from cascade.operation.networks import PRESENT_WEIGHT, in_time_for_levels, with_weights
+from cascade.operation.networks import in_time_for_levels, with_weights
 from cascade.operation.pools import CARRIED_OUT_SHARE, pools_of, search_steps
 from cascade.operation.seasons import season_places
 from cascade.operation.wetness import Wetness, pool_flows_m3s

@@ -74,7 +74,7 @@ def probability_table(result: xr.Dataset) -> pd.DataFrame:
 
 def price_table(result: xr.Dataset) -> pd.DataFrame:
     headers = {
-        "outage_price": "lost_with_{}_out" if "price" in result else "lost_with_{}_out_mwh",
+        "outage_price": "lost_with_{}_out" if result["outage_price"].units == "1" else "lost_with_{}_out_mwh",
         "outage_shortfall": "shortfall_with_{}_out_mwh",
         "outage_reserve_shortfall": "reserve_missed_with_{}_out_mwh",
     }

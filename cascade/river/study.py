@@ -4,14 +4,13 @@ from typing import Any
 
 import xarray as xr
 
-from cascade.core.arrays import Floats
 from cascade.core.progress import Progress, silent
 from cascade.inputs.case import Case
 from cascade.inputs.casefile.schema import check
 from cascade.inputs.findings import Findings
 from cascade.public_types import TableLike
-from cascade.river.case.levels import at_given_levels, storages_of
-from cascade.river.case.river_case import AnyRiverCase, RiverCase, require_river
+from cascade.river.case.levels import read_levels, read_start
+from cascade.river.case.river_case import RiverCase, require_river
 from cascade.river.case.schema import SolverOptions
 from cascade.river.physics.network import network_of
 from cascade.river.physics.score import score_of
@@ -30,20 +29,6 @@ def solver_options(case: RiverCase, **given: Any) -> SolverOptions:
     findings.raise_problems()
     assert options is not None
     return options
-
-
-def start_storages(case: RiverCase, start: Any) -> Floats | None:
-    if start is None:
-        return None
-    if isinstance(start, xr.Dataset) and start.sizes.get("edge") == len(case.horizon.edges):
-        start = start.assign_coords(edge=case.horizon.edges.astype("M8[ns]"))  # another year's plan will do
-    return storages_of(case, start, [])
-
-
-def given_plan(case: AnyRiverCase, levels: Any, notices: list[str]) -> tuple[AnyRiverCase, WaterPlan]:
-    """With the case as those levels leave it: they may set the forebay of stations without storage."""
-    case, storage_hm3 = at_given_levels(case, levels, notices)
-    return case, WaterPlan(storage_hm3, score_of(network_of(case), storage_hm3), converged=True)
 
 
 def optimize_levels(
@@ -74,8 +59,8 @@ def optimize_levels(
     """
     case = require_river(case)
     options = solver_options(case, method=method, grid_points=grid_points, tolerance=tolerance)
-    net = network_of(case)
-    plan = plan_water(case, net, options, start_storages(case, start), progress)
+    net, earlier = network_of(case), read_start(case, start)
+    plan = plan_water(case, net, options, earlier.storages_in(case) if earlier else None, progress)
     return water_dataset(case, delivered_with_all_units(case, net, plan), options.method)
 
 
@@ -94,5 +79,8 @@ def simulate_levels(case: Case, levels: TableLike) -> xr.Dataset:
         InputError: Where the levels cannot be read, or do not cover the horizon.
     """
     notices: list[str] = []
-    case, plan = given_plan(require_river(case), levels, notices)
+    case = require_river(case)
+    given = read_levels(case, levels, notices)
+    case, storage_hm3 = given.with_forebays(case, notices), given.storages_in(case)
+    plan = WaterPlan(storage_hm3, score_of(network_of(case), storage_hm3), converged=True)
     return water_dataset(case, delivered_with_all_units(case, network_of(case), plan), "given levels", notices)

@@ -1,1 +1,1 @@
-"""Jobs placed in time under rules, at least cost. Knows no water and no wind."""
+"""Place jobs in time under rules, at the least cost. This package knows nothing of water or wind."""

@@ -1,7 +1,7 @@
 """Move jobs so that a schedule costs least in the mean over its overruns.
 
 First the search places the jobs as if each took longer, by several shares of its expected overrun. Then jobs are moved
-one at a time, or with all that follow them. Every schedule is judged by playing it out with the same draws.
+one at a time, or with all that follow them. Every schedule is evaluated by playing it out with the same draws.
 """
 
 from collections.abc import Callable, Iterator

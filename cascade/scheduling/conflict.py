@@ -38,7 +38,7 @@ def overloaded(problem: Problem) -> bool:
     return False
 
 
-class Judge:
+class FeasibilityCheck:
     """Answers whether a problem has a schedule: None where that is not settled in the time left."""
 
     def __init__(self) -> None:
@@ -86,14 +86,14 @@ def conflict_in(problem: Problem, among: list[int]) -> ConflictError:
 
     Dropping in different orders ends in different conflicts; the smallest of them is kept.
     """
-    problem, judge, allowed = replace(problem, aims=()), Judge(), problem.allowed_starts()
+    problem, check, allowed = replace(problem, aims=()), FeasibilityCheck(), problem.allowed_starts()
     found = []
     for order in (
         sorted(among, key=lambda job: len(allowed[job])),
         sorted(among, key=lambda job: -problem.jobs[job].slots),
     ):
-        jobs = sorted(irreducible(order, lambda rest: judge.feasible(problem.part(rest)) is False))
-        found.append((jobs, _rules_in_conflict(problem.part(jobs), judge)))
+        jobs = sorted(irreducible(order, lambda rest: check.feasible(problem.part(rest)) is False))
+        found.append((jobs, _rules_in_conflict(problem.part(jobs), check)))
     jobs, rules = min(found, key=lambda conflict: len(conflict[0]) + len(conflict[1]))
     unit = problem.slot_name
     lines = [f"These cannot all hold in a horizon of {problem.horizon} {unit}s:"]
@@ -101,10 +101,10 @@ def conflict_in(problem: Problem, among: list[int]) -> ConflictError:
         length = f"{job.slots} {unit}s" if job.lengths is None else f"at least {job.slots} {unit}s"
         lines.append(f"  job:  {job.name} ({length})" + (f", {job.source}" if job.source else ""))
     lines += [f"  rule: {rule.name}" for rule in rules]
-    if judge.unsure:
+    if check.unsure:
         lines.append("Time ran out before every smaller set was tried.")
     return ConflictError("\n".join(lines), jobs, rules)
 
 
-def _rules_in_conflict(part: Problem, judge: Judge) -> list[Rule]:
-    return irreducible(list(part.rules), lambda rest: judge.feasible(replace(part, rules=tuple(rest))) is False)
+def _rules_in_conflict(part: Problem, check: FeasibilityCheck) -> list[Rule]:
+    return irreducible(list(part.rules), lambda rest: check.feasible(replace(part, rules=tuple(rest))) is False)

@@ -13,6 +13,7 @@
     budget                  Σ weight · start ≤ capacity, in each period
     in_order                Σ slot · start of the second job ≥ Σ (end + lag) · start of the first
     above_knot, rounded     excess ≥ Σ weight · mean running − knot, and the same rounded for whole jobs
+    beyond_room             outside ≥ Σ weight · running − room, where jobs of unequal size are counted whole
     entering                running ≤ jobs · entered
 
 Counting through differences gives a start two entries instead of one for each slot that the job lasts.
@@ -88,6 +89,7 @@ class Model:
         ]
         self._counters: dict[tuple[tuple[int, ...], bool], tuple[Ints, Ints]] = {}
         self._entered: list[tuple[int, list[int]]] = []  # each such variable, with its counters
+        self._whole_excesses: list[tuple[int, Floats, list[int]]] = []  # likewise, with its rows
         for jobs, variables in zip(self.pools, self.start_variables, strict=True):
             terms: Terms = [(variable, 1) for variable in variables.tolist()]
             self.program.constrain("placed", terms, len(jobs), len(jobs), of=self._title(jobs))
@@ -202,7 +204,7 @@ class Model:
         merged: dict[int, float] = defaultdict(float)
         for variable, factor in terms:
             merged[variable] += factor
-        return list(merged.items()), sum(load.cost(np.zeros(1)) for load in aim.loads)
+        return list(merged.items()), sum(load.idle_cost for load in aim.loads)
 
     def _load_terms(self, load: LoadCost, aim: str) -> Terms:
         filled = [number for number, group in enumerate(load.groups) if group]
@@ -211,6 +213,10 @@ class Model:
         for period, (first, after) in enumerate(zip(load.edges[:-1], load.edges[1:], strict=True)):
             weights = {number: load.weights[number, period] for number in filled if load.weights[number, period] > 0}
             if not weights:
+                continue
+            if load.whole is not None:
+                running = {number: int(counters[number][period]) for number in weights}
+                terms.append((self._add_whole_excess(load.whole[..., period], running, aim, period), 1.0))
                 continue
             unit = max(weights.values())
             mean_load: Terms = [
@@ -231,6 +237,15 @@ class Model:
                     terms.append((excess, slope * unit))
                     self._add_rounding_cuts(mean_load, excess, knot / unit, by_slot=after - first == 1)
         return terms
+
+    def _add_whole_excess(self, rows: Floats, running: dict[int, int], aim: str, period: int) -> int:
+        """`running` has the counter of each group, and each of the `rows` its weights and last the room."""
+        excess = int(self.program.variables("outside", [math.inf], whole=True, of=aim, at=[period])[0])
+        for row in rows:
+            load = [(counter, row[number]) for number, counter in running.items()]
+            self.program.constrain("beyond_room", [*load, (excess, -1)], most=row[-1], of=aim)
+        self._whole_excesses.append((excess, rows[:, [*running, -1]], list(running.values())))
+        return excess
 
     def _add_entered(self, counters: list[int], most_jobs: int, aim: str, period: int) -> int:
         entered = int(self.program.variables("entered", [1], whole=True, of=aim, at=[period])[0])
@@ -265,6 +280,8 @@ class Model:
             values[counters] = self.problem.running(jobs, schedule)[slots]
         for entered, own_counters in self._entered:
             values[entered] = values[own_counters].any()
+        for excess, rows, own_counters in self._whole_excesses:
+            values[excess] = max(math.ceil((rows[:, :-1] @ values[own_counters] - rows[:, -1]).max() - 1e-9), 0)
         return values
 
     def schedule_of(self, values: Floats) -> Ints:

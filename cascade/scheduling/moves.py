@@ -79,9 +79,10 @@ class Moves:
         problem, others = self.problem, without(schedule, job)
         by_slot = np.zeros(problem.slots)
         for load in (load for load in aim.loads if job in load.jobs):
-            others_load = (load.weights * [problem.running(group, others) for group in load.groups]).sum(axis=0)
-            raised = others_load + load.weights[[job in group for group in load.groups]].sum(axis=0)
-            by_slot += load.by_period(raised) - load.by_period(others_load)
+            running = np.array([problem.running(group, others) for group in load.groups])
+            by_slot += load.by_period(np.add(running, [[job in group] for group in load.groups])) - load.by_period(
+                running
+            )
         so_far = np.concatenate([[0], np.cumsum(by_slot)])
         by_start = so_far[np.minimum(problem.jobs[job].ends(problem.slots), problem.slots)] - so_far[:-1]
         return np.append(by_start, 0.0) + aim.start_costs.get(job, 0.0)

@@ -53,14 +53,12 @@ def place(problem: Problem, seconds: float, *, prove_ties: bool = True, progress
         schedule[jobs] = sorted(schedule[jobs], key=lambda start: (start == SKIPPED, start))
     verify(problem, schedule.tolist())
     for number, aim in enumerate(problem.aims):  # loads that no job touches belong to no part
-        bounds[number] += sum(load.cost(np.zeros(1)) for load in aim.loads if not load.jobs)
+        bounds[number] += sum(load.idle_cost for load in aim.loads if not load.jobs)
     return Placement(schedule, [problem.cost(aim, schedule) for aim in problem.aims], bounds.tolist(), proved)
 
 
 def _plain_bound(problem: Problem, aim: Aim) -> float:
-    return sum(float(costs.min()) for costs in aim.start_costs.values()) + sum(
-        load.cost(np.zeros(1)) for load in aim.loads
-    )
+    return sum(float(costs.min()) for costs in aim.start_costs.values()) + sum(load.idle_cost for load in aim.loads)
 
 
 class _Part:

@@ -148,17 +148,34 @@ class LoadCost:
     knots: Floats  # on (k, period)
     slopes: Floats  # none negative
     entry: Floats | None = None  # on period: charged in addition wherever the load is above 0
+    #: On (k, group and last the room, period). If given, a period costs the least whole number from 0 up that is at
+    #: least Σ whole[k, group] · jobs running − room, for every k. The knots then only guide the annealing.
+    whole: Floats | None = None
 
     @property
     def jobs(self) -> tuple[int, ...]:
         return tuple(job for group in self.groups for job in group)
 
-    def by_period(self, load: Floats) -> Floats:
+    def by_period(self, running: Floats | Ints) -> Floats:
+        """Return each period's cost, from the mean number of jobs running on (group, period)."""
+        if self.whole is not None:
+            excess = ((self.whole[:, :-1] * running).sum(axis=1) - self.whole[:, -1]).max(axis=0)
+            return np.ceil(np.maximum(excess - 1e-9, 0))
+        load = (self.weights * running).sum(axis=0)
         costs: Floats = (self.slopes * np.maximum(load - self.knots, 0)).sum(axis=0)
         return costs if self.entry is None else costs + self.entry * (load > 0)
 
-    def cost(self, load: Floats) -> float:
-        return float(self.by_period(load).sum())
+    @property
+    def idle_cost(self) -> float:
+        return float(self.by_period(np.zeros(1)).sum())
+
+    def on_periods(self, periods: Ints, edges: Ints) -> "LoadCost":
+        """Return the cost on other edges, where each new period has the costs per slot of the period given for it."""
+        shares = np.diff(edges) / np.diff(self.edges)[periods]
+        weights, knots, slopes = (values[:, periods] for values in (self.weights, self.knots, self.slopes))
+        entry = None if self.entry is None else self.entry[periods] * shares
+        whole = None if self.whole is None else self.whole[..., periods]
+        return LoadCost(edges, self.groups, weights, knots, slopes * shares, entry, whole)
 
 
 @dataclass(frozen=True)
@@ -169,6 +186,8 @@ class Aim:
     resolution: float = 1.0  # smaller differences do not matter
     gap: float = 0.0  # the relative gap at which the search may stop
     tie_break: bool = False  # worth only a bounded effort
+    weight: float = 1.0  # against the last aim, where a risk is costed in one sum
+    reason: str = ""  # what a report says when this aim stops a job from moving
 
 
 @dataclass(frozen=True)
@@ -228,7 +247,7 @@ class Problem:
         for load in aim.loads:
             counts = np.array([self.running(group, schedule) for group in load.groups]).reshape(-1, self.slots)
             means = np.add.reduceat(counts, load.edges[:-1], axis=1) / np.diff(load.edges)
-            total += load.cost((load.weights * means).sum(axis=0))
+            total += load.by_period(means).sum()
         return float(total)
 
     def part(self, kept: Sequence[int]) -> "Problem":

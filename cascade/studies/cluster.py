@@ -3,6 +3,7 @@
 import functools
 import hashlib
 import sys
+import threading
 import time
 from collections.abc import Callable, Iterator
 from concurrent import futures
@@ -13,7 +14,6 @@ from typing import Any
 
 from cascade.core.errors import InputError
 from cascade.core.progress import Progress
-from cascade.ensemble.work import Outcome, Request
 
 _CONNECTING_S, _WAITING_S, _WATCH_EVERY_S = 10, 20, 2
 _ADVICE = "install the same everywhere"
@@ -21,14 +21,14 @@ _ADVICE = "install the same everywhere"
 
 @functools.cache
 def code_digest() -> str:
-    """Answers are reused, and workers trusted, only where the code is the same."""
+    """Return a digest of the package. Plans are reused, and workers trusted, only where the code is the same."""
     package = Path(__file__).parents[1]
-    own = sorted(set(package.rglob("*.py")) - set(package.glob("bundled/**/*.py")), key=Path.as_posix)
-    return hashlib.sha256(b"".join(path.read_bytes().replace(b"\r", b"") for path in own)).hexdigest()[:12]
+    paths = sorted(set(package.rglob("*.py")) - set(package.glob("bundled/**/*.py")), key=Path.as_posix)
+    return hashlib.sha256(b"".join(path.read_bytes().replace(b"\r", b"") for path in paths)).hexdigest()[:12]
 
 
 def versions() -> dict[str, str]:
-    """Those on which it depends whether a request arrives, and is answered as it would be here."""
+    """Return the versions that decide whether work reaches a worker, and gives the same answer there."""
     return {
         "cascade": code_digest(),
         "Python": "{}.{}".format(*sys.version_info),
@@ -37,10 +37,10 @@ def versions() -> dict[str, str]:
     }
 
 
-def _answer_with_same_code(request: Request, digest: str) -> Outcome:
+def _with_same_code(digest: str, function: Callable[..., Any], *arguments: Any) -> Any:
     if digest != code_digest():
         raise InputError(f"a worker of the cluster has another version of cascade; {_ADVICE}")
-    return request.answer()
+    return function(*arguments)
 
 
 def _differences(who: str, theirs: dict[str, str] | Exception) -> list[str]:
@@ -57,6 +57,7 @@ class Cluster:
     def __init__(self, client: Any, executor: Any, progress: Progress) -> None:
         self._client, self._executor, self._progress = client, executor, progress
         self._checked: set[str] = set()
+        self._lock, self._failure = threading.Lock(), list[InputError]()
         try:
             found = client.run_on_scheduler(versions)  # it unpacks our requests too
         except Exception as error:
@@ -66,12 +67,12 @@ class Cluster:
         self.thread_count = self._check_workers()
 
     def _check_workers(self) -> int:
-        """Those that are new. Returns the threads of all."""
+        """Check the versions of the workers that are new, and return the number of threads of all workers."""
         threads = self._client.nthreads() or self._wait_for_workers()
         if new := sorted(threads.keys() - self._checked):
             found = self._client.run(versions, workers=new, on_error="return")
-            reached = {address: own for address, own in found.items() if not isinstance(own, OSError)}
-            if problems := [line for at, own in reached.items() for line in _differences(f"the worker {at}", own)]:
+            reached = {address: answer for address, answer in found.items() if not isinstance(answer, OSError)}
+            if problems := [line for at in reached for line in _differences(f"the worker {at}", reached[at])]:
                 raise InputError(problems)
             self._checked |= reached.keys()
         return int(sum(threads.values()))
@@ -91,19 +92,24 @@ class Cluster:
         demand.release()
         return threads
 
-    def submit(self, request: Request) -> Callable[[], Outcome]:
-        return functools.partial(
-            self._outcome_of, self._executor.submit(_answer_with_same_code, request, code_digest())
-        )
-
-    def _outcome_of(self, future: "futures.Future[Outcome]") -> Outcome:
-        while not future.done():
-            futures.wait([future], timeout=_WATCH_EVERY_S)
-            if not future.done():
-                self._check_workers()
+    def run(self, function: Callable[..., Any], *arguments: Any) -> Any:
+        """Have a worker call the function, and wait for its answer. Many threads may wait at once."""
+        future = self._executor.submit(_with_same_code, code_digest(), function, *arguments)
+        while not futures.wait([future], timeout=_WATCH_EVERY_S).done:
+            self._watch()
         if future.exception():
-            self._check_workers()  # one that came late may be the cause
+            self._watch()  # A worker that came late may be the cause.
         return future.result()
+
+    def _watch(self) -> None:
+        with self._lock:
+            if not self._failure:
+                try:
+                    self._check_workers()
+                except InputError as error:
+                    self._failure.append(error)
+        if self._failure:
+            raise self._failure[0]
 
 
 @contextmanager
@@ -127,8 +133,8 @@ def _connected(client: Any) -> Iterator[Any]:
     except ImportError:
         raise InputError('a cluster needs Dask: in the project\'s folder, run pip install ".[cluster]"') from None
     try:
-        own = Client(client, timeout=_CONNECTING_S, set_as_default=False)
+        connected = Client(client, timeout=_CONNECTING_S, set_as_default=False)
     except (OSError, ValueError) as error:
         raise InputError(f"no Dask scheduler answers at {client}: {error}") from None
-    with own:
-        yield own
+    with connected:
+        yield connected

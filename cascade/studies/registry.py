@@ -19,13 +19,12 @@ if TYPE_CHECKING:
 
 # For each kind: the module with its `read_case(raw, findings)`, and the one with its `solve_case(case, ...)`.
 _KINDS = {
-    "river": ("maintenance.case.reading", "maintenance.study"),
+    "river": ("maintenance.case.reading", "studies.river_runs"),
     "fleet": ("fleet.case", "fleet.study"),
     "fleet-records": ("fleet.records_case", "fleet.records_study"),
     "wind-tasks": ("wind.tasks.case", "wind.tasks.study"),
     "wind-rounds": ("wind.rounds.case", "wind.rounds.study"),
 }
-_OPERATED_STUDY = "ensemble.operated_study"  # for a river with an [operation] table
 
 
 def load_case(path: PathLike, **changes: object) -> Case:
@@ -68,7 +67,7 @@ def solve(case: Case, *, progress: Progress = silent, **options: Unpack[SolveOpt
     Args:
         case: From `load_case`.
         progress: Called with the stage's name, the steps done and the steps in all.
-        options: For a river, those of `optimize_levels`; `levels` to simulate instead; a `schedule` to judge beside
+        options: For a river, those of `optimize_levels`; `levels` to simulate instead; a `schedule` to evaluate beside
             ours, or with `schedule_only` in its place; `time_limit_s` for the dates; and with an [operation] table,
             `foresight=False` to leave out the plan with the inflow known. For a fleet, `time_limit_s`, and
             `what_if=False` to leave out the other plans. For wind, `method` and `seed`, with `time_limit_s` for tasks
@@ -84,8 +83,7 @@ def solve(case: Case, *, progress: Progress = silent, **options: Unpack[SolveOpt
     """
     if not isinstance(case, Case):
         raise InputError(f"expected a case from `load_case`, not {case!r}")
-    study = _KINDS[case.kind][1] if getattr(case, "operation", None) is None else _OPERATED_STUDY
-    solve_case = import_module(f"cascade.{study}").solve_case
+    solve_case = import_module(f"cascade.{_KINDS[case.kind][1]}").solve_case
     given: dict[str, Any] = {name: value for name, value in options.items() if value is not None}
     known = [name for name in inspect.signature(solve_case).parameters if name not in ("case", "progress")]
     if unknown := [name for name in given if name not in known]:

@@ -1,28 +1,37 @@
-"""The members of an ensemble: the same case under other inflows."""
+"""The scenarios of a study, which are the same case under other inflows, and their plans without maintenance."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 from cascade.core.arrays import Floats
-from cascade.core.errors import InputError
+from cascade.core.errors import InputError, NoPlanError
+from cascade.core.parallel import in_parallel
+from cascade.core.progress import Progress
 from cascade.inputs import sizes
 from cascade.inputs.findings import Findings, listing
 from cascade.inputs.layouts import Wanted, read_series
 from cascade.inputs.periods import parse_years
 from cascade.inputs.series import Series
+from cascade.interfaces import WaterPlanner
 from cascade.maintenance.case.reading import MaintainedRiver
+from cascade.operation.baseline import Baseline, River
 from cascade.operation.case import Lesson
 from cascade.operation.policy import Policy
 from cascade.operation.seasons import season_places
 from cascade.river.case.forcing import forcing_of
 from cascade.river.case.inflow import Inflows, with_losses_withdrawn
 from cascade.river.case.river_case import Records, in_year
+from cascade.river.solvers.water_plan import WaterPlan
+
+_KEPT_CELLS = 200_000  # stations × days, each of which takes about 600 bytes
 
 
 @dataclass(frozen=True)
-class Member:
+class Scenario:
+    """One possible inflow for the horizon."""
+
     label: int | str
     year: int
     scale: float
@@ -30,20 +39,20 @@ class Member:
     local_m3s: Floats | None = None  # on the case's own periods, instead of either
 
     def case_from(self, base: MaintainedRiver) -> MaintainedRiver:
-        """Without the records, so that it is small enough to send to a worker. Prices stay those of the case."""
+        """Return the case with this inflow and its own prices. It has no records, so it is small enough to send."""
         assert base.records is not None
         if self.local_m3s is not None:
             forcing = forcing_of(base.stations, base.horizon, Findings())
             inflow_m3s, forcing = with_losses_withdrawn(base.stations, self.local_m3s, forcing)
-            own = replace(base, inflow_m3s=inflow_m3s, forcing=forcing, horizon_notices=())
+            case = replace(base, inflow_m3s=inflow_m3s, forcing=forcing, horizon_notices=())
         else:
-            own = replace(base, records=Records(Inflows(self.inflow, _natural(base)), None)) if self.inflow else base
-            own = in_year(own, self.year, self.scale)
-        return replace(own, records=None, source=None, operation=None)
+            case = replace(base, records=Records(Inflows(self.inflow, _natural(base)), None)) if self.inflow else base
+            case = in_year(case, self.year, self.scale)
+        return replace(case, records=None, source=None, operation=None)
 
 
-def futures_of(case: MaintainedRiver, notices: list[str]) -> list[Member]:
-    """What the horizon may bring, for all that is known before it: the learning years, or else the earlier ones."""
+def futures_of(case: MaintainedRiver, notices: list[str]) -> list[Scenario]:
+    """Return what the horizon may bring, as far as is known before it: the learning years, or else earlier years."""
     horizon, learned = case.horizon, case.operation
     if isinstance(learned, Lesson | Policy):
         years, seasons, stations = learned.local_m3s.shape
@@ -51,22 +60,22 @@ def futures_of(case: MaintainedRiver, notices: list[str]) -> list[Member]:
         places -= places[0] // seasons * seasons
         by_day = (in_turn[:, (places + number * seasons) % (years * seasons)] for number in range(years))
         return [
-            Member(year, horizon.start.year, 1.0, local_m3s=horizon.period_means(local_m3s))
+            Scenario(year, horizon.start.year, 1.0, local_m3s=horizon.period_means(local_m3s))
             for year, local_m3s in zip(learned.years, by_day, strict=True)
         ]
     assert case.records is not None
     begins = max(series.starts[0] for series in case.records.inflow.series.values()).astype("M8[D]").item()
     earlier = [horizon.in_year(year) for year in range(max(begins.year, 1700), horizon.start.year)]
-    found = [own.start.year for own in earlier if begins <= own.start and own.end < horizon.start]
+    found = [other.start.year for other in earlier if begins <= other.start and other.end < horizon.start]
     if not found:
         notices.append(
             "The record has no earlier year, so the dates are chosen with the horizon's own inflow, which flatters them"
         )
-    return [Member(year, year, 1.0) for year in found or [horizon.start.year]]
+    return [Scenario(year, year, 1.0) for year in found or [horizon.start.year]]
 
 
 def _natural(case: MaintainedRiver) -> dict[str, str]:
-    """Where the case has natural flows, so have its forecasts."""
+    """Return the stations whose record has natural flows. Their forecasts are read as natural flows too."""
     assert case.records is not None
     return {name: kind for name, kind in case.records.inflow.holds.items() if kind == "natural"}
 
@@ -90,14 +99,14 @@ def _forecasts(
     findings.raise_problems()
 
 
-def members_of(
+def scenarios_of(
     case: MaintainedRiver,
     years: Iterable[int] | str | None,
     scales: Iterable[float] | None,
     forecasts: Any,
     notices: list[str],
-) -> list[Member]:
-    """Every year or forecast, at every scale."""
+) -> list[Scenario]:
+    """Return a scenario for every year or forecast, at every scale."""
     if years is not None and forecasts is not None:
         raise InputError("give either years or forecasts")
     sources: list[tuple[int | str, int, Any]] = [("", case.horizon.start.year, None)]
@@ -117,7 +126,63 @@ def members_of(
     if not sources or not factors:
         raise InputError("the ensemble has no members")
     return [
-        Member(label if scales is None else f"{label} × {factor:.12g}".strip(), year, factor, inflow)
+        Scenario(label if scales is None else f"{label} × {factor:.12g}".strip(), year, factor, inflow)
         for label, year, inflow in sources
         for factor in factors
     ]
+
+
+class Baselines(Sequence[Baseline]):
+    """The plans without maintenance of those scenarios that have one. A scenario without a plan stops no other."""
+
+    def __init__(
+        self, scenarios: Sequence[Scenario], river_in: Callable[[Scenario], River], planner: WaterPlanner, keeps: bool
+    ) -> None:
+        """With `keeps`, the first baselines stay in memory. The others are made again from their plans when needed."""
+        self.scenarios, self.status = scenarios, ["solved"] * len(scenarios)
+        self._river_in, self._planner, self._cells_left = river_in, planner, _KEPT_CELLS * keeps
+        self._solved: list[Baseline | tuple[Scenario, WaterPlan, list[WaterPlan]]] = []
+
+    def solve(
+        self, threads: int | None, progress: Progress, also: Callable[[Baseline], Any] | None
+    ) -> Iterator[tuple[Baseline, Any]]:
+        """Plan every scenario, and yield each baseline with what the function `also` gives for it."""
+
+        def work(scenario: Scenario) -> tuple[Baseline, Any] | str:
+            try:
+                river = self._river_in(scenario)
+            except InputError as error:
+                return f"no inflow: {error.problems[0]}"
+            try:
+                baseline = Baseline(river, self._planner, self._planner.baseline(river), scenario.label)
+            except NoPlanError as error:
+                return f"no plan: {error}"
+            return baseline, also and also(baseline)
+
+        for number, found in enumerate(in_parallel(work, self.scenarios, threads)):
+            progress("Solving the years", number + 1, len(self.scenarios))
+            if isinstance(found, str):
+                self.status[number] = found
+                continue
+            baseline, case = found[0], found[0].river.case
+            self._cells_left -= len(case.stations) * len(case.horizon.days)
+            is_kept = self._cells_left >= 0 or not self._solved
+            self._solved.append(baseline if is_kept else (self.scenarios[number], baseline.plan, baseline.memory))
+            yield found
+        if not self._solved:
+            if all(status.startswith("no inflow") for status in self.status):
+                raise InputError(self.failures()[:10])
+            raise NoPlanError("\n".join(self.failures()[:10]))
+
+    def failures(self) -> list[str]:
+        pairs = zip(self.scenarios, self.status, strict=True)
+        return [f"{scenario.label}: {status}" for scenario, status in pairs if status != "solved"]
+
+    def __len__(self) -> int:
+        return len(self._solved)
+
+    def __getitem__(self, number: int) -> Baseline:  # type: ignore[override]
+        if isinstance(kept := self._solved[number], Baseline):
+            return kept
+        scenario, plan, memory = kept
+        return Baseline(self._river_in(scenario), self._planner, plan, scenario.label, memory)

@@ -1,101 +1,116 @@
-"""Answer many requests on local cores or on a Dask cluster, and keep each answer so that a run can resume."""
+"""Make plans on local cores or on a Dask cluster, and keep each one on disk so that a run can resume."""
 
-import functools
 import io
-import itertools
 import uuid
 import zipfile
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from cascade.core.errors import OutputError
-from cascade.core.parallel import core_count, thread_pool
+from cascade.core.digest import digest_of
+from cascade.core.errors import NoPlanError, OutputError
+from cascade.core.parallel import core_count
 from cascade.core.progress import Progress, silent
-from cascade.ensemble.work import Outcome, Request
+from cascade.interfaces import WaterPlanner
+from cascade.operation.baseline import River
 from cascade.public_types import PathLike
-from cascade.studies.cluster import cluster_at, code_digest
+from cascade.river.availability import Availability
+from cascade.river.physics.score import Score
+from cascade.river.solvers.water_plan import WaterPlan
+from cascade.studies.cluster import Cluster, cluster_at, code_digest
+
+Arrays = dict[str, Any]
 
 
-class Store:
-    """A file for each answer, named by a digest of all that it depends on."""
-
-    def __init__(self, folder: PathLike | None) -> None:
-        self.folder = None if folder is None else Path(folder)
-
-    def get(self, key: str) -> Outcome | None:
-        if self.folder is None:
-            return None
-        try:
-            return dict(np.load(io.BytesIO((self.folder / f"{code_digest()}-{key}.npz").read_bytes())))
-        except (OSError, ValueError, EOFError, zipfile.BadZipFile):  # absent or cut short: solve it again
-            return None
-
-    def put(self, key: str, outcome: Outcome) -> None:
-        if self.folder is None:
-            return
-        buffer, path = io.BytesIO(), self.folder / f"{code_digest()}-{key}.npz"
-        np.savez(buffer, **outcome)
-        part = path.with_suffix(f".{uuid.uuid4().hex}.part")  # another run may be keeping the same answer
-        try:
-            self.folder.mkdir(parents=True, exist_ok=True)
-            part.write_bytes(buffer.getvalue())
-            part.replace(path)
-        except OSError as error:
-            raise OutputError(f"{self.folder}: cannot keep the finished members: {error.strerror}") from None
+def planned(function: Callable[..., WaterPlan], river: River, arguments: tuple[Any, ...]) -> Arrays:
+    """Do a worker's part. All goes in and out by value, so workers need no shared disk."""
+    try:
+        plan = function(river, *arguments)
+    except NoPlanError as error:
+        return {"no_plan": np.array(str(error))}
+    arrays = {"storage_hm3": plan.storage_hm3, "score": np.array(plan.score), "converged": np.array(plan.converged)}
+    return arrays if plan.capacity_value is None else arrays | {"capacity_value": plan.capacity_value}
 
 
-#: Hands a request to a worker, and returns the way to wait for its answer.
-Submit = Callable[[Request], Callable[[], Outcome]]
+@dataclass(frozen=True)
+class Workers:
+    threads: int | None = None  # how many plans are under way at a time
+    cluster: Cluster | None = None
+    checkpoints: Path | None = None  # Each plan is a file there, named by a digest of all that it depends on.
+
+    def plan(self, function: Callable[..., WaterPlan], river: River, *arguments: Any, keep: bool = True) -> WaterPlan:
+        """Return `function(river, *arguments)`. The plan is the same wherever it is made, and has no water values."""
+        path = None
+        if self.checkpoints and keep:
+            owner = getattr(function, "__self__", None)
+            key = digest_of(function.__qualname__, owner, river.case.digest, *arguments).removeprefix("sha256:")
+            path = self.checkpoints / f"{code_digest()}-{key}.npz"
+        if not (arrays := path and _read(path)):
+            if self.cluster:  # The copy of the river leaves its cached arrays behind.
+                arrays = self.cluster.run(planned, function, replace(river), arguments)
+            else:
+                arrays = planned(function, river, arguments)
+            if path:
+                _write(path, arrays)
+        if "no_plan" in arrays:
+            raise NoPlanError(str(arrays["no_plan"]))
+        *totals, is_priced = arrays["score"].tolist()
+        storage_hm3, score = np.array(arrays["storage_hm3"], order="C"), Score._make([*totals, bool(is_priced)])
+        return WaterPlan(storage_hm3, score, bool(arrays["converged"]), capacity_value=arrays.get("capacity_value"))
+
+
+def _read(path: Path) -> Arrays | None:
+    try:
+        return dict(np.load(io.BytesIO(path.read_bytes())))
+    except (OSError, ValueError, EOFError, zipfile.BadZipFile):  # It is absent or cut short, so it is planned again.
+        return None
+
+
+def _write(path: Path, arrays: Arrays) -> None:
+    buffer, part = io.BytesIO(), path.with_suffix(f".{uuid.uuid4().hex}.part")  # Another run may keep the same plan.
+    np.savez(buffer, **arrays)
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        part.write_bytes(buffer.getvalue())
+        part.replace(path)
+    except OSError as error:
+        raise OutputError(f"{path.parent}: cannot keep the finished members: {error.strerror}") from None
 
 
 @contextmanager
-def workers(client: Any, count: int | None, progress: Progress) -> Iterator[tuple[Submit, int]]:
-    """The way to submit, and how many requests to keep under way.
-
-    `client` is a Dask client or a scheduler's address.
-    """
-    if client is None:
-        cores = core_count()
-        # The kernels release the interpreter. A spare thread keeps the cores busy while another waits for it.
-        count = count or cores + (cores > 1)
-        with thread_pool(count) as pool:
-            yield (lambda request: pool.submit(request.answer).result), 4 * count
+def workers_at(client: Any, threads: int | None, checkpoints: PathLike | None, progress: Progress) -> Iterator[Workers]:
+    """`client` is a Dask client, a scheduler's address, or None for the local cores."""
+    folder = None if checkpoints is None else Path(checkpoints)
+    if client is None:  # The kernels release the interpreter. A spare thread keeps the cores busy while one waits.
+        yield Workers(threads or core_count() + (core_count() > 1), None, folder)
         return
     with cluster_at(client, progress) as cluster:
-        yield cluster.submit, 4 * max(cluster.thread_count, 8)
+        yield Workers(2 * max(cluster.thread_count, 8), cluster, folder)
 
 
-def answers(
-    requests: Iterable[Request], submit: Submit, under_way: int, store: Store
-) -> Iterator[tuple[Request, Outcome]]:
-    """In the order of the requests. Only a few are held at a time, so memory does not grow with their number."""
+@dataclass(frozen=True)
+class OnWorkers:
+    """A water planner that has another one's plans made by the workers. The search's quick plans are not kept."""
 
-    def begin(request: Request) -> tuple[Request, str, Any]:
-        key = request.key if store.folder else ""
-        return request, key, store.get(key) or submit(request)
+    planner: WaterPlanner
+    workers: Workers
 
-    begun = map(begin, requests)
-    waiting = list(itertools.islice(begun, under_way))
-    while waiting:
-        request, key, outcome = waiting.pop(0)
-        waiting += itertools.islice(begun, 1)
-        if not isinstance(outcome, dict):
-            outcome = outcome()
-            store.put(key, outcome)
-        yield request, outcome
+    method = property(lambda self: self.planner.method)
+    replans = property(lambda self: self.planner.replans)
+    has_foresight = property(lambda self: self.planner.has_foresight)
 
+    def prepared(self, river: River, availability: Availability | None) -> WaterPlanner:
+        return self.planner.prepared(river, availability)
 
-@contextmanager
-def asking(
-    client: Any = None,
-    threads: int | None = None,
-    checkpoints: PathLike | None = None,
-    progress: Progress = silent,
-) -> Iterator[Callable[[Iterable[Request]], Iterator[tuple[Request, Outcome]]]]:
-    """`answers`, bound to the workers and the store."""
-    with workers(client, threads, progress) as (submit, under_way):
-        yield functools.partial(answers, submit=submit, under_way=under_way, store=Store(checkpoints))
+    def baseline(self, river: River, progress: Progress = silent) -> WaterPlan:
+        return self.workers.plan(self.prepared(river, None).baseline, river)
+
+    def plan(self, river: River, availability: Availability, start: WaterPlan | None, quick: bool = False) -> WaterPlan:
+        start = start and WaterPlan(start.storage_hm3, start.score)
+        return self.workers.plan(
+            self.prepared(river, availability).plan, river, availability, start, quick, keep=not quick
+        )

@@ -7,9 +7,10 @@ import numpy as np
 
 import cascade
 from benchmarks.common import heading, row, shared
-from cascade.maintenance.judging.water import planned_water
-from cascade.maintenance.problem.board import board_of
-from cascade.river.case import RiverCase
+from cascade.maintenance.case.reading import MaintainedRiver
+from cascade.maintenance.problem import problem_of
+from cascade.maintenance.schedule import Schedule
+from cascade.studies.river import RiverStudy
 
 # Two jobs have half a year, in which trying every pair of dates takes minutes instead of hours.
 STUDIES = [
@@ -17,6 +18,7 @@ STUDIES = [
     ("iguacu", 2014, "12-31", [["Slt.Santiago", 1, 100]]),
     ("iguacu", 2006, "12-31", [["Fundao", 1, 240]]),
     ("grande", 1983, "12-31", [["Marimbondo", 1, 150]]),
+    ("grande", 1983, "12-31", [["Estreito", 1, 110]]),
     ("grande", 2001, "12-31", [["Camargos", 1, 270]]),
     ("iguacu", 1998, "06-30", [["Salto Osorio", 1, 140], ["Salto Osorio", 2, 130]]),
     ("iguacu", 1985, "06-30", [["Fundao", 1, 140], ["Fundao", 2, 120]]),
@@ -24,13 +26,12 @@ STUDIES = [
 ]
 
 
-def least_loss_mwh(case: RiverCase) -> tuple[float, int]:
-    water, board = planned_water(case, case.solver), board_of(case)
-    free_mwh = water.free.plan.score.energy_mwh
-    every = [np.array(starts) for starts in itertools.product(*board.problem().allowed_starts())]
+def least_loss_mwh(case: MaintainedRiver) -> tuple[float, int]:
+    study, problem = RiverStudy(case, case.solver), problem_of(case)
+    evaluator = study.evaluator([study.baseline()])
+    every = [Schedule(problem, np.array(starts)) for starts in itertools.product(*problem.on_slots().allowed_starts())]
     with ThreadPoolExecutor(2) as pool:
-        energies = pool.map(lambda starts: water.replanned(board.units_out(starts)).plan.score.energy_mwh, every)
-        return free_mwh - max(energies), len(every)
+        return min(pool.map(lambda schedule: evaluator.evaluate(schedule).cost.total, every)), len(every)
 
 
 def main() -> None:
@@ -43,5 +44,5 @@ def main() -> None:
             maintenance={"jobs": [["station", "unit", "days"], *jobs], "objective": "energy", "priced_units": 0},
         )
         least_mwh, count = least_loss_mwh(case)
-        lost_mwh = planned_water(case, case.solver).free.plan.score.energy_mwh - cascade.solve(case).attrs["energy_mwh"]
+        lost_mwh = cascade.solve(case).attrs["schedule_cost"]
         row(river, year, len(jobs), f"{count:,}", f"{least_mwh:,.0f}", f"{round(lost_mwh - least_mwh):,}")

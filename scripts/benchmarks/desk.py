@@ -16,7 +16,7 @@ import psutil
 import cascade
 from benchmarks.common import ROOT, heading, row, shared, timed
 from benchmarks.maintenance import parana_jobs
-from cascade.desk.judging import Judge
+from cascade.desk.evaluating import PlanEvaluator
 from cascade.desk.plans import JobDates, Plan
 from cascade.inputs.casefile.writing import toml_text
 
@@ -45,27 +45,27 @@ def measure(path: Path, folder: Path, moves: int, compared: int) -> None:
         connection.request("POST", "/api/edit", json.dumps(body), headers)
         return json.loads(connection.getresponse().read())
 
-    judge, rng = Judge.of(cascade.load_case(path), None), np.random.default_rng(0)
-    horizon, rows = judge.case.horizon, edit(edit="best")["charts"]["gantt"]["rows"]
+    plans, rng = PlanEvaluator(cascade.load_case(path), None), np.random.default_rng(0)
+    horizon, rows = plans.case.horizon, edit(edit="best")["charts"]["gantt"]["rows"]
     starts = {own["job"]: np.datetime64(int(own["start"]), "D").item() for own in rows if "job" in own}
     best = Plan(jobs=tuple(JobDates(start=starts[job]) for job in sorted(starts)))
-    judge.verdict(best)
+    plans.evaluate(best)
     desk_s, bare_s, memory_mb = [], [], []
     for number in range(moves):
         job = int(rng.integers(len(starts)))
-        start = horizon.start + timedelta(int(rng.integers(len(horizon.days) - judge.board.jobs[job].days)))
+        start = horizon.start + timedelta(int(rng.integers(len(horizon.days) - plans.case.settings.jobs[job].days)))
         state, seconds = timed(lambda job=job, start=start: edit(edit="move", job=job, start=str(start)))
         edit(edit="undo", step=state["step"])
         memory_mb.append(psutil.Process(server.pid).memory_info().rss / 1e6)
         if number < compared:
-            own = judge.laid_out(best.with_job(job, JobDates(start=start)))
+            units = plans.schedule(best.with_job(job, JobDates(start=start))).availabilities()[0]
             desk_s.append(seconds)
-            bare_s.append(timed(lambda own=own: judge.water.replanned(own.board.units_out(own.schedule)))[1])
+            bare_s.append(timed(lambda units=units: plans.evaluator.baselines[0].replanned(units))[1])
     server.terminate()
     tenth = moves // 10
     memory = [f"{np.median(own):.0f}" for own in (memory_mb[tenth : 2 * tenth], memory_mb[-tenth:])]
     times = [f"{1e3 * own:.0f}" for own in (np.median(desk_s), np.quantile(desk_s, 0.9), np.median(bare_s))]
-    row(judge.case.name, moves, *times, f"{np.median(desk_s) / np.median(bare_s):.2f}", *memory)
+    row(plans.case.name, moves, *times, f"{np.median(desk_s) / np.median(bare_s):.2f}", *memory)
 
 
 def main() -> None:

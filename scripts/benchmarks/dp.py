@@ -6,8 +6,9 @@ import numpy as np
 
 import cascade
 from benchmarks.common import ROOT, heading, isolated, row, spread, timed
+from cascade.core.weights import HARD_WEIGHT, OUTFLOW_WEIGHT
 from cascade.river.case import RiverCase
-from cascade.river.physics.network import HARD_WEIGHT, OUTFLOW_WEIGHT, Network, network_of
+from cascade.river.physics.network import Network, network_of
 from cascade.river.physics.score import score_of
 from cascade.river.solvers import dp
 

@@ -2,14 +2,15 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from datetime import timedelta
+from datetime import date, timedelta
 
 from cascade.core.errors import InputError
 from cascade.inputs.casefile.reading import Section
 from cascade.inputs.casefile.schema import check_part
 from cascade.inputs.findings import Findings, listing
-from cascade.inputs.periods import Horizon
+from cascade.inputs.periods import Horizon, years_later
 from cascade.inputs.records import Column, Record, read_records, repeated
+from cascade.maintenance.case.bookings import Row
 from cascade.maintenance.case.job_table import TRAITS, job_like
 from cascade.maintenance.case.jobs import UnitJob, check_dates
 from cascade.maintenance.case.schema import CycleKeys
@@ -27,6 +28,7 @@ class Cycle:
     unit_texts: Mapping[str, list[str]]  # by station: what each unit is called
     kinds: dict[tuple[str, str], UnitJob]  # by station and rank, without units
     due: Mapping[Unit, int]  # the last year of the cycle, from 0, in which the A may fall
+    previous: tuple[Row, ...] = ()  # the schedule to stay close to, when replanning
 
     @property
     def unit_counts(self) -> dict[str, int]:
@@ -44,6 +46,20 @@ class Cycle:
     def jobs(self, a_years: Mapping[Unit, int], year: int) -> list[UnitJob]:
         units = [(station, unit) for station, count in self.unit_counts.items() for unit in range(1, count + 1)]
         return [self.job(*unit, self.rank(unit[0], a_years.get(unit), year)) for unit in units]
+
+
+def year_of_day(horizon: Horizon, day: date) -> int:
+    """Return the plan year in which a day lies. The horizon is year 0."""
+    return day.year - horizon.start.year - (day < years_later(horizon.start, day.year - horizon.start.year))
+
+
+def plan_year_of(job: UnitJob, jobs: Sequence[UnitJob], horizon: Horizon, years: int) -> int:
+    """Return the plan year of a job that is listed beside a cycle: that of its `start` or `earliest`, or the first.
+
+    It is never before the years of the jobs that it comes after.
+    """
+    earlier = [plan_year_of(other, jobs, horizon, years) for other in jobs if other.name in job.after]
+    return min(max(0, year_of_day(horizon, job.fixed_start or job.earliest or horizon.start), *earlier), years - 1)
 
 
 def read_cycle(maintenance: Section, stations: Sequence[Station], horizon: Horizon, findings: Findings) -> Cycle | None:

@@ -39,7 +39,9 @@ class UnitJob:
     calendar: Calendar = field(default_factory=Calendar)
     is_carried: bool = False  # under way from an earlier year of its cycle
     units_text: str = field(default="", compare=False)
-    place: str = field(default="", compare=False)  # its row
+    place: str = field(default="", compare=False)  # its row, for messages
+    row: int = field(default=0, compare=False)  # its number in the user's order, which only the output follows
+    previous_start: date | None = field(default=None, compare=False)  # when replanning
 
     @property
     def units(self) -> tuple[int, ...]:

@@ -5,6 +5,8 @@ from dataclasses import dataclass, field, fields, replace
 from datetime import date
 from typing import TYPE_CHECKING, Self
 
+import numpy as np
+
 from cascade.core.errors import InputError
 from cascade.inputs import sizes
 from cascade.inputs.casefile.reading import Section
@@ -12,14 +14,15 @@ from cascade.inputs.casefile.schema import check_each, check_part
 from cascade.inputs.findings import Findings, suggestion
 from cascade.inputs.periods import Horizon
 from cascade.maintenance.case.availability import Account, read_account
-from cascade.maintenance.case.bookings import read_schedule, replanned
-from cascade.maintenance.case.cycle_case import Cycle, read_cycle
+from cascade.maintenance.case.bookings import bookings_of, read_rows, replanned
+from cascade.maintenance.case.cycle_case import Cycle, plan_year_of, read_cycle
 from cascade.maintenance.case.job_table import read_jobs
 from cascade.maintenance.case.jobs import UnitJob, check_dates, staffed
-from cascade.maintenance.case.schema import Blackout, Crew, ForcedOutage, MaintainedRiverKeys, MaintenanceKeys, MaxOut
+from cascade.maintenance.case.schema import Blackout, Crew, MaintainedRiverKeys, MaintenanceKeys, MaxOut
 from cascade.maintenance.case.unit_names import units_of
 from cascade.river.case import RiverCase
 from cascade.river.case.reading import read_river
+from cascade.river.case.schema import ForcedOutage
 from cascade.river.case.stations import Station
 
 if TYPE_CHECKING:
@@ -29,7 +32,7 @@ if TYPE_CHECKING:
 @dataclass(frozen=True)
 class Maintenance:
     jobs: tuple[UnitJob, ...]
-    cycle: Cycle | None  # of several years; it decides the jobs
+    cycle: Cycle | None  # of several years; it adds jobs to each of them
     objective: str
     crew_count: int | None
     max_starts_per_day: int | None
@@ -42,6 +45,11 @@ class Maintenance:
     account: Account | None
     priced_units: int | None = field(compare=False)
     time_limit_s: float = field(compare=False)
+
+    @property
+    def kinds_of_job(self) -> list[UnitJob]:
+        """The listed jobs, and one job of each kind that the cycle has."""
+        return [*self.jobs, *(self.cycle.kinds.values() if self.cycle else ())]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -76,8 +84,6 @@ def read_case(raw: Section, findings: Findings) -> MaintainedRiver | None:
         from cascade.operation.case import read_operation  # here, since it loads the compiler
 
         operation = read_operation(raw, river.case, findings)
-        if maintenance and maintenance.cycle:
-            findings.problems.append(f"{raw.place('operation')}: cannot go with an overhaul cycle; use a job list")
     if river.case is None:
         return None
     parts = {own.name: getattr(river.case, own.name) for own in fields(river.case)}
@@ -96,8 +102,8 @@ def _read_maintenance(
     section = raw["maintenance"]
     if not isinstance(section, Section):
         return None
-    if ("jobs" in section) == ("cycle" in section):
-        findings.problems.append(f"{section.place()}: give either `jobs` or a [maintenance.cycle]")
+    if "jobs" not in section and "cycle" not in section:
+        findings.problems.append(f"{section.place()}: give `jobs`, a [maintenance.cycle], or both")
     jobs: list[UnitJob] = []
     if "jobs" in section:
         with findings.collecting():
@@ -115,24 +121,30 @@ def _read_maintenance(
         f'{own.place()}: another crew is called "{crew.name}" too' for crew, own in crews if names.count(crew.name) > 1
     ]
     jobs = staffed(jobs, keys, crew_keys, findings)
-    for job in jobs:
-        with findings.collecting(job.place):
-            check_dates(job, horizon)
     if cycle := read_cycle(section, stations, horizon, findings):
         kinds = staffed(list(cycle.kinds.values()), keys, crew_keys, findings)
         cycle = replace(cycle, kinds=cycle.kinds | {(job.station, job.rank): job for job in kinds})
+    for job in jobs:
+        year = plan_year_of(job, jobs, horizon, cycle.years) if cycle and not findings.problems else 0
+        with findings.collecting(job.place):
+            check_dates(job, horizon.in_year(horizon.start.year + year))
+        if job.fixed_start and not job.calendar.is_working(np.array([job.fixed_start], "M8[D]"))[0]:
+            findings.notices.append(
+                f"{job.title} is fixed to start on {job.fixed_start}, a day off. It keeps that date"
+            )
     if cycle and cycle.years == 1:
-        jobs, cycle = cycle.jobs({}, 0), None
-    if cycle and (keys.previous is not None or "availability" in raw):
-        findings.problems.append(
-            f"{section.place('cycle')}: a cycle of several years goes only without `previous` or [availability]"
-        )
+        jobs, cycle = [*jobs, *cycle.jobs({}, 0)], None
     previous_starts = None
     if keys.previous is not None:
         with findings.collecting():
-            previous = read_schedule(keys.previous, section.place("previous"), jobs, stations, findings, strict=False)
-            jobs, starts = replanned(jobs, previous, keys.replan_from or horizon.start, horizon)
-            previous_starts = tuple(starts)
+            may_defer = any(job.deferral_cost is not None for job in jobs)
+            rows = read_rows(keys.previous, section.place("previous"), stations, findings, may_defer=may_defer)
+            if cycle:
+                cycle = replace(cycle, previous=tuple(rows))
+            else:
+                previous = bookings_of(rows, jobs, findings, strict=False)
+                jobs = replanned(jobs, previous, keys.replan_from or horizon.start, horizon)
+                previous_starts = tuple(job.previous_start for job in jobs)
     elif keys.replan_from:
         findings.problems.append(f"{section.place('replan_from')}: needs the `previous` schedule")
     with findings.collecting(section.place()):

@@ -69,14 +69,6 @@ class MaxOut(Blackout):
     units: Count
 
 
-class ForcedOutage(Span):
-    station: Name
-    units: PositiveCount = 1
-    group: PositiveCount | None = None
-    unit: int | str | None = None  # instead of `units` and `group`
-    capacity_share: Share = 0
-
-
 class CycleKeys(Schema):
     years: int = Field(ge=1, le=30, strict=True)
     durations: Any

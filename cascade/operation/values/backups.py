@@ -11,11 +11,12 @@ from functools import cached_property
 import numpy as np
 
 from cascade.core.arrays import Floats, Ints
+from cascade.core.weights import RISK_WEIGHT
 from cascade.inputs.units import HM3_PER_M3S_HOUR
 from cascade.operation.kernels.deciding import Pools
 from cascade.operation.kernels.looking_ahead import Steps, decide_samples
 from cascade.operation.kernels.stochastic_dp import values_before_inflow, values_knowing_inflow
-from cascade.operation.networks import LATER_WEIGHT, of_periods, with_inflow, with_weights
+from cascade.operation.networks import of_periods, with_inflow, with_weights
 from cascade.operation.policy import Policy
 from cascade.operation.pools import dead_and_live_hm3, next_reservoirs, pools_of, search_steps
 from cascade.operation.values.fitting import Samples, fitted_table
@@ -99,7 +100,7 @@ class Backups:
         return self._before_inflow(self._for_each(net, inflows), inflows, table)[1]
 
     def _for_each(self, net: Network, inflows: SeasonInflows) -> Network:
-        net = of_periods(with_weights(net, LATER_WEIGHT, LATER_WEIGHT), np.zeros(len(inflows.chance), int))
+        net = of_periods(with_weights(net, RISK_WEIGHT, RISK_WEIGHT), np.zeros(len(inflows.chance), int))
         return with_inflow(self.case, net, inflows.local_m3s)
 
     def _before_inflow(self, net: Network, inflows: SeasonInflows, table: Floats) -> tuple[Floats, Floats]:
@@ -129,7 +130,7 @@ class Backups:
 
         found = np.concatenate(list(self.threads.map(water_values, np.array_split(np.arange(len(which)), _CHUNKS))))
         most_mwh_per_hm3 = net.stations["river_mw_per_m3s"].max() / HM3_PER_M3S_HOUR
-        most = 2 * LATER_WEIGHT * most_mwh_per_hm3  # water that does not exist has a price that would swamp the fit
+        most = 2 * RISK_WEIGHT * most_mwh_per_hm3  # water that does not exist has a price that would swamp the fit
         fitted = Samples(
             start_hm3,
             np.clip(found, -most, most),

@@ -8,8 +8,9 @@ import numpy as np
 from cascade.core.arrays import Floats
 from cascade.core.parallel import core_count, thread_pool
 from cascade.core.results import Variables, described
+from cascade.core.weights import PRESENT_WEIGHT
 from cascade.operation.kernels.looking_ahead import decide_samples
-from cascade.operation.networks import PRESENT_WEIGHT, of_periods, usual_network, with_inflow, with_weights
+from cascade.operation.networks import of_periods, usual_network, with_inflow, with_weights
 from cascade.operation.policy import Policy
 from cascade.operation.pools import dead_and_live_hm3
 from cascade.operation.values.backups import Backups

@@ -11,16 +11,10 @@ import numpy as np
 from cascade.core.arrays import Floats
 from cascade.core.parallel import core_count, thread_pool
 from cascade.core.progress import Progress, silent
+from cascade.core.weights import PRESENT_WEIGHT
 from cascade.inputs.units import HM3_PER_M3S_HOUR
 from cascade.operation.kernels.looking_ahead import follow_values
-from cascade.operation.networks import (
-    PRESENT_WEIGHT,
-    digest_of_year,
-    of_periods,
-    usual_network,
-    with_inflow,
-    with_weights,
-)
+from cascade.operation.networks import digest_of_year, of_periods, usual_network, with_inflow, with_weights
 from cascade.operation.policy import Policy
 from cascade.operation.pools import dead_and_live_hm3, pool_weights
 from cascade.operation.values.backups import Backups

@@ -12,13 +12,15 @@ from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 
 from cascade.core.errors import InputError
-from cascade.core.results import Variables, described
+from cascade.core.results import Variables, described, table_of, table_variables
+from cascade.core.words import counted
 from cascade.inputs.periods import ONE_DAY
 from cascade.inputs.units import HM3_PER_M3S_DAY
-from cascade.outputs.page import Page, Part, energy_text
+from cascade.outputs.page import Page, Part, energy_text, first_few
 from cascade.outputs.plots import maps, style
 from cascade.outputs.plots.river_plots import names_of, plants_of, reservoirs_of
 from cascade.outputs.words.knowledge_text import FORESIGHT, knowledge_line
+from cascade.outputs.words.missed_text import missed_lines, missed_years_lines
 
 _COMPARED = ["level", "power", "energy", "spill", "shortfall", "repairable_units", "min_level", "max_level"]
 
@@ -27,7 +29,7 @@ def compare(results: Mapping[str, xr.Dataset]) -> xr.Dataset:
     """Set river results side by side.
 
     Args:
-        results: Two or more by name, with the same stations and periods.
+        results: Two or more by name, with the same stations and periods. A result of many years stands as its mean.
 
     Returns:
         Their variables on a new dimension `case`. `window_change` is each one's repairable units less those of the
@@ -41,7 +43,7 @@ def compare(results: Mapping[str, xr.Dataset]) -> xr.Dataset:
     first_name, first = next(iter(results.items()))
     problems = []
     for name, result in results.items():
-        if result.attrs.get("kind") != "river":
+        if result.attrs.get("kind") not in ("river", "ensemble"):
             raise InputError(f"{name}: only results of river cases can be compared")
         if set(names_of(result)) != set(names_of(first)):
             problems.append(f"{name}: has other stations than {first_name}")
@@ -52,9 +54,9 @@ def compare(results: Mapping[str, xr.Dataset]) -> xr.Dataset:
             problems.append(f"{name}: has other periods than {first_name}")
     if problems:
         raise InputError(problems)
-    aligned = [result.sel(station=first["station"]) for result in results.values()]
+    aligned = [_mean_year(result).sel(station=first["station"]) for result in results.values()]
     variables: Variables = {
-        name: (("case", *first[name].dims), np.array([result[name].values for result in aligned]), first[name].attrs)
+        name: (("case", *aligned[0][name].dims), np.array([one[name].values for one in aligned]), first[name].attrs)
         for name in _COMPARED
     }
     counts = variables["repairable_units"][1]
@@ -69,6 +71,14 @@ def compare(results: Mapping[str, xr.Dataset]) -> xr.Dataset:
         for name, result in results.items()
         if not result["edge"].equals(first["edge"])
     ]
+    years = {name: _solved_years(result) for name, result in results.items()}
+    notices += [
+        f"The figures of {name} are means over {counted(len(own), 'year')}" for name, own in years.items() if own
+    ]
+    if len({frozenset(own) for own in years.values()}) > 1:
+        notices.append("The results are not for the same years, so their differences are partly those of the inflow")
+    violations = [{"case": name, "text": line} for name, result in results.items() for line in _missed_lines(result)]
+    variables |= table_variables("violation", violations)
     attributes = {key: first.attrs[key] for key in ("Conventions", "result_format", "cascade_version", "comment")}
     attributes |= {"kind": "comparison", "title": "Comparison of " + ", ".join(results), "notices": "\n".join(notices)}
     coordinates = {name: first[name].variable for name in ("station", "time", "edge", "time_bounds")} | {
@@ -79,6 +89,20 @@ def compare(results: Mapping[str, xr.Dataset]) -> xr.Dataset:
     return xr.Dataset(
         variables | {"window_change": change, "unit_count": first["unit_count"].variable}, coordinates, attributes
     )
+
+
+def _solved_years(result: xr.Dataset) -> list[object]:
+    return result["year"].values[result["status"] == "solved"].tolist() if "year" in result.dims else []
+
+
+def _mean_year(result: xr.Dataset) -> xr.Dataset:
+    """Years without a plan have no values, and are left out."""
+    return result[_COMPARED].mean("year") if "year" in result.dims else result
+
+
+def _missed_lines(result: xr.Dataset) -> list[str]:
+    missed, years = table_of(result, "missed"), _solved_years(result)
+    return missed_years_lines(missed, len(years)) if years else missed_lines(missed)
 
 
 def _levels(result: xr.Dataset, own: xr.Dataset) -> Figure:
@@ -112,7 +136,7 @@ def _window_changes(result: xr.Dataset) -> Figure:
             change,
             "PuOr",
             Normalize(-most, most),
-            lambda units: f"{units:+.0f}".replace("-", "−") if units else "",
+            lambda units: f"{round(units, 1):+g}".replace("-", "−") if round(units, 1) else "",
         )
     maps.colour_bar(figure, mesh, axes, "change in repairable units")
     return figure
@@ -138,7 +162,7 @@ def _assumptions(result: xr.Dataset) -> list[str]:
 def page_of(result: xr.Dataset) -> Page:
     cases, days = result["case"].values, np.diff(result["edge"].values) / ONE_DAY
     energy_mwh, change = result["energy"].sum(("station", "time")).values, result["window_change"].values
-    gained, lost = ((np.maximum(sign * change, 0) @ days).sum(axis=1).astype(int) for sign in (1, -1))
+    gained, lost = ((np.maximum(sign * change, 0) @ days).sum(axis=1).round().astype(int) for sign in (1, -1))
     answer = [f"{cases[0]}: {energy_text(energy_mwh[0])}."] + [
         f"{cases[n]}: {energy_text(energy_mwh[n])}, {_difference(step)} {cases[n - 1]}; "
         f"windows grow by {gained[n]:,} unit-days and shrink by {lost[n]:,}."
@@ -150,14 +174,18 @@ def page_of(result: xr.Dataset) -> Page:
             "energy_gwh": energy_mwh / 1e3,
             "shortfall_gwh": result["shortfall"].sum("station").values @ days * 0.024,
             "spill_hm3": result["spill"].sum("station").values @ days * HM3_PER_M3S_DAY,
-            "window_unit_days": (result["repairable_units"].sum("station").values @ days).astype(int),
+            "window_unit_days": (result["repairable_units"].sum("station").values @ days).round().astype(int),
             "gained_unit_days": gained,
             "lost_unit_days": lost,
         }
     )
     stations = (result["energy"].sum("time") / 1e3).to_dataframe("energy_gwh").reset_index()
-    stations["window_unit_days"] = (result["repairable_units"].values @ days).astype(int).ravel()
+    stations["window_unit_days"] = (result["repairable_units"].values @ days).round().astype(int).ravel()
     page = Page(answer, parts=[Part("Totals", table=totals)], tables={"comparison": totals, "stations": stations})
+    if not (violations := table_of(result, "violation")).empty:
+        for case, rows in violations.groupby("case", sort=False):
+            page.shortfalls += first_few([f"{case}: {line}" for line in rows["text"]], 4)
+        page.parts.insert(0, Part("Limits missed", table=violations))
     page.assumptions += _assumptions(result)
     if result["unit_count"].any():
         page.parts.append(Part("Windows", plots={"window-changes": partial(_window_changes, result)}))

@@ -47,7 +47,11 @@ def _add_overruns(page: Page, result: xr.Dataset, overruns: pd.DataFrame) -> Non
     page.answer += _overrun_lines(overruns, means)
     page.tables |= {"overruns": overruns, "risk-by-job": risks}
     text = _OVERRUNS
-    if result.attrs["objective"] == "energy" and "trial_year" not in result:
+    if "year" in result.dims:
+        text += " The figures are means over the years, with each draw played out in one of them."
+    if result.attrs["objective"] == "energy" and "knowledge" in result.attrs:
+        text += " The operator expects the planned dates, and learns of an overrun in the period that it falls in."
+    elif result.attrs["objective"] == "energy":
         text += " The water is planned again for each draw, as if its overruns were known in advance."
     page.parts.append(Part("If jobs overrun", text, overruns.assign(measure=overruns["measure"].map(heading))))
     if risks.empty:

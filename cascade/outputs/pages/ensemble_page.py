@@ -12,6 +12,7 @@ from cascade.inputs.periods import ONE_DAY
 from cascade.outputs.page import Page, Part, energy_text, first_few
 from cascade.outputs.pages.dates_page import add_dates
 from cascade.outputs.pages.operation_page import add_operation
+from cascade.outputs.pages.river_page import add_missed_limits, add_outage_prices
 from cascade.outputs.pages.schedule_page import overridden_lines
 from cascade.outputs.pages.trials import add_trials
 from cascade.outputs.planned_jobs import planned_jobs, without_empty_columns
@@ -20,6 +21,7 @@ from cascade.outputs.plots.river_plots import names_of, reservoirs_of
 from cascade.outputs.plots.schedule_chart import schedule_chart
 from cascade.outputs.river_tables import probability_table
 from cascade.outputs.words.knowledge_text import knowledge_line
+from cascade.outputs.words.missed_text import missed_years_lines
 from cascade.outputs.words.schedule_text import NOTICEABLE_MWH
 
 
@@ -49,10 +51,8 @@ def page_of(result: xr.Dataset) -> Page:
             if status != "solved"
         ]
     )
-    if missing := int((solved["total_outside_outflow_limits"] > 1e-3).sum()):
-        page.shortfalls.append(f"Outflow limits are missed in {missing} of {counted(count, 'year')}.")
-    if "total_reserve_shortfall" in solved and (missing := int((solved["total_reserve_shortfall"] > 1).sum())):
-        page.shortfalls.append(f"A peak reserve is missed at times in {missing} of {counted(count, 'year')}.")
+    missed = table_of(result, "missed")
+    page.shortfalls += missed_years_lines(missed, count) if "missed_year" in result else _missed_in_totals(solved)
     columns = {
         "year": "year",
         "status": "status",
@@ -64,10 +64,17 @@ def page_of(result: xr.Dataset) -> Page:
     page.tables["years"] = pd.DataFrame(
         {column: result[name].values for name, column in columns.items() if name in result}
     )
+    if not missed.empty:
+        miss_m = missed[missed["limit"].str.endswith("level")].groupby("year")["amount"].max()
+        if len(miss_m):
+            years = page.tables["years"]
+            years["level_missed_m"] = years["year"].astype(str).map(miss_m).fillna(0).where(years["status"] == "solved")
+        add_missed_limits(page, missed)
     page.tables["window-probability"] = probability_table(result)
     page.parts.append(Part("Windows", plots={"window-probability": partial(year_plots.window_probability, result)}))
     if "job_start" in result:
         _add_schedule(page, result)
+    add_outage_prices(page, result)
     if "knowledge" in result.attrs:
         add_operation(page, result)
     if (reservoirs := reservoirs_of(solved)).sizes["station"]:
@@ -101,26 +108,51 @@ def page_of(result: xr.Dataset) -> Page:
     return page
 
 
+def _missed_in_totals(solved: xr.Dataset) -> list[str]:
+    """A result of an earlier version has no table of missed limits, and only these totals."""
+    kinds = {
+        "total_outside_outflow_limits": ("Outflow limits are", 1e-3),
+        "total_reserve_shortfall": ("A peak reserve is", 1),
+    }
+    return [
+        f"{subject} missed in {years} of {counted(solved.sizes['year'], 'year')}."
+        for name, (subject, noticeable) in kinds.items()
+        if name in solved and (years := int((solved[name] > noticeable).sum()))
+    ]
+
+
 def _add_schedule(page: Page, result: xr.Dataset) -> None:
     jobs, days = table_of(result, "job"), result["day"].values[[0, -1]]
     placed = counted(int(planned_jobs(result)["start"].count()), "job")
+    share = f"{result.attrs['reliability']:.0%}" if "reliability" in result.attrs else "half"
+    windows = f"the windows that {share} of the years have"
+    if (plan_years := int(result.get("job_plan_year", xr.DataArray(0)).max()) + 1) > 1:
+        placed += f" in {plan_years} plan years"
+        page.assumptions.append(
+            "Each year's inflow is repeated in every plan year of the cycle. The costs are sums over the cycle. "
+            "Energy, levels and flows are those of the first plan year."
+        )
     if "reliability" in result.attrs:
-        windows = f"the windows that {result.attrs['reliability']:.0%} of the years have"
         if outside := result.attrs["unit_days_outside_windows"]:
             page.answer.append(f"{placed} placed, with {counted(outside, 'unit-day')} outside {windows}.")
         else:
             page.answer.append(f"{placed} placed, all inside {windows}.")
     else:
-        windows = "the windows that half of the years have"
-        makes_way = "knowledge" in result.attrs and result.attrs["objective"] == "energy"
-        how = "without foresight" if makes_way else "with each year's water held"
-        page.answer.append(f"{placed} placed for a low mean loss, searched {how}.")
+        page.answer.append(f"{placed} placed" + ("." if "schedule_given" in result.attrs else " for a low mean loss."))
+    if "schedule_given" in result.attrs:
+        page.answer.append("The dates are given, and no others were sought.")
     if "schedule_timed_out" in result.attrs:
         page.assumptions.append(
-            "Each year's energy and shortfall are those delivered with the schedule, judged by the day."
+            "Each year's energy and shortfall are those delivered with the schedule, evaluated by the day."
         )
     page.shortfalls += overridden_lines(result)
     page.shortfalls += first_few([f"Your schedule: {rule}." for rule in table_of(result, "broken").get("rule", [])])
+    if not (yours := table_of(result, "own_missed")).empty:
+        lines = missed_years_lines(yours, result.attrs["members_solved"])
+        page.shortfalls += [f"Your schedule: {line}" for line in lines if line not in page.shortfalls]
+        page.parts.append(Part("Limits missed with your schedule", table=yours))
+    if not (broken := table_of(result, "broken")).empty:
+        page.parts.append(Part("Rules that your schedule breaks", table=broken))
     plots = {"gantt": partial(schedule_chart, result, *days)}
     page.parts.append(Part("Maintenance plan", f"Shown over {windows}.", without_empty_columns(jobs), plots))
     add_dates(page, result)

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from functools import partial
 
+import pandas as pd
 import xarray as xr
 from matplotlib.figure import Figure
 
@@ -35,9 +36,7 @@ def page_of(result: xr.Dataset) -> Page:
     page = Page([answer], first_few(missed_lines(missed)), assumptions=[knowledge_line(result)])
     page.tables["plan"] = plan_table(result)
     if not missed.empty:
-        page.tables["missed-limits"] = missed
-        text = "The amount sums the miss over its dates; for a level it is the greatest miss."
-        page.parts.append(Part("Limits missed", text, missed))
+        add_missed_limits(page, missed)
     if "job_start" in result:
         add_schedule(page, result)
     if not page.shortfalls:
@@ -50,6 +49,31 @@ def page_of(result: xr.Dataset) -> Page:
     _add_limit_costs(page, result)
     _add_water(page, result)
     return page
+
+
+def add_missed_limits(page: Page, missed: pd.DataFrame) -> None:
+    page.tables["missed-limits"] = missed
+    text = "The amount sums the miss over its dates; for a level it is the greatest miss."
+    page.parts.append(Part("Limits missed", text, missed))
+
+
+def add_outage_prices(page: Page, result: xr.Dataset) -> None:
+    if "outage_price" not in result:
+        return
+    result = result.dropna("units_out", how="all", subset=["outage_price"])
+    reserve = ", with the peak reserve kept meanwhile" if "outage_reserve_shortfall" in result else ""
+    text = (
+        f"What is lost when units are out for one whole period and the water is planned around it{reserve}. "
+        "This assumes that the outage is known in advance; a sudden one costs more. "
+        "An outage that misses guaranteed output may cost no energy at all; outage-prices.csv has its shortfall."
+    )
+    if "year" in result.dims:
+        text += " The prices are means over the years."
+    elif "knowledge" in result.attrs:
+        text += " The prices are for this horizon's own inflow. An outage that gains by luck has the price 0."
+    plots = {"outage-prices": partial(river_plots.outage_prices, result)}
+    page.parts.append(Part("The price of an outage", text, plots=plots))
+    page.tables["outage-prices"] = price_table(result)
 
 
 def _add_terms(page: Page, result: xr.Dataset) -> None:
@@ -105,15 +129,7 @@ def _add_water(page: Page, result: xr.Dataset) -> None:
     has_plants, has_reservoirs = result["unit_count"].any(), river_plots.reservoirs_of(result).sizes["station"]
     if has_plants:
         page.parts.append(Part("Windows", _windows_text(result), plots=plot("windows", river_plots.windows)))
-    if "outage_price" in result:
-        reserve = ", with the peak reserve kept meanwhile" if "outage_reserve_shortfall" in result else ""
-        text = (
-            f"What is lost when units are out for one whole period and the water is planned around it{reserve}. "
-            "This assumes that the outage is known in advance; a sudden one costs more. "
-            "An outage that misses guaranteed output may cost no energy at all; outage-prices.csv has its shortfall."
-        )
-        page.parts.append(Part("The price of an outage", text, plots=plot("outage-prices", river_plots.outage_prices)))
-        page.tables["outage-prices"] = price_table(result)
+    add_outage_prices(page, result)
     if has_reservoirs:
         page.parts.append(Part("Levels", plots=plot("levels", river_plots.levels)))
     plots = plot("output", river_plots.output) | plot("flows", river_plots.flows) if has_plants else {}

@@ -60,6 +60,8 @@ def add_schedule(page: Page, result: xr.Dataset) -> None:
     if not (years := table_of(result, "cycle")).empty:
         page.tables["years"] = years
         page.parts.append(Part("Year by year", "The table above, and the water below, are the first year's.", years))
+    if not (years := table_of(result, "own_cycle")).empty:
+        page.parts.append(Part("Your schedule year by year", table=years))
     if "trial_year" in result:
         _add_other_years(page, result)
     if "units_running" in result and result.attrs["objective"] != "window":
@@ -120,7 +122,7 @@ def _add_dates_and_ratings(page: Page, result: xr.Dataset, jobs: pd.DataFrame, r
         chart = partial(schedule_chart, result, first, last)
         page.parts += [Part("Maintenance plan", table=jobs, plots={"gantt": chart}), *fit]
         return
-    page.assumptions.append("Every year of the cycle is taken to have the inflow of the first.")
+    page.assumptions.append("Every year of the cycle is taken to have the inflow and the start levels of the first.")
     charts = {
         f"gantt-{day_text(first)[:4]}": partial(
             schedule_chart, result, first, last, "job", f"Maintenance plan from {day_text(first)}"

@@ -145,11 +145,10 @@ def outage_prices(result: xr.Dataset) -> Figure:
     prices = own["outage_price"].values
     top = max(np.nanmax(prices), 1.0)
     power = int(np.clip(np.log10(top) // 3, 0, 3))
-    unit = (
-        ["", "thousands", "millions", "billions"][power] if "price" in result else ["MWh", "GWh", "TWh", "PWh"][power]
-    )
-    what = "Revenue" if "price" in result else "Energy"
-    unit = " ".join(filter(None, [unit, result.attrs.get("currency") if "price" in result else ""]))
+    is_money = own["outage_price"].attrs["units"] == "1"
+    unit = (["", "thousands", "millions", "billions"] if is_money else ["MWh", "GWh", "TWh", "PWh"])[power]
+    what = "Revenue" if is_money else "Energy"
+    unit = " ".join(filter(None, [unit, result.attrs.get("currency") if is_money else ""]))
     subtitles = [f"{counted(count, 'unit')} out for the period" for count in own["units_out"].values.tolist()]
     figure, axes = maps.map_panels(
         f"Price of an outage: {what.lower()} lost with the water replanned", subtitles, own.sizes["station"]

@@ -5,6 +5,31 @@ import pandas as pd
 from cascade.core.words import counted
 from cascade.outputs.page import day_text, energy_text
 
+#: How each limit is named where many years are summed up. Any other limit is an outflow limit.
+_FAMILIES = {
+    "level": "Level limits are",
+    "rate": "Limits on how fast a level moves are",
+    "reserve": "A peak reserve is",
+}
+_FAMILIES |= {"output": "Guaranteed output is", "at least 0": "The water balance is"}
+
+
+def missed_years_lines(missed: pd.DataFrame, count: int) -> list[str]:
+    """Return a sentence for each kind of limit that is missed in some of `count` years, with its worst case."""
+    if missed.empty:
+        return []
+    families = [
+        next((text for word, text in _FAMILIES.items() if word in limit), "Outflow limits are")
+        for limit in missed["limit"]
+    ]
+    lines = []
+    for family, rows in missed.groupby(pd.Series(families, missed.index), sort=False):
+        worst, years = rows.loc[rows["amount"].idxmax()], rows["year"].nunique()
+        amount = f"{worst['amount']:,.{1 if worst['amount'] >= 1 else 3}f} {worst['unit']}"
+        which = f"{'worst in ' * (years > 1)}{worst['year']}" + (f", by {amount}" if worst["unit"] == "m" else "")
+        lines.append(f"{family} missed in {years} of {counted(count, 'year')} ({which}): {_stretch_text(worst)}")
+    return lines
+
 
 def missed_lines(missed: pd.DataFrame) -> list[str]:
     """A sentence for each stretch. The peak reserve, which tends to be missed in many, gets one for each station."""

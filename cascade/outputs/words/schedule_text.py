@@ -19,7 +19,7 @@ def schedule_answer(result: xr.Dataset) -> list[str]:
     attributes, rating, plans = result.attrs, table_of(result, "rating"), table_of(result, "comparison")
     count, years = int(planned_jobs(result)["start"].count()), table_of(result, "cycle")
     placed = f"{counted(count, 'job')} ({sum(rating.get('job_unit_days', [])):,} unit-days) placed"
-    if len(years):
+    if len(years) and attributes["objective"] != "window":
         total = years.drop(columns="start").sum()
         spill = f"with {total['penalised_spill_hm3']:,.1f} hm³ of penalised spill"
         what = f"losing {loss_text(total)}{_and_misses(total)}" if attributes["objective"] == "energy" else spill
@@ -100,13 +100,16 @@ def costs_text(plan: pd.Series) -> str:
 
 
 def own_schedule_answer(result: xr.Dataset, plan: pd.Series) -> str:
+    opening = "Your schedule"
+    if len(years := table_of(result, "own_cycle")):
+        opening, plan = f"Over the {len(years)} years, your schedule", years.drop(columns="start").sum()
     if result.attrs["objective"] == "energy":
         costs = f"loses {loss_text(plan)} with the water replanned{_and_misses(plan)}"
     else:
         costs = f"its outages cost {costs_text(plan)}"
     line = (
-        f"Your schedule breaks {counted(result.sizes.get('broken', 0), 'rule')}, has "
-        f"{counted(plan['outside_unit_days'], 'unit-day')} outside the windows, and {costs}."
+        f"{opening} breaks {counted(result.sizes.get('broken', 0), 'rule')}, has "
+        f"{counted(int(plan['outside_unit_days']), 'unit-day')} outside the windows, and {costs}."
     )
     return " ".join([line, *_further_costs(plan)])
 

@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Mapping
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +16,7 @@ from cascade.core.netcdf import open_netcdf
 from cascade.inputs import sizes
 from cascade.inputs.findings import Findings, listing
 from cascade.inputs.layouts import Wanted, read_series
+from cascade.inputs.periods import Horizon
 from cascade.inputs.tables.reading import read_table
 from cascade.inputs.text import read_bytes
 from cascade.river.case.lake import LEVEL_TOLERANCE_M
@@ -26,35 +27,42 @@ _Points = dict[str, tuple[Times, Floats]]
 _ROUNDING_M = 1e-3  # of levels in a table
 
 
-def storages_of(case: RiverCase, levels: Any, notices: list[str]) -> Floats:
-    """Storages on (edge, reservoir)."""
-    return _storages(case, _levels_at_edges(case, levels, notices))
+@dataclass(frozen=True)
+class Levels:
+    """Levels in m at the edges of a horizon's periods, by station. In another year they hold on the same dates."""
+
+    horizon: Horizon
+    level_m: Mapping[str, Floats]
+
+    def _at_edges_of(self, horizon: Horizon) -> dict[str, Floats]:
+        days = np.append(self.horizon.same_days(horizon), len(self.horizon.days))[horizon.edge_days]
+        return {name: np.interp(days, self.horizon.edge_days, level_m) for name, level_m in self.level_m.items()}
+
+    def storages_in(self, case: RiverCase) -> Floats:
+        """Return the storages on (edge, reservoir)."""
+        level_m = self._at_edges_of(case.horizon)
+        columns = [station.storage_at(level_m[station.name]) for station in case.stations if station.is_reservoir]
+        return np.ascontiguousarray(np.reshape(columns, (-1, len(case.horizon.edges))).T)
+
+    def with_forebays(self, case: AnyRiverCase, notices: list[str]) -> AnyRiverCase:
+        """Return the case with the given levels of its stations without storage."""
+        given, forcing = self._at_edges_of(case.horizon), case.forcing
+        mean_m, at_edges_m = forcing.forebay_m.copy(), forcing.forebay_at_edges_m.copy()
+        least_m, most_m = case.bounds.min_level_m.copy(), case.bounds.max_level_m.copy()
+        for number, station in enumerate(case.stations):
+            name, level_m = station.name, given.get(station.name, at_edges_m[number])
+            if not station.is_reservoir and np.abs(level_m - at_edges_m[number]).max() > _ROUNDING_M:
+                mean_m[number], at_edges_m[number] = (level_m[:-1] + level_m[1:]) / 2, level_m
+                least_m[number], most_m[number] = level_m.min(), level_m.max()
+                notices.append(f"{name}: has no storage, so its given levels change its head but not its outflow")
+        if (at_edges_m == forcing.forebay_at_edges_m).all():
+            return case
+        forcing = replace(forcing, forebay_m=mean_m, forebay_at_edges_m=at_edges_m)
+        return replace(case, forcing=forcing, bounds=replace(case.bounds, min_level_m=least_m, max_level_m=most_m))
 
 
-def at_given_levels(case: AnyRiverCase, levels: Any, notices: list[str]) -> tuple[AnyRiverCase, Floats]:
-    """The case with the forebays that are given for stations without storage, and the storages of the others."""
-    given, own = _levels_at_edges(case, levels, notices), case.forcing
-    mean_m, at_edges_m = own.forebay_m.copy(), own.forebay_at_edges_m.copy()
-    least_m, most_m = case.bounds.min_level_m.copy(), case.bounds.max_level_m.copy()
-    for number, station in enumerate(case.stations):
-        level_m = given.get(station.name, at_edges_m[number])
-        if not station.is_reservoir and np.abs(level_m - at_edges_m[number]).max() > _ROUNDING_M:
-            mean_m[number], at_edges_m[number] = (level_m[:-1] + level_m[1:]) / 2, level_m
-            least_m[number], most_m[number] = level_m.min(), level_m.max()
-            notices.append(f"{station.name}: has no storage, so its given levels change its head but not its outflow")
-    if (at_edges_m != own.forebay_at_edges_m).any():
-        forcing = replace(own, forebay_m=mean_m, forebay_at_edges_m=at_edges_m)
-        case = replace(case, forcing=forcing, bounds=replace(case.bounds, min_level_m=least_m, max_level_m=most_m))
-    return case, _storages(case, given)
-
-
-def _storages(case: RiverCase, level_m: dict[str, Floats]) -> Floats:
-    columns = [station.storage_at(level_m[station.name]) for station in case.stations if station.is_reservoir]
-    return np.ascontiguousarray(np.reshape(columns, (-1, len(case.horizon.edges))).T)
-
-
-def _levels_at_edges(case: RiverCase, levels: Any, notices: list[str]) -> dict[str, Floats]:
-    """Of every reservoir, and of other stations as far as given. A level is the state at the start of its date."""
+def read_levels(case: RiverCase, levels: Any, notices: list[str]) -> Levels:
+    """Read the levels of every reservoir, and of any other station. A level is that at the start of its date."""
     findings, found = Findings(notices=notices), {}
     points = _points(case, levels, findings)
     for station in case.stations:
@@ -62,7 +70,14 @@ def _levels_at_edges(case: RiverCase, levels: Any, notices: list[str]) -> dict[s
             with findings.collecting(f"levels of {station.name}"):
                 found[station.name] = _at_edges(case, station, *points[station.name], notices)
     findings.raise_problems()
-    return found
+    return Levels(case.horizon, found)
+
+
+def read_start(case: RiverCase, start: Any) -> Levels | None:
+    """Read the levels from which the water solver starts. The plan of another year will do."""
+    if isinstance(start, xr.Dataset) and start.sizes.get("edge") == len(case.horizon.edges):
+        start = start.assign_coords(edge=case.horizon.edges.astype("M8[ns]"))
+    return None if start is None else read_levels(case, start, [])
 
 
 def _points(case: RiverCase, levels: Any, findings: Findings) -> _Points:

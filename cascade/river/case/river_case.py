@@ -66,6 +66,20 @@ class RiverCase(Case):
         return [index.get(station.downstream or "", -1) for station in self.stations]
 
     @cached_property
+    def physical_order(self) -> list[int]:
+        """The stations from upstream to downstream, in an order that does not depend on how the file lists them."""
+
+        def traits(number: int) -> tuple[float, float, float, float, str]:
+            station, flow_m3s = self.stations[number], round(float(self.natural_m3s[number].mean()), 6)
+            return station.normal_level_m, station.capacity_mw, station.live_storage_hm3, flow_m3s, station.name
+
+        def above(station: int) -> list[int]:
+            nearest = [number for number, below in enumerate(self.downstream) if below == station]
+            return [number for first in sorted(nearest, key=traits, reverse=True) for number in (*above(first), first)]
+
+        return above(-1)
+
+    @cached_property
     def natural_m3s(self) -> Floats:
         """The flow at each station if nothing were stored."""
         flows = self.inflow_m3s.copy()

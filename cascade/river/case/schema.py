@@ -17,9 +17,11 @@ from cascade.inputs.casefile.schema import (
     NonNegative,
     Number,
     Positive,
+    PositiveCount,
     Power,
     Rate,
     Schema,
+    Share,
     SignedFlow,
     as_chosen,
 )
@@ -198,8 +200,21 @@ class Limit(Span):
         return self
 
 
+class ForcedOutage(Span):
+    station: Name
+    units: PositiveCount = 1
+    group: PositiveCount | None = None
+    unit: int | str | None = None  # instead of `units` and `group`
+    capacity_share: Share = 0
+
+
 class SolverOptions(Schema):
     method: Literal["refined", "dp-poa"] = "refined"
     grid_points: int | None = Field(default=None, ge=2, le=sizes.GRID_POINTS)
     tolerance: float = Field(default=1e-7, ge=1e-10, le=1e-2)
     shortfall_price: NonNegative | None = None
+
+    @property
+    def refined(self) -> "SolverOptions":
+        """The options for planning around outages. DP-POA alone stalls by more than most outages cost."""
+        return self if self.method == "refined" else SolverOptions(tolerance=self.tolerance)

@@ -5,8 +5,9 @@ from typing import Any
 import numpy as np
 
 from cascade.core.jit import inlined, loop
+from cascade.core.weights import HARD_WEIGHT, OUTFLOW_WEIGHT
 from cascade.river.physics.dispatch import Dispatch, dispatch
-from cascade.river.physics.network import HARD_WEIGHT, OUTFLOW_WEIGHT, Network
+from cascade.river.physics.network import Network
 from cascade.river.physics.routing import Flows, least_surplus_m3s
 from cascade.river.physics.station import TOLERANCE, Running, run_routed
 from cascade.river.physics.turbines import available_mw

@@ -7,16 +7,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cascade.core.arrays import Flags, Floats, Ints
+from cascade.core.weights import OUTFLOW_WEIGHT, RESERVE_WEIGHT, SHORTFALL_WEIGHT
 from cascade.inputs.units import MM_KM2_PER_M3S_DAY
 from cascade.river.case import RiverCase
 from cascade.river.physics.layout import layout_of
 
-# Prices of a missed limit, relative to the energy it could win. They put the aims in order:
-# outflow limits, then guaranteed output, then the peak reserve, then energy.
-RESERVE_WEIGHT = 1e2
-SHORTFALL_WEIGHT = 1e4
-OUTFLOW_WEIGHT = 1e6
-HARD_WEIGHT = 1e9
 _LEAST_SHORTFALL_WEIGHT = 1e-6  # the refinement needs a price above 0
 
 # `held_reserve_mw` is the peak reserve where the plan must make room for it, and else 0.

@@ -6,10 +6,11 @@ import numpy as np
 
 from cascade.core.arrays import Floats
 from cascade.core.jit import brief_kernel
+from cascade.core.weights import SHORTFALL_WEIGHT
 from cascade.inputs.units import HM3_PER_M3S_HOUR
 from cascade.river.physics.dispatch import Dispatch, allowed_to, dispatch, dispatch_for
 from cascade.river.physics.merit import joint_cost, outside_m3s, reserve_missed_mw, too_fast_m
-from cascade.river.physics.network import SHORTFALL_WEIGHT, Network
+from cascade.river.physics.network import Network
 from cascade.river.physics.routing import Flows, least_surplus_m3s, routed
 from cascade.river.physics.station import TOLERANCE, run_routed
 

@@ -1,13 +1,21 @@
 """Describe what a river does as a result."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 import xarray as xr
 
 from cascade.core.arrays import Floats, Ints
-from cascade.core.results import Variables, dataset_of, described, result_attributes, table_variables, time_coordinates
+from cascade.core.results import (
+    Row,
+    Variables,
+    dataset_of,
+    described,
+    result_attributes,
+    table_variables,
+    time_coordinates,
+)
 from cascade.river.case import RiverCase
 from cascade.river.case.stations import Station
 from cascade.river.case.tailwater import range_notices
@@ -151,12 +159,15 @@ def case_coordinates(case: RiverCase) -> Variables:
     }
 
 
-def water_dataset(case: RiverCase, delivered: Delivered, method: str, notices: Iterable[str] = ()) -> xr.Dataset:
+def water_dataset(
+    case: RiverCase, delivered: Delivered, method: str, notices: Iterable[str] = (), missed: Sequence[Row] | None = None
+) -> xr.Dataset:
+    """`missed` has the missed limits, if they are known already."""
     plan = delivered.plan
     variables = plan_variables(case, delivered) | limit_variables(case)
     energy_mwh = variables["energy"][1]
     variables |= _value_variables(case, plan, energy_mwh)
-    variables |= table_variables("missed", missed_limits(delivered.case, delivered.run))
+    variables |= table_variables("missed", missed_limits(delivered.case, delivered.run) if missed is None else missed)
     attributes = result_attributes(case, method, plan.converged, [*notices, *range_notices_of(case, delivered.run)])
     attributes |= {
         "step": case.horizon.step,

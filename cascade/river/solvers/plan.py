@@ -1,5 +1,7 @@
 """Find the best storages: dynamic programming, then progressive optimality, then the refinement."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from cascade.core.arrays import Floats
@@ -11,7 +13,9 @@ from cascade.river.physics.network import Network
 from cascade.river.physics.score import score_of
 from cascade.river.solvers import dp, poa
 from cascade.river.solvers.feasibility import feasible_storages, refuse_unreachable_levels
+from cascade.river.solvers.refinement.passes import replan_hastily
 from cascade.river.solvers.refinement.states import refine_with_states
+from cascade.river.solvers.reordering import Reordered
 from cascade.river.solvers.water_plan import WaterPlan, within_bounds
 
 # Alone, DP-POA needs a fine grid and small steps. As a start for the refinement it needs neither.
@@ -36,11 +40,35 @@ def plan_water(
     chance more in one plan than in the next. A plan `for_comparison` goes without that gain.
     """
     refuse_unreachable_levels(case)
+    order = Reordered(net, case.physical_order)
+
+    def feasible(storage_hm3: Floats) -> Floats:
+        return order.forth(feasible_storages(case, net, order.back(storage_hm3)))
+
+    start_hm3 = None if start_hm3 is None else order.forth(start_hm3)
+    return order.restored(_planned(order.net, options, start_hm3, feasible, progress, for_comparison))
+
+
+def replan_quickly(case: RiverCase, net: Network, start_hm3: Floats, options: SolverOptions) -> WaterPlan | None:
+    """Return the plan after one short interior-point pass, or None where limits make such a pass unreliable."""
+    order = Reordered(net, case.physical_order)
+    plan = replan_hastily(order.net, order.forth(start_hm3), options.tolerance)
+    return plan and order.restored(plan)
+
+
+def _planned(
+    net: Network,
+    options: SolverOptions,
+    start_hm3: Floats | None,
+    feasible: Callable[[Floats], Floats],
+    progress: Progress,
+    for_comparison: bool,
+) -> WaterPlan:
     storage_hm3 = dp.straight_lines(net) if start_hm3 is None else within_bounds(net, start_hm3)
     plan = WaterPlan(storage_hm3, score_of(net, storage_hm3))
     if len(net.reservoirs) == 0 or net.after_free_edges == 1:
         if plan.score.missing_hm3 > 0:
-            feasible_storages(case, net, storage_hm3)
+            feasible(storage_hm3)
         plan.advance("nothing to choose", net, storage_hm3, 0)
         plan.converged = True
         return plan
@@ -61,7 +89,7 @@ def plan_water(
         progress("Refinement", 0, 1)
         _refine(net, plan, options.tolerance, warm=start_hm3 is not None)
     if plan.score.missing_hm3 > 0:  # either no plan exists, or the search has missed a narrow one
-        plan.advance("repair", net, within_bounds(net, feasible_storages(case, net, plan.storage_hm3)), 1)
+        plan.advance("repair", net, within_bounds(net, feasible(plan.storage_hm3)), 1)
         _progressive_optimality(net, plan, points, options, progress)
         if options.method == "refined":
             _refine(net, plan, options.tolerance, warm=False)

@@ -11,9 +11,10 @@ import numpy as np
 
 from cascade.core.arrays import Flags, Floats, Ints
 from cascade.core.jit import inlined, kernel, loop
+from cascade.core.weights import HARD_WEIGHT, OUTFLOW_WEIGHT, SHORTFALL_WEIGHT
 from cascade.inputs.units import HM3_PER_M3S_HOUR
 from cascade.river.physics.merit import cost_per_m_too_fast
-from cascade.river.physics.network import HARD_WEIGHT, OUTFLOW_WEIGHT, SHORTFALL_WEIGHT, Network
+from cascade.river.physics.network import Network
 from cascade.river.physics.routing import least_surplus_m3s, routed
 from cascade.river.physics.station import TOLERANCE, terms_at, usable_m3s
 from cascade.river.physics.turbines import can_run

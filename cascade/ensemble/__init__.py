@@ -1,1 +1,0 @@
-"""One river case over many years or forecasts, on local cores or a cluster."""

@@ -1,0 +1,162 @@
+"""Produce the jobs of each plan year: those of the job list, those of the cycle, and those left from the year before.
+
+A case without a cycle has one plan year. In a cycle, every year has the case's inflow on its own calendar.
+"""
+
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from datetime import date, timedelta
+
+from cascade.core.arrays import Floats
+from cascade.inputs.findings import Findings
+from cascade.inputs.periods import Horizon
+from cascade.maintenance.case.bookings import Booking, Row, after_those_done, bookings_of, replanned
+from cascade.maintenance.case.cycle_case import Cycle, Unit, plan_year_of, year_of_day
+from cascade.maintenance.case.jobs import UnitJob
+from cascade.maintenance.case.reading import MaintainedRiver
+from cascade.maintenance.problem import MaintenanceProblem, problem_of
+from cascade.maintenance.schedule import Schedule, given_schedule
+from cascade.river.case.forcing import forcing_of
+from cascade.river.case.inflow import with_losses_withdrawn
+from cascade.river.case.limits import bounds_of
+
+
+def in_plan_year(case: MaintainedRiver, year: int) -> MaintainedRiver:
+    """Return the case so many years later, with the same inflow. Dated limits move along, but forced outages do not."""
+    if not year:
+        return case
+    horizon, later = case.horizon.in_year(case.horizon.start.year + year), case.years_later(year)
+    periods = case.horizon.period_of_day[case.horizon.same_days(horizon)]
+
+    def moved(by_period: Floats) -> Floats:
+        return horizon.period_means(by_period[:, periods])
+
+    forcing = forcing_of(later.stations, horizon, Findings())
+    inflow_m3s, forcing = with_losses_withdrawn(later.stations, moved(case.given_inflow_m3s), forcing)
+    bounds, joints = bounds_of(later.stations, later.limits, horizon, Findings())
+    price = None if case.price_per_mwh is None else moved(case.price_per_mwh)
+    later = replace(later, horizon=horizon, inflow_m3s=inflow_m3s, price_per_mwh=price, maintenance=case.maintenance)
+    return replace(later, forcing=forcing, bounds=bounds, joints=joints)
+
+
+def _rank_of(row: Row, cycle: Cycle) -> str:
+    """Return the row's rank, or else the rank whose duration is nearest to the row's."""
+    kinds = [job for (station, _), job in cycle.kinds.items() if station == row.station]
+    if row.rank or not (row.days and row.start and kinds):
+        return row.rank.upper()
+    return min((abs(job.days_from(row.start) - row.days), job.rank) for job in kinds)[1]
+
+
+def a_years_in(rows: Sequence[Row], case: MaintainedRiver) -> dict[Unit, int]:
+    """Return, for each unit that has rows, the year of its A overhaul with which the cycle explains them best."""
+    cycle, names = case.settings.cycle, {job.name for job in case.settings.jobs if job.name}
+    assert cycle is not None
+    done: dict[Unit, list[tuple[int, str]]] = defaultdict(list)
+    for row in rows:
+        if row.start and row.name not in names and (rank := _rank_of(row, cycle)):
+            for unit in row.units:
+                done[row.station, unit].append((year_of_day(case.horizon, row.start), rank))
+
+    def misfit(unit: Unit, a_year: int) -> tuple[int, int]:
+        """Return how many rows have no job, and by how many years the others are deferred."""
+        years = range(min(min(done[unit])[0], 0), cycle.years)
+        waiting, unexplained, deferred = (
+            [(year, cycle.rank(unit[0], a_year, year % cycle.years)) for year in years],
+            0,
+            0,
+        )
+        for year, rank in sorted(done[unit]):
+            may_wait = (unit[0], rank) in cycle.kinds and cycle.kinds[unit[0], rank].deferral_cost is not None
+            if jobs := [job for job in waiting if job[1] == rank and (job[0] == year or (may_wait and job[0] < year))]:
+                waiting.remove(jobs[0])
+                deferred += year - jobs[0][0]
+            else:
+                unexplained += 1
+        return unexplained, deferred
+
+    return {unit: min((misfit(unit, year), year) for year in range(cycle.years))[1] for unit in done}
+
+
+@dataclass
+class JobProducer:
+    """Gives the problem of one plan year after another. Each year's schedule must be added to `schedules`."""
+
+    case: MaintainedRiver
+    a_years: Mapping[Unit, int]
+    findings: Findings
+    schedules: list[Schedule] = field(default_factory=list)
+
+    def problem(self, case: MaintainedRiver) -> MaintenanceProblem:
+        """Return the next year's problem. `case` is the case in that year."""
+        settings, year = case.settings, len(self.schedules)
+        if (cycle := settings.cycle) is None:
+            return problem_of(case)
+        ends = {job.name: job.end_if(start) for job, start in self._jobs_of(self.schedules) if start}
+        listed = [
+            after_those_done(job, ends)
+            for job in settings.jobs
+            if plan_year_of(job, settings.jobs, self.case.horizon, cycle.years) == year
+        ]
+        left = self._left_undone(case.horizon) if year else self._under_way(cycle)
+        jobs = [*left, *listed, *cycle.jobs(self.a_years, year)]
+        rows = [
+            row for row in self._rows_of_year(cycle.previous) if year or self._is_listed(row) or not self._is_early(row)
+        ]
+        previous = bookings_of(rows, jobs, self.findings, strict=False)
+        return problem_of(
+            case, replanned(jobs, previous, settings.replan_from or self.case.horizon.start, case.horizon)
+        )
+
+    def given(self, problem: MaintenanceProblem, rows: Sequence[Row]) -> Schedule:
+        """Return the next year of a planner's schedule."""
+        cycle, year = problem.settings.cycle, len(self.schedules)
+        bookings = bookings_of(self._rows_of_year(rows), problem.jobs, self.findings, strict=True)
+        self.findings.raise_problems()
+        for number, job in enumerate(problem.jobs):
+            if job.is_carried and job.fixed_start:
+                bookings[number] = Booking(job.fixed_start, job.days_from(job.fixed_start))
+        schedule = given_schedule(problem, bookings)
+        late = [
+            f"{cycle.job(*unit, 'A').title} is due in the year from {problem.horizon.start}, but comes later"
+            for unit, due in (cycle.due.items() if cycle else ())
+            if cycle and due == year < self.a_years[unit]
+        ]
+        return replace(schedule, broken_rules=(*schedule.broken_rules, *late))
+
+    def _rows_of_year(self, rows: Sequence[Row]) -> list[Row]:
+        """In a cycle, a row without dates says nothing: a job that has no dated row in a year is deferred."""
+        if (cycle := self.case.settings.cycle) is None:
+            return list(rows)
+        years = [row.start and min(max(year_of_day(self.case.horizon, row.start), 0), cycle.years - 1) for row in rows]
+        return [row for row, year in zip(rows, years, strict=True) if year == len(self.schedules)]
+
+    def _is_early(self, row: Row) -> bool:
+        return row.start is not None and row.start < self.case.horizon.start
+
+    def _is_listed(self, row: Row) -> bool:
+        return bool(bookings_of([row], self.case.settings.jobs, Findings(), strict=False))
+
+    def _under_way(self, cycle: Cycle) -> list[UnitJob]:
+        """Return the cycle's jobs that began before the horizon, by the previous schedule, and reach into it."""
+        jobs = [
+            replace(cycle.job(row.station, unit, _rank_of(row, cycle)), fixed_start=row.start, is_carried=True)
+            for row in cycle.previous
+            if self._is_early(row) and not self._is_listed(row) and (row.station, _rank_of(row, cycle)) in cycle.kinds
+            for unit in row.units
+        ]
+        return [job for job in jobs if job.fixed_start and job.end_if(job.fixed_start) >= self.case.horizon.start]
+
+    def _left_undone(self, horizon: Horizon) -> list[UnitJob]:
+        """Return the last year's jobs that run on, and the deferred ones whose own dates allow them in this year."""
+        jobs = []
+        for job, start in self._jobs_of(self.schedules[-1:]):
+            if start and job.may_run_on and job.end_if(start) >= horizon.start:
+                jobs.append(replace(job, fixed_start=start, is_carried=True, earliest=None, after=()))
+            elif not (start or job.fixed_start or job.deferral_cost is None):
+                jobs += [job] if (job.latest or date.max) >= horizon.start + timedelta(job.days - 1) else []
+        return jobs
+
+    @staticmethod
+    def _jobs_of(schedules: Sequence[Schedule]) -> list[tuple[UnitJob, date | None]]:
+        return [(job, one.start_date(number)) for one in schedules for number, job in enumerate(one.problem.jobs)]

@@ -1,1 +1,0 @@
-"""What any schedule does to the river, day by day."""

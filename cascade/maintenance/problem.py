@@ -1,0 +1,217 @@
+"""One horizon's jobs and rules, as a scheduling problem.
+
+Its slots are the horizon's days, and then a tail for jobs that run on. A day of the tail has the rules of its own date,
+and the costs of the same date at the horizon's start.
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from datetime import date, timedelta
+from functools import cached_property
+
+import numpy as np
+
+from cascade.core.arrays import Flags, Floats, Ints, Times
+from cascade.core.digest import digest_of
+from cascade.inputs.periods import Horizon, years_later
+from cascade.maintenance.case.jobs import UnitJob
+from cascade.maintenance.case.reading import MaintainedRiver, Maintenance
+from cascade.maintenance.rules import eased, rules_of
+from cascade.river.availability import Units
+from cascade.river.case.stations import Station
+from cascade.scheduling.problem import SKIPPED, Aim, Job, Problem, Rule
+
+
+@dataclass(frozen=True)
+class WaterFit:
+    """The days on which a job can have the level or the outflow that it needs.
+
+    Without `costs`, the whole job must lie in the `free` days. With them, the water is planned for the job, which must
+    start on a free day and then costs that many MWh.
+    """
+
+    free: Flags
+    costs: Floats | None = None
+
+
+@dataclass(frozen=True)
+class MaintenanceProblem:
+    stations: Sequence[Station]
+    station_order: Sequence[str]  # the names, in an order that does not depend on the case file's
+    horizon: Horizon
+    settings: Maintenance
+    jobs: Sequence[UnitJob]
+    mean_price: float = 1.0
+    water_fits: Mapping[int, WaterFit] = field(default_factory=dict)  # by job
+    spare_days: int = 0  # of the tail, beyond what the jobs need
+
+    @cached_property
+    def units(self) -> Units:
+        return Units(self.stations, self.horizon.by_day, self.settings.forced_outages)
+
+    @cached_property
+    def slot_units(self) -> Units:
+        lengths = [job.days_from(job.fixed_start or self.horizon.end) for job in self.jobs if job.may_run_on]
+        tail = timedelta(days=max(lengths, default=1) - 1 + self.spare_days)
+        return replace(self.units, grid=Horizon(self.horizon.start, self.horizon.end + tail)) if tail else self.units
+
+    @property
+    def slot_days(self) -> Times:
+        return self.slot_units.grid.edges[:-1]
+
+    @cached_property
+    def day_of_slot(self) -> Ints:
+        """The day whose costs each slot has. A horizon of less than a year lends its first days to the tail."""
+        horizon, days = self.horizon, np.arange(len(self.slot_days)) % len(self.horizon.days)
+        if years_later(horizon.start, 1) <= horizon.end + timedelta(days=1):
+            for slot in range(len(horizon.days), len(days)):
+                day = horizon.date_of(slot)
+                same = years_later(day, horizon.start.year - day.year)
+                days[slot] = horizon.day_number(same if same >= horizon.start else years_later(same, 1))
+        return days
+
+    @cached_property
+    def job_units(self) -> list[Ints]:
+        """Each job's units, by their numbers on the whole river."""
+        return [self.units.at[job.station][np.array(job.units) - 1] for job in self.jobs]
+
+    @cached_property
+    def job_mw(self) -> Floats:
+        """The installed capacity that each job takes out of service."""
+        pairs = zip(self.jobs, self.job_units, strict=True)
+        return np.array([(1 - job.capacity_share) * self.units.capacity_mw[units].sum() for job, units in pairs])
+
+    def station_number(self, job: int) -> int:
+        return int(self.units.station[self.job_units[job][0]])
+
+    def jobs_at(self, names: Sequence[str] | None) -> tuple[int, ...]:
+        return tuple(number for number, job in enumerate(self.jobs) if names is None or job.station in names)
+
+    @cached_property
+    def kinds(self) -> dict[int, tuple[tuple[int, ...], ...]]:
+        """For each station with jobs, its jobs in sets that take the same capacity on every day."""
+        named = {(outage.station, outage.unit) for outage in self.settings.forced_outages}
+        found: dict[int, dict[object, list[int]]] = {}
+        for number, (job, units) in enumerate(zip(self.jobs, self.job_units, strict=True)):
+            special = tuple(unit for unit in job.units if (job.station, unit) in named)
+            kind = (tuple(self.units.group[units]), job.capacity_share, special)
+            found.setdefault(self.station_number(number), {}).setdefault(kind, []).append(number)
+        return {station: tuple(map(tuple, kinds.values())) for station, kinds in found.items()}
+
+    def taken(self, job: int, by_group: Floats, units: Units | None = None) -> Floats:
+        """Return what the job takes from each of its units, on (unit, day), if a whole unit gives `by_group`.
+
+        `units` is for a scenario with another calendar.
+        """
+        units, numbers = units or self.units, self.job_units[job]
+        return by_group[units.group[numbers]] * np.maximum(
+            units.named_share[numbers] - self.jobs[job].capacity_share, 0
+        )
+
+    @property
+    def today(self) -> date:
+        """What began before this day is a fact."""
+        return max(self.settings.replan_from or date.min, self.horizon.start)
+
+    @cached_property
+    def begun(self) -> Ints:
+        """The starts of the jobs that have begun, with all others SKIPPED."""
+        starts = np.full(len(self.jobs), SKIPPED)
+        for number, job in enumerate(self.jobs):
+            if job.fixed_start and job.fixed_start < self.today:
+                starts[number] = max(self.horizon.day_number(job.fixed_start), 0)
+        return starts
+
+    @property
+    def may_overrun(self) -> bool:
+        return any(job.overrun_chance for job in self.jobs)
+
+    def deferral_costs(self, per_mwh: float = 1.0) -> dict[int, Floats]:
+        """Return the costs of deferring jobs, as the start costs of an aim in which a MWh costs `per_mwh`."""
+        return {
+            number: np.append(np.zeros(len(self.horizon.days)), job.deferral_cost / self.mean_price * per_mwh)
+            for number, job in enumerate(self.jobs)
+            if job.deferral_cost is not None
+        }
+
+    def start_costs_mwh(self) -> dict[int, Floats]:
+        """Return the costs of deferrals, and of the water that is planned for a job."""
+        costs = self.deferral_costs()
+        for number, fit in self.water_fits.items():
+            if fit.costs is not None:
+                costs[number] = costs.get(number, 0) + np.append(fit.costs, 0)
+        return costs
+
+    @cached_property
+    def moves_aims(self) -> list[Aim]:
+        """The first aims when replanning: how many jobs leave their previous dates, and then by how many days."""
+        starts = np.arange(len(self.horizon.days) + 1)
+        distances = {
+            number: np.abs(starts - self.horizon.day_number(job.previous_start)).astype(float)
+            for number, job in enumerate(self.jobs)
+            if job.previous_start and self.begun[number] == SKIPPED
+        }
+        moved = {job: (days > 0).astype(float) for job, days in distances.items()}
+        return [Aim("jobs moved", start_costs=moved), Aim("days moved", start_costs=distances)] if distances else []
+
+    def on_slots(self, *aims: Aim) -> Problem:
+        """Return the problem for the solver, with aims that are given on the horizon's days."""
+        return replace(self._eased, aims=tuple(map(self._with_tail, aims)))
+
+    @cached_property
+    def as_written(self) -> Problem:
+        """The problem with all rules as the case has them, even those that the jobs which have begun break."""
+        slots, jobs = len(self.slot_days), tuple(map(self._job, range(len(self.jobs))))
+        return Problem(slots, jobs, rules_of(self), tail=slots - len(self.horizon.days))
+
+    @cached_property
+    def _eased(self) -> Problem:
+        def content(rule: Rule) -> tuple[tuple[int, ...], str]:
+            return rule.jobs, digest_of([value for key, value in vars(rule).items() if key not in ("name", "origin")])
+
+        # The solver's choice among equal schedules must not follow the order of the rules in the case file.
+        return replace(self.as_written, rules=tuple(sorted(eased(self.as_written, self.begun), key=content)))
+
+    def _job(self, number: int) -> Job:
+        job, days, lengths = self.jobs[number], self.jobs[number].days, None
+        if self.begun[number] != SKIPPED and job.fixed_start:
+            days = job.days_from(job.fixed_start) - job.days_done(self.horizon)
+            days = days if job.may_run_on else min(days, len(self.horizon.days) - int(self.begun[number]))
+        elif job.counts_working_days:
+            lengths = job.calendar.days_spanned(self.slot_days, job.days)
+            days = int(lengths.min())
+        may_skip = job.deferral_cost is not None and self.begun[number] == SKIPPED
+        return Job(job.title, days, may_skip, job.may_run_on, lengths=lengths, source=job.place)
+
+    def _with_tail(self, aim: Aim) -> Aim:
+        tail, loads = self.day_of_slot[len(self.horizon.days) :], []
+        if not tail.size:
+            return aim
+        for load in aim.loads:
+            periods = np.append(np.arange(len(load.edges) - 1), np.searchsorted(load.edges, tail, "right") - 1)
+            loads.append(load.on_periods(periods, np.append(load.edges, load.edges[-1] + 1 + np.arange(len(tail)))))
+        start_costs = {
+            job: np.append(np.pad(costs[:SKIPPED], (0, len(tail)), "edge"), costs[SKIPPED])
+            for job, costs in aim.start_costs.items()
+        }
+        return replace(aim, loads=tuple(loads), start_costs=start_costs)
+
+
+def problem_of(case: MaintainedRiver, jobs: Sequence[UnitJob] | None = None) -> MaintenanceProblem:
+    """Return the problem of the case's jobs, or of others. They are sorted by what they are, not by row or name."""
+    settings, order = case.settings, [case.names[number] for number in case.physical_order]
+    jobs = [replace(job, row=row) for row, job in enumerate(settings.jobs if jobs is None else jobs)]
+
+    def traits(job: UnitJob) -> tuple[int, tuple[int, ...], int, str]:
+        crews = sorted((settings.crews[crew].size, settings.crews[crew].travel_days) for crew in job.crews)
+        nameless = replace(job, station="", rank="", name="", after=(), crew="", crews=())
+        return order.index(job.station), job.units, -job.days, digest_of(nameless, crews, job.previous_start)
+
+    known = [traits(job) for job in jobs]
+
+    def key(job: UnitJob) -> tuple[object, ...]:
+        before = sorted(known[other.row] for other in jobs if other.name in job.after)
+        behind = sorted(known[other.row] for other in jobs if job.name in other.after)
+        return known[job.row], before, behind, job.rank, job.name
+
+    return MaintenanceProblem(case.stations, order, case.horizon, settings, sorted(jobs, key=key), case.mean_price)

@@ -1,1 +1,0 @@
-"""A horizon's jobs, rules and aims as an outage problem."""

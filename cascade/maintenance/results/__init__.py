@@ -1,1 +1,0 @@
-"""Schedules, their reasons and their ratings as parts of a result."""

@@ -1,0 +1,207 @@
+"""Turn the rules of a case into those of a scheduling problem. Each rule's name is the sentence that reports it."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from datetime import date
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from cascade.core.arrays import Ints
+from cascade.core.words import counted
+from cascade.inputs.periods import Span
+from cascade.maintenance.case.jobs import UnitJob
+from cascade.maintenance.case.schema import Blackout
+from cascade.maintenance.case.unit_names import units_text
+from cascade.river.case.schema import ForcedOutage
+from cascade.scheduling.problem import (
+    SKIPPED,
+    AtOnce,
+    InOrder,
+    Problem,
+    Rule,
+    StartBudget,
+    StartsOn,
+    Travel,
+    Within,
+    for_jobs,
+)
+
+if TYPE_CHECKING:
+    from cascade.maintenance.problem import MaintenanceProblem
+
+
+def rules_of(problem: "MaintenanceProblem") -> tuple[Rule, ...]:
+    kinds = (_job_rules, _calendar_rules, _river_rules, _crew_rules, _max_out_rules, _unit_rules, _water_rules)
+    return tuple(rule for kind in kinds for rule in kind(problem) if rule.jobs)
+
+
+def eased(written: Problem, begun: Ints) -> tuple[Rule, ...]:
+    """Return the rules, loosened just enough to allow the jobs that have begun."""
+    to_come, rules = {job: job for job in np.flatnonzero(begun == SKIPPED).tolist()}, list[Rule]()
+    for rule in written.rules:
+        if isinstance(rule, AtOnce | Travel):
+            rules.append(replace(rule, capacity=np.maximum(rule.capacity, written.used(rule, begun))))
+        elif isinstance(rule, InOrder):
+            rules += [rule] if rule.jobs[1] in to_come else []
+        else:  # no other job starts in the past, so a start budget can do without these too
+            rules.append(rule if rule.origin[0] == "fixed_start" else for_jobs(rule, to_come))
+    return tuple(rule for rule in rules if rule.jobs)
+
+
+def _job_rules(problem: "MaintenanceProblem") -> Iterator[Rule]:
+    days, named = problem.slot_days, {job.name: number for number, job in enumerate(problem.jobs) if job.name}
+    for number, job in enumerate(problem.jobs):
+        alone = (number,)
+        if job.fixed_start:
+            free = days == np.datetime64(max(job.fixed_start, problem.horizon.start))
+            verb = "is fixed to start" if problem.begun[number] == SKIPPED else "began"
+            yield StartsOn(f"{job.title} {verb} on {job.fixed_start}", alone, free, origin=("fixed_start", number))
+        if job.earliest:
+            name = f"{job.title} starts on {job.earliest} at the earliest"
+            yield Within(name, alone, days >= np.datetime64(job.earliest), origin=("earliest", number))
+        if job.latest:
+            name = f"{job.title} ends on {job.latest} at the latest"
+            yield Within(name, alone, days <= np.datetime64(job.latest), origin=("latest", number))
+        lag = f", with {days_text(job.lag_days)} between" if job.lag_days else ""
+        for first in filter(named.__contains__, job.after):
+            name = f'{job.title} comes after "{first}"{lag}'
+            yield InOrder(name, (named[first], number), job.lag_days, origin=("after", number))
+
+
+def _calendar_rules(problem: "MaintenanceProblem") -> Iterator[Rule]:
+    days = problem.slot_days
+    if problem.today > problem.horizon.start:
+        to_come = tuple(np.flatnonzero(problem.begun == SKIPPED).tolist())
+        yield Within(f"the days before {problem.today} are past", to_come, days >= np.datetime64(problem.today))
+    for number, blackout in enumerate(problem.settings.blackouts):
+        jobs = problem.jobs_at(blackout.stations)
+        yield Within(f"blackout{scope(blackout)}", jobs, ~blackout.covers(days), origin=("blackouts", number))
+    for calendar in dict.fromkeys(job.calendar for job in problem.jobs):
+        if not (is_working := calendar.is_working(days)).all():
+            # A start that the planner has fixed may be on a day off. Reading the case gives a notice of that.
+            fixed = [bool(job.fixed_start and job.fixed_start >= problem.today) for job in problem.jobs]
+            jobs = tuple(job for job in _starting(problem) if problem.jobs[job].calendar == calendar and not fixed[job])
+            which = " or ".join(filter(None, [", ".join(calendar.days_off), "a holiday" if calendar.holidays else ""]))
+            yield StartsOn(f"no job starts on a day off ({which})", jobs, is_working, origin=("calendar", 0))
+
+
+def _starting(problem: "MaintenanceProblem") -> tuple[int, ...]:
+    return tuple(number for number, job in enumerate(problem.jobs) if not job.days_done(problem.horizon))
+
+
+def _river_rules(problem: "MaintenanceProblem") -> Iterator[Rule]:
+    slots = len(problem.slot_days)
+    if count := problem.settings.crew_count:
+        name = f"{counted(count, 'crew')} for the whole river"
+        yield AtOnce(name, problem.jobs_at(None), np.full(slots, count), origin=("crew_count", 0))
+    if count := problem.settings.max_starts_per_day:
+        jobs, name, capacity = _starting(problem), f"max_starts_per_day = {count}", np.full(slots, float(count))
+        yield StartBudget(name, jobs, (1.0,) * len(jobs), np.arange(slots), capacity, origin=("max_starts_per_day", 0))
+
+
+def _crew_rules(problem: "MaintenanceProblem") -> Iterator[Rule]:
+    days = problem.slot_days
+    for number, crew in enumerate(problem.settings.crews):
+        capacity = np.full(len(days), crew.size)
+        for entry in crew.calendar:
+            capacity[entry.covers(days)] = entry.size
+        jobs = tuple(place for place, job in enumerate(problem.jobs) if number in job.crews)
+        yield AtOnce(f'crew "{crew.name}" of size {crew.size}', jobs, capacity, origin=("crews", number))
+        places = tuple(problem.station_order.index(problem.jobs[job].station) for job in jobs)
+        if crew.travel_days and len(set(places)) > 1:
+            # A team may travel on days that its calendar does not have it at work.
+            teams = sliding_window_view(np.pad(capacity, (crew.travel_days, 0)), crew.travel_days + 1).max(axis=1)
+            name = f'crew "{crew.name}" travels {days_text(crew.travel_days)} between stations'
+            yield Travel(name, jobs, places, crew.travel_days, teams, origin=("travel_days", number))
+
+
+def _max_out_rules(problem: "MaintenanceProblem") -> Iterator[Rule]:
+    units = problem.slot_units
+    for number, rule in enumerate(problem.settings.max_outs):
+        members = np.array([rule.stations is None or station.name in rule.stations for station in problem.stations])
+        jobs = tuple(job for job in problem.jobs_at(rule.stations) if not problem.jobs[job].capacity_share)
+        weights = tuple(len(problem.jobs[job].units) for job in jobs)
+        forced = (units.without_jobs.share[members[units.station]] == 0).sum(axis=0)
+        yield AtOnce(
+            f"at most {rule.units} out{scope(rule)}{_counting_forced(problem, rule.stations, rule)}",
+            jobs,
+            np.where(rule.covers(problem.slot_days), np.maximum(rule.units - forced, 0), sum(weights)),
+            weights,
+            origin=("max_outs", number),
+        )
+
+
+def _counting_forced(problem: "MaintenanceProblem", stations: Sequence[str] | None, span: Span | None = None) -> str:
+    days = problem.slot_days if span is None else problem.slot_days[span.covers(problem.slot_days)]
+    outages = [
+        _forced_text(outage)
+        for outage in problem.settings.forced_outages
+        if (stations is None or outage.station in stations) and outage.capacity_share == 0 and outage.covers(days).any()
+    ]
+    return f", counting {' and '.join(outages)}" if outages else ""
+
+
+def _unit_rules(problem: "MaintenanceProblem") -> Iterator[Rule]:
+    units, stations, by_unit = problem.slot_units, {one.name: one for one in problem.stations}, defaultdict(list)
+    for number, job in enumerate(problem.jobs):
+        for unit in job.units:
+            by_unit[job.station, unit].append(number)
+    shared = {tuple(jobs): unit for unit, jobs in reversed(by_unit.items()) if len(jobs) > 1}
+    for jobs, (station, unit) in reversed(shared.items()):
+        name = f"{station} {units_text(stations[station], [unit])} has one job at a time"
+        yield AtOnce(name, jobs, np.ones(len(problem.slot_days), int))
+    for outage in problem.settings.forced_outages:
+        if isinstance(outage.unit, int) and outage.capacity_share == 0:
+            unit_text = units_text(stations[outage.station], [outage.unit])
+            name = f"{outage.station} {unit_text} is out by force{_dates(outage)}"
+            yield Within(name, tuple(by_unit[outage.station, outage.unit]), ~outage.covers(problem.slot_days))
+    is_usable = units.without_jobs.share > 0
+    for group in np.unique(units.group[~is_usable.all(axis=1)]):
+        station = problem.stations[units.station[units.group == group][0]].name
+        counts = {job: int((units.group[taken] == group).sum()) for job, taken in enumerate(problem.job_units)}
+        counts = {job: count for job, count in counts.items() if count}
+        name = f"no more units are out than {station} has{_counting_forced(problem, [station])}"
+        yield AtOnce(name, tuple(counts), is_usable[units.group == group].sum(axis=0), tuple(counts.values()))
+
+
+def _water_rules(problem: "MaintenanceProblem") -> Iterator[Rule]:
+    for number, fit in problem.water_fits.items():
+        name, origin = f"{problem.jobs[number].title} needs {needs_text(problem.jobs[number])}", ("needs", number)
+        if fit.costs is None:
+            name += f", which the water plan has on {days_text(int(fit.free.sum()))}"
+            yield Within(name, (number,), fit.free[problem.day_of_slot], origin=origin)
+        else:
+            name += f", which the water can give from {days_text(int(fit.free.sum()))} of the horizon"
+            yield StartsOn(name, (number,), fit.free[problem.day_of_slot], origin=origin)
+
+
+def needs_text(job: UnitJob) -> str:
+    level = "" if job.max_level_m is None else f"a level of at most {job.max_level_m:g} m"
+    outflow = "" if job.max_outflow_m3s is None else f"an outflow of at most {job.max_outflow_m3s:g} m³/s"
+    return " and ".join(filter(None, [level, outflow]))
+
+
+def days_text(count: int) -> str:
+    return counted(count, "day")
+
+
+def scope(rule: Blackout) -> str:
+    """Return the words that follow a rule's name: where, when and why it holds."""
+    place = f" at {', '.join(rule.stations)}" if rule.stations else ""
+    return place + _dates(rule) + (f" ({rule.reason})" if rule.reason else "")
+
+
+def _forced_text(outage: ForcedOutage) -> str:
+    return f"the forced outage of {counted(outage.units, 'unit')} at {outage.station}{_dates(outage)}"
+
+
+def _dates(span: Span) -> str:
+    return "".join(f" {word} {bound_text(day)}" for word, day in (("from", span.first), ("to", span.last)) if day)
+
+
+def bound_text(day: date | int) -> str:
+    """Return a date as it is written in a case file."""
+    return f"{day // 100:02}-{day % 100:02}" if isinstance(day, int) else str(day)

@@ -1,0 +1,122 @@
+"""Find each job's slack: how far it can move at almost no cost while the others stay, and what stops it."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from cascade.core.arrays import Flags
+from cascade.core.parallel import in_parallel
+from cascade.interfaces import Evaluator
+from cascade.maintenance.schedule import Schedule
+from cascade.scheduling.moves import Moves
+from cascade.scheduling.problem import SKIPPED
+from cascade.valuation.evaluation import Approximation
+
+
+@dataclass
+class _Way:
+    """One job in one direction. `starts` keep the rules, from the present one on; the first `cheap` cost little."""
+
+    job: int
+    starts: list[int]
+    rule: str  # what ends them
+    cheap: int
+    water: str = ""
+    dear: int | None = None  # the first that is known to cost more, with the water planned again
+    stride: int = 1
+
+    @property
+    def next_place(self) -> int | None:
+        if self.cheap in (len(self.starts), self.dear):
+            return None
+        if self.dear is None:
+            return min(self.cheap - 1 + self.stride, len(self.starts) - 1)
+        return (self.cheap + self.dear) // 2
+
+
+class _Slack:
+    def __init__(self, schedule: Schedule, model: Approximation) -> None:
+        self.problem, self.starts = schedule.problem, schedule.starts
+        self.moves = Moves(self.problem.on_slots(*model.aims))
+        self.negligible = np.broadcast_to(model.negligible, len(self.starts))
+
+    def ways(self, job: int) -> list[_Way]:
+        aims, free, is_dear = self.moves.problem.aims, self.moves.free_starts(self.starts, job), {}
+        for aim in aims:
+            costs = self.moves.costs(aim, self.starts, job)
+            is_dear[aim.reason] = costs - costs[self.starts[job]] > (
+                self.negligible[job] if aim is aims[-1] else aim.resolution / 2
+            )
+        return [self._way(job, step, free, is_dear) for step in (-1, 1)]
+
+    def _way(self, job: int, step: int, free: Flags, is_dear: dict[str, Flags]) -> _Way:
+        problem, slots, starts = self.problem, self.moves.problem, [int(self.starts[job])]
+        is_working, is_inside = problem.jobs[job].calendar.is_working(problem.slot_days), slots.starts_inside(job)
+        rule = f"the {'end' if step > 0 else 'start'} of the horizon"
+        for start in range(starts[0] + step, slots.horizon if step > 0 else -1, step):
+            if is_working[start] and not free[start]:
+                names = sorted(broken.name for broken in self.moves.rules_broken(self.starts, job, start))
+                rule = "; ".join(names) if is_inside[start] else rule
+                break
+            if is_working[start]:
+                starts.append(start)
+        for place, start in enumerate(starts):
+            if reasons := [reason for reason, dear in is_dear.items() if dear[start]]:
+                day = problem.horizon.date_of(start if step < 0 else start + slots.jobs[job].length_from(start) - 1)
+                return _Way(job, starts, rule, place, f"the water: {reasons[0]} around {day}")
+        return _Way(job, starts, rule, len(starts))
+
+    def try_further(self, ways: list[_Way], evaluator: Evaluator, evaluations: int) -> None:
+        """Fixed levels overrate a move. So moves are evaluated, in growing strides and then by halves."""
+        for way in ways:
+            if way.job in self.problem.water_fits:  # The model only estimates the cost of its water.
+                way.cheap = 1
+        now = evaluator.evaluate(Schedule(self.problem, self.starts), quick=True).cost.rank
+
+        def is_cheap(way: _Way) -> bool:
+            moved = np.where(np.arange(len(self.starts)) == way.job, way.starts[way.next_place or 0], self.starts)
+            return bool(
+                evaluator.evaluate(Schedule(self.problem, moved), quick=True).cost.rank
+                <= now + self.negligible[way.job]
+            )
+
+        while open_ways := [way for way in ways if way.next_place is not None][:evaluations]:
+            evaluations -= len(open_ways)
+            for way, cheap in zip(open_ways, list(in_parallel(is_cheap, open_ways)), strict=True):
+                place = way.next_place or 0
+                way.cheap, way.dear, way.stride = (
+                    (place + 1, way.dear, 3 * way.stride) if cheap else (way.cheap, place, 1)
+                )
+        for way in ways:
+            is_known = way.cheap == way.dear
+            way.water = (
+                "the water, even if it is planned again" if is_known else "the water as planned; not tried further"
+            )
+
+    def why_deferred(self, job: int) -> str:
+        if self.problem.jobs[job].deferral_cost is None:
+            return "it is not placed"
+        has_room = self.moves.free_starts(self.starts, job)[:SKIPPED].any()
+        return "deferred: " + ("there is room, but at a cost" if has_room else "no date keeps the rules")
+
+
+def slack_rows(schedule: Schedule, model: Approximation, evaluator: Evaluator | None) -> list[dict[str, Any]]:
+    """Return a row for each job, in the user's order. With an `evaluator`, moves beyond the model's are tried too."""
+    problem, slack, rows = schedule.problem, _Slack(schedule, model), []
+    movable = np.flatnonzero((schedule.starts != SKIPPED) & (problem.begun == SKIPPED)).tolist()
+    ways = {job: slack.ways(job) for job in movable}
+    if evaluator:
+        evaluations = max(evaluator.evaluations_in(problem.settings.time_limit_s / 4), 20)
+        slack.try_further([way for both in ways.values() for way in both], evaluator, evaluations)
+    for number, job in sorted(enumerate(problem.jobs), key=lambda pair: pair[1].row):
+        first = last = start = schedule.start_date(number)
+        if number in ways:
+            first, last = (problem.horizon.date_of(way.starts[way.cheap - 1]) for way in ways[number])
+            reasons = [way.rule if way.cheap == len(way.starts) else way.water for way in ways[number]]
+        else:
+            reasons = ["it has begun" if start else slack.why_deferred(number)] * 2
+        if not job.is_carried:
+            row = {"job": job.title, "start": start, "earliest_start": first, "latest_start": last}
+            rows.append(row | {"stopped_earlier_by": reasons[0], "stopped_later_by": reasons[1]})
+    return rows

@@ -1,0 +1,53 @@
+"""A network with its stations in another order.
+
+The solvers take the reservoirs one after another, and their optimum is local. So they are always given the stations
+in one order, and the plan does not depend on which tributary the case file lists first.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from cascade.core.arrays import Floats
+from cascade.river.physics.network import Network
+from cascade.river.solvers.water_plan import WaterPlan
+
+
+class Reordered:
+    def __init__(self, net: Network, order: list[int]) -> None:
+        """`order` lists the stations from upstream to downstream, with each tributary in one piece."""
+        stations, self._new_number = net.stations[order], np.argsort(order)
+        is_reservoir = stations["reservoir"] >= 0
+        self._reservoirs = stations["reservoir"][is_reservoir]
+        self.net = net
+        if order == sorted(order):
+            return
+        reservoirs_above = stations["after_reservoirs"] - stations["first_reservoir"]
+        stations["after_reservoirs"] = np.cumsum(is_reservoir)
+        stations["first_reservoir"] = stations["after_reservoirs"] - reservoirs_above
+        stations["reservoir"] = np.where(is_reservoir, stations["after_reservoirs"] - 1, -1)
+        stations["downstream"] = np.append(self._new_number, -1)[stations["downstream"]]
+        self.net = net._replace(
+            stations=stations,
+            cells=net.cells.take(order, axis=1),
+            reservoirs=np.flatnonzero(is_reservoir).astype(np.int64),
+            min_storage_hm3=self.forth(net.min_storage_hm3),
+            max_storage_hm3=self.forth(net.max_storage_hm3),
+            forebay_m=net.forebay_m.take(order, axis=1),
+            members=net.members.take(order, axis=1),
+        )
+
+    def forth(self, by_reservoir: Floats) -> Floats:
+        return by_reservoir.take(self._reservoirs, axis=1)
+
+    def back(self, by_reservoir: Floats) -> Floats:
+        return by_reservoir.take(np.argsort(self._reservoirs), axis=1)
+
+    def restored(self, plan: WaterPlan) -> WaterPlan:
+        """Return a plan for the reordered network as one for the original."""
+        return replace(
+            plan,
+            storage_hm3=self.back(plan.storage_hm3),
+            water_value=None if plan.water_value is None else self.back(plan.water_value),
+            capacity_value=None if plan.capacity_value is None else plan.capacity_value.take(self._new_number, axis=2),
+        )

@@ -1,0 +1,1 @@
+"""What a river study has found, as the variables of a result. Nothing here solves anything."""

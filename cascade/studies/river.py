@@ -1,0 +1,191 @@
+"""The one pipeline of every river study: scenarios, their plans without maintenance, dates, costs, and the result.
+
+A single run is a study of one scenario, and a job list is a cycle of one plan year. Without foresight, a single run
+chooses its dates for other years of the record, and only then meets the horizon's own inflow.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import xarray as xr
+
+from cascade.core.errors import InputError, NoPlanError
+from cascade.core.progress import Progress, silent
+from cascade.core.results import Variables, add_notices
+from cascade.inputs.findings import Findings
+from cascade.interfaces import WaterPlanner
+from cascade.maintenance.case.bookings import Row
+from cascade.maintenance.case.cycle_case import Unit
+from cascade.maintenance.case.reading import MaintainedRiver
+from cascade.maintenance.cycles import JobProducer, a_years_in, in_plan_year
+from cascade.maintenance.overhaul_years import choose_a_years
+from cascade.maintenance.problem import problem_of
+from cascade.maintenance.search.water_fits import fitted
+from cascade.operation.baseline import Baseline, River
+from cascade.operation.operator import Operator, operator_of
+from cascade.operation.planners import Foresight, GivenLevels
+from cascade.operation.rule_planner import ByRule
+from cascade.river.case.levels import Levels
+from cascade.river.case.schema import SolverOptions
+from cascade.river.results.dataset import water_dataset
+from cascade.river.results.limit_costs import limit_cost_variables
+from cascade.studies.first_run import compile_on_two_cores
+from cascade.studies.plan_year import OURS, YOURS, PlanYear, plan_year
+from cascade.studies.pricing import price_variables
+from cascade.studies.results.one_scenario import one_scenario_dataset
+from cascade.studies.results.years import Gathering, delivered_without_jobs
+from cascade.studies.scenarios import Baselines, Scenario, futures_of
+from cascade.studies.without_foresight import BesideForesight
+from cascade.studies.workers import OnWorkers, Workers
+from cascade.valuation.scenarios import MeanOverScenarios
+
+
+@dataclass
+class RiverStudy:
+    case: MaintainedRiver
+    options: SolverOptions
+    progress: Progress = silent
+    scenarios: Sequence[Scenario] = ()  # none for a single run, which has the case's own inflow
+    levels: Levels | None = None
+    start: Levels | None = None
+    given: Sequence[Row] | None = None  # the planner's own schedule
+    chooses_dates: bool = True
+    time_limit_s: float | None = None
+    reliability: float | None = None
+    beside_foresight: bool = True
+    workers: Workers = field(default_factory=Workers)
+    notices: list[str] = field(default_factory=list)
+    _gathering: Gathering | None = None  # of the first plan year's scenarios
+
+    @cached_property
+    def operator(self) -> Operator | None:
+        threads = None if self.workers.cluster else self.workers.threads
+        return operator_of(self.case, self.case.operation, threads, self.progress) if self.case.operation else None
+
+    @cached_property
+    def _planners(self) -> list[WaterPlanner]:
+        """One for each plan year."""
+        years = range(self.case.settings.cycle.years if self.case.maintenance and self.case.settings.cycle else 1)
+        if not self.operator:
+            return [GivenLevels(self.levels) if self.levels else Foresight(self.options, self.start) for _ in years]
+        rivers = [self._river(self.case, year) for year in years]
+        operators = [self.operator, *(replace(self.operator, case=river.case) for river in rivers[1:])]
+        method, tolerance = self.operator.method, self.options.tolerance
+        return [ByRule(method, tolerance, None, *pair) for pair in zip(operators, rivers, strict=True)]
+
+    def _river(self, case: MaintainedRiver, year: int) -> River:
+        case, settings = in_plan_year(case, year), case.maintenance
+        case = self.levels.with_forebays(case, self.notices) if self.levels else case
+        return River(case, settings.forced_outages, settings.objective == "energy") if settings else River(case)
+
+    def baseline(self, year: int = 0) -> Baseline:
+        """Plan the water without maintenance, for the case's own inflow."""
+        river, planner = self._river(self.case, year), self._planners[year]
+        if planner.method == "refined":
+            compile_on_two_cores(river.case)
+        return Baseline(river, planner, planner.baseline(river, silent if year else self.progress))
+
+    def _baselines(self, scenarios: Sequence[Scenario], year: int, beside: BesideForesight | None = None) -> Baselines:
+        """Plan the water without maintenance in many scenarios."""
+        planner, has_jobs = OnWorkers(self._planners[year], self.workers), self.case.maintenance is not None
+        baselines = Baselines(scenarios, lambda one: self._river(one.case_from(self.case), year), planner, has_jobs)
+        if not year:
+            self._gathering = Gathering(self.case, baselines)
+        for baseline, compared in baselines.solve(
+            self.workers.threads, self.progress, beside.compare if beside else None
+        ):
+            if beside:
+                beside.add(compared)
+            if self._gathering and not has_jobs:
+                self._gathering.add_without_jobs(baseline)
+        if year or not self.scenarios:  # Otherwise the result lists them.
+            self.notices += [f"The dates are chosen without {line}" for line in baselines.failures()[:3]]
+        return baselines
+
+    def evaluator(self, baselines: Sequence[Baseline], year: int = 0) -> MeanOverScenarios:
+        horizon, objective = (
+            self.case.horizon.in_year(self.case.horizon.start.year + year),
+            self.case.settings.objective,
+        )
+        observer = self._gathering.add if self._gathering and self._gathering.baselines is baselines else None
+        return MeanOverScenarios(
+            baselines, horizon, objective, self.reliability, self.workers.threads, self.progress, observer
+        )
+
+    def chooser(self, evaluator: MeanOverScenarios, year: int = 0) -> MeanOverScenarios:
+        """Return the evaluator for which dates are chosen. An operator cannot know the horizon's own inflow."""
+        if self.scenarios or not (self.operator and self.chooses_dates):
+            return evaluator
+        try:
+            return self.evaluator(self._baselines(futures_of(self.case, self.notices), year), year)
+        except (InputError, NoPlanError) as error:
+            raise type(error)(f"The dates are chosen for other years, but none of these can be run:\n{error}") from None
+
+    def result(self) -> xr.Dataset:
+        case, operator, method = self.case, self.operator, self._planners[0].method
+        beside = BesideForesight(case, self.options, self.workers)
+        compared = beside if operator and self.beside_foresight else None
+        baselines = self._baselines(self.scenarios, 0, compared) if self.scenarios else [self.baseline()]
+        if compared and not self.scenarios:
+            compared.add(compared.compare(baselines[0]))
+        years = self._plan_years(baselines) if case.maintenance else []
+        if self.scenarios and self._gathering:
+            result = self._gathering.dataset(method, years)
+        elif years:
+            result = one_scenario_dataset(years, method, self._gathering)
+        else:
+            result = water_dataset(baselines[0].river.case, delivered_without_jobs(baselines[0]), method)
+        prices = price_variables(case, baselines, result, self.options, self.notices, self.progress)
+        result = result.assign(prices | self._limit_costs(baselines[0]))
+        if operator:
+            recorded = [case.horizon.in_year(one.year) for one in self.scenarios if not one.inflow]
+            self.notices += operator.notices(recorded if self.scenarios else [case.horizon])
+            result = beside.added_to(result, operator, None if self.scenarios else baselines[0].river)
+        if years and baselines[0].can_replan and self.options.method != "refined" and not operator:
+            self.notices.append("Water that is planned again around outages is always refined, also under dp-poa")
+        add_notices(result, self.notices)
+        return result
+
+    def _limit_costs(self, baseline: Baseline) -> Variables:
+        """Given levels and operating rules were made with the limits in mind, so they cannot show a year without."""
+        if self.levels or self.operator or self.scenarios:
+            return {}
+        plan = baseline.plan if self.options.method == "refined" and not baseline.river.forced_outages else None
+        return limit_cost_variables(self.case, plan, self.options.tolerance, self.progress)
+
+    def _plan_years(self, baselines: Sequence[Baseline]) -> list[PlanYear]:
+        count, years, findings = len(self._planners), list[PlanYear](), Findings(notices=self.notices)
+        seconds = self.time_limit_s or self.case.settings.time_limit_s
+        for number in range(count):
+            case = in_plan_year(self.case, number)
+            try:
+                if number:
+                    self.progress("Placing each year", number, count)
+                    baselines = self._baselines(self.scenarios, number) if self.scenarios else [self.baseline(number)]
+                chooser = self.chooser(evaluator := self.evaluator(baselines, number), number)
+                if not number:
+                    ours, yours = (JobProducer(case, a_years, findings) for a_years in self._a_years(chooser, seconds))
+                problem, given = ours.problem(case) if self.chooses_dates else None, None
+                if self.given is not None:
+                    given = yours.given(fitted(yours.problem(case), evaluator, only_begun=True), self.given)
+                each_s, is_single = seconds / min(count, 3), not self.scenarios
+                year = plan_year(
+                    evaluator, chooser, problem, given, each_s, self.progress, shows_windows_plan=is_single
+                )
+            except NoPlanError as error:
+                raise NoPlanError(f"In the year from {case.horizon.start}: {error}" if count > 1 else error) from None
+            years.append(year)
+            ours.schedules.append(year.evaluations[OURS].schedule)
+            yours.schedules.append(year.evaluations.get(YOURS, year.evaluations[OURS]).schedule)
+        return years
+
+    def _a_years(self, chooser: MeanOverScenarios, seconds: float) -> list[dict[Unit, int]]:
+        """Return the years of the A overhauls in our schedule and in the planner's."""
+        if (cycle := self.case.settings.cycle) is None:
+            return [{}, {}]
+        self.progress("Choosing ranks", 0, 1)
+        previous, given = a_years_in(cycle.previous, self.case), a_years_in(self.given or (), self.case)
+        fixed = previous if self.chooses_dates else previous | given
+        ours = choose_a_years(problem_of(self.case, []), chooser.windows, cycle, fixed, seconds / 4)
+        return [ours, ours | given]

@@ -1,0 +1,141 @@
+"""Check the options of a river run, of one scenario or of many, and hand them to the pipeline."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+import xarray as xr
+
+from cascade.core.errors import InputError
+from cascade.core.progress import Progress, silent
+from cascade.inputs.case import Case
+from cascade.inputs.findings import Findings
+from cascade.maintenance.case.bookings import bookings_of, read_rows
+from cascade.maintenance.case.reading import MaintainedRiver
+from cascade.public_types import PathLike, TableLike
+from cascade.river.case.levels import read_levels, read_start
+from cascade.river.case.river_case import require_river
+from cascade.river.case.schema import SolverOptions
+from cascade.river.study import solver_options
+from cascade.studies.river import RiverStudy
+from cascade.studies.scenarios import scenarios_of
+from cascade.studies.workers import workers_at
+
+if TYPE_CHECKING:
+    from distributed import Client
+
+
+def _study(
+    case: MaintainedRiver, options: SolverOptions, start: Any, levels: Any, schedule: Any, schedule_only: bool
+) -> RiverStudy:
+    if case.operation and (start is not None or levels is not None):
+        raise InputError(
+            "with an [operation] table, the chart or the policy decides the levels, so the case takes neither "
+            "`start` nor `levels`; remove the table to use them"
+        )
+    if schedule is None and schedule_only:
+        raise InputError("schedule_only needs a schedule")
+    study, findings = RiverStudy(case, options, chooses_dates=not schedule_only), Findings()
+    if schedule is not None:
+        if case.maintenance is None:
+            raise InputError("a schedule gives dates to jobs, so it needs a case with a [maintenance] table")
+        may_defer = any(job.deferral_cost is not None for job in case.settings.kinds_of_job)
+        study.given = read_rows(schedule, "schedule", case.stations, findings, may_defer=may_defer)
+        if not case.settings.cycle:  # A wrong row is reported before anything is solved.
+            bookings_of(study.given, case.settings.jobs, findings, strict=True)
+        findings.raise_problems()
+    study.notices, study.start = findings.notices, read_start(case, start)
+    study.levels = None if levels is None else read_levels(case, levels, study.notices)
+    return study
+
+
+def solve_case(
+    case: MaintainedRiver,
+    *,
+    progress: Progress,
+    method: str | None = None,
+    grid_points: int | None = None,
+    tolerance: float | None = None,
+    start: Any = None,
+    levels: Any = None,
+    schedule: Any = None,
+    schedule_only: bool = False,
+    time_limit_s: float | None = None,
+    foresight: bool = True,
+) -> xr.Dataset:
+    if not (foresight or case.operation):
+        raise InputError("foresight=False needs an [operation] table, which says how to run the river without it")
+    options = solver_options(case, method=method, grid_points=grid_points, tolerance=tolerance)
+    study = _study(case, options, start, levels, schedule, schedule_only)
+    study.progress, study.time_limit_s, study.beside_foresight = progress, time_limit_s, foresight
+    return study.result()
+
+
+def solve_years(
+    case: Case,
+    years: Iterable[int] | str | None = None,
+    *,
+    scales: Iterable[float] | None = None,
+    forecasts: Sequence[TableLike] | Mapping[str, TableLike] | None = None,
+    reliability: float | None = None,
+    schedule: "TableLike | None" = None,
+    schedule_only: bool = False,
+    levels: "TableLike | None" = None,
+    start: "TableLike | None" = None,
+    client: "Client | str | None" = None,
+    threads: int | None = None,
+    checkpoints: PathLike | None = None,
+    method: str | None = None,
+    grid_points: int | None = None,
+    tolerance: float | None = None,
+    time_limit_s: float | None = None,
+    progress: Progress = silent,
+) -> xr.Dataset:
+    """Solve a river for many inflows, and find one schedule for all of them.
+
+    With an [operation] table, each is run from the case's start levels without foresight.
+
+    Args:
+        case: A river, from `load_case`.
+        years: Those of its record in which the horizon starts, such as "1931:2016".
+        scales: Factors on the inflow, each taken with every year or forecast.
+        forecasts: Inflow tables, instead of years; a dict names them.
+        reliability: Place the jobs in the windows that this share of the years have. By default 0.8 for the objective
+            "window", while the others seek the least mean loss.
+        schedule: Yours, to be tried in every year beside ours.
+        schedule_only: Take that schedule as the plan, and search for no other.
+        levels: Follow these levels in every year, on the same dates, instead of optimising.
+        start: Levels from which the water solver starts in every year.
+        client: A Dask client, or a scheduler's address. Without one, local cores work.
+        threads: How many of those; all by default.
+        checkpoints: A folder in which finished members are kept, and from which they are reused.
+        method: As for `optimize_levels`.
+        grid_points: As for `optimize_levels`.
+        tolerance: As for `optimize_levels`.
+        time_limit_s: For the search for dates.
+        progress: Called with the stage's name, the steps done and the steps in all.
+
+    Returns:
+        A river's variables on the further dimension `year`, and how often each window exists.
+
+    Raises:
+        InputError: For a wrong option, years outside the record, or a cluster that cannot do the work.
+        NoPlanError: Where no member has a plan, or the jobs' rules conflict.
+        TimeLimitError: Where time ended before any schedule was found.
+        OutputError: Where the checkpoints cannot be written.
+    """
+    case = require_river(case)
+    assert isinstance(case, MaintainedRiver)  # Every river from `load_case` is one.
+    if given := [key for key in ("inflow_scale", "inflow_year") if key in (case.source or ())]:
+        raise InputError(f"{given[0]} is for a single run; remove it, and give the years or the scales as options")
+    if reliability is not None and not 0 < reliability <= 1:
+        raise InputError("reliability: expected a share above 0 and up to 1, such as 0.8")
+    if reliability is not None and case.maintenance is None:
+        raise InputError("a reliability is for placing jobs, so it needs a case with a [maintenance] table")
+    if (threads is not None and threads < 1) or (time_limit_s is not None and not time_limit_s > 0):
+        raise InputError("threads and time_limit_s must be above 0")
+    options = solver_options(case, method=method, grid_points=grid_points, tolerance=tolerance)
+    study = _study(case, options, start, levels, schedule, schedule_only)
+    study.scenarios = scenarios_of(case, years, scales, forecasts, study.notices)
+    study.progress, study.time_limit_s, study.reliability = progress, time_limit_s, reliability
+    with workers_at(client, threads, checkpoints, progress) as study.workers:
+        return study.result()

@@ -1,0 +1,113 @@
+"""What a study without foresight adds: the rule that was followed, and what foresight would have given."""
+
+from collections import defaultdict
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from cascade.core.errors import NoPlanError
+from cascade.core.results import Variables, add_notices, described, table_variables
+from cascade.core.words import years_text
+from cascade.operation.baseline import Baseline, River
+from cascade.operation.chart import Chart
+from cascade.operation.operator import Operator
+from cascade.operation.reliability import reliability_rows
+from cascade.operation.values.drawing import drawn_chart_variables
+from cascade.operation.values.storing import policy_variables
+from cascade.river.case import RiverCase
+from cascade.river.case.schema import SolverOptions
+from cascade.river.physics.operation import joint_shortfall_mw, operation_of, shortfall_mw
+from cascade.river.results.dataset import BY_PERIOD
+from cascade.river.solvers.plan import plan_water
+from cascade.river.solvers.water_plan import WaterPlan
+from cascade.studies.workers import Workers
+
+_RUNS = ("power", "shortfall", "spill", "joint_shortfall")
+
+
+def _best_with_foresight(river: River, options: SolverOptions, operated: WaterPlan) -> WaterPlan:
+    net = river.network(river.case)
+    best = plan_water(river.case, net, options)
+    if operated.score.beats(best.score):  # The optimum is local.
+        again = plan_water(river.case, net, options, operated.storage_hm3)
+        best = again if again.score.beats(best.score) else best
+    return best
+
+
+class BesideForesight:
+    """Collects each scenario's run without maintenance, as it was operated and with foresight."""
+
+    def __init__(self, case: RiverCase, options: SolverOptions, workers: Workers) -> None:
+        self.case, self.options, self.workers, self.without_plan = case, options, workers, 0
+        self.found: dict[str, dict[str, list[Any]]] = defaultdict(lambda: defaultdict(list))
+
+    def compare(self, baseline: Baseline) -> tuple[Baseline, WaterPlan | None]:
+        """Return the baseline with its plan with foresight, if it has one. This may run in any thread."""
+        with suppress(NoPlanError):
+            return baseline, self.workers.plan(_best_with_foresight, baseline.river, self.options, baseline.plan)
+        return baseline, None
+
+    def add(self, compared: tuple[Baseline, WaterPlan | None]) -> None:
+        baseline, best = compared
+        if best is None:
+            self.without_plan += 1
+            return
+        case, net = baseline.river.case, baseline.river.network(baseline.river.case)
+        for name, plan in (("as operated", baseline.plan), ("with foresight", best)):
+            run, score, found = operation_of(net, plan.storage_hm3), plan.score, self.found[name]
+            spill_m3s = np.maximum(run.outflow_m3s - run.turbine_m3s, 0)
+            arrays = (run.output_mw, shortfall_mw(case, run), spill_m3s, joint_shortfall_mw(case, run))
+            for variable, values in zip(_RUNS, arrays, strict=True):
+                found[variable].append(values[:, case.horizon.same_periods(self.case.horizon)])
+            found["energy_mwh"].append(score.energy_mwh)
+            found["water_left"].append(score.left_value * case.mean_price)
+            found["revenue"].append((score.value - score.left_value) * case.mean_price)
+            found["outside_outflow_limits_hm3"].append(score.outside_hm3)
+
+    def _rows(self) -> list[dict[str, Any]]:
+        rows = []
+        for name, found in self.found.items():
+            means = {key: float(np.mean(found[key])) for key in found if key not in _RUNS}
+            if self.case.price_per_mwh is None:
+                values = {"water_left_mwh": means["water_left"]}
+            else:
+                values = {"revenue": means["revenue"], "water_left": means["water_left"]}
+            river = reliability_rows(self.case, {key: np.array(found[key]) for key in _RUNS})[-1]
+            del river["station"]
+            outside = {"outside_outflow_limits_hm3": means["outside_outflow_limits_hm3"]}
+            rows.append({"plan": name, "energy_mwh": means["energy_mwh"]} | values | river | outside)
+        return rows
+
+    def added_to(self, result: xr.Dataset, operator: Operator, river: River | None) -> xr.Dataset:
+        """`river` is that of a single run."""
+        runs = result if river else result.isel(year=(result["status"] == "solved").values)
+        delivered = {name: runs[name].values.reshape(-1, *runs[name].shape[-2:]) for name in _RUNS if name in runs}
+        variables = table_variables("knowledge", self._rows())
+        variables |= table_variables("reliability", reliability_rows(self.case, delivered))
+        follows, attributes = operator.follows, {"knowledge": "the past and the present period"}
+        if isinstance(follows, Chart):
+            variables |= table_variables("chart", follows.rows())
+            variables |= _departures(river, follows) if river and follows.zones else {}
+        else:
+            variables |= policy_variables(self.case, follows) | drawn_chart_variables(
+                self.case, follows, operator.threads
+            )
+            attributes["learned_from"] = years_text(follows.years)
+            if follows.outflow_m3s is not None:
+                attributes["knowledge"] = "the level"
+        result = result.assign(variables).assign_attrs(attributes)
+        if self.without_plan:
+            where = f" in {self.without_plan} of the years, which the comparison leaves out" if self.found else ""
+            add_notices(result, [f"Even with foresight no plan keeps the levels and the water balance{where}"])
+        return result
+
+
+def _departures(river: River, chart: Chart) -> Variables:
+    net = river.network(river.case)
+    storage_hm3, ordered_hm3 = chart.run_and_orders(river.case, net)
+    left = np.zeros(river.case.inflow_m3s.shape, int)
+    left[net.reservoirs] = (np.abs(storage_hm3[1:] - ordered_hm3) > 1e-4 * net.stations["hm3_per_m"][net.reservoirs]).T
+    long_name = "1 where a limit, or the want of water, keeps the reservoir from doing as its chart says"
+    return {"left_chart": described(BY_PERIOD, left, "1", long_name, "time: maximum")}

@@ -1,0 +1,200 @@
+"""The three objectives. Each turns what the river does into a cost, and gives the scheduler a model of that cost."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from cascade.core.weights import OUTFLOW_WEIGHT, RESERVE_RISK_WEIGHT, RISK_WEIGHT, SHORTFALL_WEIGHT
+from cascade.interfaces import Objective
+from cascade.maintenance.problem import MaintenanceProblem
+from cascade.maintenance.schedule import Schedule
+from cascade.operation.baseline import Baseline, DailyPlan
+from cascade.river.physics.network import reserve_weight
+from cascade.river.physics.score import Score
+from cascade.scheduling.problem import Aim
+from cascade.valuation.aims import (
+    Need,
+    capacity_loads,
+    fine_enough,
+    output_values,
+    shared_loads,
+    unit_days_per_mwh,
+    window_aim,
+)
+from cascade.valuation.evaluation import Approximation, Cost, Evaluation, Outcome
+from cascade.valuation.policy_prices import priced_by_policy
+from cascade.valuation.windows import Windows, guaranteed_mw, windows_of
+
+if TYPE_CHECKING:
+    from cascade.valuation.scenarios import MeanOverScenarios
+
+_TIE_BREAK = 1e-3  # Unit-days and spill are not alike at all stations, so in a risk they only break ties in energy.
+
+
+def weighted_loss_mwh(score: Score, reference: Score) -> float:
+    """Return the loss with shortfalls at the weights that keep the aims in their order."""
+    return reference.value - score.value + (score.penalty - reference.penalty)
+
+
+def _cost(schedule: Schedule, outcomes: Sequence[Outcome], parts: Sequence[float] | None, per_mwh: float) -> Cost:
+    """`parts` has the objective's cost for each outcome, or is None if that cost is the loss itself."""
+    baseline, price = outcomes[0].baseline, schedule.problem.mean_price
+    pairs = [(outcome.delivered.plan.score, outcome.without_maintenance.plan.score) for outcome in outcomes]
+    added = Score._make(np.sum([np.subtract(score, reference) for score, reference in pairs], axis=0))
+    losses = [(reference.value - score.value) * baseline.river.case.mean_price for score, reference in pairs]
+    deferred_mwh, weight = schedule.deferral_cost / price, baseline.as_planned.net.shortfall_weight
+    # A day on which a job lacks its water counts as a day on which the whole river is short.
+    lacking = sum(outcome.days_without_water for outcome in outcomes)
+    lacking_mwh = lacking * max(pairs[0][1].energy_mwh / len(schedule.problem.horizon.days), 1.0)
+    risk = deferred_mwh - added.value + min(weight, RISK_WEIGHT) * added.short_mwh
+    risk += min(reserve_weight(weight), RESERVE_RISK_WEIGHT) * added.reserve_mwh
+    risk += RISK_WEIGHT * (lacking_mwh + added.outside_penalty / OUTFLOW_WEIGHT)
+    if parts is None:
+        parts, certain = losses, deferred_mwh - added.value + added.penalty + SHORTFALL_WEIGHT * lacking_mwh
+        rank = certain if baseline.planner.has_foresight else risk
+    else:
+        rank = sum(parts) + deferred_mwh * per_mwh
+        risk += _TIE_BREAK * rank / max(per_mwh, 1e-12)
+    return Cost(parts[0], sum(parts[1:]), deferred_mwh * per_mwh, sum(losses), added.short_mwh, lacking, rank, risk)
+
+
+def _model_is_exact(baseline: Baseline) -> bool:
+    """Return whether the output that jobs displace is simply the capacity that they take, as the models assume."""
+    net = baseline.as_planned.net
+    derates = any(outage.unit is None and outage.capacity_share for outage in baseline.river.forced_outages)
+    return not (net.stations["loss_s2m5"].any() or derates or (net.cells["value_per_mw"] < 0).any() or len(net.members))
+
+
+@dataclass(frozen=True)
+class WindowObjective:
+    """The fewest unit-days outside the windows of the plans without maintenance."""
+
+    windows: Windows
+    measure = "outside_unit_days"
+
+    def cost(self, schedule: Schedule, outcomes: list[Outcome]) -> Cost:
+        units = schedule.problem.units
+        parts = [float(self.windows.beyond(units, availability).sum()) for availability in schedule.availabilities()]
+        return _cost(schedule, outcomes, parts, unit_days_per_mwh(schedule.problem))
+
+    def approximate(
+        self, problem: MaintenanceProblem, scenarios: "MeanOverScenarios", around: Evaluation | None
+    ) -> Approximation:
+        aim = window_aim(problem, self.windows)
+        return Approximation([aim], aim.resolution / 2, None if self.windows.shared else 1.0)
+
+
+class SpillObjective:
+    """The least spill that the units in maintenance could have turbined, in hm³."""
+
+    measure = "penalised_spill_hm3"
+
+    @staticmethod
+    def _hm3_per_mwh(problem: MaintenanceProblem, baseline: Baseline) -> float:
+        """A deferral counts as the water that would give its cost."""
+        net, run, stations = baseline.as_planned.net, baseline.as_planned.run, list(problem.kinds)
+        return float(
+            (run.turbine_m3s[stations] @ net.hm3_per_m3s).sum() / max(24 * run.output_mw[stations].sum(), 1e-9)
+        )
+
+    def cost(self, schedule: Schedule, outcomes: list[Outcome]) -> Cost:
+        baseline = outcomes[0].baseline
+        anyway_m3s = baseline.penalised_m3s(baseline.as_planned) if baseline.river.forced_outages else 0
+        volumes = [(outcome.penalised_m3s - anyway_m3s) @ outcome.delivered.net.hm3_per_m3s for outcome in outcomes]
+        parts = [float(volume_hm3.sum()) for volume_hm3 in volumes]
+        return _cost(schedule, outcomes, parts, self._hm3_per_mwh(schedule.problem, baseline))
+
+    def approximate(
+        self, problem: MaintenanceProblem, scenarios: "MeanOverScenarios", around: Evaluation | None
+    ) -> Approximation:
+        def aims(baseline: Baseline) -> list[Aim]:
+            net, run, units = baseline.as_planned.net, baseline.as_planned.run, baseline.river.units
+            m3s_per_mw = run.turbine_m3s / np.where(run.output_mw > 0, run.output_mw, np.inf)
+            unit_m3s = run.unit_mw * units.by_group(m3s_per_mw[units.station], np.maximum)
+            loads = capacity_loads(problem, units, unit_m3s, [Need(run.turbine_m3s, net.hm3_per_m3s)])
+            deferrals = problem.deferral_costs(self._hm3_per_mwh(problem, baseline))
+            return [Aim("spill", loads, deferrals, fine_enough(deferrals, 1e-3), gap=0.005, reason="spill")]
+
+        (aim,), an_hour_hm3 = scenarios.mean_aims(problem, aims), np.zeros(len(problem.jobs))
+        for load in aim.loads:
+            for jobs, weights in zip(load.groups, load.weights, strict=True):
+                an_hour_hm3[list(jobs)] = (weights * load.slopes.sum(axis=0)).max() / 24
+        is_exact = len(scenarios.baselines) == 1 and _model_is_exact(scenarios.baselines[0])
+        return Approximation([aim], an_hour_hm3, 1.0 if is_exact else None)
+
+
+def energy_resolution_mwh(baseline: Baseline) -> float:
+    """Return the smallest difference in energy that the water solver can tell."""
+    return max(1e-7 * baseline.plan.score.energy_mwh, 1e-3)
+
+
+def energy_needs(baseline: Baseline, daily: DailyPlan) -> tuple[list[tuple[Aim, Need, float]], Need]:
+    """Return what outages would cost if the levels of this plan stayed: the violations, and the lost output.
+
+    Each violation has its aim, still without costs, and the weight that it has in a plan. Each need includes the one
+    before it. That keeps its cost convex, and changes nothing once the earlier need is as well met as it can be.
+    """
+    case, least_mw, violations = baseline.river.daily, guaranteed_mw(baseline, daily), []
+    weight, reserve_mw = daily.net.shortfall_weight, case.bounds.peak_reserve_mw
+    resolution = energy_resolution_mwh(baseline) / 10
+    if case.bounds.min_output_mw.any() or case.joints.min_output_mw.any():
+        aim = Aim("shortfall", (), {}, resolution, 0.005, weight=RISK_WEIGHT, reason="guaranteed output")
+        violations.append((aim, Need(least_mw, 24.0), weight))
+    if reserve_mw.any():
+        aim = Aim("reserve", (), {}, resolution, 0.005, weight=RESERVE_RISK_WEIGHT, reason="the peak reserve")
+        violations.append((aim, Need(least_mw + reserve_mw, 24.0), reserve_weight(weight)))
+    return violations, Need(daily.run.output_mw + reserve_mw, output_values(daily))
+
+
+def loss_aim(problem: MaintenanceProblem, baseline: Baseline, daily: DailyPlan, needs: Sequence[Need]) -> Aim:
+    """Return the aim that has these needs, the joint reserves and the costs of deferrals, in MWh."""
+    units = baseline.river.units
+    loads = capacity_loads(problem, units, daily.run.unit_mw, needs)
+    if baseline.river.daily.joints.peak_reserve_mw.any():
+        loads += shared_loads(problem, units, windows_of(baseline, daily), output_values(daily).mean(axis=0))
+    return Aim("loss", loads, problem.start_costs_mwh(), energy_resolution_mwh(baseline), 0.005, reason="lost output")
+
+
+class EnergyObjective:
+    """The least shortfall, then the peak reserve during jobs, and then the least energy or revenue lost."""
+
+    measure = None
+
+    def cost(self, schedule: Schedule, outcomes: list[Outcome]) -> Cost:
+        return _cost(schedule, outcomes, None, schedule.problem.mean_price)
+
+    def approximate(
+        self, problem: MaintenanceProblem, scenarios: "MeanOverScenarios", around: Evaluation | None
+    ) -> Approximation:
+        """Under a policy, the values of stored water price the outages. Otherwise the model keeps the levels fixed."""
+        if around and (priced := priced_by_policy(around.schedule, scenarios)):
+            return Approximation([priced[0]], problem.job_mw, by_period=priced[1])
+
+        def aims(baseline: Baseline) -> list[Aim]:
+            daily = around.outcome.delivered if around and around.outcome else baseline.as_planned
+            (violations, loss), units = energy_needs(baseline, daily), baseline.river.units
+            if daily.plan.score.is_priced:  # The case gives a shortfall a price, so there is only one aim.
+                needs = [Need(need.amount, need.price * weight) for _, need, weight in violations]
+                return [loss_aim(problem, baseline, daily, [*needs, loss])]
+            loads = [capacity_loads(problem, units, daily.run.unit_mw, [need]) for _, need, _ in violations]
+            earlier = [replace(aim, loads=costs) for (aim, _, _), costs in zip(violations, loads, strict=True)]
+            return [*earlier, loss_aim(problem, baseline, daily, [loss])]
+
+        first = scenarios.baselines[0]
+        # The last aim counts a missed reserve as lost output too, which is a constant only if all days pay the same.
+        case, is_fixed = first.river.case, len(scenarios.baselines) == 1 and not first.can_replan
+        is_exact = is_fixed and _model_is_exact(first) and not first.plan.score.is_priced
+        is_exact &= case.price_per_mwh is None or not case.has_reserves
+        return Approximation(
+            scenarios.mean_aims(problem, aims), problem.job_mw, problem.mean_price if is_exact else None
+        )
+
+
+#: For each value of `objective` in a case file, the function that makes the objective for some scenarios.
+OBJECTIVES: dict[str, Callable[["MeanOverScenarios"], Objective]] = {
+    "window": lambda scenarios: WindowObjective(scenarios.windows),
+    "spill": lambda _: SpillObjective(),
+    "energy": lambda _: EnergyObjective(),
+}
