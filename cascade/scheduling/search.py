@@ -1,5 +1,6 @@
 """A quick, seeded search that gives the MILP a good start. Aims are put in order by weights, below broken rules."""
 
+import copy
 import time
 
 import numpy as np
@@ -52,6 +53,15 @@ class Search:
         weight, may_skip = self.weights[aim], [job.may_skip for job in self.problem.jobs]
         starts = np.where((schedule == SKIPPED) & may_skip, self.problem.slots, schedule)
         return self._annealed(starts, weight * first_heat, weight * last_heat, moves)
+
+    def loosened(self, aim: int, slot_cost: float) -> "Search":
+        """Return the search in which a broken rule costs the aim only this much for each slot.
+
+        Where crews are scarce, jobs can then pass through each other on their way to a better order.
+        """
+        loose = copy.copy(self)
+        loose.packed = packed_problem(self.problem, self.weights, self.weights[aim] * slot_cost)
+        return loose
 
     def mended(self, schedule: Ints, moves: int) -> Ints:
         """Places the jobs that the schedule lacks, and then goes for the rules alone."""

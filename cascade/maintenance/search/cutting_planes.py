@@ -9,7 +9,7 @@ The greatest of these planes is an estimate and not a bound, because the water p
 
 import numpy as np
 
-from cascade.core.arrays import Flags, Floats, Ints
+from cascade.core.arrays import Floats, Ints
 from cascade.interfaces import Evaluator
 from cascade.maintenance.problem import MaintenanceProblem
 from cascade.maintenance.schedule import Schedule
@@ -25,6 +25,7 @@ class CuttingPlanes:
             self.start_costs[job] = self.start_costs.get(job, 0) + _costs_past_the_horizon(evaluator, problem, job)
         self.offsets: list[float] = []
         self.slopes: list[Slopes] = []
+        self._heights: tuple[Schedule | None, Floats] = None, np.empty(0)
 
     def add(self, evaluation: Evaluation) -> None:
         if (slopes := evaluation.slopes) is not None:
@@ -36,10 +37,6 @@ class CuttingPlanes:
     def start_cost(self, starts: Ints) -> float:
         return float(sum(costs[starts[job]] for job, costs in self.start_costs.items()))
 
-    def _holds_reserve(self, starts: Ints) -> Flags:
-        problem, units = self.problem, self.problem.units
-        return units.by_station(Schedule(problem, starts).availabilities()[0].share < 1) > 0
-
     def _rises(self, planes: list[Slopes], schedule: Schedule) -> Floats:
         units, availability = self.problem.units, schedule.availabilities()[0]
         out, held = units.by_group(units.taken(availability)), np.nonzero(units.by_station(availability.share < 1))
@@ -48,7 +45,10 @@ class CuttingPlanes:
 
     def heights(self, schedule: Schedule) -> Floats:
         """Return each plane's estimate for the schedule, without the costs by start."""
-        return self.offsets + self._rises(self.slopes, schedule)
+        known = self._heights[1] if self._heights[0] is schedule else np.empty(0)
+        added = self.offsets[len(known) :] + self._rises(self.slopes[len(known) :], schedule)
+        self._heights = schedule, np.append(known, added)
+        return self._heights[1]
 
     def job_costs(self, others: Ints, job: int, first_plane: int) -> tuple[Floats, Floats]:
         """Return what a job adds to a schedule that lacks it, on (plane, day): for its units, and for the reserve."""
@@ -59,7 +59,10 @@ class CuttingPlanes:
         )
         by_unit = np.array([(plane.by_unit[groups] * taken).sum(axis=0) for plane in planes])
         by_first = np.array([plane.by_first[station] for plane in planes])
-        return by_unit, by_first * ~self._holds_reserve(others)[station] if by_first.any() else by_first
+        if by_first.any():
+            share = Schedule(problem, others).availabilities()[0].share[problem.units.station == station]
+            by_first *= (share == 1).all(axis=0)
+        return by_unit, by_first
 
 
 def _costs_past_the_horizon(evaluator: Evaluator, problem: MaintenanceProblem, job: int) -> Floats:

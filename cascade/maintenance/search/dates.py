@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -23,8 +24,9 @@ from cascade.valuation.objectives import energy_resolution_mwh
 from cascade.valuation.overruns import MeanOverOverruns
 from cascade.valuation.scenarios import MeanOverScenarios
 
-_PRICING_ROUNDS = 3
+_PRICING_ROUNDS, _DESCENTS = 3, 3
 _SHARE_FOR_JOINT_MOVES = 0.8
+_LEAST_BUDGET = 20
 
 
 @dataclass(frozen=True)
@@ -81,21 +83,38 @@ def _with_the_water(
     knows_inflow = len(evaluator.baselines) == 1 and first.planner.has_foresight
     if not knows_inflow:
         placed.insert(0, _placed(evaluator, problem, evaluator.approximate(problem).aims, None, seconds / 4, progress))
-    most = max(evaluator.evaluations_in(seconds), 20 if knows_inflow else 2 + 2 * _PRICING_ROUNDS)
+    # For one or two jobs the best dates should be found, so there only the clock limits the search.
+    least = 2 + 2 * _PRICING_ROUNDS if not knows_inflow else _LEAST_BUDGET * (10 if len(problem.jobs) <= 2 else 1)
+    most = max(evaluator.evaluations_in(seconds), least)
     search = Search(evaluator, problem, energy_resolution_mwh(first), most, seconds, progress, "Dates and water")
     without_jobs = evaluator.evaluate(Schedule(problem, np.full(len(problem.jobs), SKIPPED)), quick=True)
-    single, joint = SingleMoves(search, without_jobs), JointMoves(search, without_jobs) if knows_inflow else None
+    joint = JointMoves(search, without_jobs) if knows_inflow else None
+    single = SingleMoves(search, without_jobs, partial(joint.model, caution=0.0, hope=1.0) if joint else None)
     search.evaluate([dates.schedule.starts for dates in placed])
-    if single.movable:
-        if joint:
-            search.follow(joint.proposals(), _SHARE_FOR_JOINT_MOVES)
-        search.follow(_by_policy_prices(evaluator, search, without_jobs, placed, seconds / 4))
-        search.follow(single.proposals())
-        search.follow(single.shifts(), 1.2)
+    search.follow(_by_policy_prices(evaluator, search, without_jobs, placed, seconds / 4))
+    start, found = search.best, list[Evaluation]()
+    # With several jobs, a descent can end in a poor order of them. Then further descents start from the same dates.
+    for _ in range(_DESCENTS if joint and len(single.movable) > 2 else min(len(single.movable), 1)):
+        search.best = start
+        _descend(search, joint, single)
+        found.append(search.best)
+        if not search.goes_on(len(found) / (len(found) + 1) * _SHARE_FOR_JOINT_MOVES):
+            break
+    search.best = min(found, key=lambda evaluation: round(evaluation.cost.rank / search.resolution), default=start)
+    search.follow(single.shifts(), 1.2)
     is_best = knows_inflow and (search.costs_nothing or not single.movable)
     gain_left = None if is_best else single.gain_left()
     timed_out = search.timed_out or any(dates.timed_out for dates in placed)
     return Dates(search.best.schedule, 0.0 if is_best else None, is_best and not timed_out, timed_out, gain_left), joint
+
+
+def _descend(search: Search, joint: JointMoves | None, single: SingleMoves) -> None:
+    """Move many jobs at once, and then one or two, in turns, until neither gains."""
+    before = None
+    while before is None or (joint and search.best.cost.rank < before.cost.rank - search.least_gain):
+        search.follow(joint.proposals(afresh=before is None) if joint else (), _SHARE_FOR_JOINT_MOVES)
+        before = search.best
+        search.follow(single.proposals())
 
 
 def _by_policy_prices(
@@ -106,7 +125,7 @@ def _by_policy_prices(
         if (model := evaluator.approximate(search.problem, around)).by_period is None:
             return
         placed += [_placed(evaluator, search.problem, [aim], None, seconds) for aim in (*model.aims, model.by_period)]
-        yield [dates.schedule.starts for dates in placed]
+        yield [dates.schedule.starts for dates in placed[-2:]]
         if around is search.best:
             return
         around = search.best

@@ -5,6 +5,7 @@ water again. The share that stays lost is learned, for each station and day, fro
 there. Capacity that is given back is worth its multiplier, as far as there is water to use it.
 """
 
+import itertools
 from collections.abc import Iterator
 from dataclasses import replace
 
@@ -21,8 +22,9 @@ from cascade.valuation.evaluation import Evaluation, Outcome
 from cascade.valuation.objectives import energy_needs, loss_aim
 
 _FIRST_LOST_SHARE, _LEAST_LOST_SHARE = 0.3, 0.01
-_IDLE_ROUNDS = 12  # without a gain, after which the proposals end
-_ROUNDS_FROM_NO_JOBS = 4
+_HOT_JOBS = 60  # about so many are annealed from a high temperature at a time
+_IDLE_ROUNDS = 4  # without a gain, after which the proposals end
+_FIRST_ROUNDS = 3
 
 
 def _outcome(evaluation: Evaluation) -> Outcome:
@@ -36,6 +38,7 @@ class JointMoves:
         self.baseline, self.around = _outcome(without_jobs).baseline, without_jobs
         self.value_per_mw = output_values(self.baseline.by_day)
         self.lost_share = np.full(self.value_per_mw.shape, _FIRST_LOST_SHARE)
+        self._seeds = itertools.count()
         search.learners.append(self._learn)
 
     def _learn(self, evaluation: Evaluation) -> None:
@@ -64,23 +67,25 @@ class JointMoves:
         needs.append(Need(wanted_mw + baseline.river.daily.bounds.peak_reserve_mw, hope * value_per_mw))
         return loss_aim(self.problem, baseline, daily, [*needs, Need(loss.amount, displacing - hope * value_per_mw)])
 
-    def proposals(self) -> Iterator[list[Ints]]:
-        search, idle, number = self.search, 0, 0
-        while idle < _IDLE_ROUNDS:
-            before = search.best
-            # The plan without maintenance has bent around no schedule, so the first rounds look farthest from there.
-            self.around = self.without_jobs if number < _ROUNDS_FROM_NO_JOBS else before
-            yield list(in_parallel(self._proposal, range(AT_ONCE * number, AT_ONCE * (number + 1))))
+    def proposals(self, *, afresh: bool) -> Iterator[list[Ints]]:
+        """The plan without maintenance has bent around no schedule, so a search `afresh` first looks from there."""
+        search, idle = self.search, 0
+        for number in itertools.count():
+            before, self.around = search.best, self.without_jobs if afresh and number < _FIRST_ROUNDS else search.best
+            yield list(in_parallel(self._proposal, itertools.islice(self._seeds, AT_ONCE)))
             idle = 0 if search.best.cost.rank < before.cost.rank - search.least_gain else idle + 1
-            number += 1
+            if idle == _IDLE_ROUNDS:
+                return
 
     def _proposal(self, seed: int) -> Ints:
-        """Anneal the best schedule in a model with random settings. If that breaks a rule, return it unchanged."""
+        """Anneal the best schedule in a model with random settings. Every second one starts hot, with loose rules."""
         rng, moves, starts = np.random.default_rng(seed), self.problem.moves_aims, self.search.best.schedule.starts
         model = self.model(self.around, float(rng.choice([0, 0.1, 0.4, 1])), float(rng.choice([0.5, 1])))
         problem, stations = self.problem.on_slots(*moves, model), list(self.problem.kinds)
+        is_hot, cost = seed % 2 == 1, problem.cost(problem.aims[-1], starts)
         # Whole stations are set free, since a station's jobs compete for the same days.
         share = 1.0 if self.around is self.without_jobs else rng.choice([0.3, 0.6, 1.0])
+        share = min(_HOT_JOBS / len(starts), 1) if is_hot else share
         free = rng.permutation(stations)[: max(round(share * len(stations)), 1)]
         jobs = [
             job
@@ -89,12 +94,17 @@ class JointMoves:
             for number, (job, start) in enumerate(zip(problem.jobs, starts, strict=True))
         ]
         annealer = annealing.Search(replace(problem, jobs=tuple(jobs)))
-        lost_mwh = 0 if self.around.cost.days_without_water else self.around.cost.rank
-        typical = max(problem.cost(problem.aims[-1], starts), lost_mwh) / len(jobs)
+        typical = max(cost, 0 if self.around.cost.days_without_water else self.around.cost.rank) / len(jobs)
         largest = max(self.problem.job_mw * [job.days for job in self.problem.jobs]) * self.value_per_mw.mean()
-        heat = max(min(typical, largest / 20) / 4, model.resolution)
+        heat, found = max(min(typical, largest / 20) / 4, model.resolution), starts
+        if is_hot:  # A broken rule then costs a few times what a job costs in a day.
+            days = np.mean([job.slots for job in jobs])
+            day_cost = max(min(typical * len(jobs), largest / 4) / days, model.resolution) * 2 ** rng.uniform(-0.5, 1.5)
+            found = annealer.loosened(len(moves), day_cost).anneal(
+                found, len(moves), annealer.moves + seed, 3 * day_cost, day_cost / 3
+            )
         found = annealer.anneal(
-            starts, len(moves), annealer.moves // 2 + seed, heat, max(heat / 300, model.resolution / 8)
+            found, len(moves), annealer.moves // 2 + seed, heat, max(heat / 300, model.resolution / 8)
         )
         moves_more = any(problem.cost(aim, found) > problem.cost(aim, starts) for aim in problem.aims[:-1])
         return starts if moves_more or broken_rules(problem, found.tolist()) else found

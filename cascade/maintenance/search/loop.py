@@ -24,14 +24,14 @@ class Search:
     evaluator: Evaluator
     problem: MaintenanceProblem
     resolution: float  # Smaller differences in rank do not matter.
-    most_evaluations: int
+    budget: int
     seconds: float
     progress: Progress
     stage: str
     best: Evaluation = field(init=False)
-    latest: list[Evaluation] = field(default_factory=list)  # of the last round
     ranks: dict[bytes, float] = field(default_factory=dict)  # of every schedule that has been evaluated
     learners: list[Callable[[Evaluation], None]] = field(default_factory=list)  # Each is shown every evaluation.
+    proposed: int = 0  # schedules, new or not. They are what the search's budget counts.
     timed_out: bool = False
 
     def __post_init__(self) -> None:
@@ -49,10 +49,11 @@ class Search:
 
     def evaluate(self, schedules: list[Ints]) -> None:
         """Evaluate the schedules that are new. Of two equal ones, the earlier stays the best."""
+        self.proposed += max(len(schedules), 1)
         new = {starts.tobytes(): Schedule(self.problem, starts) for starts in schedules}
         new = {key: schedule for key, schedule in new.items() if key not in self.ranks}
-        self.latest = list(in_parallel(lambda schedule: self.evaluator.evaluate(schedule, quick=True), new.values()))
-        for key, evaluation in zip(new, self.latest, strict=True):
+        found = list(in_parallel(lambda schedule: self.evaluator.evaluate(schedule, quick=True), new.values()))
+        for key, evaluation in zip(new, found, strict=True):
             if not self.ranks or evaluation.cost.rank < self.best.cost.rank - self.resolution / 10:
                 self.best = evaluation
             self.ranks[key] = evaluation.cost.rank
@@ -60,9 +61,9 @@ class Search:
                 learn(evaluation)
 
     def goes_on(self, share: float = 1.0) -> bool:
-        """Return whether anything can be gained, with time left and less than this share of the evaluations used."""
-        self.progress(self.stage, min(len(self.ranks), self.most_evaluations), self.most_evaluations)
-        if self.costs_nothing or len(self.ranks) >= share * self.most_evaluations:
+        """Return whether anything can be gained, with time left and less than this share of the budget used."""
+        self.progress(self.stage, min(self.proposed, self.budget), self.budget)
+        if self.costs_nothing or self.proposed >= share * self.budget:
             return False
         self.timed_out = time.monotonic() > self._deadline
         return not self.timed_out

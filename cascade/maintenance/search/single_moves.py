@@ -4,7 +4,8 @@ Arrays by start have the horizon's days, and a last entry for deferring the job.
 """
 
 import itertools
-from collections.abc import Iterator, Mapping
+import math
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,27 +14,30 @@ from cascade.core.arrays import Flags, Floats, Ints
 from cascade.maintenance.search.cutting_planes import CuttingPlanes
 from cascade.maintenance.search.loop import AT_ONCE, Search
 from cascade.scheduling.moves import Moves, without
-from cascade.scheduling.problem import SKIPPED
+from cascade.scheduling.problem import SKIPPED, Aim
 from cascade.valuation.evaluation import Evaluation
 
 _MOST_JOBS_FOR_PAIRS = 5
 _LONGEST_HORIZON_FOR_PAIRS = 800  # days; a pair's estimates take their square
-_LONG_SHOTS = 12
+_LONG_SHOTS, _CLOSE = 16, 50  # A schedule comes close if it is within so many of the least gains.
+_PLANES = 40  # When other jobs have moved, only the latest planes are used.
+_PATIENCE = 60  # proposals without a gain, where there are more than two jobs
+_DOUBT = 0.05
 
 
 @dataclass
 class _Neighbourhood:
-    """The estimates for every start of these jobs, with all others where they are; infinite where a rule forbids."""
+    """The estimates for every start of some jobs, with all others in place. A forbidden start has infinity."""
 
-    jobs: tuple[int, ...]
     others: Ints
     start_costs: Floats
     estimates: Floats
-    planes_seen: int = 0
+    planes_seen: int
 
 
 class SingleMoves:
-    def __init__(self, search: Search, without_jobs: Evaluation) -> None:
+    def __init__(self, search: Search, without_jobs: Evaluation, model: Callable[[Evaluation], Aim] | None) -> None:
+        """`model` gives a model of the loss around an evaluation, by which moves of one job among many are screened."""
         self.search, self.problem, self.days = search, search.problem, len(search.problem.horizon.days)
         self.moves, self.starts = Moves(self.problem.on_slots()), np.append(np.arange(self.days), SKIPPED)
         self.movable, self.planes = self.moves.movable, CuttingPlanes(search.evaluator, self.problem)
@@ -42,17 +46,40 @@ class SingleMoves:
         self.job_sets: list[tuple[int, ...]] = [(job,) for job in self.movable]
         if len(self.movable) <= _MOST_JOBS_FOR_PAIRS and self.days <= _LONGEST_HORIZON_FOR_PAIRS:
             self.job_sets += itertools.combinations(self.movable, 2)
+        self.model = model if len(self.movable) > _MOST_JOBS_FOR_PAIRS else None
+        self._doubts: tuple[Evaluation | None, dict[int, Floats]] = None, {}
         self.known: dict[tuple[int, ...], _Neighbourhood] = {}
 
     def proposals(self) -> Iterator[list[Ints]]:
         """The planes can overrate a schedule a little, so a few that only come close are proposed too."""
-        search, long_shots = self.search, _LONG_SHOTS
-        while found := self._most_promising():
+        search, long_shots = self.search, 2 if self.model else _LONG_SHOTS
+        patience, gained_at, rank = _PATIENCE if len(self.movable) > 2 else math.inf, search.proposed, math.inf
+        while search.proposed < gained_at + patience and (found := self._most_promising()):
+            if search.best.cost.rank < rank - search.least_gain:
+                gained_at, rank = search.proposed, search.best.cost.rank
             if found[0][0] > search.best.cost.rank - search.least_gain:
                 long_shots -= 1
-                if long_shots < 0 or found[0][0] > search.best.cost.rank + 50 * search.least_gain:
+                if long_shots < 0 or found[0][0] > search.best.cost.rank + _CLOSE * search.least_gain:
                     return
+                if long_shots % 2 and not self.model:
+                    yield self._far_from_those_tried()
+                    continue
             yield [starts for _, starts in found[:AT_ONCE]]
+
+    def _far_from_those_tried(self) -> list[Ints]:
+        """Where many starts of a job come close, return the ends of their range first, and then those in the gaps."""
+        search, found = self.search, []
+        best, tried = search.best.schedule.starts, np.array([np.frombuffer(key, int) for key in search.ranks])
+        for job in self.movable:
+            estimates = self.known[job,].estimates[:SKIPPED]
+            close = np.flatnonzero(estimates <= search.best.cost.rank + _CLOSE * search.least_gain)
+            if close.size:
+                gaps = np.abs(close[:, None] - tried[:, job]).min(axis=1)
+                gaps[[0, -1]] += (
+                    self.days * np.isin(close[[0, -1]], self.moves.allowed[job][[0, -1]]) * (gaps[[0, -1]] > 0)
+                )
+                found.append((gaps.max(), np.where(np.arange(len(best)) == job, close[gaps.argmax()], best)))
+        return [starts for _, starts in sorted(found, key=lambda proposal: -proposal[0])[:AT_ONCE]]
 
     def shifts(self) -> Iterator[list[Ints]]:
         """Move each job that needs water by a few days. The planes do not know what its need costs beside others."""
@@ -82,15 +109,28 @@ class SingleMoves:
         found, best = [], self.search.best.schedule
         heights = self.planes.heights(best)
         for jobs in self.job_sets if len(heights) else ():
-            estimates = self._updated(jobs, best.starts, heights).estimates
+            known = self._updated(jobs, best.starts, heights).estimates
+            estimates = known + self._doubt(jobs[0]) if self.model else known
             while np.isfinite(estimates.min()):
                 places, starts = np.unravel_index(estimates.argmin(), estimates.shape), best.starts.copy()
                 starts[list(jobs)] = self.starts[list(places)]
                 if starts.tobytes() not in self.search.ranks:
                     found.append((float(estimates[places]), starts))
                     break
-                estimates[places] = np.inf
+                known[places] = estimates[places] = np.inf
         return sorted(found, key=lambda proposal: proposal[0])
+
+    def _doubt(self, job: int) -> Floats:
+        """Return a part of the model's cost of a move. The planes are flat wherever no output has been displaced yet."""
+        assert self.model is not None
+        if self._doubts[0] is not (best := self.search.best):
+            starts, (aim,) = best.schedule.starts, self.problem.on_slots(self.model(best)).aims
+            costs = {job: self.moves.costs(aim, starts, job) for job in self.movable}
+            self._doubts = (
+                best,
+                {job: np.maximum(cost - cost[starts[job]], 0)[self.starts] for job, cost in costs.items()},
+            )
+        return _DOUBT * self._doubts[1][job]
 
     def _updated(self, jobs: tuple[int, ...], best: Ints, heights: Floats) -> _Neighbourhood:
         others, near, now = without(best, *jobs), self.known.get(jobs), tuple(best[list(jobs)])
@@ -98,7 +138,7 @@ class SingleMoves:
             start_costs = self._of_both(self.planes.start_costs, jobs)
             start_costs = start_costs + (self.planes.start_cost(best) - start_costs[now])
             least = np.where(self._allowed(jobs, others, best), start_costs, np.inf)
-            near = self.known[jobs] = _Neighbourhood(jobs, others, start_costs, least)
+            near = self.known[jobs] = _Neighbourhood(others, start_costs, least, max(len(heights) - _PLANES, 0))
         if near.planes_seen < len(heights):
             begins = np.arange(self.days + 1)
             ends = [self._ends(job) for job in jobs]
@@ -142,4 +182,4 @@ class SingleMoves:
 
 def _so_far(by_day: Floats) -> Floats:
     """Return the sums up to each day's start, and to the end of the last."""
-    return np.insert(np.cumsum(by_day, axis=-1), 0, 0, axis=-1)
+    return np.concatenate([0 * by_day[..., :1], np.cumsum(by_day, axis=-1)], axis=-1)
