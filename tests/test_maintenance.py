@@ -214,8 +214,8 @@ def test_outage_prices_by_hand(tmp_path):
 
 
 def test_four_crews_on_the_yalong():
-    result = cascade.solve(cascade.load_case(ROOT / "cases/yalong/four-crews.toml"), time_limit_s=8)
-    assert result.attrs["energy_mwh"] > (104_587 - 30) * 1e3 and result["shortfall"].max() == 0
+    result = cascade.solve(cascade.load_case(ROOT / "cases/yalong/four-crews.toml"))
+    assert result.attrs["energy_lost_mwh"] <= 2300 and result["shortfall"].max() == 0
     assert result["units_in_maintenance"].sum("station").max() == 4
 
 

@@ -15,7 +15,7 @@ from cascade.scheduling.checker import broken_rules
 from cascade.scheduling.moves import Moves
 from cascade.scheduling.overruns import Stage
 from cascade.scheduling.problem import SKIPPED, Problem
-from cascade.scheduling.search import can_search, job_range, search
+from cascade.scheduling.search import Search, can_search, job_range, search
 
 _STRETCHES = (0.5, 1.0, 2.0, 4.0)  # of the expected overrun
 _SHIFTS = np.array([1, 2, 4, 8, 16, 32])
@@ -53,36 +53,44 @@ class Buffering:
         if cost < self.aim.resolution / 100:
             return schedule
         stretched = self.pool.map(lambda share: self._with_longer_jobs(schedule, share), _STRETCHES)
-        schedule, cost = self._best_of(schedule, cost, list(stretched))
+        others = {one.tobytes(): one for pair in stretched for one in pair if not np.array_equal(one, schedule)}
+        starts = [(schedule, cost), *(self._best_of(schedule, np.inf, [one]) for one in others.values())]
+        # The moves find only the nearest minimum, so each start is improved, the best first, while plays are left.
+        found = [self._descended(*start) for start in sorted(starts, key=lambda start: start[1]) if start[1] < np.inf]
+        return min(found, key=lambda start: start[1])[0]
+
+    def _descended(self, schedule: Ints, cost: float) -> tuple[Ints, float]:
         before = np.inf
         while cost < before - max(1e-3 * cost, self.aim.resolution / 100) and self.plays_left > 0:
             before = cost
             for job in self.moves.movable:
                 if self.plays_left > 0:
                     schedule, cost = self._best_of(schedule, cost, list(self._neighbours(schedule, job)))
-        return schedule
+        return schedule, cost
 
     def _best_of(self, schedule: Ints, cost: float, others: list[Ints]) -> tuple[Ints, float]:
         self.plays_left -= len(others)
         costs = list(self.pool.map(self.mean_cost, others))
         for place in np.argsort(costs, kind="stable"):
-            if costs[place] >= cost - max(1e-4 * cost, self.aim.resolution / 1000):
+            if costs[place] >= min((1 - 1e-4) * cost, cost - self.aim.resolution / 1000):
                 break
             if not broken_rules(self.problem, others[place].tolist()) and self.keeps_aims(others[place]):
                 return others[place], costs[place]
         return schedule, cost
 
-    def _with_longer_jobs(self, schedule: Ints, share: float) -> Ints:
-        """A job grows only as far as its own dates leave room."""
+    def _with_longer_jobs(self, schedule: Ints, share: float) -> list[Ints]:
+        """Return dates for longer jobs, near these and in a new order. A job grows as far as its dates leave room."""
         problem, jobs = self.problem, list(self.problem.jobs)
         for number, (job, starts) in enumerate(zip(problem.jobs, self.moves.allowed, strict=True)):
             more = min(round(share * self.extra[:, number].mean()), max(len(starts) - 1, 0) // 2)
             jobs[number] = job.longer(more)
         longer = replace(problem, jobs=tuple(jobs))
         if not can_search(longer):
-            return schedule
+            return []
         fits = [start in starts for start, starts in zip(schedule, longer.allowed_starts(), strict=True)]
-        return search(longer, np.where(fits, schedule, SKIPPED), mend=True)
+        near, annealer = search(longer, np.where(fits, schedule, SKIPPED), mend=True), Search(longer)
+        slot_cost = max(longer.cost(self.aim, near) / np.mean([job.slots for job in jobs]), self.aim.resolution)
+        return [near, search(longer, annealer.reordered(near, 0, annealer.moves, slot_cost))]
 
     def _neighbours(self, schedule: Ints, job: int) -> Iterator[Ints]:
         free, now = self.moves.free_starts(schedule, job), schedule[job]

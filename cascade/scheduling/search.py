@@ -54,14 +54,14 @@ class Search:
         starts = np.where((schedule == SKIPPED) & may_skip, self.problem.slots, schedule)
         return self._annealed(starts, weight * first_heat, weight * last_heat, moves)
 
-    def loosened(self, aim: int, slot_cost: float) -> "Search":
-        """Return the search in which a broken rule costs the aim only this much for each slot.
+    def reordered(self, schedule: Ints, aim: int, moves: int, slot_cost: float) -> Ints:
+        """Anneal from a high heat, with a broken rule costing only this much a slot. The result may break rules.
 
         Where crews are scarce, jobs can then pass through each other on their way to a better order.
         """
         loose = copy.copy(self)
         loose.packed = packed_problem(self.problem, self.weights, self.weights[aim] * slot_cost)
-        return loose
+        return loose.anneal(schedule, aim, moves, 3 * slot_cost, slot_cost / 3)
 
     def mended(self, schedule: Ints, moves: int) -> Ints:
         """Places the jobs that the schedule lacks, and then goes for the rules alone."""

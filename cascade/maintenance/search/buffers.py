@@ -13,6 +13,7 @@ from cascade.maintenance.search.joint_moves import JointMoves
 from cascade.maintenance.search.loop import Search
 from cascade.scheduling.buffers import Buffering
 from cascade.scheduling.overruns import Stage
+from cascade.valuation.evaluation import Evaluation
 from cascade.valuation.overruns import MeanOverOverruns
 
 _DRAWS = 200
@@ -43,14 +44,21 @@ def buffered(risk: MeanOverOverruns, starts: Ints, seconds: float) -> Ints:
 
 def buffers_by_models(search: Search, risk: MeanOverOverruns, joint: JointMoves) -> Iterator[list[Ints]]:
     """Propose buffers by several models of the loss. A model holds only near its plan, so the best gets new ones."""
-    on_time, leader, arounds = search.best, None, [search.best, joint.without_jobs]
+    assert search.best.outcome is not None
+    misses, leader, arounds = search.best.outcome.replanned.plan.score.misses, None, [search.best, joint.without_jobs]
+
+    def violates_no_more(found: Evaluation) -> bool:
+        assert found.outcome is not None
+        added = np.subtract(found.outcome.replanned.plan.score.misses, misses)
+        return not (found.cost.days_without_water or (added > 1e-2).any())
+
+    # Dates that cost nearly the same on time can differ much in their risk.
+    yield [found.schedule.starts for found in joint.descents if violates_no_more(found)]
     while leader is not search.best:
         leader = search.best
         for caution, around in product(_CAUTIONS, arounds):
             modelled = replace(risk, aims=[joint.model(around, caution, hope=0.0, is_risk=True)])
             starts = buffered(modelled, leader.schedule.starts, risk.seconds / 8)
-            found = risk.on_time.evaluate(Schedule(search.problem, starts), quick=True)
-            assert found.outcome and on_time.outcome
-            added = np.subtract(found.outcome.replanned.plan.score.misses, on_time.outcome.replanned.plan.score.misses)
-            yield [] if found.cost.days_without_water or (added > 1e-2).any() else [starts]
+            on_time = risk.on_time.evaluate(Schedule(search.problem, starts), quick=True)
+            yield [starts] if violates_no_more(on_time) else []
         arounds = [search.best]

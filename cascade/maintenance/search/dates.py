@@ -92,7 +92,7 @@ def _with_the_water(
     single = SingleMoves(search, without_jobs, partial(joint.model, caution=0.0, hope=1.0) if joint else None)
     search.evaluate([dates.schedule.starts for dates in placed])
     search.follow(_by_policy_prices(evaluator, search, without_jobs, placed, seconds / 4))
-    start, found = search.best, list[Evaluation]()
+    start, found = search.best, joint.descents if joint else []
     # With several jobs, a descent can end in a poor order of them. Then further descents start from the same dates.
     for _ in range(_DESCENTS if joint and len(single.movable) > 2 else min(len(single.movable), 1)):
         search.best = start
@@ -138,7 +138,7 @@ def _with_buffers(
     progress("Counting overruns", 0, 1)
     problem, around = on_time.problem, evaluator.evaluate(on_time, quick=True)
     risk = MeanOverOverruns(evaluator, problem, evaluator.approximate(problem, around).aims, seconds)
-    most = 1 + int(np.clip(risk.evaluations_in(1.5 * seconds), 2, 12))
+    most = 1 + _DESCENTS + int(np.clip(risk.evaluations_in(1.5 * seconds), 2, 12))
     search = Search(risk, problem, 1e-9, most, math.inf, progress, "Counting overruns")
     if joint:
         search.evaluate([on_time.starts])

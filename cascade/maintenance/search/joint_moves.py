@@ -38,6 +38,7 @@ class JointMoves:
         self.baseline, self.around = _outcome(without_jobs).baseline, without_jobs
         self.value_per_mw = output_values(self.baseline.by_day)
         self.lost_share = np.full(self.value_per_mw.shape, _FIRST_LOST_SHARE)
+        self.descents: list[Evaluation] = []  # the best of each
         self._seeds = itertools.count()
         search.learners.append(self._learn)
 
@@ -100,9 +101,7 @@ class JointMoves:
         if is_hot:  # A broken rule then costs a few times what a job costs in a day.
             days = np.mean([job.slots for job in jobs])
             day_cost = max(min(typical * len(jobs), largest / 4) / days, model.resolution) * 2 ** rng.uniform(-0.5, 1.5)
-            found = annealer.loosened(len(moves), day_cost).anneal(
-                found, len(moves), annealer.moves + seed, 3 * day_cost, day_cost / 3
-            )
+            found = annealer.reordered(found, len(moves), annealer.moves + seed, day_cost)
         found = annealer.anneal(
             found, len(moves), annealer.moves // 2 + seed, heat, max(heat / 300, model.resolution / 8)
         )

@@ -121,7 +121,7 @@ class SingleMoves:
         return sorted(found, key=lambda proposal: proposal[0])
 
     def _doubt(self, job: int) -> Floats:
-        """Return a part of the model's cost of a move. The planes are flat wherever no output has been displaced yet."""
+        """Return a part of the model's cost of a move. The planes are flat where no output has been displaced yet."""
         assert self.model is not None
         if self._doubts[0] is not (best := self.search.best):
             starts, (aim,) = best.schedule.starts, self.problem.on_slots(self.model(best)).aims
