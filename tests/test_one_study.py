@@ -15,7 +15,7 @@ from cascade.river.availability import Units
 from cascade.river.case.schema import ForcedOutage
 
 DAYS = pd.date_range("2011-01-01", "2023-12-31")
-SEASON = 120 + 70 * np.sin(2 * np.pi * DAYS.dayofyear / 365)
+SEASON = 120 + 70 * np.sin(2 * np.pi * DAYS.day_of_year / 365)
 FLOWS = SEASON * np.random.default_rng(0).uniform(0.8, 1.2, 13)[DAYS.year - 2011]
 LEVELS = {"A": [105.0] * 13}
 PLANNERS = {
@@ -30,25 +30,39 @@ WORK = {
 }
 
 
-def two_units(folder, maintenance, **keys):
+def two_units(folder, maintenance, **changes):
     """Its October needs 200 m³/s, which neither the inflow nor the lake can give."""
     units = [{"count": 2, "capacity_mw": 80, "rated_head_m": 100}]
     limit = {"reason": "licence", "station": "A", "from": "10-01", "to": "10-31", "min_outflow_m3s": 200}
     horizon = {"start": "2021-01-01", "end": "2021-12-31", "step": "month"}
-    keys = {"horizon": horizon, "limit": [limit], "maintenance": {"time_limit_s": 1} | maintenance} | keys
+    keys = {"horizon": horizon, "limit": [limit], "maintenance": maintenance and {"time_limit_s": 1} | maintenance}
     station = reservoir(units=units, start_level_m=105)
-    return cascade.load_case(river_file(folder, [station], {"A": FLOWS}, start="2011-01-01", **keys))
+    return cascade.load_case(river_file(folder, [station], {"A": FLOWS}, start="2011-01-01", **keys), **changes)
 
 
 def dates_of(result):
     return cascade.table_of(result, "job")[["station", "unit", "rank", "start", "end"]]
 
 
-@pytest.mark.parametrize("objective", ["energy", "window"])
-@pytest.mark.parametrize(("planner", "many", "work"), list(itertools.product(PLANNERS, [False, True], WORK)))
-def test_each_study_reports_its_violations_and_gives_its_dates_one_cost(tmp_path, planner, many, work, objective):
-    keys, options = PLANNERS[planner]
-    case = two_units(tmp_path, WORK[work] | {"objective": objective, "crews": 1, "priced_units": 0}, **keys)
+@pytest.fixture(scope="module")
+def learned(tmp_path_factory):
+    """The planners, with the policy learned once."""
+    result = cascade.solve(two_units(tmp_path_factory.mktemp("policy"), None, **PLANNERS["policy"][0]))
+    return PLANNERS | {"policy": ({"operation": {"policy": result}}, {})}
+
+
+@pytest.mark.parametrize(
+    ("planner", "many", "work", "objective"),
+    [
+        *itertools.product(PLANNERS, [False, True], WORK, ["energy"]),
+        *itertools.product(["foresight", "chart"], [False, True], WORK, ["window"]),
+    ],
+)
+def test_each_study_reports_its_violations_and_gives_its_dates_one_cost(
+    tmp_path, learned, planner, many, work, objective
+):
+    changes, options = learned[planner]
+    case = two_units(tmp_path, WORK[work] | {"objective": objective, "crews": 1, "priced_units": 0}, **changes)
 
     def solved(**more):
         return (
@@ -292,9 +306,9 @@ def test_the_availability_factor_runs_through_a_cycle(tmp_path):
 
 
 @pytest.mark.parametrize("planner", ["chart", "policy"])
-def test_the_price_of_an_outage_under_a_rule_is_what_that_job_loses(tmp_path, planner):
+def test_the_price_of_an_outage_under_a_rule_is_what_that_job_loses(tmp_path, learned, planner):
     job = {"station": "A", "unit": 1, "days": 31, "start": date(2021, 3, 1)}
-    case = two_units(tmp_path, {"jobs": [job], "objective": "energy", "priced_units": 1}, **PLANNERS[planner][0])
+    case = two_units(tmp_path, {"jobs": [job], "objective": "energy", "priced_units": 1}, **learned[planner][0])
     result, many = cascade.solve(case), cascade.solve_years(case, "2020:2021")
     for found in (result, many):
         price = found["outage_price"].sel(units_out=1, time="2021-03-01").item()

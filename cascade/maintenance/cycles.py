@@ -92,14 +92,11 @@ class JobProducer:
         settings, year = case.settings, len(self.schedules)
         if (cycle := settings.cycle) is None:
             return problem_of(case)
-        ends = {job.name: job.end_if(start) for job, start in self._jobs_of(self.schedules) if start}
         listed = [
-            after_those_done(job, ends)
-            for job in settings.jobs
-            if plan_year_of(job, settings.jobs, self.case.horizon, cycle.years) == year
+            job for job in settings.jobs if plan_year_of(job, settings.jobs, self.case.horizon, cycle.years) == year
         ]
         left = self._left_undone(case.horizon) if year else self._under_way(cycle)
-        jobs = [*left, *listed, *cycle.jobs(self.a_years, year)]
+        jobs = [*self._after_earlier_years([*left, *listed], case.horizon), *cycle.jobs(self.a_years, year)]
         rows = [
             row for row in self._rows_of_year(cycle.previous) if year or self._is_listed(row) or not self._is_early(row)
         ]
@@ -123,6 +120,18 @@ class JobProducer:
             if cycle and due == year < self.a_years[unit]
         ]
         return replace(schedule, broken_rules=(*schedule.broken_rules, *late))
+
+    def _after_earlier_years(self, jobs: list[UnitJob], horizon: Horizon) -> list[UnitJob]:
+        """Keep the lags after jobs of earlier years. A job cannot be done after one that is deferred for good."""
+        earlier = self._jobs_of(self.schedules)
+        ends = {job.name: job.end_if(start) for job, start in earlier if start}
+        never_done = {job.name for job, _ in earlier} - ends.keys() - {job.name for job in jobs}
+        return [
+            replace(job, latest=horizon.start - timedelta(1))
+            if never_done & {*job.after}
+            else after_those_done(job, ends)
+            for job in jobs
+        ]
 
     def _rows_of_year(self, rows: Sequence[Row]) -> list[Row]:
         """In a cycle, a row without dates says nothing: a job that has no dated row in a year is deferred."""
