@@ -37,7 +37,7 @@ class Answer:
 
 
 def solve(program: LinearProgram, start: Floats | None = None, **options: float | str) -> Answer:
-    """`start` needs right values only for the whole variables. `options` are those of HiGHS."""
+    """Solve the program with these options of HiGHS. `start` needs right values only for the whole variables."""
     import highspy
 
     solver, whole = highspy.Highs(), np.flatnonzero([] if program.is_whole is None else program.is_whole)
@@ -80,7 +80,7 @@ def _in_highs_form(program: LinearProgram) -> Any:
 
 
 def _run_until_interrupted(solver: Any) -> None:
-    """In a thread of its own, since Python cannot see Ctrl-C while it is inside the solver."""
+    """Run the solver in another thread, because Python cannot see Ctrl-C while it is inside the solver."""
 
     def run() -> None:
         try:

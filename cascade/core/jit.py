@@ -50,7 +50,7 @@ def _with_inner(code: CodeType) -> Iterator[CodeType]:
 
 
 def _described(value: object, names: list[str]) -> str:
-    """All that compiled code can take from a global. `names` are those that it may look up in a module."""
+    """Return all that compiled code can take from a global. It may look up the `names` in a module."""
     if isinstance(value, Kernel):
         return value.digest
     if isinstance(value, ModuleType):
@@ -74,7 +74,7 @@ class Kernel:
 
     @functools.cached_property
     def digest(self) -> str:
-        """Of its code, and of every kernel and constant that it reaches, in whatever file."""
+        """A digest of the kernel's code, and of every kernel and constant that it reaches in any file."""
         codes, scope = list(_with_inner(self.py_func.__code__)), self.py_func.__globals__
         names = [name for code in codes for name in code.co_names]
         constants = [own for code in codes for own in code.co_consts if not isinstance(own, CodeType)]
@@ -104,7 +104,7 @@ class Kernel:
 
 
 def awaits_caching(function: Any) -> bool:
-    """Whether there is a cache for the kernel, and it is not in it yet."""
+    """Return whether the kernel has a cache on disk, and is not in that cache yet."""
     if not isinstance(function, Kernel) or function._entry.signatures:
         return False
     folder = function._entry.stats.cache_path

@@ -35,7 +35,7 @@ def result_attributes(case: Any, method: str, converged: bool, notices: Iterable
 
 
 def dataset_of(variables: Variables, coordinates: Variables, attributes: dict[str, Any]) -> xr.Dataset:
-    """As `xr.Dataset`, whose merging and copying can take as long as planning a small river."""
+    """Return the same as `xr.Dataset`, whose merging and copying can take as long as planning a small river."""
     ready = {
         name: xr.Variable(dims, np.asarray(values), rest[0] if rest else None, fastpath=True)
         for name, (dims, values, *rest) in (variables | coordinates).items()
@@ -62,7 +62,7 @@ def add_notices(result: xr.Dataset, notices: Iterable[str]) -> None:
 
 
 def table_variables(name: str, rows: Sequence[Row]) -> Variables:
-    """An empty table is left out, since NetCDF has no empty dimension. None becomes "", NaT or NaN."""
+    """Return a table as variables. NetCDF has no empty dimension, so an empty table has none. None becomes a gap."""
     variables: Variables = {}
     for number, column in enumerate(rows[0] if rows else ()):
         cells = [row[column] for row in rows]
@@ -118,7 +118,7 @@ def time_coordinates(edges: np.ndarray[Any, Any]) -> Variables:
 
 
 def file_variables(files: Mapping[str, bytes]) -> Variables:
-    """Files that a result carries: the table "file", and their contents one after another."""
+    """Return files as variables of a result: the table "file", and their contents one after another."""
     contents = np.frombuffer(b"".join(files.values()), np.uint8)
     table = table_variables("file", [{"name": name, "size": len(data)} for name, data in files.items()])
     return table | {"contents": described("byte", contents, "1", "the bytes of the files")}

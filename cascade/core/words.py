@@ -12,7 +12,7 @@ def counted(count: float, thing: str) -> str:
 
 
 def stretches_of(years: Iterable[int]) -> list[tuple[int, int]]:
-    """The first and last of each unbroken stretch."""
+    """Return the first and the last year of each unbroken stretch."""
     given = set(map(int, years))
     firsts = sorted(year for year in given if year - 1 not in given)
     lasts = sorted(year for year in given if year + 1 not in given)

@@ -31,7 +31,7 @@ def best_dates(copy: CaseCopy, setting: Setting, progress: Progress) -> tuple[Jo
 
 
 def the_rest_planned(copy: CaseCopy, plan: Plan, progress: Progress) -> Plan:
-    """Locked jobs stay, and a job that has been stretched keeps that length."""
+    """Return the plan with new dates for the jobs that are not locked. A stretched job keeps its length."""
     case = copy.loaded(plan.setting)
 
     def as_on_the_desk(job: UnitJob, dates: JobDates) -> UnitJob:
@@ -47,7 +47,7 @@ def the_rest_planned(copy: CaseCopy, plan: Plan, progress: Progress) -> Plan:
 
 
 def saved(copy: CaseCopy, plan: Plan, folder: Path, progress: Progress) -> Path:
-    """The result is made from the case as it is written there."""
+    """Write the plan's case into the folder, and beside it the result of that case with the plan's dates."""
     case = cast(MaintainedRiver, load_case(copy.write(plan.setting, folder)))
     bookings, stations = plan_bookings(plan, case), {station.name: station for station in case.stations}
     rows = [

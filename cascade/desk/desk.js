@@ -162,7 +162,7 @@ function drawCharts() {
   drawCosts();
 }
 
-// Every start is judged in full, so they come coarsely at first, and only while the job stays selected.
+// Every start is evaluated in full, so they come coarsely at first, and only while the job stays selected.
 async function seekCosts() {
   const own = (costs = selected === null ? null : { job: selected, step: state.step, found: new Map() });
   drawCosts();
@@ -187,7 +187,7 @@ async function seekCosts() {
 
 function drawCosts() {
   if (!costs?.found.size) {
-    byId("costs").textContent = !costs ? "Select a job to see what each other start would cost." : costs.starts?.length === 0 ? "No start lies inside the horizon." : "Judging the other starts …";
+    byId("costs").textContent = !costs ? "Select a job to see what each other start would cost." : costs.starts?.length === 0 ? "No start lies inside the horizon." : "Evaluating the other starts …";
     return;
   }
   const days = [...costs.found.keys()].sort((one, other) => one - other), { job, unit, found } = costs;
@@ -199,7 +199,7 @@ function drawCosts() {
     const { cost, shortfall_mwh } = found.get(day);
     shape("circle", svg, { class: shortfall_mwh > leastShort + 0.05 ? "dot short" : "dot", cx: Charts.xOf(range, day), cy: yOf(cost), r: 1.8 });
   }
-  const key = ["shaded: breaks a rule", "red: more shortfall", `${days.length} of ${costs.starts.length} judged`];
+  const key = ["shaded: breaks a rule", "red: more shortfall", `${days.length} of ${costs.starts.length} evaluated`];
   key.forEach((text, number) => shape("text", svg, { class: "note", x: 2, y: 31 + 13 * number }, text));
   svg.addEventListener("pointerdown", (event) => {
     const day = Math.round(Charts.dayAt(range, svg, event));

@@ -61,11 +61,8 @@ def a_years_in(rows: Sequence[Row], case: MaintainedRiver) -> dict[Unit, int]:
     def misfit(unit: Unit, a_year: int) -> tuple[int, int]:
         """Return how many rows have no job, and by how many years the others are deferred."""
         years = range(min(min(done[unit])[0], 0), cycle.years)
-        waiting, unexplained, deferred = (
-            [(year, cycle.rank(unit[0], a_year, year % cycle.years)) for year in years],
-            0,
-            0,
-        )
+        waiting = [(year, cycle.rank(unit[0], a_year, year % cycle.years)) for year in years]
+        unexplained = deferred = 0
         for year, rank in sorted(done[unit]):
             may_wait = (unit[0], rank) in cycle.kinds and cycle.kinds[unit[0], rank].deferral_cost is not None
             if jobs := [job for job in waiting if job[1] == rank and (job[0] == year or (may_wait and job[0] < year))]:
@@ -97,13 +94,9 @@ class JobProducer:
         ]
         left = self._left_undone(case.horizon) if year else self._under_way(cycle)
         jobs = [*self._after_earlier_years([*left, *listed], case.horizon), *cycle.jobs(self.a_years, year)]
-        rows = [
-            row for row in self._rows_of_year(cycle.previous) if year or self._is_listed(row) or not self._is_early(row)
-        ]
-        previous = bookings_of(rows, jobs, self.findings, strict=False)
-        return problem_of(
-            case, replanned(jobs, previous, settings.replan_from or self.case.horizon.start, case.horizon)
-        )
+        rows = [row for row in self._rows_of_year(cycle.previous) if not self._is_of_earlier_cycle(row)]
+        previous, today = bookings_of(rows, jobs, self.findings, strict=False), settings.replan_from
+        return problem_of(case, replanned(jobs, previous, today or self.case.horizon.start, case.horizon))
 
     def given(self, problem: MaintenanceProblem, rows: Sequence[Row]) -> Schedule:
         """Return the next year of a planner's schedule."""
@@ -140,18 +133,16 @@ class JobProducer:
         years = [row.start and min(max(year_of_day(self.case.horizon, row.start), 0), cycle.years - 1) for row in rows]
         return [row for row, year in zip(rows, years, strict=True) if year == len(self.schedules)]
 
-    def _is_early(self, row: Row) -> bool:
-        return row.start is not None and row.start < self.case.horizon.start
-
-    def _is_listed(self, row: Row) -> bool:
-        return bool(bookings_of([row], self.case.settings.jobs, Findings(), strict=False))
+    def _is_of_earlier_cycle(self, row: Row) -> bool:
+        is_early = row.start is not None and row.start < self.case.horizon.start
+        return is_early and not bookings_of([row], self.case.settings.jobs, Findings(), strict=False)
 
     def _under_way(self, cycle: Cycle) -> list[UnitJob]:
         """Return the cycle's jobs that began before the horizon, by the previous schedule, and reach into it."""
         jobs = [
             replace(cycle.job(row.station, unit, _rank_of(row, cycle)), fixed_start=row.start, is_carried=True)
             for row in cycle.previous
-            if self._is_early(row) and not self._is_listed(row) and (row.station, _rank_of(row, cycle)) in cycle.kinds
+            if self._is_of_earlier_cycle(row) and (row.station, _rank_of(row, cycle)) in cycle.kinds
             for unit in row.units
         ]
         return [job for job in jobs if job.fixed_start and job.end_if(job.fixed_start) >= self.case.horizon.start]

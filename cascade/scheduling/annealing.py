@@ -41,7 +41,7 @@ def _overlap(packed: PackedProblem, order: int, first_start: int, then_start: in
 
 @loop
 def _add_order_costs(packed: PackedProblem, starts: Ints, job: int, first: int, after: int, cost: Floats) -> None:
-    """For each of these starts of the job."""
+    """Add the cost of broken orders to each start of the job from `first` up to `after`."""
     for order in range(len(packed.orders)):
         one, then = packed.orders[order, 0], packed.orders[order, 1]
         if job == one:
@@ -54,7 +54,7 @@ def _add_order_costs(packed: PackedProblem, starts: Ints, job: int, first: int, 
 
 @loop
 def add_loads(packed: PackedProblem, load: Floats, job: int, start: int, end: int, sign: float) -> float:
-    """Returns the change in cost."""
+    """Add a job to the loads (+1) or take it out (−1), and return the change in cost."""
     change = 0.0
     if end <= start:
         return change
@@ -125,7 +125,7 @@ def _add_load_costs(packed: PackedProblem, load: Floats, job: int, entry: int, c
 
 @loop
 def _add_trip_costs(packed: PackedProblem, usage: Usage, job: int, trip: int, cost: Floats, summed: Floats) -> None:
-    """Each slot that the job runs in is charged for the worst of those in which it would hold one more team."""
+    """Add the cost of travel to each start. A slot costs as much as the worst in which it holds one more team."""
     account, place, travel = packed.trips[trip, ACCOUNT], packed.trips[trip, PLACE], packed.trips[trip, TRAVEL_SLOTS]
     slots, summed[0] = packed.row_of.shape[1], 0.0
     for slot in range(slots):
@@ -159,7 +159,7 @@ def _best_start(packed: PackedProblem, usage: Usage, job: int, noise: float, wor
 
 @kernel
 def anneal(packed: PackedProblem, schedule: Ints, first_heat: float, last_heat: float, moves: int, stop: Ints) -> Ints:
-    """UNPLACED jobs are placed first, the longest before the rest. No cost is negative, so it ends at a cost of 0."""
+    """Return the best schedule found. UNPLACED jobs are placed first. No cost is negative, so it ends at 0."""
     np.random.seed(moves)
     jobs, places = len(schedule), (packed.place_count, packed.row_of.shape[1])
     now, work = np.full(jobs, UNPLACED), np.zeros((2, packed.start_cost.shape[1]))

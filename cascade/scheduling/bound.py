@@ -12,7 +12,7 @@ from cascade.scheduling.problem import SKIPPED, Aim, AtOnce, Problem, StartBudge
 
 
 def _prices(model: Model, row_prices: Floats, spread: int) -> dict[int, Floats]:
-    """By rule: the price of each period, or of each slot. A grid point's price is shared among the slots around it."""
+    """Return each rule's price by period or by slot. A grid point's price is shared among the slots around it."""
     prices: dict[int, Floats] = {}
     for number, rows in model.limit_rows.items():
         rule = model.problem.rules[number]
@@ -31,7 +31,7 @@ def _prices(model: Model, row_prices: Floats, spread: int) -> dict[int, Floats]:
 def priced_starts(
     problem: Problem, aim: Aim, model: Model, row_prices: Floats, spread: int
 ) -> tuple[float, list[Floats]]:
-    """The bound, and for each job by how much each slot, and last skipping, would raise it.
+    """Return the bound, and for each job by how much each start, and last skipping, would raise it.
 
     `model` is of `problem` with fewer candidates; `aim` has start costs alone.
     """

@@ -10,7 +10,7 @@ When = Callable[[int], object]
 
 
 def _spells(job: Job, start: int, horizon_slots: int) -> list[range]:
-    """The slots of each time that the job is done."""
+    """Return the slots of each time that the job is done."""
     if start == SKIPPED:
         return []
     starts = [start]
@@ -99,7 +99,7 @@ class _Walk:
 
 
 def broken_rules(problem: Problem, schedule: Sequence[int], when: When = str) -> list[str]:
-    """A sentence for each rule that the schedule breaks. `when` names a slot."""
+    """Return a sentence for each rule that the schedule breaks. `when` gives a slot's name."""
     walk = _Walk(problem, schedule, when)
     checks: dict[type, Callable[..., Iterator[str]]] = {
         Within: walk.within,
@@ -113,6 +113,6 @@ def broken_rules(problem: Problem, schedule: Sequence[int], when: When = str) ->
 
 
 def verify(problem: Problem, schedule: Sequence[int]) -> None:
-    """For our own schedules, where a broken rule is our fault and nothing may be written."""
+    """Raise an error if a schedule that the product chose breaks a rule, so that it is never written."""
     if broken := broken_rules(problem, schedule):
         raise AssertionError("the checker rejected the schedule: " + "; ".join(broken))

@@ -20,7 +20,7 @@ _SECONDS_EACH = 3.0
 
 
 def overloaded(problem: Problem) -> bool:
-    """Arithmetic that proves most conflicts: jobs need more than a rule has, in the slots that they can reach."""
+    """Return whether jobs need more than a rule has in the slots that they can reach. This proves most conflicts."""
     allowed = problem.allowed_starts()
     needed = {number for number, job in enumerate(problem.jobs) if not job.may_skip}
     if any(not len(allowed[number]) for number in needed):
@@ -82,7 +82,7 @@ class ConflictError(NoPlanError):
 
 
 def conflict_in(problem: Problem, among: list[int]) -> ConflictError:
-    """For jobs that have been proved to have no schedule.
+    """Return the error that explains why these jobs, which are proved to have no schedule, have none.
 
     Dropping in different orders ends in different conflicts; the smallest of them is kept.
     """

@@ -50,7 +50,7 @@ def _roles(rule: Rule) -> Sequence[float]:
 
 
 def like_jobs(problem: Problem, allowed: list[Ints]) -> list[list[int]]:
-    """Jobs that nothing tells apart. Pooling them takes their symmetry out of the search."""
+    """Return the sets of jobs that nothing tells apart. Pooling them takes their symmetry out of the search."""
     traits: list[list[object]] = [
         [job.ends(problem.slots).tobytes(), job.age, job.may_skip, own.tobytes()]
         for job, own in zip(problem.jobs, allowed, strict=True)
@@ -122,7 +122,7 @@ class Model:
         self.program.constrain("in_order", terms, least=0, of=rule.name)
 
     def _uses(self, pool: int) -> list[tuple[int, int]]:
-        """Each variable of the pool with each slot in which it starts the job."""
+        """Return each variable of the pool with each slot in which it starts the job."""
         job, slots = self.problem.jobs[self.pools[pool][0]], self.problem.slots
         choices = zip(self.start_variables[pool].tolist(), self.starts[pool].tolist(), strict=True)
         return [
@@ -133,7 +133,7 @@ class Model:
         ]
 
     def _running(self, jobs: tuple[int, ...], *, every_slot: bool) -> tuple[Ints, Ints]:
-        """Slots, and variables that count these jobs in them. A count can only rise where a job may start."""
+        """Return slots, and variables that count these jobs in them. A count rises only where a job may start."""
         key = (tuple(sorted(jobs)), every_slot)
         if key not in self._counters:
             uses = {pool: self._uses(pool) for pool in sorted({self.pool_of[job] for job in jobs})}
@@ -194,7 +194,7 @@ class Model:
             self.limit_rows[number].append((period, row))
 
     def objective(self, aim: Aim) -> tuple[Terms, float]:
-        """The aim's terms and its constant part."""
+        """Return the aim's terms and its constant part."""
         terms: Terms = []
         for jobs, starts, variables in zip(self.pools, self.starts, self.start_variables, strict=True):
             if jobs[0] in aim.start_costs:
@@ -239,7 +239,7 @@ class Model:
         return terms
 
     def _add_whole_excess(self, rows: Floats, running: dict[int, int], aim: str, period: int) -> int:
-        """`running` has the counter of each group, and each of the `rows` its weights and last the room."""
+        """Add the count of units outside. `running` has each group's counter, and a row its weights and room."""
         excess = int(self.program.variables("outside", [math.inf], whole=True, of=aim, at=[period])[0])
         for row in rows:
             load = [(counter, row[number]) for number, counter in running.items()]
@@ -255,7 +255,7 @@ class Model:
         return entered
 
     def _add_rounding_cuts(self, mean_load: Terms, excess: int, knot: float, *, by_slot: bool) -> None:
-        """Whole jobs cannot fill the room under a knot to the brim.
+        """Add the cuts that say that whole jobs cannot fill all the room under a knot.
 
         These mixed-integer roundings tell the relaxation.
         """
@@ -269,7 +269,7 @@ class Model:
                 self.program.constrain("rounded", terms, most=math.floor(knot / divisor))
 
     def values_of(self, schedule: Ints) -> Floats | None:
-        """The whole variables of a schedule, as a start for the solver; None if it lies outside the candidates."""
+        """Return a schedule's whole variables as a start for the solver, or None if it is not a candidate."""
         values = np.zeros(len(self.program.upper))
         for job, start in enumerate(schedule):
             chosen = self.start_variables[self.pool_of[job]][self.starts[self.pool_of[job]] == start]

@@ -25,7 +25,7 @@ class Moves:
         self.movable = [job for job, starts in enumerate(self.allowed) if len(starts) + problem.jobs[job].may_skip > 1]
 
     def free_starts(self, schedule: Ints, job: int, absent: int | None = None) -> Flags:
-        """Whether the job keeps every rule with that start. An `absent` job is yet to be placed."""
+        """Return for each start whether the job keeps every rule with it. An `absent` job is yet to be placed."""
         free = np.zeros(self.problem.slots + 1, bool)
         free[self.allowed[job]], free[SKIPPED] = True, self.problem.jobs[job].may_skip
         others = without(schedule, job)
@@ -68,14 +68,14 @@ class Moves:
         return np.append(np.arange(slots) >= free_from[others[first]], True)
 
     def _within_reach(self, rule: Travel, others: Ints, job: int) -> Flags:
-        """One more job in a slot holds its team from then until it could have arrived elsewhere."""
+        """Return the starts that a team can reach. A job holds its team until it could have arrived elsewhere."""
         running = self.problem.running(rule.jobs_by_place[rule.places[rule.jobs.index(job)]], others)
         room = rule.capacity - self.problem.used(rule, others) + rule.held(running)
         least_room = -rule.held(room.max() - room[::-1])[::-1] + room.max()
         return self.problem.starts_avoiding(running + 1 > least_room, job)
 
     def costs(self, aim: Aim, schedule: Ints, job: int) -> Floats:
-        """What the job adds to an aim whose periods are single slots."""
+        """Return what the job adds to an aim, by start. The aim's periods must be single slots."""
         problem, others = self.problem, without(schedule, job)
         by_slot = np.zeros(problem.slots)
         for load in (load for load in aim.loads if job in load.jobs):

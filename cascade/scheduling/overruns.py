@@ -50,7 +50,7 @@ class Taken(NamedTuple):
 
 @inlined
 def _is_ready(means: Means, taken: Taken, ends: Ints, job: int, slot: int) -> bool:
-    """`ends` is 0 for a job that has not started."""
+    """Return whether the job can start in this slot. `ends` is 0 for a job that has not started."""
     for order in range(len(means.orders)):
         first = means.orders[order, 0]
         if means.orders[order, 1] == job and (ends[first] == 0 or slot < ends[first] + means.orders[order, 2]):
@@ -93,7 +93,7 @@ def _play_once(
     starts: Ints,
     ends: Ints,
 ) -> None:
-    """`waiting` has the placed jobs by planned start. Until a job overruns the plan holds, whatever rules it breaks."""
+    """Play one draw. `waiting` has the jobs by planned start. Until a job overruns, the plan holds as it is."""
     slots, first_overrun, first = means.may_start.shape[1], means.may_start.shape[1], 0
     for slot in range(slots):
         while first < len(waiting) and ends[waiting[first]] > 0:
@@ -112,7 +112,7 @@ def _play_once(
 
 @kernel
 def play(packed: PackedProblem, means: Means, schedule: Ints, waiting: Ints, extra: Ints) -> tuple[Ints, Ints, Floats]:
-    """Starts and ends on (draw, job), both 0 for a skipped job, and each draw's cost of the loads."""
+    """Return the starts and ends on (draw, job), which are 0 for a skipped job, and each draw's cost of the loads."""
     starts, ends, costs = np.zeros(extra.shape, np.int64), np.zeros(extra.shape, np.int64), np.zeros(len(extra))
     places = (means.place_count, means.may_start.shape[1])
     for draw in range(len(extra)):
@@ -130,13 +130,13 @@ class Plays(NamedTuple):
     costs: Floats  # by draw
 
     def slots_among(self, marked: Flags) -> Ints:
-        """On (draw, job): how many of the job's marked slots it runs in."""
+        """Return in how many of its marked slots each job runs, on (draw, job)."""
         so_far, jobs = np.pad(np.cumsum(marked, axis=1), ((0, 0), (1, 0))), np.arange(len(marked))
         return so_far[jobs, self.ends] - so_far[jobs, self.starts]
 
 
 def drawn_overruns(chances: Floats, mean_slots: Floats, draws: int, seed: int) -> Ints:
-    """On (draw, job). An overrun's length is geometric: each further slot is as likely to be its last.
+    """Return slots of overrun on (draw, job). Their number is geometric: each is as likely to be the last.
 
     Each job's draws are spread evenly over its distribution, so that a mean needs fewer of them.
     """
@@ -180,7 +180,7 @@ class Stage:
         return Means(self.may_start, self.has_begun, *tables, capacity, places, orders_of(problem))
 
     def played(self, schedule: Ints, extra: Ints) -> Plays:
-        """`extra` has the overruns on (draw, job)."""
+        """Return what happens to the schedule with the `extra` slots of overrun on (draw, job)."""
         schedule, means = schedule.astype(np.int64), self._means
         placed = np.flatnonzero(schedule != SKIPPED)
         waiting = placed[np.argsort(schedule[placed], kind="stable")]

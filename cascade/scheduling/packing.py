@@ -43,7 +43,7 @@ class _Account(NamedTuple):
 
 
 def _entry_as_ramp(load: LoadCost) -> LoadCost:
-    """A steep rise that ends before the least load which a job can bring, and begins above rounding errors."""
+    """Return the load with its entry cost as a steep rise, which ends below the least load of any job."""
     if load.entry is None or not load.entry.any():
         return load
     least = np.where(load.weights > 0, load.weights, np.inf).min(axis=0) / np.diff(load.edges)
@@ -53,13 +53,13 @@ def _entry_as_ramp(load: LoadCost) -> LoadCost:
 
 
 def by_job(rows: list[tuple[int, ...]], jobs: int, columns: int) -> tuple[Ints, Ints]:
-    """Rows that begin with a job's number, sorted, and where each job's rows begin."""
+    """Sort rows that begin with a job's number, and return them with the first row of each job."""
     table = np.array(sorted(rows), np.int64).reshape(-1, columns)
     return table, np.searchsorted(table[:, 0], np.arange(jobs + 1)).astype(np.int64)
 
 
 def trips_of(rules: dict[int, Travel]) -> tuple[list[tuple[int, ...]], int]:
-    """From rules by the number of their account. With the number of places, which no two rules share."""
+    """Return the trips of travel rules, given by their accounts, and the number of places. No rules share a place."""
     trips: list[tuple[int, ...]] = []
     places = 0
     for account, rule in rules.items():

@@ -36,7 +36,7 @@ class Placement:
 
 
 def place(problem: Problem, seconds: float, *, prove_ties: bool = True, progress: Progress = silent) -> Placement:
-    """Raises ConflictError, or TimeLimitError if the time ends before any plan is found."""
+    """Return the best schedule found. Raise ConflictError if none exists, or TimeLimitError if none is found."""
     parts = sorted(problem.independent_parts(), key=len)
     schedule, bounds, proved = np.zeros(len(problem.jobs), int), np.zeros(len(problem.aims)), True
     left = seconds
@@ -98,7 +98,7 @@ class _Part:
         return True
 
     def _up_to(self, number: int) -> Problem:
-        """Without the later aims, a search runs several times as fast."""
+        """Return the problem without the later aims. A search then runs several times as fast."""
         return replace(self.problem, aims=self.problem.aims[: number + 1])
 
     def _is_settled(self, number: int) -> bool:

@@ -33,7 +33,7 @@ class Job:
         return replace(self, slots=self.slots + slots, lengths=None if self.lengths is None else self.lengths + slots)
 
     def ends(self, slots: int) -> Ints:
-        """For each start, the slot after its last."""
+        """Return, for each start, the slot after the job's last."""
         return np.arange(slots) + (self.slots if self.lengths is None else self.lengths)
 
     def occurrences(self, start: int, horizon_slots: int) -> range:
@@ -95,7 +95,7 @@ class Travel(_Named):
         return _jobs_by(self.jobs, self.places)
 
     def held(self, running: Ints) -> Ints:
-        """From the jobs that run at one place."""
+        """Return the teams that one place holds in each slot, from the jobs that run there."""
         return sliding_window_view(np.pad(running, (self.slots, 0)), self.slots + 1).max(axis=1)
 
 
@@ -125,7 +125,7 @@ Rule = OwnRule | AtOnce | Travel | StartBudget | InOrder
 
 
 def for_jobs(rule: Rule, numbers: Mapping[int, int]) -> Rule:
-    """The rule for those of its jobs that have a new number."""
+    """Return the rule for those of its jobs that have a new number."""
 
     def kept(by_job: tuple[Any, ...]) -> tuple[Any, ...]:
         return tuple(value for job, value in zip(rule.jobs, by_job, strict=False) if job in numbers)
@@ -226,7 +226,7 @@ class Problem:
         ]
 
     def running(self, jobs: Sequence[int], schedule: Ints) -> Ints:
-        """How many of these jobs run in each slot."""
+        """Return how many of these jobs run in each slot."""
         count = np.zeros(self.slots, int)
         for job in jobs:
             if schedule[job] != SKIPPED:
@@ -235,7 +235,7 @@ class Problem:
         return count
 
     def used(self, rule: AtOnce | Travel, schedule: Ints) -> Ints:
-        """Of the rule's capacity, in each slot."""
+        """Return how much of the rule's capacity the schedule uses in each slot."""
         if isinstance(rule, Travel):
             parts = [rule.held(self.running(jobs, schedule)) for jobs in rule.jobs_by_place.values()]
         else:
@@ -251,7 +251,7 @@ class Problem:
         return float(total)
 
     def part(self, kept: Sequence[int]) -> "Problem":
-        """The problem of these jobs alone."""
+        """Return the problem of these jobs alone."""
         new = {old: number for number, old in enumerate(kept)}
 
         def among(jobs: tuple[int, ...]) -> tuple[int, ...]:
@@ -272,7 +272,7 @@ class Problem:
         return replace(self, jobs=tuple(self.jobs[job] for job in kept), rules=tuple(rules), aims=tuple(aims))
 
     def independent_parts(self) -> list[list[int]]:
-        """Sets of jobs that no rule and no cost ties to each other."""
+        """Return the sets of jobs that no rule and no cost ties to each other."""
         label = np.arange(len(self.jobs))
         ties = [rule.jobs for rule in self.rules if not isinstance(rule, OwnRule)]
         for jobs in ties + [load.jobs for aim in self.aims for load in aim.loads]:

@@ -27,7 +27,7 @@ _LP_FOLDER: ContextVar[Path | None] = ContextVar("lp_folder", default=None)
 
 @contextmanager
 def writing_programs(folder: Path | None) -> Iterator[None]:
-    """Meanwhile, each program that this thread solves is written there as an LP file."""
+    """Within this context, write each program that this thread solves into the folder, as an LP file."""
     token = _LP_FOLDER.set(folder)
     try:
         yield
@@ -55,7 +55,7 @@ class _Row(NamedTuple):
 
 
 def _label(number: int, owner: str) -> str:
-    """LP files allow few signs and short names. The number keeps labels apart."""
+    """Return a name that LP files allow: short, and with few signs. The number keeps labels apart."""
     return "_".join([str(number), *re.findall("[A-Za-z0-9]+", owner)])[:60]
 
 
@@ -100,7 +100,7 @@ class Program:
         relaxed: bool = False,
         large: bool = False,
     ) -> Answer:
-        """`start` needs right values only for the whole variables. `relaxed` drops integrality and gives row prices.
+        """Minimise. `start` needs right values only for whole variables. `relaxed` drops integrality and gives prices.
 
         `large` is for schedules whose first relaxation is so degenerate that only an interior-point method is quick.
         """
@@ -119,7 +119,7 @@ class Program:
         return highs.solve(replace(program, is_whole=None) if relaxed else program, start, **options)
 
     def write(self, objective: Terms) -> None:
-        """As an LP file, without solving it. See `writing_programs`."""
+        """Write the program as an LP file without solving it. See `writing_programs`."""
         if self.upper:
             with _PYOMO:
                 self._model(objective)
@@ -147,7 +147,7 @@ class Program:
         )
 
     def _model(self, objective: Terms) -> tuple[Any, list[Any], list[Any]]:
-        """With its variables and its constraints, in the order of their numbers."""
+        """Return the pyomo model, with its variables and its constraints in the order of their numbers."""
         import pyomo.core as pyomo
         from pyomo.core.expr import LinearExpression
 

@@ -12,7 +12,7 @@ from cascade.scheduling.problem import SKIPPED, Aim, OwnRule, Problem
 
 
 def job_range(problem: Problem, aim: Aim) -> float:
-    """About the most by which moving one job can change the aim."""
+    """Return about the most by which moving one job can change the aim."""
     longest = max(job.slots for job in problem.jobs)
     per_slot = [(load.slopes.sum(axis=0) * load.weights.max(axis=0) / np.diff(load.edges)).max() for load in aim.loads]
     per_slot += [load.entry.max() for load in aim.loads if load.entry is not None]
@@ -49,7 +49,7 @@ class Search:
         return self.anneal(schedule, aim, moves, top, max(top / cooling, resolution / 8))
 
     def anneal(self, schedule: Ints, aim: int, moves: int, first_heat: float, last_heat: float) -> Ints:
-        """A heat is the rise in the aim's cost that a move may well get away with."""
+        """Return the annealed schedule. A heat is a rise in the aim's cost that a move is likely to be allowed."""
         weight, may_skip = self.weights[aim], [job.may_skip for job in self.problem.jobs]
         starts = np.where((schedule == SKIPPED) & may_skip, self.problem.slots, schedule)
         return self._annealed(starts, weight * first_heat, weight * last_heat, moves)
@@ -64,7 +64,7 @@ class Search:
         return loose.anneal(schedule, aim, moves, 3 * slot_cost, slot_cost / 3)
 
     def mended(self, schedule: Ints, moves: int) -> Ints:
-        """Places the jobs that the schedule lacks, and then goes for the rules alone."""
+        """Place the jobs that the schedule lacks, and then anneal for the rules alone."""
         tied = any(not isinstance(rule, OwnRule) for rule in self.problem.rules)
         return self._annealed(schedule, self.hard_weight, self.hard_weight / 30, moves if tied else 0)
 
@@ -73,7 +73,7 @@ class Search:
         return np.where(found == self.problem.slots, SKIPPED, found)
 
     def for_seconds(self, schedule: Ints, aim: int, seconds: float) -> Ints:
-        """One slow cooling that fills the time, unless it is stopped."""
+        """Return the schedule after one slow cooling that fills the time, unless another thread stops it."""
         began = time.monotonic()
         schedule = self.shake(schedule, aim, self.moves)
         used = time.monotonic() - began
@@ -85,7 +85,7 @@ class Search:
 def search(
     problem: Problem, start: Ints | None = None, *, from_aim: int = 0, effort: float = 1.0, mend: bool = False
 ) -> Ints:
-    """With a start, only the aims from `from_aim` on are shaken. `mend` one that breaks rules or lacks jobs."""
+    """Return a good schedule. From a `start`, improve the aims from `from_aim` on, and `mend` its rules if asked."""
     own = Search(problem)
     moves = int(effort * own.moves)
     schedule: Ints = np.full(len(problem.jobs), SKIPPED, np.int64) if start is None else start.astype(np.int64)

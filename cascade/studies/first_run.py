@@ -30,7 +30,7 @@ _PATIENCE_S = 30
 
 
 def compile_on_two_cores(case: RiverCase) -> None:
-    """Does nothing after the first time."""
+    """Compile the river's kernels, unless they are in the cache already."""
     if core_count() == 1 or not any(own.is_reservoir for own in case.stations) or not awaits_caching(barrier.iterate):
         return
     net = network_of(case)

@@ -26,7 +26,7 @@ from cascade.valuation.scenarios import MeanOverScenarios
 
 _PRICING_ROUNDS, _DESCENTS = 3, 3
 _SHARE_FOR_JOINT_MOVES = 0.8
-_LEAST_BUDGET = 20
+_LEAST_BUDGET, _BUDGET_FOR_FEW_JOBS = 20, 200
 
 
 @dataclass(frozen=True)
@@ -83,10 +83,11 @@ def _with_the_water(
     knows_inflow = len(evaluator.baselines) == 1 and first.planner.has_foresight
     if not knows_inflow:
         placed.insert(0, _placed(evaluator, problem, evaluator.approximate(problem).aims, None, seconds / 4, progress))
-    # For one or two jobs the best dates should be found, so there only the clock limits the search.
-    least = 2 + 2 * _PRICING_ROUNDS if not knows_inflow else _LEAST_BUDGET * (10 if len(problem.jobs) <= 2 else 1)
-    most = max(evaluator.evaluations_in(seconds), least)
-    search = Search(evaluator, problem, energy_resolution_mwh(first), most, seconds, progress, "Dates and water")
+    budget = max(evaluator.evaluations_in(seconds), _LEAST_BUDGET if knows_inflow else 2 + 2 * _PRICING_ROUNDS)
+    if knows_inflow and len(problem.jobs) <= 2:  # The very best dates should be found, so only the clock limits this.
+        budget = max(budget, _BUDGET_FOR_FEW_JOBS)
+    search = Search(evaluator, problem, energy_resolution_mwh(first), budget, seconds, progress, "Dates and water")
+    search.may_gain = not first.planner.has_foresight or (first.as_planned.net.cells["value_per_mw"] < 0).any().item()
     without_jobs = evaluator.evaluate(Schedule(problem, np.full(len(problem.jobs), SKIPPED)), quick=True)
     joint = JointMoves(search, without_jobs) if knows_inflow else None
     single = SingleMoves(search, without_jobs, partial(joint.model, caution=0.0, hope=1.0) if joint else None)

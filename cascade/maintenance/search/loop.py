@@ -28,6 +28,7 @@ class Search:
     seconds: float
     progress: Progress
     stage: str
+    may_gain: bool = False  # Whether a schedule can cost less than none, by luck or at negative prices.
     best: Evaluation = field(init=False)
     ranks: dict[bytes, float] = field(default_factory=dict)  # of every schedule that has been evaluated
     learners: list[Callable[[Evaluation], None]] = field(default_factory=list)  # Each is shown every evaluation.
@@ -39,7 +40,7 @@ class Search:
 
     @property
     def costs_nothing(self) -> bool:
-        return abs(self.best.cost.rank) <= 2 * self.resolution
+        return not self.may_gain and self.best.cost.rank <= 2 * self.resolution
 
     @property
     def least_gain(self) -> float:

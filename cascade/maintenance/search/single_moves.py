@@ -22,7 +22,7 @@ _LONGEST_HORIZON_FOR_PAIRS = 800  # days; a pair's estimates take their square
 _LONG_SHOTS, _CLOSE = 16, 50  # A schedule comes close if it is within so many of the least gains.
 _PLANES = 40  # When other jobs have moved, only the latest planes are used.
 _PATIENCE = 60  # proposals without a gain, where there are more than two jobs
-_DOUBT = 0.05
+_DOUBT = 0.05  # the part of the model's cost of a move that is added to the planes' estimate
 
 
 @dataclass
@@ -75,9 +75,7 @@ class SingleMoves:
             close = np.flatnonzero(estimates <= search.best.cost.rank + _CLOSE * search.least_gain)
             if close.size:
                 gaps = np.abs(close[:, None] - tried[:, job]).min(axis=1)
-                gaps[[0, -1]] += (
-                    self.days * np.isin(close[[0, -1]], self.moves.allowed[job][[0, -1]]) * (gaps[[0, -1]] > 0)
-                )
+                gaps += self.days * (gaps > 0) * np.isin(close, self.moves.allowed[job][[0, -1]])
                 found.append((gaps.max(), np.where(np.arange(len(best)) == job, close[gaps.argmax()], best)))
         return [starts for _, starts in sorted(found, key=lambda proposal: -proposal[0])[:AT_ONCE]]
 
@@ -98,7 +96,7 @@ class SingleMoves:
     def gain_left(self) -> float | None:
         """Return the most that the planes still promise for one move, in MWh or money, where they can be trusted."""
         best = self.search.best
-        has_violations = abs(best.cost.rank * self.problem.mean_price - best.cost.total) > self.search.least_gain
+        has_violations = abs(best.cost.rank - best.cost.total / self.problem.mean_price) > self.search.least_gain
         if not self.planes.offsets or self.problem.water_fits or has_violations:
             return None
         gains = [best.cost.rank - estimate for estimate, _ in self._most_promising()]

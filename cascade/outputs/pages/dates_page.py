@@ -11,7 +11,7 @@ from cascade.outputs.files.tables import heading
 from cascade.outputs.page import Page, Part, amount_text, first_few
 from cascade.outputs.planned_jobs import planned_jobs
 
-_LEEWAY = (
+_SLACK = (
     "How far each job can move alone at almost no cost, if nothing overruns: with no further unit-day outside the "
     "windows or, under the other objectives, less lost than its units give in an hour."
 )
@@ -34,9 +34,9 @@ def add_dates(page: Page, result: xr.Dataset) -> None:
         again = ", each to the next year of the cycle" if result["job_plan_year"].max() > 0 else ""
         names = "; ".join(deferred[:5]) + ("; ..." if len(deferred) > 5 else "")
         page.answer.append(f"{counted(len(deferred), 'job')} deferred{again}: {names}.")
-    if not (leeway := table_of(result, "leeway")).empty:
-        page.tables["why-this-date"] = leeway
-        page.parts.append(Part("Why this date?", _LEEWAY, leeway))
+    if not (slack := table_of(result, "leeway")).empty:
+        page.tables["why-this-date"] = slack
+        page.parts.append(Part("Why this date?", _SLACK, slack))
     if not (overruns := table_of(result, "overrun")).empty:
         _add_overruns(page, result, overruns)
 

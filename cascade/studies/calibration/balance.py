@@ -13,7 +13,7 @@ from cascade.studies.calibration.rows import Rows
 
 
 def balance_table(case: RiverCase, rows: Rows, notices: list[str]) -> list[dict[str, Any]]:
-    """Means over the rows that have all that they need. Gaps are in per cent of the outflow."""
+    """Return each station's mean water balance over its complete rows. Gaps are in per cent of the outflow."""
     findings, horizon, outflow_m3s = Findings(), rows.horizon, rows["outflow_m3s"]
     forcing = forcing_of(case.stations, horizon, findings)
     if findings.problems:

@@ -41,7 +41,7 @@ class Draft:
         return Section(keys, source.origin)
 
     def case(self) -> RiverCase:
-        """With the draft's stations and limits, for replaying the records."""
+        """Return the case with the draft's stations and limits, for replaying the records."""
         keys, findings = self.keys(), Findings()
         stations = read_stations(keys, findings)[1]
         limits = read_limits(keys, list(stations), stations, findings)
@@ -62,7 +62,7 @@ class Draft:
             self.changes.append({"station": name, "figure": figure, "before": before, "after": after})
 
     def set_tailwater(self, station: Station, tailwater: Tailwater, flows_m3s: Floats, below_m: float) -> None:
-        """The change is shown at a low, a usual and a high one of `flows_m3s`, with the next station at `below_m`."""
+        """Change a tailwater, and record the change at a low, a usual and a high flow, with `below_m` below."""
         for key in _TAILWATER_KEYS:
             self.stations[station.name].pop(key, None)
         curves = [_pairs(curve, 3) for curve in tailwater.curves]
@@ -163,7 +163,7 @@ def _limit_text(value: Any, form: str) -> str:
 
 
 def _tilted(station: Station, fit: OutputFit, most_m3s: float) -> Tailwater:
-    """Its curves as far as the recorded flows, where the fit holds."""
+    """Return the fitted tailwater. Its curves reach as far as the recorded flows, where the fit holds."""
     assert station.tailwater is not None
     curves = []
     for curve in station.tailwater.curves:

@@ -12,7 +12,7 @@ _LEAST_MONTH = 0.05  # of the mean month's energy; an error relative to less say
 
 
 def error_table(names: list[str], rows: Rows, judged: Flags, simulated_mw: dict[str, Floats]) -> list[dict[str, Any]]:
-    """A row for all stations, then one for each. `judged` is on (station, row); `simulated_mw` is by its suffix."""
+    """Return a row for all stations, then one for each. `judged` is on (station, row), `simulated_mw` by suffix."""
     months = np.unique(rows.years * 12 + rows.months, return_inverse=True)[1]
 
     def monthly_mwh(power_mw: Floats) -> Floats:

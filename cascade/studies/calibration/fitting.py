@@ -14,7 +14,7 @@ from cascade.studies.calibration.tailwater_fit import fit_tailwater
 
 
 def comparable(rows: Rows, replay: Replay) -> Flags:
-    """On (station, row)."""
+    """Return the rows in which each station's records can be compared with the model, on (station, row)."""
     return np.isfinite(rows["generation_mw"]) & np.isfinite(replay.output_mw)
 
 
@@ -24,7 +24,7 @@ def can_fit_output(case: RiverCase, rows: Rows, number: int, usable: Flags) -> b
 
 
 def fitted_draft(case: RiverCase, rows: Rows, allowed: Flags, stage: str, progress: Progress) -> Draft:
-    """From the rows that are `allowed`."""
+    """Return the draft of the case that is fitted to the `allowed` rows."""
     rows = _without_lone_floods(rows)
     draft, before = draft_of(case), replayed(case, rows, [])
     has_tailwater = [_fit_tailwater(draft, rows, before, number, allowed) for number in range(len(case.stations))]
@@ -59,7 +59,7 @@ def fitted_draft(case: RiverCase, rows: Rows, allowed: Flags, stage: str, progre
 
 
 def _without_lone_floods(rows: Rows) -> Rows:
-    """A day with three times the outflow of those beside it may be real, but would steer the far end of every curve."""
+    """Leave out days with three times the outflow of their neighbours, which would steer every curve's far end."""
     if rows.horizon.step != "day":
         return rows
     outflow_m3s = rows["outflow_m3s"]
@@ -78,7 +78,7 @@ def _turbine_m3s(rows: Rows) -> Floats:
 
 
 def _fit_tailwater(draft: Draft, rows: Rows, before: Replay, number: int, allowed: Flags) -> bool:
-    """Whether the records were enough for it."""
+    """Fit a station's tailwater, and return whether the records were enough for that."""
     station, recorded_m = draft.original.stations[number], rows["tailwater_m"][number]
     usable = allowed & np.isfinite(recorded_m) & np.isfinite(before.tailwater_m[number])
     if station.tailwater is None or not is_enough(rows, usable):

@@ -24,7 +24,7 @@ from cascade.studies.calibration.rows import Rows
 def beside_optimum(
     case: RiverCase, rows: Rows, notices: list[str], progress: Progress
 ) -> tuple[Variables, dict[str, Any]]:
-    """The table "optimum" and its attributes; or nothing, with a notice that says why."""
+    """Return the table "optimum" and its attributes. If there is none, give a notice that says why."""
     try:
         own, level_m = _as_recorded(case, rows, notices)
         simulated = simulate_levels(own, level_m)
@@ -64,7 +64,7 @@ def beside_optimum(
 
 
 def _as_recorded(case: RiverCase, rows: Rows, notices: list[str]) -> tuple[RiverCase, dict[str, Floats]]:
-    """The case over the periods that the recorded levels span, and those levels."""
+    """Return the case over the periods that the recorded levels span, and those levels."""
     reservoirs = [number for number, station in enumerate(case.stations) if station.is_reservoir]
     if not reservoirs:
         raise InputError("the case has no reservoir, so there is nothing to choose")

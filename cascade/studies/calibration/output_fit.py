@@ -66,7 +66,7 @@ class _Plant:
 
     @cached_property
     def heads_m(self) -> Floats:
-        """At which the coefficient may be bent."""
+        """The heads at which the coefficient's curve may bend."""
         return np.quantile(self.readings.gross_head_m, [0.01, 0.5, 0.99]) + np.array([-0.01, 0, 0.01])
 
     def coefficient_at(self, values: Values, head_m: Floats) -> Floats:
@@ -116,7 +116,7 @@ class _Plant:
 
 
 def _terms(plant: _Plant, sample: Sample) -> dict[str, Term]:
-    """In the order in which they are left out."""
+    """Return the terms that can be fitted, in the order in which they are left out."""
     one, months, flow_m3s = np.ones(1), np.zeros(12), plant.readings.outflow_m3s
     head_m, power_mw = float(np.median(plant.readings.gross_head_m)), float(sample.observed.mean())
     shift_m, rise = min(head_m / 10, _MOST_SHIFT_M), min(head_m / 5, _MOST_RISE_M) / flow_m3s.max()
@@ -201,7 +201,7 @@ def _fewest_terms(model: Model, terms: Sequence[Term], start: Values, sample: Sa
 
 
 def _without_faint_months(plant: _Plant, terms: list[Term], values: Values, sample: Sample, noise: float) -> Values:
-    """A month's bypass that noise could explain is none. That also ties the coefficient to the months without one."""
+    """Drop each month's bypass that noise could explain. The months without one then fix the coefficient."""
     rows = np.maximum(np.bincount(sample.months, minlength=12), 1)
     flow_m3s = np.maximum(np.bincount(sample.months, plant.readings.outflow_m3s, 12) / rows, 1e-9)
     shows_bypass = plant.output_mw({**values, "shares": values["shares"] + 0.01}) < plant.output_mw(values)

@@ -63,7 +63,7 @@ def replayed(case: RiverCase, rows: Rows, notices: list[str]) -> Replay:
 
 
 def _on_the_records(case: RiverCase, rows: Rows, notices: list[str]) -> RiverCase:
-    """With only what bears on turning a given outflow into power."""
+    """Return the case with only what bears on turning a given outflow into power."""
     horizon = rows.horizon
     stations = tuple(
         replace(

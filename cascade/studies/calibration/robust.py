@@ -52,12 +52,12 @@ Model = Callable[[Values], Floats]
 
 
 def usual_error(errors: Floats) -> float:
-    """The standard deviation, if the errors were normal and had no spikes."""
+    """Return the standard deviation that the errors would have if they were normal and had no spikes."""
     return 1.4826 * float(np.median(np.abs(errors)))
 
 
 def with_limits(sample: Sample, predicted: Floats, least_limit: float) -> Sample:
-    """Limits from the errors of a first fit, by month, since floods are harder to model. Lone spikes get no weight."""
+    """Set each month's limit on errors from a first fit, as floods are harder to model. Spikes get no weight."""
     errors = predicted - sample.observed
     usual = np.full(len(errors), usual_error(errors))
     for month in np.unique(sample.months):
@@ -71,7 +71,7 @@ def with_limits(sample: Sample, predicted: Floats, least_limit: float) -> Sample
 
 
 def fitted(model: Model, terms: Sequence[Term], start: Values, sample: Sample) -> Values:
-    """Levenberg-Marquardt within bounds. Values that are in `start` but not among the terms stay as they are."""
+    """Fit by Levenberg-Marquardt within bounds. Values in `start` that are not among the terms stay as they are."""
     if not terms:
         return start
     sizes = [len(term.neutral) for term in terms]
@@ -109,7 +109,7 @@ def fitted(model: Model, terms: Sequence[Term], start: Values, sample: Sample) -
 
 
 def _slopes(model: Model, terms: Sequence[Term], values: Values, predicted: Floats, months: Ints) -> Floats:
-    """On (number, row), for one step of each number."""
+    """Return how the errors change for one step of each fitted number, on (number, row)."""
     slopes = []
     for term in terms:
         own = values[term.name]
@@ -131,7 +131,7 @@ def _bounded_step(matrix: Floats, force: Floats, damping: float, least: Floats, 
 
 
 def held_out_losses(model: Model, terms: Sequence[Term], start: Values, sample: Sample) -> Floats:
-    """Each row's loss under the fit that was made without its fold."""
+    """Return each row's loss under the fit that was made without its fold."""
     losses = np.zeros(len(sample.observed))
     for fold in np.unique(sample.folds):
         out: Flags = sample.folds == fold
@@ -141,7 +141,7 @@ def held_out_losses(model: Model, terms: Sequence[Term], start: Values, sample: 
 
 
 def is_better(richer: Floats, simpler: Floats, sample: Sample) -> bool:
-    """By enough to matter, and by more than chance would give. Errors far below the limit are mere rounding."""
+    """Return whether a fit is better by enough to matter and by more than chance. Tiny errors count as rounding."""
     gains = np.bincount(np.unique(sample.blocks, return_inverse=True)[1], simpler - richer)
     rounding = 1e-4 * (sample.weight * sample.limit**2).sum()
     least, by_chance = max(_LEAST_GAIN * simpler.sum(), rounding), _STANDARD_ERRORS * gains.std() * len(gains) ** 0.5

@@ -41,7 +41,7 @@ class Rows:
 
     @cached_property
     def months(self) -> Ints:
-        """From 0 for January."""
+        """The month of each row, from 0 for January."""
         return month_and_day(self.horizon.edges[:-1] + self.horizon.period_days // 2) // 100 - 1
 
     @cached_property
@@ -53,7 +53,7 @@ class Rows:
 
 
 def read_rows(case: RiverCase, records: Any, notices: list[str]) -> Rows:
-    """`records` is any table, or a TOML file with the keys by which to read one."""
+    """Read the records from any table, or from a TOML file with the keys by which to read one."""
     findings = Findings(notices=notices)
     if isinstance(records, str | os.PathLike) and Path(records).suffix == ".toml":
         records = read_toml(Path(records), findings)
@@ -94,7 +94,7 @@ def _step_of(series: Series) -> str:
 
 
 def mean_levels_m(case: RiverCase, rows: Rows) -> Floats:
-    """On (station, row). A station without storage that has no recorded levels stands where the case says."""
+    """Return mean levels on (station, row). Without storage or records, a station has the case's level."""
     mean_m = (rows.level_at_edges_m[:, :-1] + rows.level_at_edges_m[:, 1:]) / 2
     for number, station in enumerate(case.stations):
         if rows.has("level_m", number) or (station.is_reservoir and station.fixed_head_m is None):

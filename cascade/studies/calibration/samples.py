@@ -22,7 +22,7 @@ def is_enough(rows: Rows, usable: Flags) -> bool:
 
 
 def held_out_rows(rows: Rows, usable: Flags, years: Iterable[int] | str | None) -> tuple[Flags, str]:
-    """With words for them. `usable` are the rows that some station can be compared in."""
+    """Return the rows that test the fit, and words for them. In a `usable` row some station can be compared."""
     if years is not None:
         wanted = parse_years(years) if isinstance(years, str) else [int(year) for year in years]
         out = np.isin(rows.years, wanted)
@@ -49,7 +49,7 @@ def held_out_rows(rows: Rows, usable: Flags, years: Iterable[int] | str | None) 
 
 
 def sample_of(rows: Rows, observed: Floats, usable: Flags) -> Sample:
-    """Whole years make the folds where there are several, and else stretches of a few days."""
+    """Divide rows into folds: whole years where there are several, and else stretches of a few days."""
     years, hours = rows.years[usable], rows.horizon.hours[usable]
     blocks = years * 12 + rows.months[usable]
     folds = np.unique(years, return_inverse=True)[1] % _MOST_FOLDS

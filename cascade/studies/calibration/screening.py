@@ -16,7 +16,7 @@ IDEAL_COEFFICIENT = 9.81
 
 
 def screened(case: RiverCase, rows: Rows) -> tuple[Rows, list[dict[str, Any]]]:
-    """The rows with gaps in place of those values, and a list of them."""
+    """Return the rows with gaps in place of implausible values, and a list of those values."""
     columns, set_aside = {name: values.copy() for name, values in rows.columns.items()}, []
     for number, station in enumerate(case.stations):
         own = {name: values[number] for name, values in columns.items()}
@@ -37,7 +37,7 @@ def screened(case: RiverCase, rows: Rows) -> tuple[Rows, list[dict[str, Any]]]:
 
 
 def _quantile(values: Floats, share: float) -> float:
-    """NaN if there are no values."""
+    """Return the quantile, or NaN if there are no values."""
     known = values[np.isfinite(values)]
     return float(np.quantile(known, share)) if known.size else np.nan
 
@@ -48,7 +48,7 @@ def _level_margin_m(station: Station) -> float:
 
 
 def _head_m(station: Station, own: dict[str, Floats]) -> Floats:
-    """Roughly, and rather too high."""
+    """Return a rough head, which errs on the high side."""
     if station.fixed_head_m:
         return np.full(len(own["level_m"]), station.fixed_head_m)
     level_m = np.fmax(own["level_m"], np.append(np.nan, own["level_m"][:-1]))
@@ -59,7 +59,7 @@ def _head_m(station: Station, own: dict[str, Floats]) -> Floats:
 
 
 def _coefficients(station: Station, own: dict[str, Floats]) -> Floats:
-    """If all outflow had been turbined."""
+    """Return the power coefficients that the records would give if all outflow had been turbined."""
     flow_m3s = np.where(own["outflow_m3s"] > 0, own["outflow_m3s"], np.nan)
     return 1000 * own["generation_mw"] / (flow_m3s * _head_m(station, own))
 
@@ -82,7 +82,7 @@ def _refuse_other_scales(station: Station, own: dict[str, Floats]) -> None:
 
 
 def _lone_jumps(level_m: Floats) -> Flags:
-    """A level that leaps and comes straight back, by far more than it ever moves otherwise."""
+    """Return where a level leaps and comes straight back, by far more than it ever moves otherwise."""
     steps_m = np.diff(level_m)
     there_m, back_m = np.append(np.nan, steps_m), np.append(-steps_m, np.nan)
     far_m = max(6 * _quantile(np.abs(steps_m), 0.9), 0.5)
@@ -90,7 +90,7 @@ def _lone_jumps(level_m: Floats) -> Flags:
 
 
 def _faults(station: Station, own: dict[str, Floats]) -> Iterator[_Fault]:
-    """Each is taken out before the next is looked for."""
+    """Find each kind of fault in turn. The values of one kind are taken out before the next is looked for."""
     for name in ("outflow_m3s", "turbine_flow_m3s", "spill_m3s"):
         yield name, own[name] < 0, "a flow below 0"
     level_m, (lowest_m, highest_m), margin_m = own["level_m"], station.level_range_m, _level_margin_m(station)

@@ -43,7 +43,7 @@ class _Form:
         return np.maximum(level_m, self.below_m) if self.backwater else level_m
 
     def terms(self, observed_m: Floats) -> list[Term]:
-        """Their neutral values are a straight line to start from."""
+        """Return the terms to fit. Their neutral values are a straight line to start from."""
         low_m, high_m = np.quantile(observed_m, [0.02, 0.98])
         rises_m = np.diff(self.knots_m3s) / self.knots_m3s[-1] * (high_m - low_m)
         terms = [Term("level", np.array([low_m]), -np.inf, np.inf, 0.01), Term("rises", rises_m, 0.0, np.inf, 0.01)]
@@ -51,7 +51,7 @@ class _Form:
 
 
 def fit_tailwater(sample: Sample, outflow_m3s: Floats, below_m: Floats | None, own_m: Floats) -> Tailwater | None:
-    """None if the case's own tailwater, `own_m`, does as well."""
+    """Return the fitted tailwater, or None if the case's own, `own_m`, does as well."""
     if not np.ptp(outflow_m3s) > 0:
         return None
     counts = [count for count in (1, 3, 8) if count == 1 or len(outflow_m3s) >= 10 * count]
@@ -79,7 +79,7 @@ def _fit(form: _Form, sample: Sample) -> tuple[list[Term], Values]:
 
 
 def _knots(outflow_m3s: Floats, segments: int) -> Floats:
-    """From 0 to the greatest flow; halfway between equal widths and equal numbers of rows."""
+    """Return flows from 0 to the greatest, spaced halfway between equal widths and equal numbers of rows."""
     shares = np.linspace(0, 1, segments + 1)[1:-1]
     low_m3s, high_m3s = np.quantile(outflow_m3s, [0.01, 0.99])
     inner_m3s = (np.quantile(outflow_m3s, shares) + low_m3s + shares * (high_m3s - low_m3s)) / 2
