@@ -10,37 +10,19 @@ from cascade.core.errors import InputError, NoPlanError, OutputError, TimeLimitE
 from cascade.version import __version__
 
 if TYPE_CHECKING:
-    from cascade.core.results import table_of
-    from cascade.examples import copy_example
-    from cascade.inputs.case import Case
-    from cascade.newave.importing import import_newave
-    from cascade.outputs.pages.comparison import compare
-    from cascade.outputs.writing import open_result, write_result
-    from cascade.river.study import optimize_levels, simulate_levels
-    from cascade.studies.calibration.study import calibrate
-    from cascade.studies.registry import load_case, solve
-    from cascade.studies.river_runs import solve_years
-
-__all__ = [
-    "Case",
-    "InputError",
-    "NoPlanError",
-    "OutputError",
-    "TimeLimitError",
-    "__version__",
-    "calibrate",
-    "compare",
-    "copy_example",
-    "import_newave",
-    "load_case",
-    "open_result",
-    "optimize_levels",
-    "simulate_levels",
-    "solve",
-    "solve_years",
-    "table_of",
-    "write_result",
-]
+    from cascade.core.results import table_of as table_of
+    from cascade.examples import copy_example as copy_example
+    from cascade.inputs.case import Case as Case
+    from cascade.newave.importing import import_newave as import_newave
+    from cascade.outputs.pages.comparison import compare as compare
+    from cascade.outputs.writing import open_result as open_result
+    from cascade.outputs.writing import write_result as write_result
+    from cascade.river.study import optimize_levels as optimize_levels
+    from cascade.river.study import simulate_levels as simulate_levels
+    from cascade.studies.calibration.study import calibrate as calibrate
+    from cascade.studies.registry import load_case as load_case
+    from cascade.studies.registry import solve as solve
+    from cascade.studies.river_runs import solve_years as solve_years
 
 _MODULES = {
     "Case": "inputs.case",
@@ -57,6 +39,8 @@ _MODULES = {
     "table_of": "core.results",
     "write_result": "outputs.writing",
 }
+__all__ = ["InputError", "NoPlanError", "OutputError", "TimeLimitError", "__version__"]
+__all__ += _MODULES
 
 
 def __getattr__(name: str) -> Any:

@@ -120,15 +120,9 @@ def run(
     from cascade.scheduling.program import writing_programs
 
     case = cascade.load_case(case_file)
-    options: dict[str, Any] = {
-        "method": method,
-        "grid_points": grid_points,
-        "tolerance": tolerance,
-        "time_limit_s": time_limit,
-        "schedule": schedule,
-        "start": start,
-        "levels": levels,
-    } | ({"schedule_only": True} if schedule_only else {})
+    options: dict[str, Any] = {"method": method, "grid_points": grid_points, "tolerance": tolerance, "start": start}
+    options |= {"time_limit_s": time_limit, "schedule": schedule, "levels": levels}
+    options |= {"schedule_only": True} if schedule_only else {}
     single: dict[str, Any] = {"seed": seed, "effort": effort}
     many: dict[str, Any] = {"reliability": reliability, "scheduler": scheduler, "threads": threads}
     is_ensemble = years is not None or bool(scale or forecast)
@@ -259,11 +253,9 @@ def compare(
         out.resolve() in (path.resolve(), path.resolve().parent if path.suffix == ".nc" else None) for path in results
     ):
         raise cascade.InputError(f"--out: {out} holds one of the results to compare; choose another folder")
+    folders = [path.resolve().parent if path.name == "result.nc" else path.resolve() for path in results]
     names = [
-        path.stem
-        if path.suffix == ".toml"
-        else (path.resolve().parent if path.name == "result.nc" else path.resolve()).name
-        for path in results
+        path.stem if path.suffix == ".toml" else folder.name for path, folder in zip(results, folders, strict=True)
     ]
     if len(set(names)) < len(names):
         names = [f"{number}: {path}" for number, path in enumerate(results, 1)]

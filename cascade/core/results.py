@@ -117,6 +117,10 @@ def time_coordinates(edges: np.ndarray[Any, Any]) -> Variables:
     }
 
 
+def edges_of(result: xr.Dataset) -> np.ndarray[Any, Any]:
+    return np.append(result["time"].values, result["time_bounds"].values[-1, 1])
+
+
 def file_variables(files: Mapping[str, bytes]) -> Variables:
     """Return files as variables of a result: the table "file", and their contents one after another."""
     contents = np.frombuffer(b"".join(files.values()), np.uint8)

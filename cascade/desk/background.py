@@ -50,18 +50,14 @@ def saved(copy: CaseCopy, plan: Plan, folder: Path, progress: Progress) -> Path:
     """Write the plan's case into the folder, and beside it the result of that case with the plan's dates."""
     case = cast(MaintainedRiver, load_case(copy.write(plan.setting, folder)))
     bookings, stations = plan_bookings(plan, case), {station.name: station for station in case.stations}
-    rows = [
-        {
-            "station": job.station,
-            "unit": unit,
-            "unit_name": stations[job.station].unit_names[unit - 1],
-            "rank": job.rank,
-            "job": job.name,
-        }
-        | ({"start": bookings[number].start, "end": bookings[number].end} if number in bookings else {"start": None})
-        for number, job in enumerate(case.settings.jobs)
-        for unit in job.units
-    ]
+    rows = []
+    for number, job in enumerate(case.settings.jobs):
+        dates = (
+            {"start": bookings[number].start, "end": bookings[number].end} if number in bookings else {"start": None}
+        )
+        for unit in job.units:
+            row = {"station": job.station, "unit": unit, "unit_name": stations[job.station].unit_names[unit - 1]}
+            rows.append(row | {"rank": job.rank, "job": job.name} | dates)
     result = solve(case, schedule=pd.DataFrame(rows), schedule_only=True, progress=progress)
     progress("Writing", 0, 1)
     write_result(result, folder)

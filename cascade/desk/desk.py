@@ -7,7 +7,7 @@ import re
 import threading
 from collections.abc import Callable
 from datetime import date
-from functools import lru_cache
+from functools import lru_cache, partial
 from pathlib import Path
 from typing import Any
 
@@ -185,12 +185,8 @@ class Desk:
         if self._seeking is None or self._seeking[0] != setting:
             if self._seeking:
                 self._seeking[1].stop()
-            task = self._send(
-                "Seeking the best plan",
-                background.best_dates,
-                (setting,),
-                lambda dates: self._keep_best(setting, dates),
-            )
+            keep = partial(self._keep_best, setting)
+            task = self._send("Seeking the best plan", background.best_dates, (setting,), keep)
             self._seeking = setting, task
         return None
 
@@ -262,13 +258,8 @@ class Desk:
             evaluator.evaluate(plan.with_job(job, self._moved(unlocked, job, start, dates.days))) for start in starts
         ]
         has_prices = evaluator.case.price_per_mwh is not None
-        costs = [
-            {
-                "cost": own.whole_loss / (1 if has_prices else 1e3),
-                "shortfall_mwh": own.outcome.replanned.plan.score.short_mwh,
-            }
-            for own in evaluated
-        ]
+        scores = [(own.whole_loss, own.outcome.replanned.plan.score) for own in evaluated]
+        costs = [{"cost": loss / (1 if has_prices else 1e3), "shortfall_mwh": own.short_mwh} for loss, own in scores]
         unit = (evaluator.case.currency or "revenue") if has_prices else "GWh"
         return {"step": step, "unit": unit, "costs": costs} | ({} if starts else views.starts_of(evaluator, plan, job))
 

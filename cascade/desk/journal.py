@@ -73,11 +73,8 @@ class Journal:
         return Plan.model_validate_json(self._one("select plan from steps where number = ?", step) or "")
 
     def neighbour(self, *, later: bool) -> int | None:
-        query = (
-            "select min(number) from steps where number > ?"
-            if later
-            else "select max(number) from steps where number < ?"
-        )
+        nearest, side = ("min", ">") if later else ("max", "<")
+        query = f"select {nearest}(number) from steps where number {side} ?"
         found = self._one(query, self.step)
         return None if found is None else int(found)
 

@@ -48,11 +48,8 @@ def _gantt(evaluator: PlanEvaluator, plan: Plan, evaluated: EvaluatedPlan) -> Da
         series = "derated by force" if outage.capacity_share else "forced outage"
         for first, after in runs(outage.covers(problem.horizon.days)):
             label, note = f"{outage.station}  {series.split()[0]}", counted(outage.units, "unit")
-            rows.append(
-                data.bar(
-                    outage.station, label, (edges[first], edges[after]), series, note, f"{outage.station}: {series}"
-                )
-            )
+            span = (edges[first], edges[after])
+            rows.append(data.bar(outage.station, label, span, series, note, f"{outage.station}: {series}"))
     names, (blackouts, days_off) = evaluator.case.names, marked_days(problem)
     marks = {"day off": days_off, "blackout": blackouts}
     if problem.settings.objective != "energy":  # there the water makes way, and the windows are only a guide
@@ -69,11 +66,8 @@ def _gantt(evaluator: PlanEvaluator, plan: Plan, evaluated: EvaluatedPlan) -> Da
 def missed_limit_lines(evaluated: EvaluatedPlan) -> list[str]:
     """A reserve is held only during jobs, and stands among the figures."""
     outcome = evaluated.outcome
-    rows = [
-        row
-        for row in missed_limits(outcome.baseline.river.daily, outcome.replanned.run)
-        if "reserve" not in row["limit"]
-    ]
+    missed = missed_limits(outcome.baseline.river.daily, outcome.replanned.run)
+    rows = [row for row in missed if "reserve" not in row["limit"]]
     return first_few(missed_lines(pd.DataFrame(rows)))
 
 

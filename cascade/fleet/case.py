@@ -109,12 +109,8 @@ def _read_components(raw: Section, findings: Findings) -> dict[str, tuple[Compon
         Column("rate_per_hour", "number", least=1e-30, most=1),
         Column("growth_per_hour", "number", least=0, most=1),
     ]
-    records = read_records(
-        raw["components"],
-        raw.place("components"),
-        [Column("plant"), Column("component"), *hazard, *COST_COLUMNS],
-        findings,
-    )
+    columns = [Column("plant"), Column("component"), *hazard, *COST_COLUMNS]
+    records = read_records(raw["components"], raw.place("components"), columns, findings)
     findings.problems += repeated(records, "plant", "component")
     components: dict[str, tuple[Component, ...]] = {}
     for record in records:

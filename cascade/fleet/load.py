@@ -41,14 +41,6 @@ def regressions(cycles: Floats) -> list[dict[str, Any]]:
         error = np.sqrt(((y - slope * x) ** 2).sum() / freedom / (x @ x)) if freedom else np.nan
         half = stats.t.ppf(0.975, freedom) * error
         p_value = 2 * stats.t.sf(abs(slope) / error, freedom) if error > 0 else np.nan
-        rows.append(
-            {
-                "quantity": quantity,
-                "estimate": slope,
-                "standard_error": error,
-                "lower": slope - half,
-                "upper": slope + half,
-                "p_value": p_value,
-            }
-        )
+        interval = {"lower": slope - half, "upper": slope + half, "p_value": p_value}
+        rows.append({"quantity": quantity, "estimate": slope, "standard_error": error} | interval)
     return rows

@@ -59,14 +59,10 @@ def problem_of(case: FleetCase) -> Problem:
         Job(f"{unit.plant} unit {unit.name}", case.overhaul_days, may_skip=True, may_overrun=True, age=age)
         for unit, age in zip(case.units, ages, strict=True)
     )
-    rules: list[Rule] = [
-        Within(
-            f"{job.name} is amortised first",
-            (number,),
-            24 * (age + np.arange(days)) >= max(earliest_age_h(case, unit.plant), 24 * job.slots),
-        )
-        for number, (unit, job, age) in enumerate(zip(case.units, jobs, ages, strict=True))
-    ]
+    rules: list[Rule] = []
+    for number, (unit, job, age) in enumerate(zip(case.units, jobs, ages, strict=True)):
+        is_old_enough = 24 * (age + np.arange(days)) >= max(earliest_age_h(case, unit.plant), 24 * job.slots)
+        rules.append(Within(f"{job.name} is amortised first", (number,), is_old_enough))
     at_once = [
         ("crews", list(case.components), limits.crews),
         *((f'group "{group.name}"', group.plants, group.max_out) for group in case.groups),
@@ -110,12 +106,8 @@ def plan_overhauls(case: FleetCase, seconds: float, start: Ints | None = None) -
     ideal = np.array([own[np.append(starts, SKIPPED)].min() for own, starts in zip(costs, allowed, strict=True)])
     # The solver sees only the loss against each unit's ideal, scaled so that its tolerances are far below the gap.
     scale = 1e4 / max(ideal.sum(), 1e-300)
-    aim = Aim(
-        "cost",
-        start_costs={
-            number: (own - least) * scale for number, (own, least) in enumerate(zip(costs, ideal, strict=True))
-        },
-    )
+    beyond_ideal = [(own - least) * scale for own, least in zip(costs, ideal, strict=True)]
+    aim = Aim("cost", start_costs=dict(enumerate(beyond_ideal)))
     # A step that divides the overhaul lets crews go from one to the next without waiting.
     step = math.ceil(case.overhaul_days / max(round(case.overhaul_days * _GRID_POINTS / problem.slots), 1))
     step *= max(problem.slots // (2 * _GRID_POINTS * step), 1)
@@ -148,13 +140,8 @@ def plan_overhauls(case: FleetCase, seconds: float, start: Ints | None = None) -
             starts[relaxed.values[variables] > 1e-6]
             for starts, variables in zip(model.starts, model.start_variables, strict=True)
         ]
-    improve(
-        [
-            np.union1d(grid[np.argsort(extra[grid], kind="stable")[:_CANDIDATES]], own)
-            for extra, own in zip(extras, used, strict=True)
-        ],
-        0.6,
-    )
+    cheapest = [grid[np.argsort(extra[grid], kind="stable")[:_CANDIDATES]] for extra in extras]
+    improve([np.union1d(days, own) for days, own in zip(cheapest, used, strict=True)], 0.6)
     strides = np.unique(np.geomspace(1, max(step // 2, 1), 4).round().astype(int))[::-1]
     for stride in strides:
         # A unit that is left out gets a new chance around its cheapest start.

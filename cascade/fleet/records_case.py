@@ -81,12 +81,8 @@ def read_case(raw: Section, findings: Findings) -> RecordsCase | None:
                 )
     if keys.costs is not None:
         with findings.collecting():
-            records = read_records(
-                keys.costs,
-                raw.place("costs"),
-                [Column("plant", optional=True), Column("component"), *COST_COLUMNS],
-                findings,
-            )
+            columns = [Column("plant", optional=True), Column("component"), *COST_COLUMNS]
+            records = read_records(keys.costs, raw.place("costs"), columns, findings)
             findings.problems += repeated(records, "plant", "component")
             costs = {
                 (r["plant"] or "", r["component"]): {column.name: r[column.name] for column in COST_COLUMNS}
@@ -127,14 +123,12 @@ def _read_lifetimes(keys: RecordsKeys, place: str, findings: Findings) -> dict[s
         *(Column(name, "flag") for name in keys.covariates),
     ]
     records = records_of(table, columns, findings, most_rows=10**6)
-    raise_some([f"{r.place}: `failed` is 0 or 1, not {r['failed']:g}" for r in records if r["failed"] % 1])
+    raise_some(f"{r.place}: `failed` is 0 or 1, not {r['failed']:g}" for r in records if r["failed"] % 1)
     raise_some(
-        [
-            f"{r.place}: the lifetime ends at {end:g} h, not after it begins at {entry:g} h"
-            for r in records
-            for entry, end in [_ages_h(r)]
-            if end <= entry
-        ]
+        f"{r.place}: the lifetime ends at {end:g} h, not after it begins at {entry:g} h"
+        for r in records
+        for entry, end in [_ages_h(r)]
+        if end <= entry
     )
     lifetimes = {}
     for component in dict.fromkeys(record["component"] for record in records):

@@ -38,11 +38,8 @@ def solve_case(
     plan, jobs = plans["this plan"], _overhauls(case, plans["this plan"])
     rows = [_plan_row(name, cases[name], own) for name, own in plans.items()]
     variables = table_variables("job", [{key: value for key, value in job.items() if key != "number"} for job in jobs])
-    variables |= (
-        table_variables("plan", rows)
-        | table_variables("generator", _unit_rows(case, plan))
-        | table_variables("annual", _year_rows(case, jobs))
-    )
+    variables |= table_variables("plan", rows) | table_variables("generator", _unit_rows(case, plan))
+    variables |= table_variables("annual", _year_rows(case, jobs))
     finished = all(own.finished for own in plans.values())
     notices = [] if finished else ["The time limit cut the search short; the lower bound shows how much could be left"]
     attributes = result_attributes(case, "MILP on a grid, then refined", finished, notices) | {
@@ -84,19 +81,15 @@ def _fleet_reliability(case: FleetCase, jobs: Rows) -> float:
         born[job["number"], moments >= day] = day
         working[job["number"], (moments >= day) & (moments < day + case.overhaul_days)] = False
     ages_h = 24 * np.maximum(moments - born, 0)
+    by_unit = zip(case.units, ages_h, strict=True)
     reliability = np.array(
-        [
-            unit_reliability(case.components[unit.plant], own, case.load_factor)
-            for unit, own in zip(case.units, ages_h, strict=True)
-        ]
+        [unit_reliability(case.components[one.plant], own, case.load_factor) for one, own in by_unit]
     )
     weights = working * np.array([unit.capacity_mw for unit in case.units])[:, None]
     known = weights.any(axis=0)
-    return (
-        float(np.mean((weights * reliability).sum(axis=0)[known] / weights.sum(axis=0)[known]))
-        if known.any()
-        else math.nan
-    )
+    if not known.any():
+        return math.nan
+    return float(np.mean((weights * reliability).sum(axis=0)[known] / weights.sum(axis=0)[known]))
 
 
 def _plan_row(name: str, case: FleetCase, plan: FleetPlan) -> dict[str, Any]:
@@ -125,15 +118,8 @@ def _unit_rows(case: FleetCase, plan: FleetPlan) -> Rows:
         if start == SKIPPED:
             age_h = best_beyond(case, unit.plant, age)[0]
             decision = "run to failure" if math.isinf(age_h) else "after the horizon"
-        rows.append(
-            {
-                "plant": unit.plant,
-                "unit": unit.name,
-                "decision": decision,
-                "age_years": _years(age_h),
-                "cost_per_hour": cost,
-            }
-        )
+        row = {"plant": unit.plant, "unit": unit.name, "decision": decision}
+        rows.append(row | {"age_years": _years(age_h), "cost_per_hour": cost})
     return rows
 
 
@@ -159,16 +145,8 @@ def _age_variables(case: FleetCase) -> Variables:
         for name, own in [*((component.name, (component,)) for component in components), ("whole unit", components)]:
             age_h, cost = best_age(own, case.load_factor)
             policy = "run to failure" if math.isinf(age_h) else "replace at best age"
-            rows.append(
-                {
-                    "plant": plant,
-                    "component": name,
-                    "policy": policy,
-                    "age_years": _years(age_h),
-                    "age_hours": _years(age_h) * HOURS_PER_YEAR,
-                    "cost_per_hour": cost,
-                }
-            )
+            age = {"age_years": _years(age_h), "age_hours": _years(age_h) * HOURS_PER_YEAR}
+            rows.append({"plant": plant, "component": name, "policy": policy} | age | {"cost_per_hour": cost})
     oldest = max(
         [row["age_years"] for row in rows if row["component"] == "whole unit" and row["age_years"] > 0], default=50
     )

@@ -88,12 +88,10 @@ def _in_order(table: Table, points: Points, axes: tuple[Axis, Axis], rising: boo
     is_new = (np.diff(points.x[order], prepend=np.nan) != 0) | (np.diff(points.y[order], prepend=np.nan) != 0)
     x, y, rows = (values[order[is_new]] for values in points)
     raise_some(
-        [
-            f"{table.place(rows[point + 1])}: {axes[0].name} {x[point + 1]:g} has {axes[1].name} {y[point + 1]:g}, "
-            f"but {x[point]:g} in row {table.row_numbers[rows[point]]} has {y[point]:g}; "
-            + ("expected one value" if x[point] == x[point + 1] else "the curve must not step backwards")
-            for point in np.flatnonzero((np.diff(x) == 0) | (rising & (np.diff(y) < 0)))
-        ]
+        f"{table.place(rows[point + 1])}: {axes[0].name} {x[point + 1]:g} has {axes[1].name} {y[point + 1]:g}, "
+        f"but {x[point]:g} in row {table.row_numbers[rows[point]]} has {y[point]:g}; "
+        + ("expected one value" if x[point] == x[point + 1] else "the curve must not step backwards")
+        for point in np.flatnonzero((np.diff(x) == 0) | (rising & (np.diff(y) < 0)))
     )
     if len(x) < 2:
         raise InputError(f"{table.label}: a curve needs at least two different points")

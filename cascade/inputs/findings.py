@@ -40,8 +40,8 @@ def listing(items: Iterable[object], most: int = 6) -> str:
     return ", ".join(texts[:most]) + (f" and {len(texts) - most} more" if len(texts) > most else "")
 
 
-def raise_some(problems: list[str], most: int = 20) -> None:
+def raise_some(found: Iterable[str], most: int = 20) -> None:
     """Raise the problems of one column, if any, without burying those of other columns."""
-    if problems:
+    if problems := list(found):
         more = [f"... and {len(problems) - most} more like these"] if len(problems) > most else []
         raise InputError(problems[:most] + more)

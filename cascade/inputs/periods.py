@@ -53,11 +53,8 @@ def parse_years(text: str) -> list[int]:
     years: list[int] = []
     for part in text.split(","):
         bounds = [bound.strip() for bound in part.split(":")]
-        if (
-            len(bounds) > 2
-            or not all(bound.isdecimal() and len(bound) == 4 for bound in bounds)
-            or bounds[0] > bounds[-1]
-        ):
+        are_years = all(bound.isdecimal() and len(bound) == 4 for bound in bounds)
+        if len(bounds) > 2 or not are_years or bounds[0] > bounds[-1]:
             raise InputError(f'years: expected a range such as 1931:2016, or years with commas between; found "{text}"')
         years += range(int(bounds[0]), int(bounds[-1]) + 1)
     return years

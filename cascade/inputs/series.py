@@ -114,17 +114,12 @@ class Series:
     def _refuse_gaps(self, gaps: Flags, held: Flags, rows: Ints, cuts: Times) -> None:
         cure = f'the method "{self.fill}" has nothing to fill it from' if self.fill else "supply it, or ask for `fill`"
         covered = f"the table covers {_span(self.starts[0], self.ends[-1])}"
-        raise_some(
-            [
-                f"{self.label}: row {self.row_numbers[rows[first]]}: no value for "
-                f"{_span(cuts[first], cuts[after])}; {cure}"
-                for first, after in runs(gaps & held)
-            ]
-            + [
-                f"{self.label}: no row for {_span(cuts[first], cuts[after])} ({covered}); {cure}"
-                for first, after in runs(gaps & ~held)
-            ]
-        )
+        problems = [
+            f"row {self.row_numbers[rows[first]]}: no value for {_span(cuts[first], cuts[after])}"
+            for first, after in runs(gaps & held)
+        ]
+        problems += [f"no row for {_span(cuts[first], cuts[after])} ({covered})" for first, after in runs(gaps & ~held)]
+        raise_some(f"{self.label}: {problem}; {cure}" for problem in problems)
 
     def _filling(self, starts: Times, ends: Times) -> Floats:
         known = self.only(~np.isnan(self.values))

@@ -119,11 +119,9 @@ class JobProducer:
         earlier = self._jobs_of(self.schedules)
         ends = {job.name: job.end_if(start) for job, start in earlier if start}
         never_done = {job.name for job, _ in earlier} - ends.keys() - {job.name for job in jobs}
+        too_early = horizon.start - timedelta(1)
         return [
-            replace(job, latest=horizon.start - timedelta(1))
-            if never_done & {*job.after}
-            else after_those_done(job, ends)
-            for job in jobs
+            replace(job, latest=too_early) if never_done & {*job.after} else after_those_done(job, ends) for job in jobs
         ]
 
     def _rows_of_year(self, rows: Sequence[Row]) -> list[Row]:

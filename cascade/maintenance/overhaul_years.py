@@ -34,11 +34,8 @@ def _mix_cost(
     if not can_search(problem):
         return _BROKEN_WEIGHT + unevenness
     schedule = search(problem)
-    return (
-        _BROKEN_WEIGHT * bool(broken_rules(problem, schedule.tolist()))
-        + _OUTSIDE_WEIGHT * problem.cost(problem.aims[0], schedule)
-        + unevenness
-    )
+    is_broken, outside = bool(broken_rules(problem, schedule.tolist())), problem.cost(problem.aims[0], schedule)
+    return _BROKEN_WEIGHT * is_broken + _OUTSIDE_WEIGHT * outside + unevenness
 
 
 def choose_a_years(
@@ -64,11 +61,8 @@ def choose_a_years(
         busiest = max(math.ceil(sum(due <= year for due in dues) / (year + 1)) for year in years)
         settled = {**cycle.due, **fixed}
         most = max(busiest + 1, *(sum(settled.get(unit) == year for unit in units) for year in years))
-        mixes = [
-            mix
-            for mix in itertools.product(range(most + 1), range(most + 1 if (station, "B") in cycle.kinds else 1))
-            if sum(mix) <= count
-        ]
+        most_b = most if (station, "B") in cycle.kinds else 0
+        mixes = [mix for mix in itertools.product(range(most + 1), range(most_b + 1)) if sum(mix) <= count]
         costs = [_mix_cost(problem, windows, cycle, station, *mix) for mix in mixes]
         for year in years:
             title = f"{station} year {year}"
@@ -76,12 +70,8 @@ def choose_a_years(
             objective += zip(picks, costs, strict=True)
             program.constrain("one_mix", [(pick, 1) for pick in picks], 1, 1, of=title)
             for place, rank in enumerate("AB"):
-                jobs = [
-                    (chosen[unit][a_year], -1)
-                    for unit in units
-                    for a_year in years
-                    if cycle.rank(station, a_year, year) == rank
-                ]
+                first_years = [a_year for a_year in years if cycle.rank(station, a_year, year) == rank]
+                jobs = [(chosen[unit][a_year], -1) for unit in units for a_year in first_years]
                 in_mix = [(pick, mix[place]) for pick, mix in zip(picks, mixes, strict=True)]
                 program.constrain("as_in_mix", [*in_mix, *jobs], 0, 0, of=f"{title} rank {rank}")
     for year in years:  # the k-th A of a year on the river costs k / 100

@@ -80,11 +80,8 @@ def _what_binds(problem: Problem, rated: tuple[int, ...], schedule: Ints) -> lis
     together, places = problem.part(tied), {tied.index(job) for job in rated}
     if len(tied) == len(rated) or _fits(together, schedule[tied]):
         return []
-    shared = [
-        rule
-        for rule in together.rules
-        if not isinstance(rule, OwnRule) and places & set(rule.jobs) and set(rule.jobs) - places
-    ]
+    between_jobs = [rule for rule in together.rules if not isinstance(rule, OwnRule)]
+    shared = [rule for rule in between_jobs if places & set(rule.jobs) and set(rule.jobs) - places]
     return _binding(together, schedule[tied], shared)
 
 

@@ -125,22 +125,15 @@ def _max_out_rules(problem: "MaintenanceProblem") -> Iterator[Rule]:
         jobs = tuple(job for job in problem.jobs_at(rule.stations) if not problem.jobs[job].capacity_share)
         weights = tuple(len(problem.jobs[job].units) for job in jobs)
         forced = (units.without_jobs.share[members[units.station]] == 0).sum(axis=0)
-        yield AtOnce(
-            f"at most {rule.units} out{scope(rule)}{_counting_forced(problem, rule.stations, rule)}",
-            jobs,
-            np.where(rule.covers(problem.slot_days), np.maximum(rule.units - forced, 0), sum(weights)),
-            weights,
-            origin=("max_outs", number),
-        )
+        title = f"at most {rule.units} out{scope(rule)}{_counting_forced(problem, rule.stations, rule)}"
+        most = np.where(rule.covers(problem.slot_days), np.maximum(rule.units - forced, 0), sum(weights))
+        yield AtOnce(title, jobs, most, weights, origin=("max_outs", number))
 
 
 def _counting_forced(problem: "MaintenanceProblem", stations: Sequence[str] | None, span: Span | None = None) -> str:
     days = problem.slot_days if span is None else problem.slot_days[span.covers(problem.slot_days)]
-    outages = [
-        _forced_text(outage)
-        for outage in problem.settings.forced_outages
-        if (stations is None or outage.station in stations) and outage.capacity_share == 0 and outage.covers(days).any()
-    ]
+    in_scope = [own for own in problem.settings.forced_outages if stations is None or own.station in stations]
+    outages = [_forced_text(own) for own in in_scope if own.capacity_share == 0 and own.covers(days).any()]
     return f", counting {' and '.join(outages)}" if outages else ""
 
 

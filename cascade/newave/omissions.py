@@ -51,11 +51,8 @@ class Omissions:
     def add_unused(self, deck: Deck, plant: Plant, above: Sequence[Plant]) -> None:
         """What the deck says of a plant, and no key of the case can."""
         if plant.diverts_to:
-            self.add(
-                "diversion",
-                plant,
-                f"to {deck.plants[plant.diverts_to].name}" if plant.diverts_to in deck.plants else "",
-            )
+            target = deck.plants.get(plant.diverts_to)
+            self.add("diversion", plant, f"to {target.name}" if target else "")
         if (deck.natural_m3s(plant) < sum(deck.natural_m3s(own) for own in above)).mean() > 0.5:
             self.add("artificial gauge", plant)
         unused = {"TURBMINT": True, "VMINP": True, "CFUGA": bool(plant.tailwaters), "CMONT": plant.is_reservoir}
@@ -68,11 +65,8 @@ class Omissions:
             self.add("filling", plant)
 
     def lines(self, deck: Deck, is_whole: bool) -> list[str]:
-        lines = [
-            f"{text}: {', '.join(dict.fromkeys(self.places[kind]))}"
-            for kind, text in _TEXTS.items()
-            if kind in self.places
-        ]
+        places = {kind: ", ".join(dict.fromkeys(names)) for kind, names in self.places.items()}
+        lines = [f"{text}: {places[kind]}" for kind, text in _TEXTS.items() if kind in places]
         if deck.left_out and is_whole:
             lines.append(
                 "Plants that are fictitious, or that the study does not consider, are left out: "

@@ -137,12 +137,8 @@ def limit_keys(deck: Deck, plant: Plant, omissions: Omissions) -> list[dict[str,
                 omissions.add("limit beyond the storage", plant, keyword)
             if add(reason, key, [_level_m(plant, hm3) for hm3 in storages_hm3], _level_m(plant, bound_hm3)):
                 omissions.add("limits on storage", plant)
-    add(
-        "greatest outflow (VAZMAXT)",
-        "max_outflow_m3s",
-        [np.inf if flow >= 99999 else flow for flow in _dated(deck, plant, "VAZMAXT", np.inf)],
-        np.inf,
-    )
+    greatest_m3s = [np.inf if flow >= 99999 else flow for flow in _dated(deck, plant, "VAZMAXT", np.inf)]
+    add("greatest outflow (VAZMAXT)", "max_outflow_m3s", greatest_m3s, np.inf)
     if plant.machine_sets and deck.study.has_turbine_limits:
         flows_m3s = zip(deck.months, _dated(deck, plant, "TURBMAXT", np.inf), strict=True)
         caps_mw = [

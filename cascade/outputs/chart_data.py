@@ -57,12 +57,10 @@ def panel(
 
 def level_panel(names: Sequence[str], edges: Times, level_m: Floats, least_m: Floats, most_m: Floats) -> Data:
     """Of reservoirs, on (station, edge). Together they are shown by their place between their lowest and highest."""
-    by_station = {
-        name: view(
-            "m", [line("level", own), line("lowest", least, is_limit=True), line("highest", most, is_limit=True)]
-        )
-        for name, own, least, most in zip(names, level_m, least_m, most_m, strict=True)
-    }
+    by_station = {}
+    for name, own, least, most in zip(names, level_m, least_m, most_m, strict=True):
+        limits = [line("lowest", least, is_limit=True), line("highest", most, is_limit=True)]
+        by_station[name] = view("m", [line("level", own), *limits])
     shares = [
         line(name, 100 * (own - least.min()) / max(most.max() - least.min(), 1e-9))
         for name, own, least, most in zip(names, level_m, least_m, most_m, strict=True)
@@ -89,15 +87,8 @@ def summed_panel(
 def bar(station: str, label: str, dates: tuple[Any, Any] | None, series: str, note: str, title: str) -> Data:
     """A row of a Gantt chart. `dates` are its start and the moment after its end."""
     start, after = (None, None) if dates is None else day_numbers(dates)
-    return {
-        "station": station,
-        "label": label,
-        "start": start,
-        "after": after,
-        "series": series,
-        "note": note,
-        "title": title,
-    }
+    texts = {"station": station, "label": label, "series": series, "note": note, "title": title}
+    return texts | {"start": start, "after": after}
 
 
 _MARKS = {"day off": "a day off", "blackout": "blackout", "beyond": "more units are out than the window has"}
@@ -125,10 +116,4 @@ def gantt(rows: Sequence[Data], shades_by_station: Mapping[str, list[Data]]) -> 
 
 def charts(stations: Sequence[str], edges: Times, jobs: Data | None, panels: Sequence[Data]) -> Data:
     first, last = day_numbers(edges[[0, -1]])
-    return {
-        "stations": [str(own) for own in stations],
-        "first": first,
-        "last": last,
-        "gantt": jobs,
-        "panels": list(panels),
-    }
+    return {"stations": list(map(str, stations)), "first": first, "last": last, "gantt": jobs, "panels": list(panels)}

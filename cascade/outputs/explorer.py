@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from cascade.core.arrays import Floats, Times
-from cascade.core.results import table_of
+from cascade.core.arrays import Floats
+from cascade.core.results import edges_of, table_of
 from cascade.inputs.periods import ONE_DAY
 from cascade.outputs import chart_data as data
 from cascade.outputs.chart_data import Data
@@ -106,19 +106,15 @@ def _comparison(result: xr.Dataset) -> Data:
     return _several(result, names_of(reservoirs_of(result.isel(case=0))), by_case, None)
 
 
-def _edges(result: xr.Dataset) -> Times:
-    return np.append(result["time"].values, result["time_bounds"].values[-1, 1])
-
-
 def _calibration(result: xr.Dataset) -> Data:
     sources = [name for name in ("recorded", "simulated", "fitted") if f"{name}_power" in result]
     values = {name: result[f"{name}_power"].values for name in sources}
     has_records = np.isfinite(values["recorded"]).any(axis=1)
     names = [name for name, has in zip(names_of(result), has_records, strict=True) if has]
     output = data.summed_panel(
-        "Output", "MW", names, _edges(result), {key: own[has_records] for key, own in values.items()}
+        "Output", "MW", names, edges_of(result), {key: own[has_records] for key, own in values.items()}
     )
-    return data.charts(names, _edges(result), None, [output])
+    return data.charts(names, edges_of(result), None, [output])
 
 
 def _bars(jobs: pd.DataFrame, station: pd.Series, label: pd.Series, series: pd.Series, *, whole_days: bool) -> Data:
@@ -141,21 +137,17 @@ def _fleet(result: xr.Dataset) -> Data:
 
 
 def _wind_tasks(result: xr.Dataset) -> Data:
-    jobs, edges = table_of(result, "job"), _edges(result)
+    jobs, edges = table_of(result, "job"), edges_of(result)
     teams, labels = "team " + jobs["team"], "task " + jobs["task"] + ", turbine " + jobs["turbine"].astype(str)
     names = ["team " + own for own in result["team"].values]
     wind = data.view("m/s", [data.line("wind", result["wind_speed"].values)])
     panel = data.panel("Wind", edges, dict.fromkeys(names, wind), wind)
-    return data.charts(
-        names,
-        edges,
-        _bars(jobs, teams, labels, teams, whole_days=False) if jobs["start"].notna().any() else None,
-        [panel],
-    )
+    bars = _bars(jobs, teams, labels, teams, whole_days=False) if jobs["start"].notna().any() else None
+    return data.charts(names, edges, bars, [panel])
 
 
 def _wind_rounds(result: xr.Dataset) -> Data:
-    jobs, edges, sites, bars = table_of(result, "job"), _edges(result), list(result["site"].values), None
+    jobs, edges, sites, bars = table_of(result, "job"), edges_of(result), list(result["site"].values), None
     if len(jobs):
         labels = jobs["site"] + "  " + jobs["unit"].astype(str)
         bars = _bars(jobs, jobs["site"], labels, "team " + jobs["team"].astype(str), whole_days=True)

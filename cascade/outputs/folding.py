@@ -27,11 +27,7 @@ def folded(result: xr.Dataset) -> xr.Dataset | None:
     units_out = np.arange(1, result["unit_count"].max().item() + 1)
     shares = (counts >= units_out[:, None, None, None]).mean(axis=2)
     own_edges = cuts[: per_year + 1].astype("M8[ns]")
-    return xr.Dataset(
-        {
-            "level": (("year", "station", "edge"), level_m[:, by_year].swapaxes(0, 1)),
-            "window_probability": (("units_out", "station", "time"), shares),
-            "unit_count": result["unit_count"],
-        },
-        {"edge": own_edges, "time": own_edges[:-1], "units_out": units_out},
-    )
+    found = xr.Dataset({"unit_count": result["unit_count"]}, {"edge": own_edges, "time": own_edges[:-1]})
+    found["level"] = ("year", "station", "edge"), level_m[:, by_year].swapaxes(0, 1)
+    found["window_probability"] = ("units_out", "station", "time"), shares
+    return found.assign_coords(units_out=units_out)

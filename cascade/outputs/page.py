@@ -1,12 +1,13 @@
 """What a result has to show, apart from how it is written."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 
 import pandas as pd
 from matplotlib.figure import Figure
 
 CURRENCY = "\0"  # no user's text can hold it
+Plots = Mapping[str, Callable[[], Figure]]
 
 
 @dataclass
@@ -16,7 +17,7 @@ class Part:
     title: str
     text: str = ""
     table: pd.DataFrame | None = None
-    plots: Mapping[str, Callable[[], Figure]] = field(default_factory=dict)
+    plots: Plots = field(default_factory=dict)
 
 
 @dataclass
@@ -28,6 +29,14 @@ class Page:
     assumptions: list[str] = field(default_factory=list)
     exports: dict[str, bytes] = field(default_factory=dict)  # further files, by name
     files: dict[str, bytes] = field(default_factory=dict)  # that become the user's, such as a case
+
+    def add(
+        self, title: str, text: str = "", table: pd.DataFrame | None = None, plots: Plots | None = None, csv: str = ""
+    ) -> None:
+        """Add a section to the report. With `csv`, its table is also saved under that name."""
+        self.parts.append(Part(title, text, table, plots or {}))
+        if csv:
+            self.tables[csv] = table
 
 
 def energy_text(mwh: float, size: float | None = None) -> str:
@@ -64,5 +73,6 @@ def day_text(time: object) -> str:
     return f"{pd.Timestamp(time):%Y-%m-%d}"
 
 
-def first_few(lines: list[str], most: int = 8) -> list[str]:
+def first_few(all_lines: Iterable[str], most: int = 8) -> list[str]:
+    lines = list(all_lines)
     return lines[:most] + ([f"... and {len(lines) - most} more, in the report's tables."] if len(lines) > most else [])

@@ -89,17 +89,15 @@ def price_table(result: xr.Dataset) -> pd.DataFrame:
 
 def station_totals(result: xr.Dataset) -> pd.DataFrame:
     days = np.diff(result["edge"].values) / ONE_DAY
-    return pd.DataFrame(
-        {
-            "station": result["station"].values,
-            "energy_gwh": result["energy"].sum("time").values / 1e3,
-            **({"revenue": result["revenue"].sum("time").values} if "revenue" in result else {}),
-            "spill_hm3": result["spill"].values @ days * HM3_PER_M3S_DAY,
-            "shortfall_gwh": result["shortfall"].values @ days * 0.024,
-            "window_days": ((result["repairable_units"].values > 0) @ days).astype(int),
-            "window_unit_days": (result["repairable_units"].values @ days).astype(int),
-        }
+    totals = pd.DataFrame(
+        {"station": result["station"].values, "energy_gwh": result["energy"].sum("time").values / 1e3}
     )
+    if "revenue" in result:
+        totals["revenue"] = result["revenue"].sum("time").values
+    totals["spill_hm3"] = result["spill"].values @ days * HM3_PER_M3S_DAY
+    totals["shortfall_gwh"] = result["shortfall"].values @ days * 0.024
+    totals["window_days"] = ((result["repairable_units"].values > 0) @ days).astype(int)
+    return totals.assign(window_unit_days=(result["repairable_units"].values @ days).astype(int))
 
 
 def water_account(result: xr.Dataset) -> pd.DataFrame:
@@ -109,18 +107,11 @@ def water_account(result: xr.Dataset) -> pd.DataFrame:
     def volume(name: str) -> np.ndarray:
         return result[name].values @ days * HM3_PER_M3S_DAY if name in result else np.zeros(len(storage_hm3))
 
-    account = pd.DataFrame(
-        {
-            "station": result["station"].values,
-            "local_inflow_hm3": volume("local_inflow"),
-            "from_upstream_hm3": volume("inflow") - volume("local_inflow"),
-            "evaporation_hm3": volume("evaporation"),
-            "withdrawal_hm3": volume("withdrawal"),
-            "turbined_hm3": volume("turbine_flow"),
-            "bypassed_hm3": volume("bypass"),
-            "other_spill_hm3": volume("spill") - volume("bypass"),
-            "stored_hm3": storage_hm3[:, -1] - storage_hm3[:, 0],
-        }
-    )
+    account = pd.DataFrame({"station": result["station"].values, "local_inflow_hm3": volume("local_inflow")})
+    account["from_upstream_hm3"] = volume("inflow") - volume("local_inflow")
+    account["evaporation_hm3"], account["withdrawal_hm3"] = volume("evaporation"), volume("withdrawal")
+    account["turbined_hm3"], account["bypassed_hm3"] = volume("turbine_flow"), volume("bypass")
+    account["other_spill_hm3"] = volume("spill") - volume("bypass")
+    account["stored_hm3"] = storage_hm3[:, -1] - storage_hm3[:, 0]
     negative_hm3 = volume("outflow") - volume("turbine_flow") - volume("spill")  # given levels may ask for that
     return account.assign(negative_outflow_hm3=negative_hm3) if negative_hm3.min() < -1e-3 else account

@@ -104,11 +104,8 @@ def write_files(result: xr.Dataset, folder: Path, netcdf: bytes, *, again: bool 
     if "schedule" in page.tables:
         files["schedule.xlsx"] = tables.xlsx_bytes(page.tables["schedule"], "schedule")
     files |= {name: netcdf_bytes(series) for name, series in time_series_of(result).items()}
-    files |= page.exports | {
-        "report.html": _report(result, page, images, notices),
-        "summary.json": _summary(result, page, notices),
-        "result.nc": netcdf,
-    }
+    files |= page.exports | {"report.html": _report(result, page, images, notices)}
+    files |= {"summary.json": _summary(result, page, notices), "result.nc": netcdf}
     given = {name: data for name, data in page.files.items() if not (again and (folder / name).exists())}
     notices += publish(folder, files | given, given.keys())
     return "\n".join(
@@ -147,13 +144,9 @@ def _summary(result: xr.Dataset, page: Page, notices: list[str]) -> bytes:
     summary: dict[str, Any] = {"answer": page.answer, "shortfalls": page.shortfalls}
     for key, value in result.attrs.items():
         value = value.item() if isinstance(value, np.generic) else value
-        summary[key] = (
-            bool(value)
-            if key in ("converged", "schedule_proved", "schedule_timed_out", "schedule_given")
-            else None
-            if isinstance(value, float) and not np.isfinite(value)
-            else value
-        )
+        if key in ("converged", "schedule_proved", "schedule_timed_out", "schedule_given"):
+            value = bool(value)
+        summary[key] = None if isinstance(value, float) and not np.isfinite(value) else value
     summary["notices"] = notices
     for name, key in _SUMMARY_TABLES.items():
         if not (table := table_of(result, name)).empty:
@@ -166,23 +159,18 @@ def _report(result: xr.Dataset, page: Page, images: dict[str, bytes], notices: l
         return resources.files("cascade.outputs").joinpath(name).read_text(encoding="utf-8")
 
     facts = {"cascade": "cascade_version", "method:": "method", "inputs:": "input_digest"}
-    return (
-        jinja2.Environment(autoescape=True, trim_blocks=True, undefined=jinja2.StrictUndefined)
-        .from_string(bundled("report.html"))
-        .render(
-            title=result.attrs["title"],
-            note=result.attrs["comment"],
-            page=page,
-            notices=notices,
-            images={name: base64.b64encode(image).decode() for name, image in images.items()},
-            is_tall={
-                name: int.from_bytes(image[20:24]) > _TALL_PIXELS for name, image in images.items()
-            },  # PNG's header
-            charts=charts_of(result),
-            bundled=bundled,
-            heading=partial(tables.heading, currency=result.attrs.get("currency", "")),
-            cell_texts=tables.cell_texts,
-            footer=" · ".join(f"{label} {result.attrs[key]}" for label, key in facts.items() if key in result.attrs),
-        )
-        .encode()
+    environment = jinja2.Environment(autoescape=True, trim_blocks=True, undefined=jinja2.StrictUndefined)
+    html = environment.from_string(bundled("report.html")).render(
+        title=result.attrs["title"],
+        note=result.attrs["comment"],
+        page=page,
+        notices=notices,
+        images={name: base64.b64encode(image).decode() for name, image in images.items()},
+        is_tall={name: int.from_bytes(image[20:24]) > _TALL_PIXELS for name, image in images.items()},  # PNG's header
+        charts=charts_of(result),
+        bundled=bundled,
+        heading=partial(tables.heading, currency=result.attrs.get("currency", "")),
+        cell_texts=tables.cell_texts,
+        footer=" · ".join(f"{label} {result.attrs[key]}" for label, key in facts.items() if key in result.attrs),
     )
+    return html.encode()

@@ -81,12 +81,10 @@ class Model:
             np.append(allowed[jobs[0]], SKIPPED) if problem.jobs[jobs[0]].may_skip else allowed[jobs[0]]
             for jobs in self.pools
         ]
-        self.start_variables = [
-            self.program.variables(
-                "start", np.full(len(starts), len(jobs)), whole=True, of=self._title(jobs), at=starts
-            )
-            for jobs, starts in zip(self.pools, self.starts, strict=True)
-        ]
+        self.start_variables = []
+        for jobs, starts in zip(self.pools, self.starts, strict=True):
+            most, title = np.full(len(starts), len(jobs)), self._title(jobs)
+            self.start_variables.append(self.program.variables("start", most, whole=True, of=title, at=starts))
         self._counters: dict[tuple[tuple[int, ...], bool], tuple[Ints, Ints]] = {}
         self._entered: list[tuple[int, list[int]]] = []  # each such variable, with its counters
         self._whole_excesses: list[tuple[int, Floats, list[int]]] = []  # likewise, with its rows
@@ -125,23 +123,16 @@ class Model:
         """Return each variable of the pool with each slot in which it starts the job."""
         job, slots = self.problem.jobs[self.pools[pool][0]], self.problem.slots
         choices = zip(self.start_variables[pool].tolist(), self.starts[pool].tolist(), strict=True)
-        return [
-            (variable, slot)
-            for variable, start in choices
-            if start != SKIPPED
-            for slot in job.occurrences(start, slots)
-        ]
+        placed = [(variable, start) for variable, start in choices if start != SKIPPED]
+        return [(variable, slot) for variable, start in placed for slot in job.occurrences(start, slots)]
 
     def _running(self, jobs: tuple[int, ...], *, every_slot: bool) -> tuple[Ints, Ints]:
         """Return slots, and variables that count these jobs in them. A count rises only where a job may start."""
         key = (tuple(sorted(jobs)), every_slot)
         if key not in self._counters:
             uses = {pool: self._uses(pool) for pool in sorted({self.pool_of[job] for job in jobs})}
-            slots = (
-                np.arange(self.problem.slots)
-                if every_slot
-                else np.unique([slot for own in uses.values() for _, slot in own]).astype(int)
-            )
+            used = (slot for own in uses.values() for _, slot in own)
+            slots = np.arange(self.problem.slots) if every_slot else np.unique(np.fromiter(used, int))
             title = self._title(jobs)
             counters = self.program.variables("running", np.full(len(slots), len(jobs)), whole=True, of=title, at=slots)
             rows: list[dict[int, float]] = [defaultdict(float) for _ in range(len(slots) + 1)]

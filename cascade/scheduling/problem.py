@@ -259,16 +259,11 @@ class Problem:
 
         shortened = (for_jobs(rule, new) for rule in self.rules)
         rules = [rule for rule in shortened if len(rule.jobs) >= (2 if isinstance(rule, InOrder) else 1)]
-        aims = [
-            replace(
-                aim,
-                loads=tuple(
-                    replace(load, groups=tuple(map(among, load.groups))) for load in aim.loads if among(load.jobs)
-                ),
-                start_costs={new[job]: costs for job, costs in aim.start_costs.items() if job in new},
-            )
-            for aim in self.aims
-        ]
+        aims = []
+        for aim in self.aims:
+            loads = (replace(load, groups=tuple(map(among, load.groups))) for load in aim.loads if among(load.jobs))
+            start_costs = {new[job]: costs for job, costs in aim.start_costs.items() if job in new}
+            aims.append(replace(aim, loads=tuple(loads), start_costs=start_costs))
         return replace(self, jobs=tuple(self.jobs[job] for job in kept), rules=tuple(rules), aims=tuple(aims))
 
     def independent_parts(self) -> list[list[int]]:

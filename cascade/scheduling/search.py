@@ -16,11 +16,8 @@ def job_range(problem: Problem, aim: Aim) -> float:
     longest = max(job.slots for job in problem.jobs)
     per_slot = [(load.slopes.sum(axis=0) * load.weights.max(axis=0) / np.diff(load.edges)).max() for load in aim.loads]
     per_slot += [load.entry.max() for load in aim.loads if load.entry is not None]
-    return max(
-        [longest * cost for cost in per_slot]
-        + [float(np.ptp(costs[:SKIPPED])) for costs in aim.start_costs.values()]
-        + [aim.resolution]
-    )
+    spreads = [float(np.ptp(costs[:SKIPPED])) for costs in aim.start_costs.values()]
+    return max([*(longest * cost for cost in per_slot), *spreads, aim.resolution])
 
 
 def can_search(problem: Problem) -> bool:

@@ -51,14 +51,9 @@ def load_case(path: PathLike, **changes: object) -> Case:
         case = import_module(f"cascade.{_KINDS[kind][0]}").read_case(raw, findings)
     findings.raise_problems()
     assert case is not None
-    return replace(
-        case,
-        name=str(raw.get("name") or raw.origin.stem),
-        note=str(raw.get("note", "")),
-        currency=str(raw.get("currency", "")),
-        file_notices=tuple(findings.notices),
-        readings=tuple(findings.readings),
-    )
+    texts: dict[str, Any] = {key: str(raw.get(key, "")) for key in ("note", "currency")}
+    case = replace(case, name=str(raw.get("name") or raw.origin.stem), **texts)
+    return replace(case, file_notices=tuple(findings.notices), readings=tuple(findings.readings))
 
 
 def solve(case: Case, *, progress: Progress = silent, **options: Unpack[SolveOptions]) -> "xr.Dataset":
@@ -87,7 +82,7 @@ def solve(case: Case, *, progress: Progress = silent, **options: Unpack[SolveOpt
     given: dict[str, Any] = {name: value for name, value in options.items() if value is not None}
     known = [name for name in inspect.signature(solve_case).parameters if name not in ("case", "progress")]
     if unknown := [name for name in given if name not in known]:
-        raise InputError([f"a {case.kind} case has no option `{name}`; {suggestion(name, known)}" for name in unknown])
+        raise InputError(f"a {case.kind} case has no option `{name}`; {suggestion(name, known)}" for name in unknown)
     if not given.get("time_limit_s", 1) > 0:
         raise InputError("time_limit_s: expected a number above 0")
     result: xr.Dataset = solve_case(case, progress=progress, **given)

@@ -25,14 +25,9 @@ def summary_of(schedule: Schedule, outcomes: Sequence[Outcome]) -> Summary:
         plans = [(first.delivered, first.availability), (first.without_maintenance, baseline.river.units.without_jobs)]
         counted_mw = np.array([_counted_mw(baseline, account.station, *plan) for plan in plans])
         counted_mw = counted_mw[..., baseline.river.case.horizon.same_days(schedule.problem.horizon)]
-    return Summary(
-        baseline.label,
-        _figures(schedule, outcomes),
-        missed_limits(baseline.river.daily, first.delivered.run),
-        unmet_needs(schedule, outcomes),
-        all(outcome.replanned.plan.converged and outcome.reference.plan.converged for outcome in outcomes),
-        counted_mw,
-    )
+    missed, unmet = missed_limits(baseline.river.daily, first.delivered.run), unmet_needs(schedule, outcomes)
+    converged = all(outcome.replanned.plan.converged and outcome.reference.plan.converged for outcome in outcomes)
+    return Summary(baseline.label, _figures(schedule, outcomes), missed, unmet, converged, counted_mw)
 
 
 def _figures(schedule: Schedule, outcomes: Sequence[Outcome]) -> dict[str, Any]:

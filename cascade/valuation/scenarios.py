@@ -120,16 +120,13 @@ class MeanOverScenarios:
                 slopes.append(self._slopes(outcome))
             if observed and self.observer:
                 self.observer(outcome)
-        return Evaluation(
-            schedule,
-            Cost._make(np.mean(costs, axis=0).tolist()),
-            outcome if len(self.baselines) == 1 else None,
+        mean_slopes = (
             Slopes(*(np.mean(part, axis=0) for part in zip(*slopes, strict=True)))
             if len(slopes) == len(costs)
-            else None,
-            summaries,
-            None if quick else reliable.windows(),
+            else None
         )
+        cost, only = Cost._make(np.mean(costs, axis=0).tolist()), outcome if len(self.baselines) == 1 else None
+        return Evaluation(schedule, cost, only, mean_slopes, summaries, None if quick else reliable.windows())
 
     def _slopes(self, outcome: Outcome) -> Slopes:
         river, (capacity, reserve) = outcome.baseline.river, outcome.marginal_values

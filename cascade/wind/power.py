@@ -25,10 +25,8 @@ def read_power_curve(value: Any, place: str, findings: Findings) -> Curve:
 
 def refuse_negative(series: Series) -> Series:
     raise_some(
-        [
-            f"{series.label}: row {series.row_numbers[row]}: {series.values[row]:g} is negative"
-            for row in np.flatnonzero(series.values < 0)
-        ]
+        f"{series.label}: row {series.row_numbers[row]}: {series.values[row]:g} is negative"
+        for row in np.flatnonzero(series.values < 0)
     )
     return series
 

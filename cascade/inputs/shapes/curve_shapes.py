@@ -94,11 +94,8 @@ def two_columns(table: Table, axes: Sequence[Axis], station: str) -> Points:
 def _columns(table: Table, axes: Sequence[Axis]) -> list[int]:
     """By header where it is known, and otherwise by position, if that leaves little doubt."""
     found = [table.find(axis.name) for axis in axes]
-    spare = [
-        column
-        for column, cells in enumerate(table.columns)
-        if column not in [*found, *table.used] and is_number(cells[0])
-    ]
+    taken = [*found, *table.used]
+    spare = [column for column, cells in enumerate(table.columns) if column not in taken and is_number(cells[0])]
     if not any(table.headers) and found == [None, None] and len(spare) > 2 and spare[:2] == [0, 1]:
         table.notice(
             f"has no header that splits into its columns, so the first two are taken as {axes[0].name} and "

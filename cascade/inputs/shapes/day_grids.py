@@ -97,13 +97,9 @@ def _months_down(table: Table, days: dict[int, int]) -> Reader | None:
             for row in range(len(months))
         ]
     table.facts.append("months × 31 days")
-    return one_series_across(
-        table,
-        {
-            own: [Written(year, month, day).in_year(year) for year, month in zip(years, months, strict=True)]
-            for own, day in days.items()
-        },
-    )
+    rows = list(zip(years, months, strict=True))
+    times = {own: [Written(year, month, day).in_year(year) for year, month in rows] for own, day in days.items()}
+    return one_series_across(table, times)
 
 
 def _days_down(table: Table, months: dict[int, int]) -> Reader | None:
@@ -123,13 +119,7 @@ def _days_down(table: Table, months: dict[int, int]) -> Reader | None:
         )
     shift = -1 if first_month != 1 and table.keys.water_year == "end" else 0
     table.facts.append("31 days × months")
-    return one_series_across(
-        table,
-        {
-            own: [
-                Written(year, month, day).in_year(year + shift + (month < first_month))
-                for year, day in zip(years, days, strict=True)
-            ]
-            for own, month in months.items()
-        },
-    )
+    rows, times = list(zip(years, days, strict=True)), {}
+    for own, month in months.items():
+        times[own] = [Written(year, month, day).in_year(year + shift + (month < first_month)) for year, day in rows]
+    return one_series_across(table, times)

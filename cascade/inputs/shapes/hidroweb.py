@@ -39,10 +39,7 @@ def reader(table: Table, wanted: Sequence[Wanted]) -> Reader | None:
     months = [month for month, kept in zip(months, keep, strict=True) if kept]
     table.facts.append(f"HidroWeb export, {keep.count(False)} raw months replaced by their consisted ones")
     table.used.update(range(len(table.headers)))  # the others are the month's statistics and flags
-    return one_series_across(
-        table,
-        {
-            column: [Written(year, month, day).in_year(year) for year, month in months]
-            for day, column in enumerate(columns, 1)
-        },
-    )
+    times = {
+        own: [Written(year, month, day).in_year(year) for year, month in months] for day, own in enumerate(columns, 1)
+    }
+    return one_series_across(table, times)

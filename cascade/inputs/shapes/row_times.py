@@ -39,11 +39,9 @@ def row_times(table: Table) -> Stamps:
 def _holds_dates(table: Table, column: int) -> bool:
     form = table.keys.date_format
     return any(
-        (
-            dates.looks_like_date(cell)
-            or (form and by_format(cell, form))
-            or (not is_number(cell) and "月" in text_of(cell) and dates.written(cell))
-        )
+        dates.looks_like_date(cell)
+        or (form and by_format(cell, form))
+        or (not is_number(cell) and "月" in text_of(cell) and dates.written(cell))
         for cell in table.columns[column][:20]
     )
 

@@ -169,12 +169,8 @@ def _from(table: Table, starts: Times, lone_step: str) -> Intervals:
     if len(stretches) > 1:
         steps = [own for _, own in stretches]
         firsts = [0, *(first for first, _ in stretches[1:]), len(starts)]
-        ends = np.concatenate(
-            [
-                step_after(starts[first:after], own)
-                for (first, after), own in zip(itertools.pairwise(firsts), steps, strict=True)
-            ]
-        )
+        spans = zip(itertools.pairwise(firsts), steps, strict=True)
+        ends = np.concatenate([step_after(starts[first:after], own) for (first, after), own in spans])
         table.notice(
             f"the step changes from {step_text(steps[0])} to {step_text(steps[1])} at {show_time(starts[firsts[1]])}"
         )

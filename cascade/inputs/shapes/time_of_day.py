@@ -76,11 +76,8 @@ def _slot_numbers(table: Table, days: Times, column: int, *, is_named: bool) -> 
         return numbers
     first_day = np.unique(numbers[days == days[0]])
     counts_through = len(first_day) > 22 and first_day[0] <= 1 and (np.diff(first_day) == 1).mean() > 0.9
-    return (
-        numbers
-        if counts_through and len(first_day) * len(np.unique(days)) < 2 * len(days) and numbers.max() <= 300
-        else None
-    )
+    fits_one_day = len(first_day) * len(np.unique(days)) < 2 * len(days) and numbers.max() <= 300
+    return numbers if counts_through and fits_one_day else None
 
 
 def _with_slots(table: Table, stamps: Stamps, column: int, numbers: Ints) -> Stamps:

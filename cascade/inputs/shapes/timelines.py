@@ -86,11 +86,8 @@ def in_order(table: Table, stamps: Stamps, has_value: Flags, lone_step: str, *, 
     passes = np.zeros(len(times), int)
     weights = np.ones(len(distinct))
     if by_the_hour:
-        doubled = [
-            row
-            for row in np.flatnonzero(counts == 2).tolist()
-            if _is_repeated_hour(distinct, counts, offsets_s, firsts, row)
-        ]
+        twice = np.flatnonzero(counts == 2).tolist()
+        doubled = [row for row in twice if _is_repeated_hour(distinct, counts, offsets_s, firsts, row)]
         passes[firsts[doubled] + 1], weights[doubled] = 1, 2
         gaps = np.flatnonzero(starts[1:] - ends[:-1] == HOUR).tolist()
         lacking = [row for row in gaps if _is_skipped_hour(ends[row], *offsets_s[firsts[row : row + 2]])]
@@ -143,11 +140,9 @@ def _as_given(table: Table, starts: Times, ends: Times, by_the_hour: bool) -> In
                 lengths[row] = lengths[row - 1]
         ends = starts + lengths
     raise_some(
-        [
-            f"{table.label}: the row from {show_time(starts[row])} ends on {show_time(ends[row])}, "
-            + ("which is no later" if lengths[row] <= 0 * HOUR else "after the next has begun")
-            for row in np.flatnonzero((lengths <= 0 * HOUR) | np.append(ends[:-1] > starts[1:], False))
-        ]
+        f"{table.label}: the row from {show_time(starts[row])} ends on {show_time(ends[row])}, "
+        + ("which is no later" if lengths[row] <= 0 * HOUR else "after the next has begun")
+        for row in np.flatnonzero((lengths <= 0 * HOUR) | np.append(ends[:-1] > starts[1:], False))
     )
     step = find_step(starts) if len(starts) > 1 and usual.astype(int) > DAY_S else None
     return Intervals(starts, ends, step if isinstance(step, str) else int(lengths.min().astype(int)))

@@ -35,12 +35,8 @@ def _periods(table: Table) -> _Firsts:
     if not any(table.headers) and len(columns) in (13, 37):
         per_month = (len(columns) - 1) // 12
         return {column: ((column - 1) // per_month + 1, (column - 1) % per_month * 10 + 1) for column in columns[1:]}
-    counted = {
-        column: int(name) - 1
-        for column in columns
-        for name in names_of(table, column)[:1]
-        if name in map(str, range(1, 37))
-    }
+    day_or_dekad = set(map(str, range(1, 37)))
+    counted = {own: int(name) - 1 for own in columns for name in names_of(table, own)[:1] if name in day_or_dekad}
     if len(set(counted.values())) == len(counted) == 36:
         return {column: (number // 3 + 1, number % 3 * 10 + 1) for column, number in counted.items()}
     dekads = {
@@ -72,13 +68,11 @@ def reader(table: Table, wanted: Sequence[Wanted]) -> Reader | None:
     table.facts.append(
         f"{'water ' if wraps else ''}year × {len(periods)} {'months' if len(periods) == 12 else 'dekads'}"
     )
-    return one_series_across(
-        table,
-        {
-            column: [datetime(year + (wraps and first < order[0]), *first) for year in first_years]
-            for column, first in periods.items()
-        },
-    )
+    times: dict[int, list[datetime | None]] = {
+        column: [datetime(year + (wraps and first < order[0]), *first) for year in first_years]
+        for column, first in periods.items()
+    }
+    return one_series_across(table, times)
 
 
 def _is_year(label: re.Match[str]) -> bool:

@@ -56,11 +56,8 @@ def _counts(row: Row) -> bool:
     if len(numbers) < 4 or None in numbers:
         return False
     values = np.array(numbers)
-    return bool(
-        values[0] <= 12
-        and values[1] > values[0]
-        and (np.isclose(np.diff(values), values[1] - values[0]) | (values[1:] == 1)).all()
-    )
+    counts_on = np.isclose(np.diff(values), values[1] - values[0]) | (values[1:] == 1)
+    return bool(values[0] <= 12 and values[1] > values[0] and counts_on.all())
 
 
 def find_block(grid: Grid, keys: ReadingKeys, expected: set[str], *, is_list: bool) -> Block:
@@ -157,11 +154,8 @@ class _Finder:
     def _covers(self, index: int, pattern: Pattern) -> bool:
         """Whether a row is wide enough to head the data."""
         row = self.rows[index]
-        return (
-            len(row) > max(pattern.kinds)
-            and not is_comment(row)
-            and len(filled(row)) > (row[min(pattern.kinds)] is not None)
-        )
+        is_long_enough = len(row) > max(pattern.kinds)
+        return is_long_enough and not is_comment(row) and len(filled(row)) > (row[min(pattern.kinds)] is not None)
 
     def _could_head(self, index: int, block: Block, *, nearest: bool) -> bool:
         row, width = self.rows[index], max(map(len, self.rows[block.first : block.first + 50]), default=0)
@@ -246,12 +240,8 @@ class _Finder:
         top = min([*block.stack, block.first])
         rows = [index for index in range(top) if not is_comment(self.rows[index])]
         numeric = [index for index in rows if 2 * value_count(self.rows[index]) > max(len(filled(self.rows[index])), 2)]
-        alike = [
-            index
-            for index in numeric
-            if block.pattern.fits(self.rows[index])
-            and _written_alike(self.rows[index], self.rows[block.first], block.pattern)
-        ]
+        fitting = [index for index in numeric if block.pattern.fits(self.rows[index])]
+        alike = [index for index in fitting if _written_alike(self.rows[index], self.rows[block.first], block.pattern)]
         if len(numeric) > 1:
             return numeric
         return alike or [index for index in rows[-1:] if not block.stack and self._is_damaged(index, block.pattern)]

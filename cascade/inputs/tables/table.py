@@ -64,11 +64,8 @@ class Table:
         return listing((self.title(column).removeprefix("column ") for column in columns), 12)
 
     def not_used(self, columns: Sequence[int]) -> str:
-        return (
-            f"column {self.names(columns)} is not used"
-            if len(columns) == 1
-            else f"columns {self.names(columns)} are not used"
-        )
+        noun, verb = ("column", "is") if len(columns) == 1 else ("columns", "are")
+        return f"{noun} {self.names(columns)} {verb} not used"
 
     def keep_rows(self, keep: Sequence[bool] | Flags) -> None:
         rows = np.flatnonzero(keep).tolist()
@@ -232,9 +229,7 @@ class Table:
     def refuse(self, column: int, rows: Iterable[int], expected: str) -> None:
         found = [(row, text_of(self.columns[column][row])) for row in rows]
         raise_some(
-            [
-                f"{self._cell_place(row, column)}: expected {expected}, found "
-                + (f'"{text[:60]}"' if text else "an empty cell")
-                for row, text in found
-            ]
+            f"{self._cell_place(row, column)}: expected {expected}, found "
+            + (f'"{text[:60]}"' if text else "an empty cell")
+            for row, text in found
         )

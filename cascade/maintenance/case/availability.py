@@ -142,16 +142,8 @@ def account_rows(
         )
         factor = (1 - essr) * (1 - efsr) / reference
         guarantee_mw = account.physical_guarantee_mw * min(factor, 1)
-        rows.append(
-            {
-                "month": starts[number],
-                "counted_scheduled_mwh": own[0],
-                "counted_forced_mwh": own[2],
-                "essr": essr,
-                "efsr": efsr,
-                "factor": factor,
-                "physical_guarantee_mw": guarantee_mw,
-                "cost": (account.physical_guarantee_mw - guarantee_mw) * hours[number] * account.price_per_mwh,
-            }
-        )
+        row = {"month": starts[number], "counted_scheduled_mwh": own[0], "counted_forced_mwh": own[2]}
+        row |= {"essr": essr, "efsr": efsr, "factor": factor, "physical_guarantee_mw": guarantee_mw}
+        cut_mwh = (account.physical_guarantee_mw - guarantee_mw) * hours[number]
+        rows.append(row | {"cost": cut_mwh * account.price_per_mwh})
     return rows[: len(months.hours)], sum(row["cost"] for row in rows[len(months.hours) :])

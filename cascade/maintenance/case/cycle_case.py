@@ -111,13 +111,8 @@ def _durations(
 def _due_years(
     keys: CycleKeys, place: str, stations: Sequence[Station], horizon: Horizon, findings: Findings
 ) -> dict[Unit, int]:
-    records = read_records(
-        keys.last_overhaul,
-        place,
-        [STATION, UNIT, Column("year", "whole", least=1700, most=horizon.start.year)],
-        findings,
-        contents=[station.name for station in stations],
-    )
+    columns = [STATION, UNIT, Column("year", "whole", least=1700, most=horizon.start.year)]
+    records = read_records(keys.last_overhaul, place, columns, findings, contents=[own.name for own in stations])
     due, resolved = {}, []
     for record in records:
         with findings.collecting(record.place):

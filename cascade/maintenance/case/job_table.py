@@ -41,13 +41,8 @@ _COLUMNS = [
 
 def read_jobs(value: Any, place: str, stations: Sequence[Station] | None, findings: Findings) -> list[UnitJob]:
     """Without stations, which have problems of their own, only the table itself is checked."""
-    records = read_records(
-        value,
-        place,
-        [unit_column(stations), *_COLUMNS],
-        findings,
-        contents=[station.name for station in stations or ()],
-    )
+    contents = [station.name for station in stations or ()]
+    records = read_records(value, place, [unit_column(stations), *_COLUMNS], findings, contents=contents)
     if all(record[key] is None for record in records for key in ("days", "working_days", "end")):
         raise InputError(f'{records[0].table}: has no column "days" with values, nor "start" and "end"')
     findings.problems += repeated([record for record in records if record["job"]], "job")

@@ -16,11 +16,8 @@ def _time_format(column: pd.Series) -> str:
 
 
 def with_dates_as_text(table: pd.DataFrame) -> pd.DataFrame:
-    times = {
-        name: column.dt.strftime(_time_format(column)).fillna("")
-        for name, column in table.items()
-        if column.dtype.kind == "M"
-    }
+    dated = {name: column for name, column in table.items() if column.dtype.kind == "M"}
+    times = {name: column.dt.strftime(_time_format(column)).fillna("") for name, column in dated.items()}
     return table.assign(**times)
 
 
@@ -45,11 +42,8 @@ def xlsx_bytes(table: pd.DataFrame, sheet_name: str) -> bytes:
         sheet.write_row(0, 0, list(table.columns), book.add_format({"bold": True}))
         for number, (_, column) in enumerate(table.items()):
             is_time = column.dtype.kind == "M"
-            shown = (
-                book.add_format({"num_format": "yyyy-mm-dd hh:mm" if "T" in _time_format(column) else "yyyy-mm-dd"})
-                if is_time
-                else None
-            )
+            form = "yyyy-mm-dd hh:mm" if is_time and "T" in _time_format(column) else "yyyy-mm-dd"
+            shown = book.add_format({"num_format": form}) if is_time else None
             for row, cell in enumerate(column, 1):
                 if isinstance(cell, str):
                     sheet.write_string(row, number, cell)
@@ -79,37 +73,15 @@ def heading(column: str, currency: str = "") -> str:
 
 def cell_texts(table: pd.DataFrame) -> list[list[str]]:
     """Each column of numbers gets as many decimals as its size calls for."""
-    columns = []
-    for name, column in with_dates_as_text(table).items():
-        if column.dtype.kind == "f":
-            size = np.abs(column[np.isfinite(column)]).max()
-            decimals = (
-                0
-                if size >= 1e4 or not size > 0
-                else 1
-                if size >= 100 or str(name).endswith("_mwh")
-                else 2
-                if size >= 2
-                else 4
-            )
-            small = str(name).startswith(("p_value", "rate_", "growth_")) or name in (
-                "estimate",
-                "lower",
-                "upper",
-                "standard_error",
-            )
-            columns.append(
-                [
-                    ""
-                    if np.isnan(value)
-                    else f"{value:.4g}"
-                    if small
-                    else f"{round(value, decimals) + 0:,.{decimals}f}"
-                    for value in column
-                ]
-            )
-        else:
-            columns.append(
-                [f"{cell:,}" if isinstance(cell, int) and "year" not in str(name) else str(cell) for cell in column]
-            )
+    columns = [_column_texts(str(name), column) for name, column in with_dates_as_text(table).items()]
     return [list(row) for row in zip(*columns, strict=True)]
+
+
+def _column_texts(name: str, column: pd.Series) -> list[str]:
+    if column.dtype.kind != "f":
+        return [f"{cell:,}" if isinstance(cell, int) and "year" not in name else str(cell) for cell in column]
+    if name.startswith(("p_value", "rate_", "growth_")) or name in ("estimate", "lower", "upper", "standard_error"):
+        return ["" if np.isnan(value) else f"{value:.4g}" for value in column]
+    size = np.abs(column[np.isfinite(column)]).max()
+    decimals = np.select([size >= 1e4 or not size > 0, size >= 100 or name.endswith("_mwh"), size >= 2], [0, 1, 2], 4)
+    return ["" if np.isnan(value) else f"{round(value, int(decimals)) + 0:,.{decimals}f}" for value in column]

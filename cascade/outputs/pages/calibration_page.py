@@ -10,7 +10,7 @@ from cascade.core.results import files_of, table_of
 from cascade.core.words import counted
 from cascade.inputs.findings import listing
 from cascade.outputs.files.tables import in_gwh
-from cascade.outputs.page import Page, Part, energy_text
+from cascade.outputs.page import Page, energy_text
 from cascade.outputs.plots import calibration_plots
 
 _NOTICEABLE_PERCENT = 2.0
@@ -31,9 +31,10 @@ def page_of(result: xr.Dataset) -> Page:
         "generation": partial(calibration_plots.monthly_generation, result),
         "scatter": partial(calibration_plots.scatter, result),
     }
-    page.parts += [Part(title, _METHOD, in_gwh(errors)), Part("Simulated and recorded generation", plots=plots)]
+    page.add(title, _METHOD, in_gwh(errors))
+    page.add("Simulated and recorded generation", plots=plots)
     if calibration_plots.with_tailwater(result).sizes["station"]:
-        page.parts.append(Part("Tailwater", plots={"tailwater": partial(calibration_plots.tailwater, result)}))
+        page.add("Tailwater", plots={"tailwater": partial(calibration_plots.tailwater, result)})
     _add_optimum(page, result)
     if is_fit:
         _add_changes(page, result)
@@ -90,7 +91,7 @@ def _add_optimum(page: Page, result: xr.Dataset) -> None:
         "recorded and simulated is the model's error, and no gain."
     )
     page.tables["optimum"] = table
-    page.parts.append(Part("Beside the optimum", text, in_gwh(table)))
+    page.add("Beside the optimum", text, in_gwh(table))
 
 
 def _add_changes(page: Page, result: xr.Dataset) -> None:
@@ -105,20 +106,19 @@ def _add_changes(page: Page, result: xr.Dataset) -> None:
             "the turbines: fish, locks, reserves, the market or units out of service. Remove what will not come again, "
             "and what your maintenance plan takes out anyway."
         )
-    page.tables["changes"] = changes
-    page.parts.append(Part("What changed", text, changes))
+    page.add("What changed", text, changes, csv="changes")
 
 
 def _add_set_aside(page: Page, result: xr.Dataset) -> None:
     if (table := table_of(result, "set_aside")).empty:
-        page.parts.append(Part("Values set aside", "No recorded value is impossible."))
+        page.add("Values set aside", "No recorded value is impossible.")
         return
     page.answer.append(f"{counted(len(table), 'recorded value')} set aside as impossible; the report has them.")
     text = "These count as gaps, in the fit and in the errors."
     if len(table) > _MOST_ROWS_SHOWN:
         text += f" The first {_MOST_ROWS_SHOWN} are shown; set-aside.csv has all."
     page.tables["set-aside"] = table
-    page.parts.append(Part("Values set aside", text, table.head(_MOST_ROWS_SHOWN)))
+    page.add("Values set aside", text, table.head(_MOST_ROWS_SHOWN))
 
 
 def _add_balance(page: Page, result: xr.Dataset) -> None:
@@ -139,5 +139,4 @@ def _add_balance(page: Page, result: xr.Dataset) -> None:
         "Local inflow is worked back from the recorded outflows and levels. The last two columns are in per cent of "
         "the outflow. A cell is empty where the records lack what it needs."
     )
-    page.tables["water-balance"] = table
-    page.parts.append(Part("The water balance", text, table))
+    page.add("The water balance", text, table, csv="water-balance")

@@ -3,7 +3,6 @@
 from collections.abc import Mapping
 from functools import partial
 from itertools import pairwise
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -20,7 +19,7 @@ from cascade.outputs.page import Page, Part, energy_text, first_few
 from cascade.outputs.plots import maps, style
 from cascade.outputs.plots.river_plots import names_of, plants_of, reservoirs_of
 from cascade.outputs.words.knowledge_text import FORESIGHT, knowledge_line
-from cascade.outputs.words.missed_text import missed_lines, missed_years_lines
+from cascade.outputs.words.missed_text import violation_lines
 
 _COMPARED = ["level", "power", "energy", "spill", "shortfall", "repairable_units", "min_level", "max_level"]
 
@@ -47,10 +46,8 @@ def compare(results: Mapping[str, xr.Dataset]) -> xr.Dataset:
             raise InputError(f"{name}: only results of river cases can be compared")
         if set(names_of(result)) != set(names_of(first)):
             problems.append(f"{name}: has other stations than {first_name}")
-        if (
-            result.sizes["edge"] != first.sizes["edge"]
-            or np.abs(np.diff(result["edge"]) - np.diff(first["edge"])).max() > ONE_DAY
-        ):
+        is_alike = result.sizes["edge"] == first.sizes["edge"]
+        if not is_alike or np.abs(np.diff(result["edge"]) - np.diff(first["edge"])).max() > ONE_DAY:
             problems.append(f"{name}: has other periods than {first_name}")
     if problems:
         raise InputError(problems)
@@ -60,12 +57,8 @@ def compare(results: Mapping[str, xr.Dataset]) -> xr.Dataset:
         for name in _COMPARED
     }
     counts = variables["repairable_units"][1]
-    change = described(
-        ("case", "station", "time"),
-        np.diff(counts, axis=0, prepend=counts[:1]),
-        "1",
-        "repairable units gained over the previous case",
-    )
+    gained = np.diff(counts, axis=0, prepend=counts[:1])
+    change = described(("case", "station", "time"), gained, "1", "repairable units gained over the previous case")
     notices = [
         f"{name} has other dates than {first_name}; its periods are matched in order"
         for name, result in results.items()
@@ -77,7 +70,7 @@ def compare(results: Mapping[str, xr.Dataset]) -> xr.Dataset:
     ]
     if len({frozenset(own) for own in years.values()}) > 1:
         notices.append("The results are not for the same years, so their differences are partly those of the inflow")
-    violations = [{"case": name, "text": line} for name, result in results.items() for line in _missed_lines(result)]
+    violations = [{"case": name, "text": line} for name, result in results.items() for line in violation_lines(result)]
     variables |= table_variables("violation", violations)
     attributes = {key: first.attrs[key] for key in ("Conventions", "result_format", "cascade_version", "comment")}
     attributes |= {"kind": "comparison", "title": "Comparison of " + ", ".join(results), "notices": "\n".join(notices)}
@@ -100,44 +93,27 @@ def _mean_year(result: xr.Dataset) -> xr.Dataset:
     return result[_COMPARED].mean("year") if "year" in result.dims else result
 
 
-def _missed_lines(result: xr.Dataset) -> list[str]:
-    missed, years = table_of(result, "missed"), _solved_years(result)
-    return missed_years_lines(missed, len(years)) if years else missed_lines(missed)
-
-
 def _levels(result: xr.Dataset, own: xr.Dataset) -> Figure:
     figure, axes = style.panels("Water levels", names_of(own))
     for number, case in enumerate(result["case"].values):
-        look: dict[str, Any] = {
-            "color": style.SERIES[number % len(style.SERIES)],
-            "linestyle": style.DASHES[number % len(style.DASHES)],
-        }
         for panel, level in zip(axes, result["level"].sel(case=case, station=own["station"]).values, strict=True):
-            panel.plot(
-                result["edge"], level, linewidth=2, label=f" {case}", **look
-            )  # the space keeps a leading _ visible
+            # The space before the name keeps a leading underscore visible.
+            panel.plot(result["edge"], level, linewidth=2, label=f" {case}", **style.look(number))
     return style.finish_panels(figure, axes, result["edge"].values, "m")
 
 
 def _window_changes(result: xr.Dataset) -> Figure:
     own, cases = plants_of(result), result["case"].values
     changes = own["window_change"].values[1:]
-    figure, axes = maps.map_panels(
-        "Where windows grow (+) and shrink (−)",
-        [f"{new} against {old}" for old, new in pairwise(cases)],
-        own.sizes["station"],
-    )
+    subtitles = [f"{new} against {old}" for old, new in pairwise(cases)]
+    figure, axes = maps.map_panels("Where windows grow (+) and shrink (−)", subtitles, own.sizes["station"])
     most = max(np.abs(changes).max(), 1) * 1.4
+
+    def text(units: float) -> str:
+        return f"{round(units, 1):+g}".replace("-", "−") if round(units, 1) else ""
+
     for panel, change in zip(axes, changes, strict=True):
-        mesh = maps.draw_map(
-            panel,
-            names_of(own),
-            result["edge"].values,
-            change,
-            "PuOr",
-            Normalize(-most, most),
-            lambda units: f"{round(units, 1):+g}".replace("-", "−") if round(units, 1) else "",
-        )
+        mesh = maps.draw_map(panel, names_of(own), result["edge"].values, change, "PuOr", Normalize(-most, most), text)
     maps.colour_bar(figure, mesh, axes, "change in repairable units")
     return figure
 
@@ -168,17 +144,11 @@ def page_of(result: xr.Dataset) -> Page:
         f"windows grow by {gained[n]:,} unit-days and shrink by {lost[n]:,}."
         for n, step in enumerate(np.diff(energy_mwh), 1)
     ]
-    totals = pd.DataFrame(
-        {
-            "case": cases,
-            "energy_gwh": energy_mwh / 1e3,
-            "shortfall_gwh": result["shortfall"].sum("station").values @ days * 0.024,
-            "spill_hm3": result["spill"].sum("station").values @ days * HM3_PER_M3S_DAY,
-            "window_unit_days": (result["repairable_units"].sum("station").values @ days).round().astype(int),
-            "gained_unit_days": gained,
-            "lost_unit_days": lost,
-        }
-    )
+    totals = pd.DataFrame({"case": cases, "energy_gwh": energy_mwh / 1e3})
+    totals["shortfall_gwh"] = result["shortfall"].sum("station").values @ days * 0.024
+    totals["spill_hm3"] = result["spill"].sum("station").values @ days * HM3_PER_M3S_DAY
+    totals["window_unit_days"] = (result["repairable_units"].sum("station").values @ days).round().astype(int)
+    totals["gained_unit_days"], totals["lost_unit_days"] = gained, lost
     stations = (result["energy"].sum("time") / 1e3).to_dataframe("energy_gwh").reset_index()
     stations["window_unit_days"] = (result["repairable_units"].values @ days).round().astype(int).ravel()
     page = Page(answer, parts=[Part("Totals", table=totals)], tables={"comparison": totals, "stations": stations})
@@ -188,8 +158,8 @@ def page_of(result: xr.Dataset) -> Page:
         page.parts.insert(0, Part("Limits missed", table=violations))
     page.assumptions += _assumptions(result)
     if result["unit_count"].any():
-        page.parts.append(Part("Windows", plots={"window-changes": partial(_window_changes, result)}))
+        page.add("Windows", plots={"window-changes": partial(_window_changes, result)})
     if (reservoirs := reservoirs_of(result.isel(case=0))).sizes["station"]:
-        page.parts.append(Part("Levels", plots={"levels": partial(_levels, result, reservoirs)}))
-    page.parts.append(Part("Stations", table=stations))
+        page.add("Levels", plots={"levels": partial(_levels, result, reservoirs)})
+    page.add("Stations", table=stations)
     return page

@@ -8,7 +8,7 @@ from cascade.core.words import counted
 from cascade.outputs.files.calendar_file import calendar_bytes
 from cascade.outputs.files.project_file import project_bytes
 from cascade.outputs.files.tables import heading
-from cascade.outputs.page import Page, Part, amount_text, first_few
+from cascade.outputs.page import Page, amount_text, first_few
 from cascade.outputs.planned_jobs import planned_jobs
 
 _SLACK = (
@@ -35,8 +35,7 @@ def add_dates(page: Page, result: xr.Dataset) -> None:
         names = "; ".join(deferred[:5]) + ("; ..." if len(deferred) > 5 else "")
         page.answer.append(f"{counted(len(deferred), 'job')} deferred{again}: {names}.")
     if not (slack := table_of(result, "leeway")).empty:
-        page.tables["why-this-date"] = slack
-        page.parts.append(Part("Why this date?", _SLACK, slack))
+        page.add("Why this date?", _SLACK, slack, csv="why-this-date")
     if not (overruns := table_of(result, "overrun")).empty:
         _add_overruns(page, result, overruns)
 
@@ -53,22 +52,20 @@ def _add_overruns(page: Page, result: xr.Dataset, overruns: pd.DataFrame) -> Non
         text += " The operator expects the planned dates, and learns of an overrun in the period that it falls in."
     elif result.attrs["objective"] == "energy":
         text += " The water is planned again for each draw, as if its overruns were known in advance."
-    page.parts.append(Part("If jobs overrun", text, overruns.assign(measure=overruns["measure"].map(heading))))
+    page.add("If jobs overrun", text, overruns.assign(measure=overruns["measure"].map(heading)))
     if risks.empty:
         return
-    page.parts.append(Part("Which jobs matter most", _JOBS, risks.loc[:, (risks != 0).any()]))
+    page.add("Which jobs matter most", _JOBS, risks.loc[:, (risks != 0).any()])
     if (worst := risks.loc[risks["share_of_risk_percent"].idxmax()])["share_of_risk_percent"] > 0 and len(risks) > 1:
         page.answer.append(f"The overruns of {worst['job']} matter most.")
     late = risks[risks["past_latest_percent"] >= _NOTICEABLE_PERCENT].sort_values(
         "past_latest_percent", ascending=False
     )
-    page.answer += first_few(
-        [
-            f"{row.job} misses its latest date in {row.past_latest_percent:.0f} % of the draws."
-            for row in late.itertuples()
-        ],
-        3,
+    lines = (
+        f"{row.job} misses its latest date in {row.past_latest_percent:.0f} % of the draws."
+        for row in late.itertuples()
     )
+    page.answer += first_few(lines, 3)
 
 
 def _overrun_lines(overruns: pd.DataFrame, means: pd.DataFrame) -> list[str]:

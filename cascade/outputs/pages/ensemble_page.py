@@ -9,11 +9,11 @@ import xarray as xr
 from cascade.core.results import table_of
 from cascade.core.words import counted
 from cascade.inputs.periods import ONE_DAY
-from cascade.outputs.page import Page, Part, energy_text, first_few
+from cascade.outputs.page import Page, energy_text, first_few
 from cascade.outputs.pages.dates_page import add_dates
 from cascade.outputs.pages.operation_page import add_operation
 from cascade.outputs.pages.river_page import add_missed_limits, add_outage_prices
-from cascade.outputs.pages.schedule_page import overridden_lines
+from cascade.outputs.pages.schedule_page import add_own_schedule, overridden_lines
 from cascade.outputs.pages.trials import add_trials
 from cascade.outputs.planned_jobs import planned_jobs, without_empty_columns
 from cascade.outputs.plots import year_plots
@@ -29,12 +29,8 @@ def page_of(result: xr.Dataset) -> Page:
     solved, edges = result.isel(year=(result["status"] == "solved").values), result["edge"].values
     least, low, median, high, most = np.quantile(solved["total_energy"], year_plots.QUANTILES)
     count, met = solved.sizes["year"], int((solved["total_shortfall"] < NOTICEABLE_MWH).sum())
-    page = Page(
-        [
-            f"Over {counted(count, 'year')} the mean energy is {energy_text(result.attrs['mean_energy_mwh'])}, "
-            f"from {energy_text(least)} to {energy_text(most)}."
-        ]
-    )
+    mean, spread = energy_text(result.attrs["mean_energy_mwh"]), f"from {energy_text(least)} to {energy_text(most)}"
+    page = Page([f"Over {counted(count, 'year')} the mean energy is {mean}, {spread}."])
     page.answer.append(
         f"The median is {energy_text(median)}; 8 years in 10 lie between {energy_text(low)} and {energy_text(high)}."
     )
@@ -44,13 +40,8 @@ def page_of(result: xr.Dataset) -> Page:
         else "The case has no guaranteed output."
     )
     page.assumptions += [knowledge_line(result), "Shares are of the years that have a plan."]
-    page.shortfalls = first_few(
-        [
-            f"{year}: {status}"
-            for year, status in zip(result["year"].values, result["status"].values, strict=True)
-            if status != "solved"
-        ]
-    )
+    statuses = zip(result["year"].values, result["status"].values, strict=True)
+    page.shortfalls = first_few(f"{year}: {status}" for year, status in statuses if status != "solved")
     missed = table_of(result, "missed")
     page.shortfalls += missed_years_lines(missed, count) if "missed_year" in result else _missed_in_totals(solved)
     columns = {
@@ -61,50 +52,35 @@ def page_of(result: xr.Dataset) -> Page:
         "total_outside_outflow_limits": "outside_outflow_limits_hm3",
         "total_reserve_shortfall": "reserve_shortfall_mwh",
     }
-    page.tables["years"] = pd.DataFrame(
-        {column: result[name].values for name, column in columns.items() if name in result}
-    )
+    years = pd.DataFrame({column: result[name].values for name, column in columns.items() if name in result})
     if not missed.empty:
-        miss_m = missed[missed["limit"].str.endswith("level")].groupby("year")["amount"].max()
-        if len(miss_m):
-            years = page.tables["years"]
+        if len(miss_m := missed[missed["limit"].str.endswith("level")].groupby("year")["amount"].max()):
             years["level_missed_m"] = years["year"].astype(str).map(miss_m).fillna(0).where(years["status"] == "solved")
         add_missed_limits(page, missed)
     page.tables["window-probability"] = probability_table(result)
-    page.parts.append(Part("Windows", plots={"window-probability": partial(year_plots.window_probability, result)}))
+    page.add("Windows", plots={"window-probability": partial(year_plots.window_probability, result)})
     if "job_start" in result:
         _add_schedule(page, result)
     add_outage_prices(page, result)
     if "knowledge" in result.attrs:
         add_operation(page, result)
     if (reservoirs := reservoirs_of(solved)).sizes["station"]:
-        page.parts.append(
-            Part(
-                "Levels",
-                plots={
-                    "levels": partial(
-                        year_plots.bands, "Water levels", "m", names_of(reservoirs), reservoirs["level"].values, edges
-                    )
-                },
-            )
-        )
+        bands = partial(year_plots.bands, "Water levels", "m", names_of(reservoirs), reservoirs["level"].values, edges)
+        page.add("Levels", plots={"levels": bands})
     per_day = solved["power"].sum("station").values[:, None] * 0.024
     so_far = np.pad(np.cumsum(per_day * (np.diff(edges) / ONE_DAY), axis=-1), ((0, 0), (0, 0), (1, 0)))
     plots = {
         "output": partial(year_plots.bands, "Energy a day", "GWh", ["All stations"], per_day, edges),
         "energy": partial(year_plots.bands, "Energy so far", "GWh", ["All stations"], so_far, edges),
     }
-    page.parts.append(Part("Energy", table=page.tables["years"], plots=plots))
+    page.add("Energy", table=years, plots=plots, csv="years")
     if result["min_power"].any() and "knowledge" not in result.attrs:
         kept = (solved["shortfall"] == 0).sel(station=result["min_power"].any("time"))
-        table = pd.DataFrame(
-            {
-                "station": kept["station"],
-                "years_met_percent": 100 * kept.all("time").mean("year"),
-                "periods_met_percent": 100 * kept.mean(("year", "time")),
-            }
-        )
-        page.parts.append(Part("How often guaranteed output is met", table=table))
+        shares = {
+            "years_met_percent": kept.all("time").mean("year"),
+            "periods_met_percent": kept.mean(("year", "time")),
+        }
+        page.add("How often guaranteed output is met", table=(100 * xr.Dataset(shares)).to_dataframe().reset_index())
     return page
 
 
@@ -146,22 +122,11 @@ def _add_schedule(page: Page, result: xr.Dataset) -> None:
             "Each year's energy and shortfall are those delivered with the schedule, evaluated by the day."
         )
     page.shortfalls += overridden_lines(result)
-    page.shortfalls += first_few([f"Your schedule: {rule}." for rule in table_of(result, "broken").get("rule", [])])
-    if not (yours := table_of(result, "own_missed")).empty:
-        lines = missed_years_lines(yours, result.attrs["members_solved"])
-        page.shortfalls += [f"Your schedule: {line}" for line in lines if line not in page.shortfalls]
-        page.parts.append(Part("Limits missed with your schedule", table=yours))
-    if not (broken := table_of(result, "broken")).empty:
-        page.parts.append(Part("Rules that your schedule breaks", table=broken))
     plots = {"gantt": partial(schedule_chart, result, *days)}
-    page.parts.append(Part("Maintenance plan", f"Shown over {windows}.", without_empty_columns(jobs), plots))
+    page.add("Maintenance plan", f"Shown over {windows}.", without_empty_columns(jobs), plots)
     add_dates(page, result)
-    if "own_start" in result:
-        chart = {"gantt-yours": partial(schedule_chart, result, days[0], days[1], "own", "Your schedule")}
-        page.parts.append(
-            Part("Your schedule", f"Shown over {windows}.", without_empty_columns(table_of(result, "own")), chart)
-        )
-        if "own_beyond_window" in result:
-            outside = int(result["own_beyond_window"].sum())
-            page.answer.append(f"Your schedule has {counted(outside, 'unit-day')} outside {windows}.")
+    add_own_schedule(page, result, f"Shown over {windows}.")
+    if "own_beyond_window" in result:
+        outside = int(result["own_beyond_window"].sum())
+        page.answer.append(f"Your schedule has {counted(outside, 'unit-day')} outside {windows}.")
     add_trials(page, result, "The schedule in every year")

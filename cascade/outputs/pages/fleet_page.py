@@ -11,7 +11,7 @@ from cascade.core.results import table_of
 from cascade.core.words import counted
 from cascade.inputs.periods import ONE_DAY
 from cascade.outputs.files.tables import heading
-from cascade.outputs.page import Page, Part, money_text
+from cascade.outputs.page import Page, money_text
 from cascade.outputs.plots import style
 from cascade.outputs.plots.gantt import draw_gantt
 
@@ -29,20 +29,8 @@ def _gantt(result: xr.Dataset) -> Figure:
     style.date_axis(axes, np.datetime64(result.attrs["start"]), np.datetime64(result.attrs["end"]) + ONE_DAY)
     rows = jobs["plant"] + "  " + jobs["unit"] if by_unit else jobs["plant"]
     series = "plant " + jobs["plant"] if result.sizes["plant"] <= len(style.SERIES) else "overhaul"
-    draw_gantt(
-        axes,
-        names,
-        pd.DataFrame(
-            {
-                "row": rows.map(names.index),
-                "start": jobs["start"],
-                "after": jobs["end"] + ONE_DAY,
-                "series": series,
-                "text": "",
-            }
-        ),
-        label_size=7,
-    )
+    bars = {"row": rows.map(names.index), "start": jobs["start"], "after": jobs["end"] + ONE_DAY, "series": series}
+    draw_gantt(axes, names, bars, label_size=7)
     for row in np.flatnonzero(units["plant"] != units["plant"].shift())[1:] if by_unit else ():
         axes.axhline(row, color=style.GREY, linewidth=0.5)
     axes.grid(axis="x")
@@ -69,9 +57,9 @@ def _ages(result: xr.Dataset) -> Figure:
     figure, (axes,) = style.panels("The cost of a unit against its age at overhaul", ["Dots mark the best ages"], 2.6)
     best = table_of(result, "best").query("component == 'whole unit'")
     for number, (plant, curve) in enumerate(zip(result["plant"].values, result["unit_cost"].values, strict=True)):
-        colour, label = style.SERIES[number % len(style.SERIES)], f"plant {plant}" if len(best) <= 14 else None
-        axes.plot(result["age"], curve, color=colour, linestyle=style.DASHES[number % len(style.DASHES)], label=label)
-        axes.plot(best["age_years"].iloc[number], best["cost_per_hour"].iloc[number], "o", color=colour)
+        look = style.look(number)
+        axes.plot(result["age"], curve, label=f"plant {plant}" if len(best) <= 14 else None, **look)
+        axes.plot(best["age_years"].iloc[number], best["cost_per_hour"].iloc[number], "o", color=look["color"])
     axes.set(
         xlabel="age in years",
         ylabel=heading("cost_per_hour", result.attrs.get("currency", "")),
@@ -116,28 +104,16 @@ def page_of(result: xr.Dataset) -> Page:
         "Failures are not known in advance, only their rates."
     )
     schedule = jobs if len(jobs) else pd.DataFrame(columns=["plant", "unit", "start", "end"])
-    page.tables = {
-        "schedule": schedule,
-        "plans": plans,
-        "unit-decisions": units,
-        "years": table_of(result, "annual"),
-        "best-ages": table_of(result, "best"),
-    }
+    page.tables = {"schedule": schedule, "years": table_of(result, "annual")}
     text = (
         "Reliability is the chance of reaching an age without a failure. AURI is the average reliability of units "
         "when they are taken out, and AFRI that of the fleet then in service. Both are weighted by capacity."
     )
-    page.parts.append(Part("Plans side by side", text, plans))
+    page.add("Plans side by side", text, plans, csv="plans")
     if len(jobs):
-        page.parts.append(Part("Overhauls", table=jobs, plots={"gantt": partial(_gantt, result)}))
-        page.parts.append(Part("Year by year", table=page.tables["years"], plots={"years": partial(_years, result)}))
-    page.parts.append(
-        Part(
-            "Best ages",
-            "For a unit alone, without amortisation, crews or budgets.",
-            page.tables["best-ages"],
-            {"best-ages": partial(_ages, result)},
-        )
-    )
-    page.parts.append(Part("Units", table=units))
+        page.add("Overhauls", table=jobs, plots={"gantt": partial(_gantt, result)})
+        page.add("Year by year", table=page.tables["years"], plots={"years": partial(_years, result)})
+    text = "For a unit alone, without amortisation, crews or budgets."
+    page.add("Best ages", text, table_of(result, "best"), {"best-ages": partial(_ages, result)}, csv="best-ages")
+    page.add("Units", table=units, csv="unit-decisions")
     return page

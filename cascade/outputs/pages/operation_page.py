@@ -12,7 +12,7 @@ from cascade.core.words import counted
 from cascade.inputs.periods import ONE_DAY
 from cascade.outputs.files.tables import in_gwh
 from cascade.outputs.folding import folded
-from cascade.outputs.page import Page, Part, energy_text, money_text
+from cascade.outputs.page import Page, energy_text, money_text
 from cascade.outputs.plots import operation_plots, year_plots
 from cascade.outputs.plots.river_plots import names_of, reservoirs_of
 from cascade.outputs.river_tables import long_table, probability_table
@@ -57,7 +57,7 @@ def _add_foresight(page: Page, result: xr.Dataset) -> None:
         "at the worth that the case gives it. No policy can do as well as foresight, which keeps the limits first."
     )
     page.tables["beside-foresight"] = table
-    page.parts.append(Part("Beside foresight", text, in_gwh(table).dropna(axis=1, how="all")))
+    page.add("Beside foresight", text, in_gwh(table).dropna(axis=1, how="all"))
 
 
 def _add_reliability(page: Page, result: xr.Dataset) -> None:
@@ -77,7 +77,7 @@ def _add_reliability(page: Page, result: xr.Dataset) -> None:
     page.answer.append(line)
     page.tables["reliability"] = table
     plots = {"output-held": partial(operation_plots.output_held, result, river["firm_output_mw"])}
-    page.parts.append(Part("Reliability", _FIRM, in_gwh(table), plots))
+    page.add("Reliability", _FIRM, in_gwh(table), plots)
 
 
 def _add_policy(page: Page, result: xr.Dataset) -> None:
@@ -102,7 +102,7 @@ def _add_policy(page: Page, result: xr.Dataset) -> None:
     dates = pd.DatetimeIndex(operation_plots.season_edges(result)).strftime("%m-%d")
     table.insert(2, "date", dates[table.pop("season")])
     page.tables["policy-chart"] = table.drop(columns="level_step").rename(columns=columns)
-    page.parts.append(Part("The policy as a chart", text, plots=plots))
+    page.add("The policy as a chart", text, plots=plots)
 
 
 def _add_chart(page: Page, result: xr.Dataset, chart: pd.DataFrame) -> None:
@@ -112,9 +112,7 @@ def _add_chart(page: Page, result: xr.Dataset, chart: pd.DataFrame) -> None:
         table = pd.DataFrame({"station": left["station"], "periods_off_the_chart_percent": 100 * left.mean("time")})
         text += " A reservoir leaves its chart when it is full or empty, or where a limit requires it."
     page.tables["chart"] = chart
-    page.parts.append(
-        Part("The chart", text, table, {"chart": partial(operation_plots.operators_chart, chart, result)})
-    )
+    page.add("The chart", text, table, {"chart": partial(operation_plots.operators_chart, chart, result)})
 
 
 def _without_year(draw: partial[Figure]) -> Figure:
@@ -138,7 +136,7 @@ def _add_calendar(page: Page, result: xr.Dataset, years: xr.Dataset) -> None:
         plots["window-probability"] = partial(_without_year, partial(year_plots.window_probability, years))
         page.tables["window-probability"] = _by_date(probability_table(years))
     text = f"The {years.sizes['year']} whole years of the run, laid over each other."
-    page.parts.append(Part("Through the year", text, plots=plots))
+    page.add("Through the year", text, plots=plots)
 
 
 def _by_date(table: pd.DataFrame) -> pd.DataFrame:

@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 
 from cascade.core.results import table_of
 from cascade.core.words import counted
-from cascade.outputs.page import Page, Part
+from cascade.outputs.page import Page
 from cascade.outputs.plots import style
 
 _YEAR_H = 8760
@@ -26,14 +26,7 @@ def _survival(result: xr.Dataset) -> Figure:
             [0, *years], [1, *own["survival"]], where="post", color=style.INK, linewidth=1.2, label="Kaplan-Meier"
         )
         for number, (model, curve) in enumerate(curves[curves["component"] == name].groupby("model")):
-            panel.plot(
-                curve["age_hours"] / _YEAR_H,
-                curve["survival"],
-                color=style.SERIES[number],
-                linestyle=style.DASHES[number],
-                linewidth=2,
-                label=model,
-            )
+            panel.plot(curve["age_hours"] / _YEAR_H, curve["survival"], linewidth=2, label=model, **style.look(number))
         panel.set(xlabel="age in years", ylabel="share surviving", ylim=(0, 1.03), xlim=(0, None))
     return style.legend_below(figure)
 
@@ -86,34 +79,18 @@ def page_of(result: xr.Dataset) -> Page:
         "cycles": "cycle",
     }
     page.tables = {file: table for file, name in files.items() if not (table := table_of(result, name)).empty}
-    page.parts = [
-        Part("Components", "The Gompertz hazard of each plant, at its mean covariates and load.", components),
-        Part(
-            "Survival",
-            "A lower AIC is a better fit. Likelihoods are for ages in hours; Cox's is "
-            "partial, and compares with no other.",
-            fits,
-            {"survival": partial(_survival, result)},
-        ),
-        Part(
-            "Estimates",
-            "With 95 % intervals. A covariate multiplies the hazard by exp(estimate × value).",
-            page.tables["estimates"],
-        ),
-    ]
+    page.add("Components", "The Gompertz hazard of each plant, at its mean covariates and load.", components)
+    text = (
+        "A lower AIC is a better fit. Likelihoods are for ages in hours; Cox's is partial, and compares with no other."
+    )
+    page.add("Survival", text, fits, {"survival": partial(_survival, result)})
+    text = "With 95 % intervals. A covariate multiplies the hazard by exp(estimate × value)."
+    page.add("Estimates", text, page.tables["estimates"])
     if "schoenfeld" in page.tables:
-        page.parts.append(
-            Part(
-                "Are the hazards proportional?",
-                "A p-value under 0.05 says that they are not.",
-                page.tables["schoenfeld"],
-                {"schoenfeld": partial(_residuals, result)},
-            )
-        )
+        text, plots = "A p-value under 0.05 says that they are not.", {"schoenfeld": partial(_residuals, result)}
+        page.add("Are the hazards proportional?", text, page.tables["schoenfeld"], plots)
     if "load" in page.tables:
         text = "Units without records take their plant's mean. The Gompertz growth under Estimates is per loaded hour."
-        page.parts += [
-            Part("Load", text, page.tables["load"], {"load": partial(_load, result)}),
-            Part("Load regressions", table=page.tables["load-regressions"]),
-        ]
+        page.add("Load", text, page.tables["load"], {"load": partial(_load, result)})
+        page.add("Load regressions", table=page.tables["load-regressions"])
     return page

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 
 from cascade.core.results import table_of
 from cascade.inputs.periods import ONE_DAY
-from cascade.outputs.page import CURRENCY, Page, Part, day_text, energy_text, first_few, money_text
+from cascade.outputs.page import CURRENCY, Page, day_text, energy_text, first_few, money_text
 from cascade.outputs.pages.operation_page import add_operation, yearly_text
 from cascade.outputs.pages.schedule_page import add_schedule
 from cascade.outputs.plots import river_plots
@@ -52,9 +52,8 @@ def page_of(result: xr.Dataset) -> Page:
 
 
 def add_missed_limits(page: Page, missed: pd.DataFrame) -> None:
-    page.tables["missed-limits"] = missed
     text = "The amount sums the miss over its dates; for a level it is the greatest miss."
-    page.parts.append(Part("Limits missed", text, missed))
+    page.add("Limits missed", text, missed, csv="missed-limits")
 
 
 def add_outage_prices(page: Page, result: xr.Dataset) -> None:
@@ -72,7 +71,7 @@ def add_outage_prices(page: Page, result: xr.Dataset) -> None:
     elif "knowledge" in result.attrs:
         text += " The prices are for this horizon's own inflow. An outage that gains by luck has the price 0."
     plots = {"outage-prices": partial(river_plots.outage_prices, result)}
-    page.parts.append(Part("The price of an outage", text, plots=plots))
+    page.add("The price of an outage", text, plots=plots)
     page.tables["outage-prices"] = price_table(result)
 
 
@@ -106,7 +105,7 @@ def _add_limit_costs(page: Page, result: xr.Dataset) -> None:
     page.tables["limit-costs"] = costs
     shown = costs.rename(columns={"energy_mwh": "energy_gwh"}).assign(energy_gwh=costs["energy_mwh"] / 1e3)
     unused = [column for column in shown if column.startswith("added") and not shown[column].any()]
-    page.parts.append(Part("What each limit costs", text, shown.drop(columns=unused)))
+    page.add("What each limit costs", text, shown.drop(columns=unused))
 
 
 def _windows_text(result: xr.Dataset) -> str:
@@ -128,22 +127,21 @@ def _add_water(page: Page, result: xr.Dataset) -> None:
 
     has_plants, has_reservoirs = result["unit_count"].any(), river_plots.reservoirs_of(result).sizes["station"]
     if has_plants:
-        page.parts.append(Part("Windows", _windows_text(result), plots=plot("windows", river_plots.windows)))
+        page.add("Windows", _windows_text(result), plots=plot("windows", river_plots.windows))
     add_outage_prices(page, result)
     if has_reservoirs:
-        page.parts.append(Part("Levels", plots=plot("levels", river_plots.levels)))
+        page.add("Levels", plots=plot("levels", river_plots.levels))
     plots = plot("output", river_plots.output) | plot("flows", river_plots.flows) if has_plants else {}
     if "joint_power" in result:
         plots |= plot("joint-output", river_plots.joint_output)
-    page.parts.append(Part("Output and flows", table=station_totals(result), plots=plots))
+    page.add("Output and flows", table=station_totals(result), plots=plots)
     text = "What reaches a station, locally and from upstream, equals the sum of the other columns."
-    page.tables["water-account"] = water_account(result)
-    page.parts.append(Part("Where the water goes", text, page.tables["water-account"]))
+    page.add("Where the water goes", text, water_account(result), csv="water-account")
     if "water_value" in result and has_reservoirs:
         text = (
             "What one more hm³ of inflow in a period would give, here and at all stations below. It is "
             "near zero where the water would be spilled."
         )
-        page.parts.append(Part("Water values", text, plots=plot("water-values", river_plots.water_values)))
+        page.add("Water values", text, plots=plot("water-values", river_plots.water_values))
     if has_reservoirs and not (stages := table_of(result, "stage")).empty:
-        page.parts.append(Part("What each stage of the solver gained", table=stages))
+        page.add("What each stage of the solver gained", table=stages)

@@ -15,7 +15,7 @@ from cascade.outputs.planned_jobs import without_empty_columns
 from cascade.outputs.plots import schedule_plots, year_plots
 from cascade.outputs.plots.schedule_chart import schedule_chart
 from cascade.outputs.river_tables import day_table, probability_table
-from cascade.outputs.words.missed_text import missed_lines
+from cascade.outputs.words.missed_text import violation_lines
 from cascade.outputs.words.schedule_text import own_schedule_answer, schedule_answer
 
 _RATINGS = (
@@ -31,41 +31,39 @@ _COSTS = (
 
 def add_schedule(page: Page, result: xr.Dataset) -> None:
     jobs, rating, outside = (table_of(result, name) for name in ("job", "rating", "outside"))
-    replans_water, days = result.attrs["objective"] == "energy", result["day"].values[[0, -1]]
+    replans_water = result.attrs["objective"] == "energy"
     page.tables |= {"ratings": rating, "units": day_table(result)}
     page.answer += schedule_answer(result)
     page.assumptions += _assumptions(result)
     page.shortfalls += overridden_lines(result)
     if "schedule_given" in result.attrs and not (broken := table_of(result, "broken")).empty:
-        page.shortfalls += first_few([f"The schedule breaks a rule: {rule}." for rule in broken["rule"]])
-        page.parts.append(Part("Rules that the schedule breaks", table=broken))
+        page.shortfalls += first_few(f"The schedule breaks a rule: {rule}." for rule in broken["rule"])
+        page.add("Rules that the schedule breaks", table=broken)
     if result.attrs["objective"] != "spill":
         page.shortfalls += first_few(
-            [
-                f"{row.station} has {counted(row.unit_days, 'unit-day')} outside its window from "
-                f"{day_text(row.start)} to {day_text(row.end)}."
-                for row in outside.itertuples()
-            ]
+            f"{row.station} has {counted(row.unit_days, 'unit-day')} outside its window from "
+            f"{day_text(row.start)} to {day_text(row.end)}."
+            for row in outside.itertuples()
         )
     _add_dates_and_ratings(page, result, without_empty_columns(jobs), rating)
     add_dates(page, result)
     if not outside.empty:
         text = "Days on which more units are out than can be spared beside the output and the peak reserve."
-        page.parts.append(Part("Where the windows must grow", text, outside))
+        page.add("Where the windows must grow", text, outside)
     if not (plans := table_of(result, "comparison")).empty:
         text = _COSTS.format("the water planned again" if replans_water else "the planned levels")
-        page.parts.append(Part("What the schedule costs", text, plans))
+        page.add("What the schedule costs", text, plans)
         if plans["plan"].iloc[-1] == "your schedule":
-            _add_own_schedule(page, result, plans.iloc[-1], days)
+            page.answer.append(own_schedule_answer(result, plans.iloc[-1]))
+            add_own_schedule(page, result)
     if not (years := table_of(result, "cycle")).empty:
-        page.tables["years"] = years
-        page.parts.append(Part("Year by year", "The table above, and the water below, are the first year's.", years))
+        page.add("Year by year", "The table above, and the water below, are the first year's.", years, csv="years")
     if not (years := table_of(result, "own_cycle")).empty:
-        page.parts.append(Part("Your schedule year by year", table=years))
+        page.add("Your schedule year by year", table=years)
     if "trial_year" in result:
         _add_other_years(page, result)
     if "units_running" in result and result.attrs["objective"] != "window":
-        page.parts.append(Part("Units day by day", plots={"units": partial(schedule_plots.unit_states, result)}))
+        page.add("Units day by day", plots={"units": partial(schedule_plots.unit_states, result)})
     if not (months := table_of(result, "availability")).empty:
         _add_availability(page, result, months, plans.iloc[0])
 
@@ -79,12 +77,12 @@ def _add_other_years(page: Page, result: xr.Dataset) -> None:
     add_trials(page, result, "The schedule in the years that it is chosen for")
     page.tables["window-probability"] = probability_table(result)
     plots = {"window-probability": partial(year_plots.window_probability, result)}
-    page.parts.append(Part("Windows in those years", plots=plots))
+    page.add("Windows in those years", plots=plots)
 
 
 def overridden_lines(result: xr.Dataset) -> list[str]:
     rules = table_of(result, "overridden").get("rule", [])
-    return first_few([f"Jobs that have begun break a rule: {rule}." for rule in rules])
+    return first_few(f"Jobs that have begun break a rule: {rule}." for rule in rules)
 
 
 def _assumptions(result: xr.Dataset) -> list[str]:
@@ -132,20 +130,22 @@ def _add_dates_and_ratings(page: Page, result: xr.Dataset, jobs: pd.DataFrame, r
     page.parts += [*fit, Part("Maintenance plan", table=jobs, plots=charts)]
 
 
-def _add_own_schedule(page: Page, result: xr.Dataset, plan: pd.Series, days: np.ndarray) -> None:
+def add_own_schedule(page: Page, result: xr.Dataset, text: str = "") -> None:
+    """Show the user's schedule, with the rules that it breaks and the limits that only it misses."""
     broken, missed = table_of(result, "broken"), table_of(result, "own_missed")
-    page.answer.append(own_schedule_answer(result, plan))
-    page.shortfalls += first_few([f"Your schedule: {rule}." for rule in broken.get("rule", [])])
-    ours = missed_lines(table_of(result, "missed"))
-    page.shortfalls += first_few([f"Your schedule: {line}" for line in missed_lines(missed) if line not in ours])
-    plots = {}
+    page.shortfalls += first_few(f"Your schedule: {rule}." for rule in broken.get("rule", []))
+    ours = violation_lines(result)
+    page.shortfalls += first_few(
+        f"Your schedule: {own}" for own in violation_lines(result, "own_missed") if own not in ours
+    )
     if "own_start" in result:
-        plots["gantt-yours"] = partial(schedule_chart, result, days[0], days[1], "own", "Your schedule")
-    page.parts.append(Part("Your schedule", table=without_empty_columns(table_of(result, "own")), plots=plots))
+        first, last = result["day"].values[[0, -1]]
+        plots = {"gantt-yours": partial(schedule_chart, result, first, last, "own", "Your schedule")}
+        page.add("Your schedule", text, without_empty_columns(table_of(result, "own")), plots)
     if not broken.empty:
-        page.parts.append(Part("Rules that your schedule breaks", table=broken))
+        page.add("Rules that your schedule breaks", table=broken)
     if not missed.empty:
-        page.parts.append(Part("Limits missed with your schedule", table=missed))
+        page.add("Limits missed with your schedule", table=missed)
 
 
 def _add_availability(page: Page, result: xr.Dataset, months: pd.DataFrame, plan: pd.Series) -> None:
@@ -166,4 +166,4 @@ def _add_availability(page: Page, result: xr.Dataset, months: pd.DataFrame, plan
         "are taken at the mean rates of the history or, without one, at the reference rates."
     )
     plots = {"availability": partial(schedule_plots.availability, result)}
-    page.parts.append(Part("Availability factor", text, months, plots))
+    page.add("Availability factor", text, months, plots)

@@ -7,7 +7,7 @@ import xarray as xr
 
 from cascade.core.results import table_of
 from cascade.core.words import counted
-from cascade.outputs.page import Page, Part, amount_text, energy_text
+from cascade.outputs.page import Page, amount_text, energy_text
 from cascade.outputs.plots import year_plots
 from cascade.outputs.words.schedule_text import NOTICEABLE_MWH
 
@@ -24,7 +24,7 @@ def add_trials(page: Page, result: xr.Dataset, title: str) -> None:
         f"“Lost” is with each year's water {how}, both with the outages and without them. Shortfall "
         f"and spill are those of {'that plan' if objective == 'energy' else 'the levels without maintenance'}."
     )
-    page.parts.append(Part(title, text, trials, {"trials": partial(year_plots.trial_spread, trials, column)}))
+    page.add(title, text, trials, {"trials": partial(year_plots.trial_spread, trials, column)})
 
 
 def _cost_column(objective: str, trials: pd.DataFrame) -> str:

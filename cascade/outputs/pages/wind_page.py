@@ -9,17 +9,13 @@ from matplotlib.axes import Axes
 from matplotlib.dates import date2num
 from matplotlib.figure import Figure
 
-from cascade.core.results import table_of
+from cascade.core.results import edges_of, table_of
 from cascade.core.words import counted
 from cascade.inputs.periods import ONE_DAY
 from cascade.outputs.files.tables import heading
-from cascade.outputs.page import Page, Part, first_few, money_text
+from cascade.outputs.page import Page, first_few, money_text
 from cascade.outputs.plots import style
 from cascade.outputs.plots.gantt import draw_gantt
-
-
-def _edges(result: xr.Dataset) -> np.ndarray:
-    return np.append(result["time"].values, result["time_bounds"].values[-1, 1])
 
 
 def _frame(title: str, edges: np.ndarray, rows: int, row_in: float) -> tuple[Figure, list[Axes]]:
@@ -32,7 +28,7 @@ def _frame(title: str, edges: np.ndarray, rows: int, row_in: float) -> tuple[Fig
 
 
 def _task_chart(result: xr.Dataset) -> Figure:
-    jobs, edges = table_of(result, "job").dropna(subset="start").sort_values("start"), _edges(result)
+    jobs, edges = table_of(result, "job").dropna(subset="start").sort_values("start"), edges_of(result)
     by_task = len(jobs) <= 60
     tasks = [f"task {job.task}, turbine {job.turbine}" for job in jobs.itertuples()]
     rows = tasks if by_task else [f"team {team}" for team in result["team"].values]
@@ -46,24 +42,20 @@ def _task_chart(result: xr.Dataset) -> Figure:
     style.band(money, edges, 0 * hours, result["turbine_revenue"].values / hours, color=style.SKY)
     wind.set(title="Wind speed (m/s)", ylim=(0, None))
     money.set(title=f"Revenue of one turbine an hour, at {result['price'].values[0] / 1000:g} per kWh", ylim=(0, None))
-    style.band(
-        bars,
-        edges,
-        0 * hours,
-        len(rows) * (1 - result["workable"].max("team").values.astype(float)),
-        color=style.PALE,
-        label="no work possible",
-    )
+    stopped = 1 - result["workable"].max("team").values.astype(float)
+    style.band(bars, edges, 0 * hours, len(rows) * stopped, color=style.PALE, label="no work possible")
     teams = "team " + jobs["team"]
     table = {
-        "row": np.arange(len(jobs)) if by_task else teams.map(rows.index),
         "start": jobs["start"],
         "after": jobs["end"],
-        "text": "" if by_task else jobs["turbine"].astype(str),
+        "series": teams if by_task and teams.nunique() <= 7 else "task",
     }
-    draw_gantt(
-        bars, rows or [""], pd.DataFrame(table | {"series": teams if by_task and teams.nunique() <= 7 else "task"})
+    table |= (
+        {"row": np.arange(len(jobs))}
+        if by_task
+        else {"row": teams.map(rows.index), "text": jobs["turbine"].astype(str)}
     )
+    draw_gantt(bars, rows or [""], table)
     # Most work is done early: show the days up to the last task, and one more.
     until = jobs["end"].to_numpy().max().astype("M8[D]") + 2 * ONE_DAY if len(jobs) else edges[-1]
     style.date_axis(bars, edges[0], min(edges[-1], until), most_ticks=15, least_ticks=4)
@@ -79,7 +71,7 @@ def _task_chart(result: xr.Dataset) -> Figure:
 
 
 def _rounds_chart(result: xr.Dataset) -> Figure:
-    jobs, edges, sites = table_of(result, "job"), _edges(result), list(result["site"].values)
+    jobs, edges, sites = table_of(result, "job"), edges_of(result), list(result["site"].values)
     figure, (production, price, bars) = _frame("Service rounds", edges, len(sites), 0.28 if len(sites) < 40 else 0.15)
     style.band(production, edges, np.zeros(len(edges) - 1), result["production"].mean("site").values, color=style.SKY)
     style.steps(price, edges, result["price"].mean("site").values, color=style.INK, linewidth=0.8)
@@ -91,15 +83,12 @@ def _rounds_chart(result: xr.Dataset) -> Figure:
     series = (
         "team " + jobs["team"].astype(str) if result.attrs["teams"] <= 6 else pd.Series("visit", jobs.index)
     ).where(jobs["status"] == "service", jobs["status"])
-    table = pd.DataFrame(
-        {
-            "row": jobs["site"].map(sites.index),
-            "start": jobs["start"],
-            "after": jobs["end"] + ONE_DAY,
-            "series": series,
-            "text": "",
-        }
-    )
+    table = {
+        "row": jobs["site"].map(sites.index),
+        "start": jobs["start"],
+        "after": jobs["end"] + ONE_DAY,
+        "series": series,
+    }
     draw_gantt(bars, sites, table, {"kept": style.GREY, "repair": style.RED}, label_size=9 if len(sites) < 40 else 7)
     bars.set_yticks(np.arange(len(sites)), minor=True)
     bars.tick_params(axis="y", which="minor", length=0)
@@ -126,14 +115,11 @@ def _cost_chart(plans: pd.DataFrame, currency: str) -> Figure:
 
 def page_of(result: xr.Dataset) -> Page:
     jobs, plans, cost = table_of(result, "job"), table_of(result, "plan"), result.attrs["cost"]
+    page, cost_text = Page([]), money_text(cost, whole=True)
     if result.attrs["kind"] == "wind-tasks":
         postponed = jobs[jobs["start"].isna()]
-        page = Page(
-            [
-                f"{len(jobs) - len(postponed)} of {counted(len(jobs), 'task')} are done; "
-                f"losses and charges come to {money_text(cost, whole=True)}."
-            ]
-        )
+        done = f"{len(jobs) - len(postponed)} of {counted(len(jobs), 'task')}"
+        page.answer.append(f"{done} are done; losses and charges come to {cost_text}.")
         page.answer.append(
             "This is proved the least possible."
             if result.attrs["converged"]
@@ -141,33 +127,22 @@ def page_of(result: xr.Dataset) -> Page:
             f"which is {result.attrs['gap']:.2%} less."
         )
         page.shortfalls = first_few(
-            [
-                f"Task {row.task} at turbine {row.turbine} is postponed; its loss is counted."
-                for row in postponed.itertuples()
-            ]
+            f"Task {row.task} at turbine {row.turbine} is postponed; its loss is counted."
+            for row in postponed.itertuples()
         )
         chart = partial(_task_chart, result)
     else:
-        page = Page(
-            [
-                f"{counted(len(jobs), 'visit')} keep every unit within its gaps, "
-                f"at a weighted cost of {money_text(cost, whole=True)}."
-            ]
-        )
+        visits = counted(len(jobs), "visit")
+        page.answer.append(f"{visits} keep every unit within its gaps, at a weighted cost of {cost_text}.")
         page.assumptions.append("This is the best plan that the method found; it is not proved the best possible.")
         chart = partial(_rounds_chart, result)
     if len(plans) > 1:
         page.answer.append(f"The baseline ({plans['name'][1]}) costs {money_text(plans['cost'][1], whole=True)}.")
     page.assumptions.append("Wind and prices are taken as known in advance.")
-    page.tables = {
-        "schedule": jobs if len(jobs) else pd.DataFrame(columns=["site", "unit", "team", "start", "end"]),
-        "costs": plans,
-    }
-    page.parts = [
-        Part("Cost", table=plans, plots={"costs": partial(_cost_chart, plans, result.attrs.get("currency", ""))})
-    ]
+    page.tables["schedule"] = jobs if len(jobs) else pd.DataFrame(columns=["site", "unit", "team", "start", "end"])
     if len(jobs):
-        page.parts.insert(0, Part("Schedule", plots={"gantt": chart}))
-        by_team = jobs.dropna(subset="start").sort_values("start").groupby("team")
-        page.parts += [Part(f"Team {team}", table=own.drop(columns="team")) for team, own in by_team]
+        page.add("Schedule", plots={"gantt": chart})
+    page.add("Cost", "", plans, {"costs": partial(_cost_chart, plans, result.attrs.get("currency", ""))}, csv="costs")
+    for team, own in jobs.dropna(subset="start").sort_values("start").groupby("team") if len(jobs) else ():
+        page.add(f"Team {team}", table=own.drop(columns="team"))
     return page

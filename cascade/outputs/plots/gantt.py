@@ -14,14 +14,10 @@ _HATCHES = ["", "", "", "", "//", "..", "xx"]
 
 
 def draw_gantt(
-    axes: Axes,
-    rows: Sequence[str],
-    bars: pd.DataFrame,
-    colours: Mapping[str, str] | None = None,
-    *,
-    label_size: float = 9,
+    axes: Axes, rows: Sequence[str], columns: Any, colours: Mapping[str, str] | None = None, *, label_size: float = 9
 ) -> None:
-    """`bars` has `row` (a number), `start`, `after` (when it is over), `series` (for the legend) and `text`."""
+    """The columns are `row` (a number), `start`, `after` (when a bar is over), `series` and, if wanted, `text`."""
+    bars = pd.DataFrame({"text": ""} | dict(columns))
     first, last = axes.get_xlim()
     for number, (series, own) in enumerate(bars.groupby("series", sort=True) if len(bars) else ()):
         colour = (colours or {}).get(str(series), style.SERIES[number % len(style.SERIES)])
@@ -37,18 +33,7 @@ def draw_gantt(
         for row, start, length, text in zip(own["row"], left, width, own["text"], strict=True):
             if text and length > 0.0085 * len(text) * (last - first):
                 ink = "white" if colour in (style.BLUE, style.INK, style.RED, style.GREEN) else style.INK
-                axes.text(
-                    start + length / 2,
-                    row + 0.53,
-                    text,
-                    ha="center",
-                    va="center",
-                    size=7.5,
-                    color=ink,
-                    zorder=4,
-                    clip_on=True,
-                    in_layout=False,
-                )
+                axes.text(start + length / 2, row + 0.53, text, ha="center", color=ink, zorder=4, **style.NOTE)
     axes.set_yticks(np.arange(len(rows)) + 0.5, rows, size=label_size)
     axes.set_ylim(len(rows), 0)
     axes.set_xlim(first, last)

@@ -16,20 +16,14 @@ from matplotlib.textpath import TextPath
 from matplotlib.ticker import MaxNLocator
 from matplotlib.transforms import Affine2D
 
-from cascade.core.arrays import Floats, Times
+from cascade.core.arrays import Flags, Floats, Times
 from cascade.outputs.plots import style
 
 _FEW_ROWS, _BAR_IN = 14, 2.4
 
 
 def draw_map(
-    axes: Axes,
-    names: Sequence[str],
-    edges: Times,
-    values: Floats,
-    colours: Any,
-    norm: Any,
-    text: Callable[[float], str],
+    axes: Axes, names: Sequence[str], edges: Times, values: Floats, colours: Any, norm: Any, text: Callable[..., str]
 ) -> Any:
     """Cells carry their numbers where there is room, so that colour is never the only cue."""
     roomy = values.shape[1] <= 53
@@ -127,20 +121,20 @@ def window_map(names: Sequence[str], edges: Times, units: Floats, almost_free: F
     figure, (axes,) = map_panels(
         "Maintenance windows", ["Units that can be spared in each period; grey is no window"], len(names)
     )
-    mesh = draw_map(
-        axes, names, edges, units, *window_colours(int(units.max())), lambda count: f"{count:.0f}" if count else ""
-    )
+    mesh = draw_map(axes, names, edges, units, *window_colours(int(units.max())), whole)
     colour_bar(figure, mesh, [axes], "repairable units", ticks=MaxNLocator(integer=True))
-    rows, columns = np.nonzero(almost_free)
-    if not len(rows):
-        return figure
-    axes.plot(
-        edges[columns] + np.diff(edges)[columns] / 2,
-        rows + 0.5,
-        "o",
-        color=style.BLUE,
-        fillstyle="none",
-        markersize=min(7, max(400 / units.shape[1], 1.5)),
-        label="no window in this plan, but one unit can be had almost free",
-    )
+    size, label = min(7, max(400 / units.shape[1], 1.5)), "no window in this plan, but one unit can be had almost free"
+    mark_cells(axes, edges, almost_free > 0, 0.5, marker="o", color=style.BLUE, fillstyle="none", ms=size, label=label)
     return style.legend_below(figure)
+
+
+def whole(value: float) -> str:
+    """Return the text of a cell as a whole number. A cell with 0 stays empty."""
+    return f"{value:.0f}" if value else ""
+
+
+def mark_cells(axes: Axes, edges: Times, marked: Flags, depth: float, **look: Any) -> None:
+    """Put a marker in each marked cell, at the share `depth` of its height from the top."""
+    rows, columns = np.nonzero(marked)
+    if len(rows):
+        axes.plot(edges[columns] + np.diff(edges)[columns] / 2, rows + depth, linestyle="", **look)

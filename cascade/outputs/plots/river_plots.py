@@ -2,6 +2,7 @@
 
 import numpy as np
 import xarray as xr
+from matplotlib.axes import Axes
 from matplotlib.colors import PowerNorm
 from matplotlib.figure import Figure
 
@@ -55,6 +56,11 @@ def limits_between_edges(
     return np.minimum(least[before], least[after]), np.maximum(most[before], most[after])
 
 
+def _draw_limit(panel: Axes, edges: np.ndarray, limit: np.ndarray, colour: str, label: str) -> None:
+    if (holds := np.isfinite(limit)).any():
+        panel.hlines(limit[holds], edges[:-1][holds], edges[1:][holds], color=colour, linewidth=2, label=label)
+
+
 def output(result: xr.Dataset) -> Figure:
     own, edges, by_day = plants_of(result), result["edge"].values, "daily_power" in result
     times, prefix = (day_edges(result), "daily_") if by_day else (edges, "")
@@ -71,11 +77,7 @@ def output(result: xr.Dataset) -> Figure:
             style.steps(panel, times, available, color=style.BLUE, linewidth=1, label="units in service")
         if least.any():
             style.steps(panel, edges, least, color=style.INK, linewidth=1, linestyle=":", label="guaranteed")
-        if np.isfinite(most).any():
-            capped = np.isfinite(most)
-            panel.hlines(
-                most[capped], edges[:-1][capped], edges[1:][capped], color=style.RED, linewidth=2, label="output cap"
-            )
+        _draw_limit(panel, edges, most, style.RED, "output cap")
         panel.axhline(station["capacity"].item(), color=style.GREY, linewidth=1, linestyle="--", label="installed")
         panel.set_ylim(0, None)
     return style.finish_panels(figure, axes, edges, "MW")
@@ -90,12 +92,8 @@ def joint_output(result: xr.Dataset) -> Figure:
         style.band(panel, edges, 0 * power, power, color=style.SKY, label="output")
         if short.max() > 0:
             style.band(panel, edges, power, power + short, facecolor=style.RED, hatch="////", label="shortfall")
-        for limit, color, label in (
-            (least, style.INK, "least output"),
-            (own["joint_max_power"].values, style.RED, "output cap"),
-        ):
-            if (holds := limit > 0).any():
-                panel.hlines(limit[holds], edges[:-1][holds], edges[1:][holds], color=color, linewidth=2, label=label)
+        _draw_limit(panel, edges, np.where(least > 0, least, np.nan), style.INK, "least output")
+        _draw_limit(panel, edges, own["joint_max_power"].values, style.RED, "output cap")
         panel.set_ylim(0, None)
     return style.finish_panels(figure, axes, edges, "MW")
 
@@ -163,15 +161,8 @@ def outage_prices(result: xr.Dataset) -> Figure:
         missed, limits = missed + own["outage_reserve_shortfall"], "guaranteed output or the peak reserve"
     for panel, price, short in zip(axes, prices, missed.values, strict=True):
         mesh = maps.draw_map(panel, names_of(own), edges, price / 1000**power, "Oranges", norm, text)
-        rows, columns = np.nonzero(short > 0.1)
-        if len(rows):
-            panel.plot(
-                edges[columns] + np.diff(edges)[columns] / 2,
-                rows + 0.88,
-                "^",
-                color=style.INK,
-                markersize=3,
-                label=f"{limits} is missed too",
-            )
+        maps.mark_cells(
+            panel, edges, short > 0.1, 0.88, marker="^", color=style.INK, ms=3, label=f"{limits} is missed too"
+        )
     maps.colour_bar(figure, mesh, axes, f"{what} lost {unit and f'({unit})'}")
     return style.legend_below(figure)

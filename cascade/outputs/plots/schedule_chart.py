@@ -39,13 +39,8 @@ def schedule_chart(
     figure = style.new_figure(title, 2.0 + 0.2 * max(len(lines), 6))
     axes, shown = figure.add_subplot(), set()
     colours, norm = maps.window_colours(int(year["window_units"].max()), darkest=0.6)
-    variables = dict(
-        zip(
-            _SHADES,
-            ("day_off", "blackout", "units_beyond_window" if table == "job" else "own_beyond_window"),
-            strict=True,
-        )
-    )
+    beyond = "units_beyond_window" if table == "job" else "own_beyond_window"
+    variables = dict(zip(_SHADES, ("day_off", "blackout", beyond), strict=True))
     for name, own in lines.groupby("station", sort=False):
         station, rows = year.sel(station=name), (own.index[0], own.index[-1] + 1)
         mesh = axes.pcolormesh(edges, rows, station["window_units"].values[None], cmap=colours, norm=norm)
@@ -55,7 +50,7 @@ def schedule_chart(
                 _shade(axes, edges, station[variable].values > 0, rows, _SHADES[label])
                 shown.add(label)
     style.date_axis(axes, edges[0], edges[-1])
-    bars = lines.dropna(subset="start").reset_index(names="row").assign(text="")
+    bars = lines.dropna(subset="start").reset_index(names="row")
     bars = bars.assign(start=bars["start"].clip(lower=first), after=bars["end"] + ONE_DAY)
     several = lines["station"].nunique() > 1
     labels = [
@@ -81,36 +76,19 @@ def chart_lines(result: xr.Dataset, year: xr.Dataset, table: str) -> pd.DataFram
     if f"{table}_plan_year" in result:
         number = pd.Timestamp(days[0]).year - result["day"].to_index()[0].year
         is_shown |= jobs["start"].isna() & (result[f"{table}_plan_year"].values == number)
-    lines = [
-        {
-            "station": job.station,
-            "label": job.label,
-            "start": job.start,
-            "end": job.end,
-            "series": f"rank {job.rank}" if job.rank else "job",
-            "note": " · ".join(
-                filter(None, ["deferred" if pd.isna(job.start) else f"{job.days} d", job.job, job.crew])
-            ),
-        }
-        for job in jobs[is_shown].itertuples()
-    ]
+    lines = []
+    for job in jobs[is_shown].itertuples():
+        note = " · ".join(filter(None, ["deferred" if pd.isna(job.start) else f"{job.days} d", job.job, job.crew]))
+        lines.append((job.station, job.label, job.start, job.end, f"rank {job.rank}" if job.rank else "job", note))
     for variable, series in (("units_forced_out", "forced outage"), ("units_derated", "derated by force")):
-        for station, counts in zip(
-            year["station"].values, year[variable].values if variable in year else (), strict=False
-        ):
+        for station in year["station"].values if variable in year else ():
+            counts, label = year[variable].sel(station=station).values, series.split()[0]
             for count in np.unique(counts[counts > 0]):
                 for begin, after in runs(counts == count):
-                    dates = {
-                        "start": days[begin],
-                        "end": days[after - 1],
-                        "note": counted(count, "unit"),
-                    }
-                    lines.append({"station": station, "label": series.split()[0], "series": series} | dates)
+                    lines.append((station, label, days[begin], days[after - 1], series, counted(count, "unit")))
     order = list(year["station"].values)
-    table_of_lines = pd.DataFrame(
-        sorted(lines, key=lambda line: order.index(line["station"])),
-        columns=["station", "label", "start", "end", "series", "note"],
-    )
+    lines.sort(key=lambda line: order.index(line[0]))
+    table_of_lines = pd.DataFrame(lines, columns=["station", "label", "start", "end", "series", "note"])
     return table_of_lines.astype({"start": "M8[ns]", "end": "M8[ns]"})
 
 
@@ -140,6 +118,4 @@ def _add_notes(axes: Axes, lines: pd.DataFrame, edges: Times) -> None:
             place, side = after + gap, "left"
         else:
             place, side = (start - gap, "right") if start - width > first else (max(start, first) + gap, "left")
-        axes.text(
-            place, row + 0.53, note, ha=side, va="center", size=7.5, bbox=box, zorder=6, clip_on=True, in_layout=False
-        )
+        axes.text(place, row + 0.53, note, ha=side, bbox=box, zorder=6, **style.NOTE)

@@ -21,15 +21,8 @@ def _rating_bars(axes: Axes, table: pd.DataFrame) -> None:
     axes.barh(rows, table["window_unit_days"], 0.75, color=style.PALE, label="windows")
     for grade, colour in _GRADE_COLOURS.items():
         if (own := (table["grade"] == grade).to_numpy()).any():
-            axes.barh(
-                rows[own],
-                table["job_unit_days"][own],
-                0.45,
-                color=colour,
-                edgecolor=style.INK,
-                linewidth=0.6,
-                label=f"jobs, {grade}",
-            )
+            unit_days = table["job_unit_days"][own]
+            axes.barh(rows[own], unit_days, 0.45, color=colour, edgecolor=style.INK, lw=0.6, label=f"jobs, {grade}")
     ends = table[["window_unit_days", "job_unit_days"]].max(axis=1)
     for row, end, grade, days in zip(rows.tolist(), ends, table["grade"], table["days_to_grow"], strict=True):
         axes.text(end, row, f"  {grade}: must grow by {days} days" if days > 0 else f"  {grade}", va="center")
@@ -51,15 +44,8 @@ def ratings(result: xr.Dataset) -> Figure:
         axes.add_patch(Rectangle((x, y), 1, 1, facecolor=_GRADE_COLOURS[row.grade], edgecolor="white", linewidth=2))
         short = row.grade == "insufficient"
         detail = f"+{row.days_to_grow} days" if short else f"{row.job_unit_days} / {row.window_unit_days}"
-        axes.text(
-            x + 0.5,
-            y + 0.5,
-            f"{row.grade}\n{detail}",
-            ha="center",
-            va="center",
-            size=9 if len(years) < 11 else 6,
-            color="white" if short else style.INK,
-        )
+        size, ink = 9 if len(years) < 11 else 6, "white" if short else style.INK
+        axes.text(x + 0.5, y + 0.5, f"{row.grade}\n{detail}", ha="center", va="center", size=size, color=ink)
     axes.set_xticks(np.arange(len(years)) + 0.5, [f"{year:%b %Y}" for year in years])
     axes.set_yticks(np.arange(len(names)) + 0.5, names)
     axes.set(xlim=(0, len(years)), ylim=(len(names), 0), xlabel="plan starting in")

@@ -22,18 +22,12 @@ from matplotlib.ticker import FixedLocator, ScalarFormatter
 from PIL import Image
 
 # The palette of Okabe and Ito.
-BLUE, ORANGE, GREEN, RED, SKY, PURPLE, YELLOW = (
-    "#0072B2",
-    "#E69F00",
-    "#009E73",
-    "#D55E00",
-    "#56B4E9",
-    "#CC79A7",
-    "#F0E442",
-)
+BLUE, ORANGE, GREEN, RED = "#0072B2", "#E69F00", "#009E73", "#D55E00"
+SKY, PURPLE, YELLOW = "#56B4E9", "#CC79A7", "#F0E442"
 GREY, PALE, INK = "#767676", "#E6E6E6", "#222222"
 SERIES = [BLUE, ORANGE, GREEN, PURPLE, SKY, RED, INK]
 DASHES = ["-", "--", ":", "-."]
+NOTE: dict[str, Any] = {"va": "center", "size": 7.5, "clip_on": True, "in_layout": False}  # a text on or beside a bar
 WIDTH_IN, _DPI = 11.0, 110
 _MATPLOTLIB = threading.Lock()  # its settings belong to the whole process
 
@@ -222,3 +216,8 @@ def steps(axes: Axes, edges: Any, values: Any, **style: Any) -> None:
 def band(axes: Axes, edges: Any, low: Any, high: Any, **style: Any) -> None:
     """The area between two values for each period."""
     axes.fill_between(edges, [*low, low[-1]], [*high, high[-1]], step="post", linewidth=0, **style)
+
+
+def look(number: int) -> dict[str, Any]:
+    """Return the colour and the dashes of one line among several."""
+    return {"color": SERIES[number % len(SERIES)], "linestyle": DASHES[number % len(DASHES)]}

@@ -17,26 +17,14 @@ QUANTILES = [0, 0.1, 0.5, 0.9, 1]
 def window_probability(result: xr.Dataset) -> Figure:
     own = plants_of(result)
     most = max(int(own["window_probability"].any(("station", "time")).sum()), 1)
-    counts = np.unique(
-        np.linspace(1, 0.75 * most, 3).round().astype(int)
-        if most > 12 and own.sizes["station"] < 4
-        else np.arange(1, min(most, 3) + 1)
-    )
-    figure, axes = maps.map_panels(
-        "How often a window exists",
-        [f"At least {counted(count, 'unit')} can be spared" for count in counts],
-        own.sizes["station"],
-    )
+    is_spread = most > 12 and own.sizes["station"] < 4
+    counts = np.unique(np.linspace(1, 0.75 * most if is_spread else min(most, 3), 3).round().astype(int))
+    subtitles = [f"At least {counted(count, 'unit')} can be spared" for count in counts]
+    figure, axes = maps.map_panels("How often a window exists", subtitles, own.sizes["station"])
     for panel, count in zip(axes, counts, strict=True):
         shares = 100 * own["window_probability"].sel(units_out=count).where(own["unit_count"] >= count).values
         mesh = maps.draw_map(
-            panel,
-            names_of(own),
-            result["edge"].values,
-            shares,
-            "Blues",
-            Normalize(0, 100),
-            lambda share: f"{share:.0f}" if share else "",
+            panel, names_of(own), result["edge"].values, shares, "Blues", Normalize(0, 100), maps.whole
         )
     maps.colour_bar(figure, mesh, axes, "% of the years")
     return figure
@@ -47,11 +35,9 @@ def bands(title: str, label: str, names: list[str], values: np.ndarray, edges: n
     figure, axes = style.panels(title, names)
     quantiles = np.quantile(values, QUANTILES, axis=0)
     stepped = values.shape[-1] < len(edges)
-    for panel, own in zip(
-        axes,
-        (np.concatenate([quantiles, quantiles[..., -1:]], axis=-1) if stepped else quantiles).swapaxes(0, 1),
-        strict=True,
-    ):
+    if stepped:
+        quantiles = np.concatenate([quantiles, quantiles[..., -1:]], axis=-1)
+    for panel, own in zip(axes, quantiles.swapaxes(0, 1), strict=True):
         for low, high, colour, name in ((0, 4, style.PALE, "all years"), (1, 3, style.SKY, "8 years in 10")):
             panel.fill_between(
                 edges, own[low], own[high], step="post" if stepped else None, color=colour, linewidth=0, label=name
@@ -65,12 +51,7 @@ def trial_spread(trials: pd.DataFrame, column: str) -> Figure:
     for number, (plan, own) in enumerate(trials.groupby("plan", sort=False)):
         shares = 100 * (np.arange(len(own)) + 0.5) / len(own)
         axes.plot(
-            shares,
-            np.sort(own[column])[::-1],
-            "os^"[number] + style.DASHES[number],
-            markersize=4,
-            color=style.SERIES[number],
-            label=plan,
+            shares, np.sort(own[column])[::-1], marker="os^"[number], markersize=4, label=plan, **style.look(number)
         )
     axes.set(xlabel="% of the years in which it is exceeded", ylabel=heading(column), xlim=(0, 100))
     return style.legend_below(figure)

@@ -1,7 +1,9 @@
 """Missed limits in words."""
 
 import pandas as pd
+import xarray as xr
 
+from cascade.core.results import table_of
 from cascade.core.words import counted
 from cascade.outputs.page import day_text, energy_text
 
@@ -68,3 +70,9 @@ def _stretch_text(row: pd.Series) -> str:
         amount = f"{row['amount']:,.3f} {row['unit']}"
     reason = f" ({row['reason']})" if row["reason"] else ""
     return f"{_subject(row)}{reason} by {amount} from {day_text(row['start'])} to {day_text(row['end'])}."
+
+
+def violation_lines(result: xr.Dataset, table: str = "missed") -> list[str]:
+    """Return the sentences about a table of missed limits, in a result of one year or of many."""
+    missed = table_of(result, table)
+    return missed_years_lines(missed, result.attrs["members_solved"]) if "year" in result.dims else missed_lines(missed)

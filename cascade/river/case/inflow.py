@@ -150,11 +150,8 @@ def _recorded_levels(inflows: Inflows, station: Station, horizon: Horizon, notic
 def _negative_flows(inflows: Inflows, stations: Sequence[Station], horizon: Horizon, local_m3s: Floats) -> list[str]:
     notices, counts = [], (local_m3s < -1e-6).sum(axis=1)
     for kind in ("natural", "records"):
-        found = [
-            (count, own.name)
-            for count, own in zip(counts, stations, strict=True)
-            if count and inflows.holds.get(own.name) == kind
-        ]
+        by_station = zip(counts, stations, strict=True)
+        found = [(count, own.name) for count, own in by_station if count and inflows.holds.get(own.name) == kind]
         if not found:
             continue
         where = listing(f"{name} ({count})" for count, name in sorted(found, reverse=True))

@@ -1,7 +1,7 @@
 """Turn the stations' limits and the [[limit]] entries into bounds for each period."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from typing import Any
 
 import numpy as np
@@ -113,19 +113,9 @@ def _own_bounds(stations: Sequence[Station], horizon: Horizon, periods: Any, fin
         return np.full((len(stations), len(periods)), value)
 
     levels_m = np.array([station.level_range_m for station in stations]).T[:, :, None].repeat(len(periods) + 1, 2)
-    bounds = Bounds(
-        min_level_m=levels_m[0],
-        max_level_m=levels_m[1],
-        min_outflow_m3s=filled(0.0),
-        max_outflow_m3s=filled(np.inf),
-        min_output_mw=filled(0.0),
-        max_output_mw=filled(np.inf),
-        peak_reserve_mw=filled(0.0),
-        bypass_share=filled(0.0),
-        bypass_m3s=filled(0.0),
-        max_fall_m_per_day=filled(np.inf),
-        max_rise_m_per_day=filled(np.inf),
-    )
+    # A limit that nothing sets is infinite if it is a greatest value, and 0 otherwise.
+    keys = [own.name for own in fields(Bounds) if "level" not in own.name]
+    bounds = Bounds(levels_m[0], levels_m[1], *(filled(np.inf if key.startswith("max") else 0.0) for key in keys))
     for number, station in enumerate(stations):
         own = {
             "min_outflow_m3s": station.min_outflow_m3s,

@@ -185,15 +185,9 @@ def on_finer_periods(case: RiverCase, finer: Horizon) -> RiverCase:
         return case
     periods = case.horizon.periods_of(finer)
     bounds, joints = bounds_of(case.stations, case.limits, case.horizon, Findings(), finer)
-    return replace(
-        case,
-        horizon=finer,
-        inflow_m3s=case.inflow_m3s[:, periods],
-        price_per_mwh=None if case.price_per_mwh is None else case.price_per_mwh[:, periods],
-        forcing=case.forcing.on_finer_periods(case.horizon, finer),
-        bounds=bounds,
-        joints=joints,
-    )
+    price = None if case.price_per_mwh is None else case.price_per_mwh[:, periods]
+    case = replace(case, inflow_m3s=case.inflow_m3s[:, periods], price_per_mwh=price, bounds=bounds, joints=joints)
+    return replace(case, horizon=finer, forcing=case.forcing.on_finer_periods(case.horizon, finer))
 
 
 def without_inflow(
@@ -201,17 +195,9 @@ def without_inflow(
 ) -> RiverCase:
     """And without prices, for work on another horizon that brings its own flows."""
     bounds, joints = bounds_of(stations, limits, horizon, Findings())
-    return replace(
-        case,
-        horizon=horizon,
-        stations=stations,
-        limits=limits,
-        inflow_m3s=np.zeros((len(stations), len(horizon.hours))),
-        price_per_mwh=None,
-        forcing=forcing_of(stations, horizon, Findings()),
-        bounds=bounds,
-        joints=joints,
-    )
+    inflow_m3s, forcing = np.zeros((len(stations), len(horizon.hours))), forcing_of(stations, horizon, Findings())
+    case = replace(case, horizon=horizon, stations=stations, limits=limits, bounds=bounds, joints=joints)
+    return replace(case, inflow_m3s=inflow_m3s, price_per_mwh=None, forcing=forcing)
 
 
 def means_by_station(series: Mapping[str, Series], names: list[str], horizon: Horizon, findings: Findings) -> Floats:

@@ -191,6 +191,9 @@ def _conflicts(keys: StationKeys) -> list[tuple[str, str]]:
     bottom = top if keys.dead_level_m is None else keys.dead_level_m
     no_bottom = stores and keys.dead_level_m is None
     least, most = keys.min_outflow_m3s, keys.max_outflow_m3s
+    outflows_cross = isinstance(least, float) and isinstance(most, float) and least > most
+    half_polynomial = given("forebay_polynomial", "storage_range_hm3") == 1
+    evaporates = "evaporation_mm" in keys.model_fields_set
     ways = "tailwater_curve, tailwater_polynomial, tailwater_family or fixed_head_m"
     no_next = "needs a `downstream` station, whose level it depends on"
     checks = [
@@ -202,33 +205,17 @@ def _conflicts(keys: StationKeys) -> list[tuple[str, str]]:
         (keys.tailwater_family is not None and not keys.downstream, "tailwater_family", no_next),
         (keys.backwater and heads == given("fixed_head_m"), "backwater", "needs a tailwater curve to raise"),
         (given("storage_curve", "forebay_polynomial") > 1, "", "give storage_curve or forebay_polynomial, not both"),
-        (
-            given("forebay_polynomial", "storage_range_hm3") == 1,
-            "",
-            "forebay_polynomial and storage_range_hm3 go together",
-        ),
+        (half_polynomial, "", "forebay_polynomial and storage_range_hm3 go together"),
         (areas > 1, "", "give only one of area_curve, area_polynomial and area_km2"),
-        (
-            "evaporation_mm" in keys.model_fields_set and not (areas or stores),
-            "evaporation_mm",
-            "needs an area, such as area_km2",
-        ),
-        (
-            stores and given("level_m") > 0,
-            "level_m",
-            "is for a station without storage; a plan chooses this one's level",
-        ),
+        (evaporates and not (areas or stores), "evaporation_mm", "needs an area, such as area_km2"),
+        (stores and given("level_m"), "level_m", "is for a station without storage; a plan chooses this one's level"),
         (is_free and not stores, "end_level_m", "can be free only at a station with storage"),
         (given("end_value_per_hm3") > 0 and not is_free, "end_value_per_hm3", 'needs end_level_m = "free"'),
         (no_bottom, "dead_level_m", "is missing; a reservoir needs its lowest level"),
         (bottom > top, "dead_level_m", f"{bottom:g} is above the normal level {top:g}"),
         (not stores and bottom < top, "dead_level_m", "needs a storage_curve; without one the level stays normal"),
         (not keys.units and not _is_zero(keys.guaranteed_mw), "guaranteed_mw", "needs units"),
-        (
-            isinstance(least, float) and isinstance(most, float) and least > most,
-            "min_outflow_m3s",
-            "is above max_outflow_m3s",
-        ),
+        (outflows_cross, "min_outflow_m3s", "is above max_outflow_m3s"),
     ]
     for key, level in (("start_level_m", keys.start_level_m), ("end_level_m", keys.end_level_m)):
         if isinstance(level, float) and bottom <= top and not no_bottom:
@@ -266,10 +253,7 @@ def _lake_doubts(station: Station) -> list[str]:
     if isinstance(station.evaporation_mm, Dated) and station.evaporation_mm.series.step != "month":
         doubts.append("evaporation_mm: the table's rows are not months, but each is still read as mm a month")
     farthest_m = max(station.level_range_m, key=lambda level_m: abs(level_m - station.normal_level_m))
-    if (
-        station.level_m is not None
-        and station.groups
-        and abs(farthest_m - station.normal_level_m) > station.top_head_m / 2
-    ):
+    is_far = abs(farthest_m - station.normal_level_m) > station.top_head_m / 2
+    if station.level_m is not None and station.groups and is_far:
         doubts.append(f"level_m reaches {farthest_m:g} m, far from the normal level; check its unit and datum")
     return doubts

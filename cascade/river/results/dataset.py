@@ -114,17 +114,12 @@ def total_mwh(case: RiverCase, variables: Variables, name: str) -> float:
 
 def limit_variables(case: RiverCase) -> Variables:
     bounds = case.bounds
+    cap_mw = np.where(np.isinf(bounds.max_output_mw), np.nan, bounds.max_output_mw)
     return {
         "min_level": described(BY_EDGE, bounds.min_level_m.copy(), "m", "lowest level allowed", "edge: point"),
         "max_level": described(BY_EDGE, bounds.max_level_m.copy(), "m", "highest level allowed", "edge: point"),
         "min_power": described(BY_PERIOD, bounds.min_output_mw.copy(), "MW", "guaranteed output", _MEAN),
-        "max_power": described(
-            BY_PERIOD,
-            np.where(np.isinf(bounds.max_output_mw), np.nan, bounds.max_output_mw),
-            "MW",
-            "output cap, if any",
-            _MEAN,
-        ),
+        "max_power": described(BY_PERIOD, cap_mw, "MW", "output cap, if any", _MEAN),
         "peak_reserve": described(BY_PERIOD, bounds.peak_reserve_mw.copy(), "MW", "peak reserve", _MEAN),
         "has_storage": described("station", [int(own.is_reservoir) for own in case.stations], "1", "1 for a reservoir"),
         "unit_count": described("station", [station.unit_count for station in case.stations], "1", "units installed"),
@@ -150,11 +145,7 @@ def _joint_limit_variables(case: RiverCase) -> Variables:
 
 def case_coordinates(case: RiverCase) -> Variables:
     return time_coordinates(case.horizon.edges) | {
-        "station": (
-            "station",
-            np.array(case.names),
-            {"long_name": "station, from upstream to downstream"},
-        ),
+        "station": ("station", np.array(case.names), {"long_name": "station, from upstream to downstream"}),
         "edge": ("edge", case.horizon.edges.astype("M8[ns]"), {"long_name": "edge between periods"}),
     }
 
@@ -205,18 +196,13 @@ def _value_variables(case: RiverCase, plan: WaterPlan, energy_mwh: Floats) -> Va
     if any(is_free := [station.end_is_free for station in case.stations]):
         values = np.where(is_free, case.end_value_per_hm3, np.nan)
         variables["end_value"] = described("station", values, units, f"{what} of a hm3 left, where the end is free")
-    stages = [
-        {
-            "name": name,
-            "steps": steps,
-            "energy_mwh": score.energy_mwh,
-            "gain_mwh": score.energy_mwh - plan.stages[max(number - 1, 0)][1].energy_mwh,
-            "shortfall_mwh": score.short_mwh,
-            "outside_outflow_limits_hm3": score.outside_hm3,
-        }
-        | ({} if case.price_per_mwh is None else {"revenue": (score.value - score.left_value) * case.mean_price})
-        for number, (name, score, steps) in enumerate(plan.stages)
-    ]
+    stages = []
+    for number, (name, score, steps) in enumerate(plan.stages):
+        gain_mwh = score.energy_mwh - plan.stages[max(number - 1, 0)][1].energy_mwh
+        stages.append({"name": name, "steps": steps, "energy_mwh": score.energy_mwh, "gain_mwh": gain_mwh})
+        stages[-1] |= {"shortfall_mwh": score.short_mwh, "outside_outflow_limits_hm3": score.outside_hm3}
+        if case.price_per_mwh is not None:
+            stages[-1]["revenue"] = (score.value - score.left_value) * case.mean_price
     return variables | table_variables("stage", stages)
 
 

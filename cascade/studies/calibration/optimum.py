@@ -100,14 +100,6 @@ def _as_recorded(case: RiverCase, rows: Rows, notices: list[str]) -> tuple[River
     forcing = replace(
         forcing_of(stations, horizon, Findings()), withdrawal_m3s=case.forcing.withdrawal_m3s[:, first:last]
     )
-    own_case = replace(
-        case,
-        horizon=horizon,
-        stations=stations,
-        inflow_m3s=case.inflow_m3s[:, first:last],
-        price_per_mwh=None,
-        forcing=forcing,
-        bounds=bounds,
-        joints=joints,
-    )
+    own_case = replace(case, horizon=horizon, stations=stations, forcing=forcing, bounds=bounds, joints=joints)
+    own_case = replace(own_case, inflow_m3s=case.inflow_m3s[:, first:last], price_per_mwh=None)
     return own_case, level_m

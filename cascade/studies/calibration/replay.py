@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -53,29 +54,16 @@ def replayed(case: RiverCase, rows: Rows, notices: list[str]) -> Replay:
     flows = Flows(net.forebay_m, *(np.array(values.T, order="C") for values in given))
     run = operation_at(net, net.min_storage_hm3, flows)
     has_output = has_tailwater & np.isfinite(level_m)
-    return Replay(
-        np.where(has_output, run.output_mw, np.nan),
-        np.where(has_tailwater, run.tailwater_m, np.nan),
-        np.where(has_output, run.gross_head_m, np.nan),
-        below_m,
-        own.bounds,
-    )
+    output_mw, head_m = np.where(has_output, [run.output_mw, run.gross_head_m], np.nan)
+    return Replay(output_mw, np.where(has_tailwater, run.tailwater_m, np.nan), head_m, below_m, own.bounds)
 
 
 def _on_the_records(case: RiverCase, rows: Rows, notices: list[str]) -> RiverCase:
     """Return the case with only what bears on turning a given outflow into power."""
     horizon = rows.horizon
+    no_limits: dict[str, Any] = {"min_outflow_m3s": 0.0, "max_outflow_m3s": math.inf, "guaranteed_mw": 0.0}
     stations = tuple(
-        replace(
-            own,
-            min_outflow_m3s=0.0,
-            max_outflow_m3s=math.inf,
-            guaranteed_mw=0.0,
-            evaporation_mm=0.0,
-            withdrawal_m3s=0.0,
-            level_m=None,
-        )
-        for own in case.stations
+        replace(own, evaporation_mm=0.0, withdrawal_m3s=0.0, level_m=None, **no_limits) for own in case.stations
     )
     limits: list[Limit] = []
     for limit in case.limits:

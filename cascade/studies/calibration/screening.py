@@ -22,16 +22,9 @@ def screened(case: RiverCase, rows: Rows) -> tuple[Rows, list[dict[str, Any]]]:
         own = {name: values[number] for name, values in columns.items()}
         _refuse_other_scales(station, own)
         for name, wrong, why in _faults(station, own):
-            set_aside += [
-                {
-                    "station": station.name,
-                    "date": rows.horizon.edges[row],
-                    "column": name,
-                    "value": own[name][row],
-                    "why": why,
-                }
-                for row in np.flatnonzero(wrong)
-            ]
+            for row in np.flatnonzero(wrong):
+                place = {"station": station.name, "date": rows.horizon.edges[row], "column": name}
+                set_aside.append(place | {"value": own[name][row], "why": why})
             own[name][wrong] = np.nan
     return Rows(rows.horizon, columns), set_aside
 

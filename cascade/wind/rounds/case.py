@@ -131,12 +131,8 @@ def read_case(raw: Section, findings: Findings) -> RoundsCase | None:
                 raise InputError("`since` lies after the first day to be planned; set `replan_from`")
             unit = units[number]
             cost = unit.cost if failure.cost is None else failure.cost
-            units[number] = replace(
-                unit,
-                failed_since=max(horizon.day_number(failure.since), 0),
-                repair_days=failure.days or unit.days,
-                repair_cost=cost,
-            )
+            since = max(horizon.day_number(failure.since), 0)
+            units[number] = replace(unit, failed_since=since, repair_days=failure.days or unit.days, repair_cost=cost)
     kept: list[Visit] = []
     today = keys.replan_from or horizon.start
     if (keys.previous is None) != (keys.replan_from is None) or not horizon.start <= today <= horizon.end:
@@ -148,19 +144,8 @@ def read_case(raw: Section, findings: Findings) -> RoundsCase | None:
             kept = _read_kept(keys, raw.place("previous"), sites, units, horizon, keys.replan_from, findings)
     weight = keys.weight_after_one_year ** (np.arange(len(horizon.days)) / 365)
     first_day = horizon.day_number(today)
-    case = RoundsCase(
-        horizon,
-        tuple(sites),
-        tuple(units),
-        keys.teams,
-        production,
-        price,
-        closed,
-        travel,
-        weight,
-        tuple(kept),
-        first_day,
-    )
+    by_day = (production, price, closed)
+    case = RoundsCase(horizon, tuple(sites), tuple(units), keys.teams, *by_day, travel, weight, tuple(kept), first_day)
     for number, (unit, record) in enumerate(zip(units, records, strict=True)):
         if (due := case.last_start(number) + unit.max_gap_days) < first_day and unit.failed_since is None:
             findings.problems.append(
@@ -178,12 +163,8 @@ def _read_units(
         Column(name, "whole", least=least, most=100_000)
         for name, least in (("days", 1), ("min_gap_days", 0), ("max_gap_days", 1))
     ]
-    records = read_records(
-        keys.units,
-        place,
-        [Column("site"), Column("unit"), *days, Column("cost", "number", least=0), Column("last_start", "date")],
-        findings,
-    )
+    columns = [Column("site"), Column("unit"), *days, Column("cost", "number", least=0), Column("last_start", "date")]
+    records = read_records(keys.units, place, columns, findings)
     sizes.refuse_above(len(records) * len(horizon.days), sizes.JOB_DAYS, f"{place}: units × days")
     findings.problems += repeated(records, "site", "unit")
     sites, units = list(dict.fromkeys(record["site"] for record in records)), []
@@ -195,14 +176,8 @@ def _read_units(
                 f"{record.place}: last_start must lie before the horizon, which starts on {horizon.start}"
             )
         values = {name: record[name] for name in ("days", "min_gap_days", "max_gap_days", "cost")}
-        units.append(
-            Unit(
-                sites.index(record["site"]),
-                record["unit"],
-                last_start=horizon.day_number(record["last_start"]),
-                **values,
-            )
-        )
+        last_start = horizon.day_number(record["last_start"])
+        units.append(Unit(sites.index(record["site"]), record["unit"], last_start=last_start, **values))
     return sites, units, records
 
 
@@ -231,12 +206,8 @@ def _read_production(
             keys.wind, raw.place("wind"), [Wanted(site, "speed", alone=True) for site in sites], findings
         )
     if keys.production is not None and keys.power_curve is None:
-        given = read_series(
-            keys.production,
-            raw.place("production"),
-            [Wanted(site, "energy", len(sites) == 1) for site in sites],
-            findings,
-        )
+        wanted = [Wanted(site, "energy", len(sites) == 1) for site in sites]
+        given = read_series(keys.production, raw.place("production"), wanted, findings)
         if any(isinstance(own.step, int) and own.step < 86400 for own in given.values()):
             findings.problems.append(
                 f"{raw.place('production')}: expected MWh a day, but the table has several rows a day"

@@ -52,13 +52,8 @@ def routes_of(case: RoundsCase) -> Routes:
                 lost[starts + span] - lost[down_from] + cost / span * (weights[starts + span] - weights[starts])
             )
             length[number, kind] = span
-        busy_until = max(
-            [
-                unit.last_start + unit.days,
-                case.first_open_day,
-                *(visit.start + visit.days for visit in case.kept if visit.unit == number),
-            ]
-        )
+        kept_ends = [visit.start + visit.days for visit in case.kept if visit.unit == number]
+        busy_until = max(unit.last_start + unit.days, case.first_open_day, *kept_ends)
         first_days[number] = (
             (busy_until, days - 1) if failed else (max(last + unit.min_gap_days, busy_until), last + unit.max_gap_days)
         )
@@ -83,17 +78,12 @@ def copy_of(bookings: Bookings) -> Bookings:
 
 
 def visits_of(case: RoundsCase, routes: Routes, bookings: Bookings) -> list[Visit]:
-    return [
-        Visit(
-            unit,
-            int(team),
-            int(start),
-            int(routes.length[unit, min(number, 1)]),
-            number == 0 and case.units[unit].failed_since is not None,
-        )
-        for unit, count in enumerate(bookings.visit_count)
-        for number, (start, team) in enumerate(bookings.visits[unit, : max(count, 0)])
-    ]
+    visits = []
+    for unit, count in enumerate(bookings.visit_count):
+        for number, (start, team) in enumerate(bookings.visits[unit, : max(count, 0)]):
+            is_repair = number == 0 and case.units[unit].failed_since is not None
+            visits.append(Visit(unit, int(team), int(start), int(routes.length[unit, min(number, 1)]), is_repair))
+    return visits
 
 
 @loop

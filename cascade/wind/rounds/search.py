@@ -50,11 +50,8 @@ def _price_days(
                 day += 1
             after = calendar[day] if day < days else FREE
             arriving = travel_share * routes.travel[before, site]
-            leaving = (
-                travel_share
-                * (routes.travel[site, after] - routes.travel[before, after])
-                * routes.weight[min(day, days - 1)]
-            )
+            detour = routes.travel[site, after] - routes.travel[before, after]
+            leaving = travel_share * detour * routes.weight[min(day, days - 1)]
             for start in range(unsigned(first), unsigned(max(min(day - length + 1, high), first))):
                 own = routes.visit_cost[unit, kind, start] + arriving * routes.weight[start] + leaving
                 if own < cost[start]:
@@ -197,11 +194,8 @@ def anneal(
         np.zeros(days, np.int64),
         np.zeros(days, np.int64),
     )
-    saved = Bookings(
-        bookings.site_at,
-        np.zeros(_MOST_TAKEN, np.int64),
-        np.zeros((_MOST_TAKEN, bookings.visits.shape[1], 2), np.int32),
-    )
+    saved_visits = np.zeros((_MOST_TAKEN, bookings.visits.shape[1], 2), np.int32)
+    saved = Bookings(bookings.site_at, np.zeros(_MOST_TAKEN, np.int64), saved_visits)
     taken, first, old, new = np.zeros((4, _MOST_TAKEN), np.int64)
     total, fine = 0.0, 1e3 * scale * days
     for unit in order:
@@ -222,19 +216,8 @@ def anneal(
             change += _book_some(routes, bookings, unit, first[place], old[place], -1) - fine_saved
         for place in range(count):
             unit, own_share = taken[place], travel_share if 2 * place < count else 1.0
-            new[place] = _replan(
-                routes,
-                bookings,
-                unit,
-                first[place],
-                first[place] + old[place],
-                low,
-                high,
-                own_share,
-                work,
-                favoured_day if place == 0 else -1,
-                discount,
-            )
+            begin, end, day = first[place], first[place] + old[place], favoured_day if place == 0 else -1
+            new[place] = _replan(routes, bookings, unit, begin, end, low, high, own_share, work, day, discount)
             if new[place] != UNPLACED:
                 change += _book_some(routes, bookings, unit, first[place], new[place], 1)
             elif old[place] >= bookings.visit_count[unit]:  # nothing of it is left on the calendars

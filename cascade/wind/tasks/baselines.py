@@ -60,11 +60,10 @@ def genetic(farm: Farm, revenue_so_far: Floats, population: int, generations: in
                 start, pool = parents[parent, task, 0], parents[parent, task, 1]
                 if generation == 0 or (not keeps_best and np.random.random() * tasks < 1):
                     nearby = generation > 0 and np.random.random() < 0.5
-                    start = (
-                        min(max(start + np.random.randint(-8, 9), 0), periods - 1)
-                        if nearby
-                        else np.random.randint(POSTPONED, periods)
-                    )
+                    if nearby:
+                        start = min(max(start + np.random.randint(-8, 9), 0), periods - 1)
+                    else:
+                        start = np.random.randint(POSTPONED, periods)
                     pool = farm.pool_of_team[np.random.randint(len(farm.pool_of_team))]
                 children[child, task, 0], children[child, task, 1] = start, pool
             _repair(farm, busy, children[child])

@@ -133,19 +133,8 @@ def read_case(raw: Section, findings: Findings) -> TasksCase | None:
     if findings.problems:
         return None
     revenue = weather["power_mw"] * 1000 * keys.slot_minutes / 60 * keys.price_per_kwh
-    return TasksCase(
-        horizon,
-        edges,
-        keys.turbines,
-        tuple(tasks),
-        tuple(names),
-        on_duty,
-        weather["wind"],
-        revenue,
-        keys.price_per_kwh,
-        keys.max_wind_ms,
-        keys.time_limit_s,
-    )
+    work, terms = (tuple(tasks), tuple(names), on_duty), (keys.price_per_kwh, keys.max_wind_ms, keys.time_limit_s)
+    return TasksCase(horizon, edges, keys.turbines, *work, weather["wind"], revenue, *terms)
 
 
 def _read_task_rows(keys: TasksKeys, place: str, findings: Findings) -> list[Record]:
