@@ -26,6 +26,7 @@ def changed(path, step=None, **maintenance):
     return cascade.load_case(path, **changes, **({"horizon": keys["horizon"] | {"step": step}} if step else {}))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("objective", OBJECTIVES)
 @pytest.mark.parametrize("step", STEPS)
 def test_a_dark_station(step, objective):
@@ -130,6 +131,7 @@ def test_a_derated_unit_is_not_spare():
     assert plans["outside_unit_days"][1] >= 20
 
 
+@pytest.mark.slow
 def test_no_outage_looks_like_a_gain(tmp_path):
     result = cascade.solve(cascade.load_case(ROOT / "cases/yalong/maintenance.toml"))
     cascade.write_result(result, tmp_path)
@@ -195,6 +197,7 @@ def units_out_of(case, jobs):
     return out
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(18))
 def test_losses_equal_an_independent_calculation_by_the_day(tmp_path, seed):
     rng, objective = np.random.default_rng(seed), OBJECTIVES[seed % 3]
@@ -264,6 +267,7 @@ def test_one_job_on_the_iguacu():
     assert not result.attrs["schedule_proved"] and result.attrs["schedule_bound"] == 0
 
 
+@pytest.mark.slow
 def test_a_monthly_plan_loses_what_its_dates_lose_by_the_day():
     path = shared("faults/schedules/monthly-iguacu.toml")
     result = cascade.solve(cascade.load_case(path))
@@ -283,6 +287,7 @@ def test_a_monthly_plan_loses_what_its_dates_lose_by_the_day():
     assert result.attrs["energy_lost_mwh"] < 23_000
 
 
+@pytest.mark.slow
 def test_windows_come_from_the_delivered_plan():
     result = cascade.solve(cascade.load_case(shared("faults/schedules/stale-windows.toml")))
     beyond = np.maximum(result["units_in_maintenance"] - result["window_units"], 0).sum()
@@ -297,6 +302,7 @@ def test_windows_come_from_the_delivered_plan():
     assert result["repairable_units"].values[:, 0].tolist() == by_period.tolist()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("year", "last_day", "jobs", "crews"),
     [

@@ -68,6 +68,7 @@ def fitted_case(result, folder):
     return cascade.load_case(folder / "case.toml")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(8))
 @pytest.mark.parametrize("left_out", [[], ["turbine_flow_m3s"]])
 def test_known_figures_come_back_through_noise_gaps_and_spikes(tmp_path, seed, left_out):
@@ -223,6 +224,7 @@ def test_a_plan_replays_without_error_and_the_fit_restates_the_physics(tmp_path,
             assert model.output_mw(neutral) == pytest.approx(sample.observed, rel=1e-3, abs=1e-5)
 
 
+@pytest.mark.slow
 def test_the_written_case_stands_alone_and_outlasts_later_results(tmp_path):
     cascade.copy_example("two-dams", tmp_path / "own")
     case = cascade.load_case(write_case(tmp_path / "own", file_name="more.toml", extends="case.toml", name='="二滩"'))
@@ -247,6 +249,7 @@ def test_units_that_are_fitted_keep_all_that_the_fit_does_not_bear_on(tmp_path):
     assert (fitted.names, fitted.count, fitted.min_head_m) == (("G1", "G2", "G7", "G8"), 4, 5)
 
 
+@pytest.mark.slow
 def test_fitting_again_replaces_the_earlier_bypass(tmp_path):
     first = fitted_case(cascade.calibrate(design(tmp_path), true_records(0)), tmp_path / "first")
     second = fitted_case(cascade.calibrate(first, true_records(1, shares=np.divide(SHARES, 2))), tmp_path / "second")
@@ -264,6 +267,7 @@ def test_tables_from_python_and_other_keys_reach_the_written_case(tmp_path):
     assert [own.digest for own in again.stations] == [own.digest for own in case.stations]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("form", ["as it is", "three columns", "monthly"])
 def test_the_columbia_on_years_that_the_fit_did_not_see(tmp_path, form):
     """Judged apart from the report: the written case is run at the recorded levels."""

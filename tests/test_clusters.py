@@ -43,6 +43,7 @@ def without_package(tmp_path):
     return tmp_path / "without"
 
 
+@pytest.mark.slow
 def test_no_worker_a_worker_without_the_package_and_one_with_another_version(tmp_path, without_package, monkeypatch):
     case, stages = cascade.load_case(record_file(tmp_path)), []
     other = shutil.copytree(ROOT / "cascade", tmp_path / "other/cascade", ignore=shutil.ignore_patterns("__pycache__"))
@@ -68,6 +69,7 @@ def test_a_scheduler_without_the_package(tmp_path, without_package):
         cascade.solve_years(cascade.load_case(record_file(tmp_path)), "2020:2023", client=address)
 
 
+@pytest.mark.slow
 def test_a_cluster_that_loses_all_its_workers(tmp_path, monkeypatch):
     monkeypatch.setattr(cluster, "_WAITING_S", 1)
     with (

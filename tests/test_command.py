@@ -90,6 +90,7 @@ def test_importing_is_light():
     )
 
 
+@pytest.mark.slow
 def test_a_second_run_compiles_nothing(tmp_path):
     path = river_file(
         tmp_path,
@@ -112,6 +113,7 @@ def test_a_second_run_compiles_nothing(tmp_path):
     assert "data loaded" in log and "data saved" not in log
 
 
+@pytest.mark.slow
 def test_the_wheel_holds_the_examples_and_the_report(tmp_path):
     ignored = shutil.ignore_patterns(".*", "__pycache__", "out", "build", "*.egg-info")
     python(

@@ -122,6 +122,7 @@ def test_an_errand_can_be_stopped(served):
     assert (served.state()["step"], served.state()["message"]) == (before, "Planning the rest was stopped.")
 
 
+@pytest.mark.slow
 def test_a_killed_desk_loses_nothing_and_a_saved_plan_stands_alone(tmp_path):
     path = case_file(tmp_path, JOBS, stations=[reservoir(storage_curve=[[100, 0], [110, 2]])], objective="energy")
     (tmp_path / "mine.csv").write_text("station,unit,start\nA,1,2023-01-03\nA,2;3,2023-01-12\n")
@@ -167,6 +168,7 @@ def test_a_changed_job_list_sets_the_old_steps_aside(tmp_path):
         Desk(cascade.load_case(ROOT / "cases/yalong/basic.toml"), tmp_path / "other", None, silent)
 
 
+@pytest.mark.slow
 def test_without_foresight_the_desk_gives_what_a_run_gives(tmp_path):
     keys = {
         "horizon": {"start": "2001-01-01", "end": "2001-06-30", "step": "month"},
@@ -184,6 +186,7 @@ def test_without_foresight_the_desk_gives_what_a_run_gives(tmp_path):
     assert figures(state)["lost_mwh"] == alone.attrs["energy_lost_mwh"] == beside["comparison_lost_mwh"].values[-1] != 0
 
 
+@pytest.mark.slow
 def test_a_port_in_use_is_named(tmp_path):
     with socket.create_server(("127.0.0.1", 0)) as taken:
         command = [

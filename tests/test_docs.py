@@ -22,6 +22,7 @@ PAGES = [
 ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
 def test_examples(page, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
@@ -38,6 +39,7 @@ def test_examples(page, tmp_path, monkeypatch, capsys):
     assert capsys.readouterr().out
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("script", sorted(ROOT.glob("cases/*.py")), ids=lambda script: script.stem)
 def test_case_scripts(script, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
@@ -115,6 +117,7 @@ def test_a_case_from_raw_tables_as_the_tutorial_describes(tmp_path):
     assert result["price"].values[:, 0] == pytest.approx([370, 410, 410, 300])
 
 
+@pytest.mark.slow
 def test_python_calls_no_function_that_is_compiled_for_kernels_alone():
     """Such a call would crash the interpreter."""
     functions = [

@@ -42,6 +42,7 @@ def test_probabilities_by_hand(tmp_path):
     assert "met in full in 3 of 4" in cascade.write_result(result, tmp_path / "out")
 
 
+@pytest.mark.slow
 def test_each_iguacu_year_equals_its_single_run():
     path = shared("cases/iguacu/case.toml")
     result = cascade.solve_years(cascade.load_case(path), "1931:2016")
@@ -84,6 +85,7 @@ def test_a_year_without_a_plan_or_a_record_does_not_stop_the_others(tmp_path):
     assert "2022: no plan: A is 15.552 hm³ short" in cascade.write_result(result, tmp_path / "out")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("objective", ["spill", "energy"])
 def test_the_schedule_with_the_least_mean_loss(tmp_path, objective):
     case = cascade.load_case(record_file(tmp_path, maintenance={"jobs": "jobs.csv", "objective": objective}))
@@ -133,6 +135,7 @@ def test_a_run_resumes_and_never_reuses_changed_inputs(tmp_path, monkeypatch):
     assert len(solved) == 5
 
 
+@pytest.mark.slow
 def test_a_cluster_that_loses_a_worker_gives_the_same_result(tmp_path):
     from distributed import Client, LocalCluster
 

@@ -50,6 +50,7 @@ def full_likelihood(lives, model, level, bend, coefficient):
     return (risk + log_hazard - np.log(3e5))[lives.failed].sum() - np.exp(risk) @ summed
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", COVARIATES)
 def test_cox_finds_the_top_wherever_there_is_one(kind):
     for seed in range(30):

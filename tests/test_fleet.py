@@ -113,6 +113,7 @@ def test_a_fleet_that_should_run_to_failure(tmp_path):
     assert result.attrs["cost_per_hour"] == pytest.approx(3 * 9e-4)
 
 
+@pytest.mark.slow
 def test_the_90_unit_fleet():
     result = cascade.solve(cascade.load_case(ROOT / "cases/fleet/case.toml"), what_if=False)
     assert 6168.1 <= result.attrs["bound_per_hour"] <= result.attrs["cost_per_hour"] <= 6194
@@ -152,6 +153,7 @@ def test_transformer_and_circuit_breaker(tmp_path):
     assert in_years.values == pytest.approx([2485.57, 2493.72], abs=0.01)
 
 
+@pytest.mark.slow
 def test_insulators_with_covariates(tmp_path):
     result = fitted(
         tmp_path, shared("data/lifetimes/relife_insulator_string_SIMULATED.csv"), covariates=["pHCl", "pH2SO4", "HNO3"]
@@ -168,6 +170,7 @@ def test_kaplan_meier_by_hand(tmp_path):
     assert steps["at_risk"].tolist() == [4, 3, 2] and steps["survival"].tolist() == pytest.approx([3 / 4, 1 / 2, 1 / 4])
 
 
+@pytest.mark.slow
 def test_intervals_cover_the_truth(tmp_path):
     rng, covered = np.random.default_rng(0), []
     for _ in range(40):
@@ -182,6 +185,7 @@ def test_intervals_cover_the_truth(tmp_path):
     assert np.mean(covered, axis=0).min() >= 0.85
 
 
+@pytest.mark.slow
 def test_an_effect_that_grows_with_age_is_found_and_fitted(tmp_path):
     rng = np.random.default_rng(1)
     drifting, steady = rng.integers(0, 2, (2, 1000))

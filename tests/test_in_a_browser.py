@@ -63,6 +63,7 @@ def lost_mwh(page):
     return float(page.locator('#figures [data-key="lost_mwh"] td').nth(1).get_attribute("data-value"))
 
 
+@pytest.mark.slow
 def test_move_lock_plan_again_save_and_reload(tmp_path, page):
     path = odd_case(tmp_path)
     (tmp_path / "mine.csv").write_text(f"station,unit,start\n{ODD},1,2023-01-11\nB,1,2023-01-24\n", encoding="utf-8")
@@ -121,6 +122,7 @@ def test_move_lock_plan_again_save_and_reload(tmp_path, page):
     assert start_of(page, 1) == before
 
 
+@pytest.mark.slow
 def test_the_report_picks_points_and_sorts(tmp_path, page):
     cascade.write_result(cascade.solve(cascade.load_case(odd_case(tmp_path))), tmp_path / "out")
     page.goto((tmp_path / "out/report.html").as_uri())
@@ -138,6 +140,7 @@ def test_the_report_picks_points_and_sorts(tmp_path, page):
     expect(page.locator(".tip")).to_contain_text("inflow: 200 m³/s")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["calibration", "comparison", "ensemble", "fleet", "wind-rounds", "wind-tasks"])
 def test_every_kind_of_report_draws_its_charts(tmp_path, page, name):
     redraw(ROOT / f"tests/stored/format-1/{name}.nc", tmp_path)

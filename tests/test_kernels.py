@@ -19,6 +19,7 @@ FILES = {
 }
 
 
+@pytest.mark.slow
 def test_a_constant_three_files_away_renews_the_cache_and_a_comment_does_not(tmp_path):
     def run():
         env = os.environ | {"NUMBA_DEBUG_CACHE": "1", "PYTHONDONTWRITEBYTECODE": "1"}
@@ -59,6 +60,7 @@ def test_the_rivers_kernels_depend_on_all_that_they_reach(top, module, name, mon
     assert digest() == before
 
 
+@pytest.mark.slow
 def test_compiling_is_announced_once(tmp_path):
     script = (
         "import numpy as np\nfrom cascade.river.solvers.refinement.pairs import add_share\n"

@@ -213,6 +213,7 @@ def test_outage_prices_by_hand(tmp_path):
     assert result["outage_price"].values[0, 0, [0, 2]] == pytest.approx([0, 0], abs=0.01)
 
 
+@pytest.mark.slow
 def test_four_crews_on_the_yalong():
     result = cascade.solve(cascade.load_case(ROOT / "cases/yalong/four-crews.toml"))
     assert result.attrs["energy_lost_mwh"] <= 2300 and result["shortfall"].max() == 0
@@ -250,6 +251,7 @@ def test_a_group_that_cannot_run_is_serviced_for_free(tmp_path, objective):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("year", [2013, 1997, 2014])
 def test_santo_antonio(year):
     result = cascade.solve(in_year(cascade.load_case(shared("cases/santo-antonio/case.toml")), year))
@@ -343,6 +345,7 @@ def test_a_cycle_gives_each_unit_its_ranks(tmp_path):
     ]  # 130 days of jobs; January to April, with 2024 a leap year
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "jobs"),
     [("historical-1-year", 38), ("standard-1-year", 38), ("historical-5-year", 190), ("standard-9-year", 342)],

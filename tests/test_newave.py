@@ -112,6 +112,7 @@ def test_what_is_not_represented_is_named(imported):
         assert re.search(pattern, listed)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("year", [1942, 2014])
 def test_the_whole_country_is_planned_in_years_when_reaches_run_dry(imported, year):
     horizon = {"start": f"{year}-10-01", "end": f"{year + 1}-09-30", "step": "month"}

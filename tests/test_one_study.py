@@ -51,6 +51,7 @@ def learned(tmp_path_factory):
     return PLANNERS | {"policy": ({"operation": {"policy": result}}, {})}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("planner", "many", "work", "objective"),
     [
@@ -181,6 +182,7 @@ def test_days_past_the_horizon_count_for_a_derated_job_too(tmp_path, share):
     assert cascade.solve(march(tmp_path, [job], flow=300)).attrs["schedule_cost"] == 9
 
 
+@pytest.mark.slow
 def test_a_level_missed_in_one_of_many_years_is_reported(tmp_path):
     result = cascade.solve_years(fault("missed-level-hidden-in-many-years/case.toml"), "2019:2021")
     text = cascade.write_result(result, tmp_path)
@@ -219,6 +221,7 @@ def shuffled_study(folder, seed, objective, order):
     return cascade.solve(cascade.load_case(path, station=stations, maintenance=maintenance))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("seed", "objective"), [(0, "window"), (2, "spill"), (4, "energy"), (7, "energy")])
 def test_the_order_and_the_names_of_rows_change_nothing(tmp_path, seed, objective):
     first, *others = (shuffled_study(tmp_path, seed, objective, order) for order in range(3))
@@ -234,6 +237,7 @@ def test_two_orders_of_tributaries_give_one_plan():
     assert one.attrs["energy_lost_mwh"] == pytest.approx(other.attrs["energy_lost_mwh"])
 
 
+@pytest.mark.slow
 def test_five_jobs_on_two_units_find_the_best_known_dates():
     assert cascade.solve(fault("row-order-energy/small-wider.toml")).attrs["energy_lost_mwh"] <= 733.3
 
@@ -251,6 +255,7 @@ def test_one_job_finds_the_end_of_a_long_plateau():
 CYCLE = {"years": 3, "durations": [["rank", "days"], ["A", 60], ["C", 20]]}
 
 
+@pytest.mark.slow
 def test_listed_jobs_go_into_their_years_of_a_cycle(tmp_path):
     jobs = [
         {"job": "gate", "station": "A", "unit": 1, "days": 10, "start": date(2022, 12, 20)},
@@ -282,6 +287,7 @@ def test_a_cycle_stays_with_its_previous_schedule(tmp_path):
     assert (result.attrs["jobs_moved"], result.attrs["days_moved"]) == (1, 3)
 
 
+@pytest.mark.slow
 def test_a_given_cycle_is_told_what_it_lacks_and_what_is_overdue(tmp_path):
     cycle = CYCLE | {"last_overhaul": [["station", "unit", "year"], ["A", 1, 2018]]}
     rows = [["A", 1, "C", date(2021, 9, 1)], ["A", 1, "A", date(2022, 8, 1)], ["A", 1, "C", date(2023, 9, 1)]]
@@ -305,6 +311,7 @@ def test_the_availability_factor_runs_through_a_cycle(tmp_path):
     assert len(months) == 36 and months["counted_scheduled_mwh"].sum() == pytest.approx(200 * 24 * 80)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("planner", ["chart", "policy"])
 def test_the_price_of_an_outage_under_a_rule_is_what_that_job_loses(tmp_path, learned, planner):
     job = {"station": "A", "unit": 1, "days": 31, "start": date(2021, 3, 1)}

@@ -54,6 +54,7 @@ def assert_same_until(first, second, cut):
     assert not np.array_equal(first["energy"], second["energy"])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(8))
 def test_later_inflow_changes_no_earlier_level(tmp_path, hasty, seed):
     path, rng = real_river(tmp_path, seed), np.random.default_rng(seed)
@@ -78,6 +79,7 @@ def test_later_inflow_changes_no_earlier_level(tmp_path, hasty, seed):
     assert np.array_equal(stored["level"], second["level"])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("objective", ["energy", "window", "spill"])
 def test_later_inflow_changes_no_date_and_no_earlier_day(hasty, objective):
     inflow = pd.read_csv(EXAMPLE / "inflow.csv", index_col=0, parse_dates=True)
@@ -132,6 +134,7 @@ def test_stochastic_dp_equals_the_best_of_all_decisions_on_a_tree(tmp_path):
     assert table[0] == pytest.approx(np.array([[best_mwh(m, wet, 3) for m in tree.levels] for wet in (0, 1)]))
 
 
+@pytest.mark.slow
 def test_outflows_set_before_the_inflow_equal_the_best_of_all_plans_on_a_tree(tmp_path):
     tree, chances, outflows_m3s = Tree(tmp_path), np.array([0.6, 0.4]), np.array([250.0, 500.0, 750.0])
 
@@ -153,6 +156,7 @@ def test_outflows_set_before_the_inflow_equal_the_best_of_all_plans_on_a_tree(tm
     assert table[0, 0, [0, 3]] == pytest.approx([max(mean_mwh(m, own) for own in plans) for m in (100, 107.5)])
 
 
+@pytest.mark.slow
 def test_stochastic_dp_passes_the_published_reservoir(tmp_path):
     months = pd.read_csv(shared("data/resx_months.csv"))
     starts = pd.date_range("1925-01-01", periods=len(months), freq="MS", name="date")
@@ -182,6 +186,7 @@ def test_stochastic_dp_passes_the_published_reservoir(tmp_path):
     assert 13_000 < found["level"] < found["inflow"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("name", "best_gwh"), [("iguacu", 41_079), ("grande", 41_233)])
 def test_the_policy_reaches_the_best_known_in_years_that_it_has_not_seen(name, best_gwh):
     path = shared(f"cases/{name}/case.toml")
@@ -194,6 +199,7 @@ def test_the_policy_reaches_the_best_known_in_years_that_it_has_not_seen(name, b
     assert (result.attrs["energy_mwh"] + left_mwh) / 30e3 > best_gwh
 
 
+@pytest.mark.slow
 def test_a_policy_is_the_same_on_any_threads_and_after_it_is_stored(tmp_path, hasty):
     case = cascade.load_case(EXAMPLE / "policy.toml", horizon=years(2001, 2001))
     one, three = (cascade.solve_years(case, "2001:2003", threads=count) for count in (1, 3))
@@ -206,6 +212,7 @@ def test_a_policy_is_the_same_on_any_threads_and_after_it_is_stored(tmp_path, ha
     assert "Later inflow is not known. The policy is learned from 1971 to 2000" in page_of(one).assumptions[0]
 
 
+@pytest.mark.slow
 def test_the_policy_saves_water_for_a_guarantee(tmp_path):
     """Spending all at once gives the same energy, but leaves the dry half of the year short."""
     days = pd.date_range("2000-01-01", "2023-12-31")
@@ -283,6 +290,7 @@ def test_a_stored_policy_must_fit_the_river(tmp_path):
     assert "damaged" in problems_of(EXAMPLE / "foresight.toml", operation={"policy": damaged})
 
 
+@pytest.mark.slow
 def test_a_comparison_says_what_each_case_knew():
     keys = {"horizon": years(2001, 2001)}
     results = {

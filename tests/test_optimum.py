@@ -44,6 +44,7 @@ def assert_as_good_as_reference(case):
     assert value + 1e4 * reference.price.mean() * max(best_short - short, 0) >= best_value * (1 - 2e-4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(6))
 def test_dynamic_programming_equals_brute_force(tmp_path, seed):
     rng = np.random.default_rng(seed)
@@ -76,6 +77,7 @@ def test_four_reservoir_problem():
     assert result.attrs["revenue"] / 24 == pytest.approx(401.3, abs=1e-4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "year"),
     [("iguacu", 1983), ("iguacu", 1933), ("iguacu", 1992), ("grande", 1982), ("grande", 2013), ("grande", 1995)],
@@ -84,6 +86,7 @@ def test_wet_dry_and_leap_years(name, year):
     assert_as_good_as_reference(in_year(cascade.load_case(shared(f"cases/{name}/case.toml")), year))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("step", "scale"), [("month", 1), ("week", 1), ("dekad", 0.55), ("dekad", 0.85), ("dekad", 1.3)]
 )
@@ -94,6 +97,7 @@ def test_other_steps_and_inflows(step, scale):
     assert_as_good_as_reference(in_year(case, 2021, scale))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(20))
 def test_random_trees_and_limits(tmp_path, seed):
     assert_as_good_as_reference(cascade.load_case(random_river(tmp_path, seed, priced=seed % 4 == 0)))

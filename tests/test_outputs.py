@@ -152,6 +152,7 @@ def test_every_kind_has_a_stored_result():
     assert {cascade.open_result(path).attrs["kind"] for path in STORED} == set(cascade.outputs.writing._PAGES)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("path", STORED, ids=lambda path: path.stem)
 def test_stored_results_open_and_draw(tmp_path, path):
     shutil.copy(path, tmp_path / "result.nc")

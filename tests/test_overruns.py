@@ -22,6 +22,7 @@ def test_draws_have_the_chance_and_the_mean_that_were_given():
     assert abs(np.corrcoef(extra[:, 0], extra[:, 3])[0, 1]) < 0.03
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("objective", ["window", "spill", "energy"])
 def test_a_job_starts_early_in_its_window_and_its_risk_is_as_by_hand(tmp_path, objective):
     """With b days in hand, half of the time (3/4)^b of the overruns pass them, by 4 days in the mean."""
@@ -94,6 +95,7 @@ def test_with_storage_the_risk_is_counted_and_runs_repeat(tmp_path):
     )
 
 
+@pytest.mark.slow
 def test_dates_are_found_whose_risk_is_far_below_that_of_other_good_dates():
     """Several schedules lose 22.9 GWh on time. With overruns, one that is known loses 112 GWh, and another 48."""
     result = cascade.solve(cascade.load_case(ROOT / "cases/yalong/real-rules.toml"))

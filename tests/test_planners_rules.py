@@ -426,6 +426,7 @@ def test_many_years_keep_the_rules(tmp_path, objective, operation):
     assert result["trial_lost_mwh"].max() == 0 and "1 job deferred" in words_of(result)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("operation", [None, {"learn_from": "2021:2022"}])
 def test_many_years_draw_the_water_down_for_a_job(tmp_path, operation):
     jobs = "station,unit,days,max_level_m\nA,1,5,108\n"

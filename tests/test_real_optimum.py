@@ -25,10 +25,12 @@ def test_best_known_energy(name, best_gwh):
     assert result.attrs["converged"] and cascade.table_of(result, "missed").empty
 
 
+@pytest.mark.slow
 def test_the_grande_against_the_independent_solver():
     assert_as_good_as_reference(cascade.load_case(shared("real-rivers/grande/case.toml")))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(24))
 def test_random_rivers_against_the_independent_solver(tmp_path, seed):
     assert_as_good_as_reference(cascade.load_case(real_river(tmp_path, seed)))
@@ -52,6 +54,7 @@ def test_any_levels_give_the_independent_physics_and_a_closed_balance(tmp_path, 
     assert account["local_inflow_hm3"].values == pytest.approx(case.inflow_m3s @ reference.volume)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(12))
 def test_the_newton_step_changes_each_constraint_as_its_slopes_say(tmp_path, seed):
     """The change that the solve predicts, against differences of the true values along its step."""
@@ -128,6 +131,7 @@ def test_the_columbias_ponds_get_no_notice_about_units():
     assert not [line for line in cascade.load_case(shared("real-rivers/columbia/case.toml")).notices if "units" in line]
 
 
+@pytest.mark.slow
 def test_the_papers_method_alone_keeps_a_contract_on_the_whole_cascade():
     result = cascade.optimize_levels(cascade.load_case(ROOT / "cases/yalong/contract.toml"), method="dp-poa")
     assert cascade.table_of(result, "missed").empty and result.attrs["energy_mwh"] > 0.98 * 103_759e3

@@ -33,6 +33,7 @@ def assert_same_figures(found, pinned):
     pd.testing.assert_frame_equal(found, pinned, check_dtype=False, rtol=2e-3, atol=2)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["window", "spill", "energy", "overruns", "by-chart", "by-policy"])
 def test_released_dates_cost_what_they_did(name):
     case, pinned = stored(name)
@@ -46,12 +47,14 @@ def test_released_dates_cost_what_they_did(name):
         np.testing.assert_allclose(found["outage_price"], pinned["outage_price"], rtol=2e-3, atol=50)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["window", "spill", "energy", "cycle"])
 def test_chosen_dates_are_as_good_as_the_released_ones(name):
     case, pinned = stored(name)
     assert cascade.solve(case).attrs["schedule_cost"] <= 1.01 * pinned.attrs["schedule_cost"] + 1e-3
 
 
+@pytest.mark.slow
 def test_released_dates_cost_what_they_did_in_each_of_many_years():
     case, pinned = stored("many-years")
     found = cascade.solve_years(case, "2013:2020", schedule=dates_of(pinned), time_limit_s=2)

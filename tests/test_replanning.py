@@ -17,6 +17,7 @@ def starts_of(result):
     return {job.job: str(job.start.date()) for job in cascade.table_of(result, "job").itertuples()}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("objective", ["window", "spill", "energy"])
 @pytest.mark.parametrize(
     ("name", "reported"),

@@ -8,6 +8,7 @@ import environment
 import pytest
 
 
+@pytest.mark.slow
 def test_a_half_made_environment_is_made_anew_with_a_linked_python(tmp_path):
     venv.create(tmp_path / "env")  # as if it had been stopped before pip was there
     environment.create(tmp_path / "env")

@@ -38,6 +38,7 @@ cascade.cli.main()
 """
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform == "win32", reason="Windows cannot send Ctrl-C to one process")
 def test_ctrl_c_inside_the_solver(tmp_path):
     process = subprocess.Popen(

@@ -106,6 +106,7 @@ def test_random_forms_read_back(tmp_path, seed):
         assert (found.index == table.index).all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("target", ["inflow.csv", "jobs.csv", "curve.csv", "case.toml", "book.xlsx"])
 def test_mangled_files_give_only_input_errors(tmp_path, target):
     files = {

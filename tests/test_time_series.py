@@ -29,6 +29,7 @@ def results():
         yield cascade.solve(cascade.load_case(ROOT / f"cases/{name}.toml"))
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore")
 def test_every_kind_passes_the_cf_checker(tmp_path):
     CheckSuite.load_all_available_checkers()

@@ -73,6 +73,7 @@ def best_tasks_by_enumeration(tasks, wind, teams):
     return best
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(8))
 def test_tiny_task_cases_equal_brute_force(tmp_path, seed, monkeypatch):
     rng, teams = np.random.default_rng(seed), ["1", "2"][: 1 + seed % 2]
@@ -199,6 +200,7 @@ def test_tiny_rounds_equal_brute_force(tmp_path, seed):
     assert best <= cascade.solve(case, method="monte-carlo", effort=0.1).attrs["cost"] * (1 + 1e-9)
 
 
+@pytest.mark.slow
 def test_a_seed_gives_one_plan_on_any_number_of_cores(monkeypatch):
     case = cascade.load_case(shared("cases/wind-rounds/case.toml"))
     first = cascade.solve(case, effort=0.02, seed=3)

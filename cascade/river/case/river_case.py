@@ -67,11 +67,14 @@ class RiverCase(Case):
 
     @cached_property
     def physical_order(self) -> list[int]:
-        """The stations from upstream to downstream, in an order that does not depend on how the file lists them."""
+        """The stations from upstream to downstream, in an order that does not depend on how the file lists them.
+
+        The branch with the larger plant comes first, which is how most files list a river.
+        """
 
         def traits(number: int) -> tuple[float, float, float, float, str]:
             station, flow_m3s = self.stations[number], round(float(self.natural_m3s[number].mean()), 6)
-            return station.normal_level_m, station.capacity_mw, station.live_storage_hm3, flow_m3s, station.name
+            return station.capacity_mw, station.normal_level_m, station.live_storage_hm3, flow_m3s, station.name
 
         def above(station: int) -> list[int]:
             nearest = [number for number, below in enumerate(self.downstream) if below == station]
