@@ -51,7 +51,8 @@ def rating_rows(schedule: Schedule, windows: Windows) -> list[dict[str, Any]]:
             "limited_by": "; ".join(binding),
         }
 
-    return list(in_parallel(row, np.flatnonzero(out.any(axis=1)).tolist()))
+    # With few jobs, most of the work is in Python, and threads would only wait for each other.
+    return list(in_parallel(row, np.flatnonzero(out.any(axis=1)).tolist(), 1 if len(placed.jobs) < 100 else None))
 
 
 def _without_deferred(schedule: Schedule) -> tuple[MaintenanceProblem, Ints]:

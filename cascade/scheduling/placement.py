@@ -16,7 +16,7 @@ from cascade.core.progress import Progress, silent
 from cascade.scheduling.checker import broken_rules, verify
 from cascade.scheduling.conflict import conflict_in
 from cascade.scheduling.model import Model, like_jobs
-from cascade.scheduling.problem import SKIPPED, Aim, Problem
+from cascade.scheduling.problem import SKIPPED, Aim, OwnRule, Problem
 from cascade.scheduling.program import programs_are_written
 from cascade.scheduling.search import Search, can_search, search
 
@@ -25,6 +25,7 @@ _SMALL_STARTS, _SMALL_JOBS = 1500, 12  # up to which the solver is quick without
 _TIE_BREAK_SLOTS = 200
 _FEW_PARTS = 12
 _TIE_BREAK_NODES = 50
+_LONG_SEARCHES = 2
 
 
 @dataclass(frozen=True)
@@ -136,8 +137,11 @@ class _Part:
             return answer
 
         # The relaxation's bound and a longer search often settle it without branching.
-        if long_search and self.seconds_left > 0 and run(relaxed=True).proved and not self._is_settled(number):
-            self._offer(search(self._up_to(number), self.schedule, from_aim=number, effort=10))
+        if long_search and self.seconds_left > 0 and run(relaxed=True).proved:
+            for _ in range(_LONG_SEARCHES):
+                if not self._is_settled(number):
+                    self._offer(search(self._up_to(number), self.schedule, from_aim=number, effort=10))
+            self._bound_by_parts(number)
         proved = self._is_settled(number)
         if not proved and (self.seconds_left > 0 or self.schedule is None):
             start = None if self.schedule is None else model.values_of(self.schedule)
@@ -155,6 +159,13 @@ class _Part:
         self.proved &= proved or aim.tie_break
         if self.searchable and self.schedule is not before:
             self._offer(search(self.problem, self.schedule, from_aim=number + 1))
+
+    def _bound_by_parts(self, number: int) -> None:
+        """Raise the bound, if the problem falls into easy parts without its widest rule, such as the crews."""
+        rules = sorted(self.problem.rules, key=lambda rule: 1 if isinstance(rule, OwnRule) else len(rule.jobs))
+        looser = replace(self.problem, rules=tuple(rules[:-1]), aims=(self.problem.aims[number],))
+        if not self._is_settled(number) and len(looser.independent_parts()) > _FEW_PARTS:
+            self.bounds[number] = max(self.bounds[number], place(looser, self.seconds_left / 4).bounds[0])
 
     @contextmanager
     def _searching_meanwhile(self, number: int, *, wanted: bool) -> Iterator[list[Ints]]:
