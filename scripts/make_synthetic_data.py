@@ -133,6 +133,24 @@ def three_dams(rng: np.random.Generator) -> None:
     save(pd.DataFrame(flows, months), "three-dams/inflow.csv")
 
 
+def by_the_hour(rng: np.random.Generator) -> None:
+    """Prices with morning and evening peaks, cheap weekends, and sunny middays that can go below zero."""
+    hours = pd.date_range("2025-01-01", "2026-01-01", freq="h", tz="Europe/Oslo", inclusive="left")
+    clock, winter = hours.hour.to_numpy(), np.cos(2 * np.pi * (hours.dayofyear.to_numpy() - 15) / 365)
+    peaks = 30 * np.exp(-((clock - 8) ** 2) / 5) + 42 * np.exp(-((clock - 18.5) ** 2) / 6)
+    sun = 34 * (1 - winter) * np.exp(-((clock - 13) ** 2) / 10) * (1 + 0.4 * drifting(rng, len(hours), 0.98))
+    weather = 14 * drifting(rng, len(hours), 0.99) + 4 * drifting(rng, len(hours), 0.5)
+    price = 62 + 14 * winter + np.where(hours.dayofweek < 5, peaks, 0.4 * peaks - 14) - sun + weather
+    times = pd.Index([hour.isoformat(timespec="minutes") for hour in hours], name="time")
+    save(pd.DataFrame({"price": price.round(1)}, times), "hourly/price.csv")
+    days = pd.date_range("2025-01-01", "2025-12-31", name="date")
+    melt = (0.35 + 3.2 * np.exp(-((np.arange(365) - 150) ** 2) / 1300)) * np.exp(0.25 * drifting(rng, 365, 0.9))
+    flows = {
+        name: (mean_m3s * melt).round(1) for name, mean_m3s in (("Lake", 40), ("Pond", 8), ("Falls", 3), ("Mouth", 5))
+    }
+    save(pd.DataFrame(flows, days), "hourly/inflow.csv")
+
+
 if __name__ == "__main__":
-    for seed, write in enumerate((santo_antonio, fleet, wind, two_dams, three_dams)):
+    for seed, write in enumerate((santo_antonio, fleet, wind, two_dams, three_dams, by_the_hour)):
         write(np.random.default_rng(seed))

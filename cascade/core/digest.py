@@ -3,7 +3,7 @@
 import dataclasses
 import functools
 import hashlib
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -15,9 +15,23 @@ _SEQUENCES = (list, tuple)
 _PLAIN = frozenset([str, int, float, bool, type(None)])
 
 
+#: The metadata of a field that enters a digest only if it differs from its default. Stored journals and policies
+#: hold digests, so a new field must not change those of the cases that do not use it.
+IF_GIVEN = {"if_given": True}
+
+
 @functools.cache
-def _compared_fields(kind: Any) -> list[str]:
-    return [field.name for field in dataclasses.fields(kind) if field.compare]
+def _compared_fields(kind: Any) -> list["dataclasses.Field[Any]"]:
+    return [field for field in dataclasses.fields(kind) if field.compare]
+
+
+def _compared_values(value: Any) -> Iterator[object]:
+    kind: Any = type(value)
+    for field in _compared_fields(kind):
+        if not field.metadata:
+            yield getattr(value, field.name)
+        elif getattr(value, field.name) != field.default:
+            yield field.name, getattr(value, field.name)
 
 
 def _collect(values: Iterable[object], parts: list[bytes]) -> None:
@@ -32,8 +46,7 @@ def _collect(values: Iterable[object], parts: list[bytes]) -> None:
         elif isinstance(value, _SEQUENCES):
             _collect(value, parts)
         elif dataclasses.is_dataclass(value):
-            kind: Any = type(value)
-            _collect([getattr(value, name) for name in _compared_fields(kind)], parts)
+            _collect(_compared_values(value), parts)
         elif isinstance(value, BaseModel | Mapping):
             _collect(dict(value).items(), parts)
         else:

@@ -12,9 +12,10 @@ from cascade.core.arrays import Flags, Floats
 from cascade.core.errors import InputError
 from cascade.inputs.findings import Findings, listing
 from cascade.inputs.layouts import Wanted, read_series
-from cascade.inputs.periods import ONE_DAY, Horizon, month_and_day, runs
-from cascade.inputs.series import Series, show_time
+from cascade.inputs.periods import Horizon, month_and_day, runs, show_time
+from cascade.inputs.series import Series
 from cascade.inputs.units import measure
+from cascade.inputs.zoned_series import on_clock
 
 MONTH_NAMES = "January February March April May June July August September October November December".split()  # noqa: SIM905
 
@@ -98,31 +99,33 @@ def moved_tables(holder: Any, keys: Any, years: int) -> dict[str, Dated]:
     return {key: replace(table, years_moved=table.years_moved + years) for key, table in tables.items()}
 
 
-def by_day(value: InTime, horizon: Horizon, notices: list[str], wanted: Flags | None = None) -> Floats:
-    """A table need only cover the days that are `wanted`."""
+def by_finest(
+    value: InTime, horizon: Horizon, notices: list[str], wanted: Flags | None = None, extreme: np.ufunc | None = None
+) -> Floats:
+    """Return the value on `horizon.finest`. A table need only cover the days that are `wanted`.
+
+    A table with shorter rows gives their mean, or their `extreme`, such as `np.maximum`.
+    """
+    grid = horizon.finest
     if isinstance(value, tuple):
-        return np.array(value)[month_and_day(horizon.days) // 100 - 1]
+        return np.array(value)[month_and_day(grid.edges[:-1]) // 100 - 1]
     if not isinstance(value, Dated):
-        return np.full(len(horizon.days), value)
-    series, source = value.series, horizon.in_year(horizon.start.year - value.years_moved)
+        return np.full(len(grid.hours), value)
+    series, source = on_clock(value.series, grid, notices), grid.in_year(grid.start.year - value.years_moved)
     if value.years_moved and value.is_record:
-        if series.starts[0] <= horizon.edges[0] and horizon.edges[-1] <= series.ends[-1]:
-            source = horizon
+        if series.starts[0] <= grid.moments[0] and grid.moments[-1] <= series.ends[-1]:
+            source = grid
         else:
             notices.append(f"{series.label}: lacks this year, which is filled from the case's own")
-    days = source.same_days(horizon)
-    needed, values = np.zeros(len(source.days), bool), np.zeros(len(source.days))
-    needed[days if wanted is None else days[wanted]] = True
+    periods = source.same_periods(grid)
+    needed, values = np.zeros(len(source.hours), bool), np.zeros(len(source.hours))
+    needed[periods if wanted is None else periods[wanted[grid.edge_days[:-1]]]] = True
     for first, after in runs(needed):
-        values[first:after] = series.means(source.days[0] + np.arange(first, after + 1) * ONE_DAY, notices)
-    return values[days]
+        edges = source.moments[first : after + 1]
+        values[first:after] = series.peaks(edges, notices, extreme) if extreme else series.means(edges, notices)
+    return values[periods]
 
 
-def by_period(value: InTime, horizon: Horizon, notices: list[str], wanted: Flags | None = None) -> Floats | float:
-    """Each period's mean over its `wanted` days, and 0 where it has none. A number stays one."""
-    if isinstance(value, int | float):
-        return value
-    if wanted is None:
-        return horizon.period_means(by_day(value, horizon, notices))
-    shares = horizon.period_means(wanted.astype(float))
-    return horizon.period_means(by_day(value, horizon, notices, wanted) * wanted) / np.where(shares > 0, shares, 1)
+def by_period(value: InTime, horizon: Horizon, notices: list[str]) -> Floats | float:
+    """Return each period's mean. A number stays a number."""
+    return value if isinstance(value, int | float) else horizon.means_of_finest(by_finest(value, horizon, notices))

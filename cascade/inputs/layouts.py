@@ -123,11 +123,12 @@ def _series(table: Table, want: Wanted, written: Found, lone_step: str, orders: 
     if key not in orders:
         orders[key] = in_order(table, written.stamps, has_value, lone_step, monthly=spread_over is not None)
     ordered = orders[key]
-    values = ordered.values(values * factors, table, written.rows, label)
+    passes, values = ordered.both_passes(values * factors), ordered.values(values * factors, table, written.rows, label)
     if spread_over:
-        values = values / _seconds(table, written.column, ordered, spread_over)
+        seconds = _seconds(table, written.column, ordered, spread_over)
+        values, passes = values / seconds, None if passes is None else passes / seconds[ordered.timeline.repeated, None]
     row_numbers = np.take(table.row_numbers, written.rows[ordered.order[ordered.firsts]])
-    return Series(label, ordered.timeline, values, row_numbers, table.keys.fill)
+    return Series(label, ordered.timeline, values, row_numbers, table.keys.fill, both_passes=passes)
 
 
 def _factors(table: Table, want: Wanted, written: Found) -> tuple[Floats | float, str | None]:

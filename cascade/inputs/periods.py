@@ -2,7 +2,7 @@
 
 import calendar
 import re
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from datetime import date, timedelta
 from functools import cached_property
 from typing import Annotated, Any, Self
@@ -11,10 +11,11 @@ import numpy as np
 from pydantic import Field, PlainValidator, TypeAdapter, model_validator
 
 from cascade.core.arrays import Flags, Floats, Ints, Times
+from cascade.core.digest import IF_GIVEN
 from cascade.core.errors import InputError
 from cascade.core.time_grid import TimeGrid
 from cascade.inputs import sizes
-from cascade.inputs.casefile.schema import Day, Schema, Step
+from cascade.inputs.casefile.schema import Day, Schema
 
 ONE_DAY = np.timedelta64(1, "D")
 
@@ -31,11 +32,19 @@ class HorizonKeys(Schema):
         return self
 
     def horizon(self) -> "Horizon":
-        return Horizon(self.start, self.end, getattr(self, "step", "day"))
+        return Horizon(self.start, self.end, "day")
 
 
-class SteppedHorizonKeys(HorizonKeys):
-    step: Step
+def show_time(time: np.datetime64) -> str:
+    """Return the date, with the time of day unless that is midnight."""
+    return str(time.astype("M8[m]")).removesuffix("T00:00").replace("T", " ")
+
+
+def span_text(start: np.datetime64, end: np.datetime64, *, always_two: bool = False) -> str:
+    """Return whole days as their first and last date, and any other span as the times at which it starts and ends."""
+    if start == start.astype("M8[D]") and end == end.astype("M8[D]"):
+        return show_time(start) + (f" to {show_time(end - ONE_DAY)}" if always_two or end - start > ONE_DAY else "")
+    return " to ".join(str(time.astype("M8[m]")).replace("T", " ") for time in (start, end))
 
 
 def days_in(months: Times) -> Floats:
@@ -76,6 +85,11 @@ class Horizon(TimeGrid):
     start: date
     end: date
     step: str = "day"
+    cuts: tuple[int, ...] = field(default=(), metadata=IF_GIVEN)  # further edges, as days from the start
+
+    # A `ClockHorizon` can differ in these.
+    zone = ""
+    is_by_the_hour = False  # Whether its periods are an hour or shorter.
 
     @cached_property
     def days(self) -> Times:
@@ -83,14 +97,14 @@ class Horizon(TimeGrid):
 
     @cached_property
     def edge_days(self) -> Ints:
-        """Days from the start to each edge of a period."""
+        """For each edge, the number of the day that it begins or lies in."""
         count = len(self.days)
         if self.step in ("day", "week"):
             firsts = np.arange(0, count, 7 if self.step == "week" else 1)
         else:
             day = day_of_month(self.days)
             firsts = np.flatnonzero((day == 1) | (self.step == "dekad") & ((day == 11) | (day == 21)))
-        return np.concatenate([[0], firsts[firsts > 0], [count]])
+        return np.union1d(firsts, [0, *self.cuts, count])
 
     @cached_property
     def edges(self) -> Times:  # type: ignore[override]
@@ -98,15 +112,31 @@ class Horizon(TimeGrid):
 
     @cached_property
     def period_days(self) -> Ints:
-        return np.diff(self.edge_days)
+        """The number of days that each period touches."""
+        return np.maximum(np.diff(self.edge_days), 1)
 
     @cached_property
     def period_of_day(self) -> Ints:
-        return np.repeat(np.arange(len(self.period_days)), self.period_days)
+        """The period in which each day begins."""
+        return self.periods_of(self.by_day)
 
     @cached_property
     def by_day(self) -> "Horizon":
-        return Horizon(self.start, self.end)
+        return replace(self, step="day", cuts=())
+
+    @property
+    def finest(self) -> "Horizon":
+        """The horizon by the day, or this one if its periods are shorter."""
+        return self if self.is_by_the_hour else self.by_day
+
+    @property
+    def step_of_lone_row(self) -> str:
+        """How long a table holds if it has only one row."""
+        return "day" if self.is_by_the_hour else self.step
+
+    def span_text(self, first: int, after: int) -> str:
+        """Return the dates or times of the periods from `first` to before `after`."""
+        return span_text(self.edges[first], self.edges[after], always_two=True)
 
     def day_number(self, day: date) -> int:
         return (day - self.start).days
@@ -115,7 +145,12 @@ class Horizon(TimeGrid):
         return self.start + timedelta(days=int(number))
 
     def period_means(self, daily: Floats) -> Floats:
+        """Return each period's mean of values on (..., day)."""
         return np.add.reduceat(daily, self.edge_days[:-1], axis=-1) / self.period_days
+
+    def means_of_finest(self, values: Floats) -> Floats:
+        """Return each period's mean of values on `finest`."""
+        return values if self.is_by_the_hour else self.period_means(values)
 
     def in_year(self, year: int) -> "Horizon":
         """The same stretch of the calendar, starting in `year`."""
@@ -143,16 +178,11 @@ class Horizon(TimeGrid):
             return np.arange(len(self.hours))
         return self.period_of_day[self.same_days(other)[other.edge_days[:-1]]]
 
-
-@dataclass(frozen=True)
-class CutHorizon(Horizon):
-    """With further edges, given as days from the start."""
-
-    cuts: tuple[int, ...] = ()
-
-    @cached_property
-    def edge_days(self) -> Ints:
-        return np.union1d(Horizon(self.start, self.end, self.step).edge_days, np.array(self.cuts, int))
+    def moved_to(self, other: "Horizon", values: Floats) -> Floats:
+        """Return values on (..., period) as means over the periods of the same stretch in another year."""
+        if self.is_by_the_hour:
+            return values[..., self.same_periods(other)]
+        return other.period_means(values[..., self.period_of_day[self.same_days(other)]])
 
 
 def _date_or_yearly(value: Any) -> date | int:

@@ -9,13 +9,9 @@ import numpy as np
 from cascade.core.arrays import Flags, Floats, Ints, Times
 from cascade.inputs import sizes
 from cascade.inputs.findings import listing, raise_some
-from cascade.inputs.periods import ONE_DAY, month_and_day, runs
+from cascade.inputs.periods import month_and_day, runs, span_text
 
 _DAY_S = 86400
-
-
-def show_time(time: np.datetime64) -> str:
-    return str(time.astype("M8[m]")).removesuffix("T00:00").replace("T", " ")
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,6 +22,12 @@ class Timeline:
     ends: Times
     step: str | int
     weights: Floats | None = None  # each row's true length over that on the wall, where the clock changes
+    offsets_s: Floats | None = None  # of each row from UTC, NaN where the table gives none
+
+    @property
+    def repeated(self) -> Ints:
+        """The rows in an hour that the clock repeats."""
+        return np.flatnonzero(self.weights == 2) if self.weights is not None else np.empty(0, int)
 
 
 class _Pieces(NamedTuple):
@@ -64,6 +66,7 @@ class Series:
     row_numbers: Ints
     fill: str | None = None
     history: "Series | None" = None
+    both_passes: Floats | None = None  # on (row, 2), for the rows of a repeated hour. `values` has their means.
 
     @property
     def starts(self) -> Times:
@@ -90,13 +93,16 @@ class Series:
     def plus(self, other: "Series") -> "Series":
         """On this one's rows."""
         rows = np.minimum(np.searchsorted(other.starts, self.starts), len(other.starts) - 1)
-        return replace(
-            self, values=self.values + np.where(other.starts[rows] == self.starts, other.values[rows], np.nan)
-        )
+        values = self.values + np.where(other.starts[rows] == self.starts, other.values[rows], np.nan)
+        if self.both_passes is None or other.both_passes is None or self.both_passes.shape != other.both_passes.shape:
+            return replace(self, values=values, both_passes=None)
+        return replace(self, values=values, both_passes=self.both_passes + other.both_passes)
 
-    def peaks(self, edges: Times, notices: list[str]) -> Floats:
+    def peaks(self, edges: Times, notices: list[str], extreme: np.ufunc = np.maximum) -> Floats:
+        """Return the greatest value between each pair of edges, or the least with `np.minimum`."""
         values, pieces = self._in_pieces(edges, notices)
-        return np.maximum.reduceat(values, pieces.firsts)
+        found: Floats = extreme.reduceat(values, pieces.firsts)
+        return found
 
     def _in_pieces(self, edges: Times, notices: list[str]) -> tuple[Floats, _Pieces]:
         pieces = _cut(self.timeline, edges.astype("M8[s]").tobytes(), finely=bool(self.fill))
@@ -106,19 +112,21 @@ class Series:
             return values, pieces
         if self.fill:
             values[gaps] = self._filling(cuts[:-1][gaps], cuts[1:][gaps])
-            if spans := [_span(cuts[first], cuts[after]) for first, after in runs(gaps & ~np.isnan(values))]:
+            if spans := [span_text(cuts[first], cuts[after]) for first, after in runs(gaps & ~np.isnan(values))]:
                 notices.append(f'{self.label}: filled {listing(spans)} by the method "{self.fill}"')
         self._refuse_gaps(np.isnan(values), pieces.held, pieces.rows, cuts)
         return values, pieces
 
     def _refuse_gaps(self, gaps: Flags, held: Flags, rows: Ints, cuts: Times) -> None:
         cure = f'the method "{self.fill}" has nothing to fill it from' if self.fill else "supply it, or ask for `fill`"
-        covered = f"the table covers {_span(self.starts[0], self.ends[-1])}"
+        covered = f"the table covers {span_text(self.starts[0], self.ends[-1])}"
         problems = [
-            f"row {self.row_numbers[rows[first]]}: no value for {_span(cuts[first], cuts[after])}"
+            f"row {self.row_numbers[rows[first]]}: no value for {span_text(cuts[first], cuts[after])}"
             for first, after in runs(gaps & held)
         ]
-        problems += [f"no row for {_span(cuts[first], cuts[after])} ({covered})" for first, after in runs(gaps & ~held)]
+        problems += [
+            f"no row for {span_text(cuts[first], cuts[after])} ({covered})" for first, after in runs(gaps & ~held)
+        ]
         raise_some(f"{self.label}: {problem}; {cure}" for problem in problems)
 
     def _filling(self, starts: Times, ends: Times) -> Floats:
@@ -136,7 +144,7 @@ class Series:
     def only(self, keep: Flags) -> "Series":
         weights = None if self.timeline.weights is None else self.timeline.weights[keep]
         timeline = Timeline(self.starts[keep], self.ends[keep], self.step, weights)
-        return replace(self, timeline=timeline, values=self.values[keep], row_numbers=self.row_numbers[keep])
+        return Series(self.label, timeline, self.values[keep], self.row_numbers[keep], self.fill, self.history)
 
     def seasonal_mean(self, times: Times) -> Floats:
         """The mean of the record over the calendar month of each time; NaN where it has none."""
@@ -146,9 +154,3 @@ class Series:
         with np.errstate(invalid="ignore"):
             means = np.bincount(months, known.values * seconds, 13) / np.bincount(months, seconds, 13)
         return means[month_and_day(times) // 100]
-
-
-def _span(start: np.datetime64, end: np.datetime64) -> str:
-    if "T00:00" in str(start.astype("M8[m]")) and "T00:00" in str(end.astype("M8[m]")):
-        end = end - ONE_DAY
-    return show_time(start) if start == end else f"{show_time(start)} to {show_time(end)}"

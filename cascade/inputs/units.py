@@ -43,6 +43,7 @@ _SPELLINGS: dict[str, dict[str, float]] = {
     "depth": {"mm|mm/month|mm/mes|mm/mês|mm/月": 1, "cm|cm/month": 10, "inch|in|inches|in/month": 25.4},
     "area": {"km2|sq km|平方公里": 1, "hectares|hectare|ha": 0.01, "m2": 1e-6, "acres|acre": 43560 * _FOOT_M**2 / 1e6},
     "rate": {"m/day|m/d|m_per_day": 1, "cm/day|cm/d": 0.01, "ft/day|ft/d": _FOOT_M},
+    "ramp": {"m3/s/h|m3/s per hour|m3s_per_hour": 1, "cfs/h|cfs per hour": _FOOT_M**3, "m3/s/day|m3/s per day": 1 / 24},
     "coefficient": {"-|kW/(m3/s)/m": 1},
     "price": {"per MWh": 1, "per kWh": 1e3},
     "days": {

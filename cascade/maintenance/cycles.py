@@ -7,8 +7,8 @@ from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import date, timedelta
+from functools import partial
 
-from cascade.core.arrays import Floats
 from cascade.inputs.findings import Findings
 from cascade.inputs.periods import Horizon
 from cascade.maintenance.case.bookings import Booking, Row, after_those_done, bookings_of, replanned
@@ -27,11 +27,7 @@ def in_plan_year(case: MaintainedRiver, year: int) -> MaintainedRiver:
     if not year:
         return case
     horizon, later = case.horizon.in_year(case.horizon.start.year + year), case.years_later(year)
-    periods = case.horizon.period_of_day[case.horizon.same_days(horizon)]
-
-    def moved(by_period: Floats) -> Floats:
-        return horizon.period_means(by_period[:, periods])
-
+    moved = partial(case.horizon.moved_to, horizon)
     forcing = forcing_of(later.stations, horizon, Findings())
     inflow_m3s, forcing = with_losses_withdrawn(later.stations, moved(case.given_inflow_m3s), forcing)
     bounds, joints = bounds_of(later.stations, later.limits, horizon, Findings())

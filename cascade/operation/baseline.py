@@ -11,9 +11,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from cascade.core.arrays import Flags, Floats
-from cascade.inputs.periods import CutHorizon
 from cascade.river.availability import Availability, Units
-from cascade.river.case.river_case import RiverCase, on_finer_periods
+from cascade.river.case.river_case import RiverCase, by_days_at_least, on_finer_periods
 from cascade.river.case.schema import ForcedOutage
 from cascade.river.physics.network import Network, network_of
 from cascade.river.physics.operation import Operation, operation_at
@@ -59,13 +58,18 @@ class River:
         return on_finer_periods(self.case, self.case.horizon.by_day)
 
     @cached_property
+    def for_a_rule(self) -> "River":
+        """The river on the periods for which a chart or a policy decides, which are days at least."""
+        return replace(self, case=by_days_at_least(self.case)) if self.case.horizon.is_by_the_hour else self
+
+    @cached_property
     def cut(self) -> RiverCase:
         """The case with a further edge wherever a forced outage begins or ends."""
         if not self.forced_outages:
             return self.case
         horizon, changes = self.case.horizon, np.diff(self.units.without_jobs.share, axis=1).any(axis=0)
         days = tuple((np.flatnonzero(changes) + 1).tolist())
-        return on_finer_periods(self.case, CutHorizon(horizon.start, horizon.end, horizon.step, days))
+        return on_finer_periods(self.case, replace(horizon, cuts=days))
 
     def holds_reserve(self, availability: Availability) -> Flags:
         """Return where a plan holds the peak reserve back from its output, on (station, period)."""

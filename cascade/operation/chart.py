@@ -7,7 +7,7 @@ import numpy as np
 
 from cascade.core.arrays import Floats, Ints, Times
 from cascade.core.weights import SHORTFALL_WEIGHT
-from cascade.inputs.periods import Horizon
+from cascade.inputs.periods import ONE_DAY, Horizon
 from cascade.inputs.units import HM3_PER_M3S_HOUR
 from cascade.operation.kernels.following import LEVEL, OUTFLOW, OUTPUT, Orders, follow_chart
 from cascade.operation.networks import in_time_for_levels, with_weights
@@ -42,7 +42,7 @@ class Zone:
 
     def line_m(self, times: Times) -> Floats:
         knots = self._knots(times)
-        return np.interp(times.astype(float), knots, np.resize(self.level_m, len(knots)))
+        return np.interp((times - np.datetime64(0, "D")) / ONE_DAY, knots, np.resize(self.level_m, len(knots)))
 
     def by_period(self, horizon: Horizon) -> Floats:
         """The level at each period's end, or the mean over its days."""
@@ -82,17 +82,26 @@ class Chart:
 
     def run_and_orders(self, case: RiverCase, net: Network) -> tuple[Floats, Floats]:
         """With the storages that the chart asked for, on (period, reservoir)."""
-        net, orders = in_time_for_levels(case, net), self._orders(case)
-        limits_only = with_weights(net._replace(shortfall_weight=SHORTFALL_WEIGHT), SHORTFALL_WEIGHT)
-        limits_only.cells["value_per_mw"] = 0
-        # Far below the price of any limit, and dearer up the river, so that the nearest reservoir helps first.
-        cost_per_hm3 = 1e-3 * net.stations["river_mw_per_m3s"][net.reservoirs] / HM3_PER_M3S_HOUR
-        return follow_chart(
-            net,
-            limits_only,
-            orders,
-            pools_of(case, np.eye(len(net.reservoirs))),
-            cost_per_hm3 * dead_and_live_hm3(case)[1] / 2,
-            search_steps(case, CARRIED_OUT_SHARE),
-            bool(net.stations["feels_below"].any() and (orders.kind == OUTPUT).any()),
-        )
+        return carried_out(case, net, self._orders(case))
+
+
+def orders_for_levels(level_m: Floats) -> Orders:
+    """Return orders to reach these levels, which are on (period, reservoir), at the end of each period."""
+    count = level_m.shape[1]
+    return Orders(np.arange(count + 1), np.full(count, LEVEL), np.zeros(level_m.shape), np.ascontiguousarray(level_m))
+
+
+def carried_out(case: RiverCase, net: Network, orders: Orders) -> tuple[Floats, Floats]:
+    """Follow the orders as far as the limits allow. Return the storages, and those that the orders asked for."""
+    net = with_weights(in_time_for_levels(case, net)._replace(shortfall_weight=SHORTFALL_WEIGHT), SHORTFALL_WEIGHT)
+    net.cells["value_per_mw"] = 0
+    # Far below the price of any limit, and dearer up the river, so that the nearest reservoir helps first.
+    cost_per_hm3 = 1e-3 * net.stations["river_mw_per_m3s"][net.reservoirs] / HM3_PER_M3S_HOUR
+    return follow_chart(
+        net,
+        orders,
+        pools_of(case, np.eye(len(net.reservoirs))),
+        cost_per_hm3 * dead_and_live_hm3(case)[1] / 2,
+        search_steps(case, CARRIED_OUT_SHARE),
+        bool(net.stations["feels_below"].any() and (orders.kind == OUTPUT).any()),
+    )

@@ -9,7 +9,7 @@ from cascade.core.weights import OUTFLOW_WEIGHT
 from cascade.inputs.units import HM3_PER_M3S_HOUR
 from cascade.operation.seasons import seasonal_prices, usual_year
 from cascade.river.case import RiverCase
-from cascade.river.physics.network import Network, network_of, reserve_weight
+from cascade.river.physics.network import ABSENT, Network, network_of, reserve_weight
 
 
 def usual_network(case: RiverCase, seasons: int) -> Network:
@@ -42,7 +42,10 @@ def with_weights(net: Network, shortfall_weight: float, outflow_weight: float = 
 
 
 def of_periods(net: Network, periods: Ints) -> Network:
-    """These periods one after another, each with the level limits at its own end."""
+    """These periods one after another, each with the level limits at its own end.
+
+    They need not follow each other in time, so travel times and ramps are left out.
+    """
     edges = np.concatenate([periods[:1], periods + 1])
     return net._replace(
         cells=net.cells[periods],
@@ -53,6 +56,8 @@ def of_periods(net: Network, periods: Ints) -> Network:
         forebay_m=net.forebay_m[edges],
         joints=net.joints[periods],
         after_free_edges=len(edges),
+        departed=ABSENT,
+        max_change_m3s=ABSENT,
     )
 
 

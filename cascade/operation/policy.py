@@ -7,13 +7,15 @@ import numpy as np
 from cascade.core.arrays import Floats
 from cascade.core.weights import PRESENT_WEIGHT
 from cascade.inputs.periods import Horizon
+from cascade.operation.chart import carried_out, orders_for_levels
 from cascade.operation.kernels.looking_ahead import decide_samples, follow_values
 from cascade.operation.networks import in_time_for_levels, with_weights
 from cascade.operation.pools import CARRIED_OUT_SHARE, pools_of, search_steps
 from cascade.operation.seasons import season_places
 from cascade.operation.wetness import Wetness, pool_flows_m3s
 from cascade.river.case import RiverCase
-from cascade.river.physics.network import Network
+from cascade.river.physics.network import ABSENT, Network
+from cascade.river.physics.routing import routed
 
 _PRICING_SHARE = 1e-6  # of the greatest live storage
 
@@ -57,7 +59,7 @@ class Outlook:
     def _places(self, other: Horizon) -> Floats:
         """Of the ends of the periods of the same stretch in any year, in seasons from the first table."""
         days = np.append(self.horizon.same_days(other), len(self.horizon.days))[other.edge_days]
-        places = season_places(self.horizon.edges[0] + days, len(self.wetness.mean))
+        places = season_places(self.horizon.days[0] + days, len(self.wetness.mean))
         return places[1:] - np.floor(places[0])
 
     def _wetness(self, case: RiverCase) -> Floats:
@@ -65,9 +67,13 @@ class Outlook:
         return self.wetness.of_horizon(flow_m3s, case.horizon, self.tables.shape[2])
 
     def run(self, case: RiverCase, net: Network) -> Floats:
-        """Storages on (edge, reservoir). `net` is on the periods of `case`."""
-        return follow_values(
-            with_weights(in_time_for_levels(case, net), PRESENT_WEIGHT),
+        """Return the storages on (edge, reservoir). `net` is on the periods of `case`.
+
+        The values know nothing of water on its way. So the levels are decided as if all water arrived at once. With
+        travel times they are then followed like a chart, which leaves them where the true flows would miss a limit.
+        """
+        storage_hm3 = follow_values(
+            with_weights(in_time_for_levels(case, net), PRESENT_WEIGHT)._replace(departed=ABSENT),
             pools_of(case, self.weights),
             self.tables,
             self._places(case.horizon),
@@ -75,6 +81,9 @@ class Outlook:
             net.max_storage_hm3[0].copy(),
             search_steps(case, CARRIED_OUT_SHARE),
         )
+        if not net.departed.size:
+            return storage_hm3
+        return carried_out(case, net, orders_for_levels(routed(net, storage_hm3).level_m[1:, net.reservoirs]))[0]
 
     def merit_of_choices(self, case: RiverCase, storage_hm3: Floats, choices: dict[int, Network]) -> dict[int, Floats]:
         """What the best decision in a period is worth, now and later, under each of its network's periods."""

@@ -24,7 +24,7 @@ def _row(name: str, is_guaranteed: bool, power_mw: Floats, short_mw: Floats, hou
         "station": name,
         "periods_met_percent": 100 * (1 - is_short.mean()) if is_guaranteed else np.nan,
         "firm_output_mw": held_mw,
-        "longest_shortfall_days": int(max(spells_days, default=0)),
+        "longest_shortfall_days": int(np.ceil(max(spells_days, default=0) - 0.05)),
         "deepest_shortfall_mw": (short_mw * is_short).max(),
         "shortfall_mwh": (short_mw * hours).sum(axis=1).mean(),
     }

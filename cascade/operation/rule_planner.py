@@ -2,25 +2,29 @@
 
 The operator decides each period's end levels, for the mean of the units in service over its days. The period's own
 inflow is known by then, so the days between those levels are planned as with foresight.
+On a horizon by the hour, the operator decides the seasonal reservoirs' levels for each day, and the ponds are free.
 """
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import pairwise
 
 import numpy as np
 
-from cascade.core.arrays import Floats
+from cascade.core.arrays import Flags, Floats
 from cascade.core.progress import Progress, silent
+from cascade.inputs.units import HM3_PER_M3S_DAY
 from cascade.operation.baseline import River, laid_on_days, with_needs
 from cascade.operation.networks import of_periods
 from cascade.operation.operator import OperatingRule, Operator
 from cascade.river.availability import Availability
+from cascade.river.case import RiverCase
 from cascade.river.physics.network import Network
 from cascade.river.physics.score import score_of
 from cascade.river.solvers.feasibility import refuse_unreachable_levels
 from cascade.river.solvers.refinement.states import refine_with_states
 from cascade.river.solvers.water_plan import WaterPlan
 
+_POND_DAYS = 3  # of its mean flow, which a pond holds at most
 _DAILY_MARGIN = 1.001  # On guarantees: as the head moves, the same output by the day takes a little more water.
 
 
@@ -48,16 +52,21 @@ class ByRule:
         if availability:
             days = river.case.horizon.same_days(self.river.case.horizon)
             availability = self.river.units.with_jobs_of(availability.announced or availability, days)
-        return self.operator.rule(period_network(self.river, availability), progress)
+        return self.operator.rule(period_network(self.river.for_a_rule, availability), progress)
 
     def prepared(self, river: River, availability: Availability | None) -> "ByRule":
         return ByRule(self.method, self.tolerance, self.rule_for(river, availability))
 
     def baseline(self, river: River, progress: Progress = silent) -> WaterPlan:
         refuse_unreachable_levels(river.case)
-        net = period_network(river, None)
-        storage_hm3 = self.rule_for(river, None, progress).run(river.case, net)
-        return WaterPlan(storage_hm3, score_of(net, storage_hm3), converged=True)
+        case, net = river.for_a_rule.case, period_network(river.for_a_rule, None)
+        storage_hm3 = self.rule_for(river, None, progress).run(case, net)
+        if case is river.case:
+            return WaterPlan(storage_hm3, score_of(net, storage_hm3), converged=True)
+        is_set = np.zeros((len(river.case.horizon.edges), len(net.reservoirs)), bool)
+        is_set[case.horizon.places_in(river.case.horizon)] = ~is_pond(river.case)[net.reservoirs]
+        line_hm3 = case.horizon.interpolated(storage_hm3, river.case.horizon)
+        return _through_levels(river.network(river.case), line_hm3, is_set, self.tolerance, progress)
 
     def plan(self, river: River, availability: Availability, start: WaterPlan | None, quick: bool = False) -> WaterPlan:
         net, edges = period_network(river, availability), river.case.horizon.edge_days
@@ -67,6 +76,11 @@ class ByRule:
         storage_hm3 = laid_on_days(river, river.case, self.rule_for(river, availability).run(river.case, net))[0]
         daily, converged = river.network(river.daily, availability), True
         limited = with_needs(river.daily, daily, availability)
+        if (daily.departed.size or daily.max_change_m3s.size) and len(edges) < len(storage_hm3):
+            is_set = np.zeros(storage_hm3.shape, bool)
+            is_set[edges] = True  # One period's days then bear on the next one's, so all are planned together.
+            plan = _through_levels(limited, storage_hm3, is_set, self.tolerance)
+            return WaterPlan(plan.storage_hm3, score_of(daily, plan.storage_hm3), plan.converged)
         for first, after in pairwise(edges):
             if after - first > 1:
                 days = of_periods(limited, np.arange(first, after))
@@ -75,20 +89,41 @@ class ByRule:
         return WaterPlan(storage_hm3, score_of(daily, storage_hm3), converged)
 
 
-def _between_levels(net: Network, line_hm3: Floats, tolerance: float) -> WaterPlan:
-    """Plan one period's days between the ends of a line of storages, which may lie outside the level limits."""
+def is_pond(case: RiverCase) -> Flags:
+    """Return which stations have a storage so small that it serves the hours of a week, and not the seasons."""
+    mean_hm3_a_day = np.abs(case.natural_m3s) @ case.horizon.hours / case.horizon.hours.sum() * HM3_PER_M3S_DAY
+    live_hm3 = np.array([station.live_storage_hm3 for station in case.stations])
+    return np.asarray((live_hm3 > 0) & (live_hm3 < _POND_DAYS * mean_hm3_a_day))
+
+
+def _through_levels(
+    net: Network, line_hm3: Floats, is_set: Flags, tolerance: float, progress: Progress = silent
+) -> WaterPlan:
+    """Plan the water through the ends of a line of storages, and through those of its points that are set.
+
+    The line may lie outside the level limits, where the rule could not keep them.
+    """
     least_hm3, most_hm3 = np.minimum(net.min_storage_hm3, line_hm3), np.maximum(net.max_storage_hm3, line_hm3)
+    least_hm3[is_set], most_hm3[is_set] = line_hm3[is_set], line_hm3[is_set]
     least_hm3[[0, -1]] = most_hm3[[0, -1]] = line_hm3[[0, -1]]
+    net = net._replace(min_storage_hm3=least_hm3, max_storage_hm3=most_hm3)
+    start = WaterPlan(line_hm3.copy(), score_of(net, line_hm3.copy()))
+    if not line_hm3.size:
+        return replace(start, converged=True)
+    plan = refine_with_states(net, start, tolerance, warm=False, progress=progress)[0]
+    return WaterPlan(plan.storage_hm3, plan.score, plan.converged)
+
+
+def _between_levels(net: Network, line_hm3: Floats, tolerance: float) -> WaterPlan:
+    """Plan one period's days between the ends of a line of storages."""
+    room_hm3 = np.maximum(net.max_storage_hm3, line_hm3) - np.minimum(net.min_storage_hm3, line_hm3)
     # The solver's scales come from the whole horizon's inflow, which must not bear on this period.
     stations = net.stations.copy()
     arriving_m3s = np.abs(net.cells["local_m3s"]).mean(axis=0) + 1e-3
-    arriving_m3s[net.reservoirs] += (most_hm3 - least_hm3).max(axis=0) / 300
+    arriving_m3s[net.reservoirs] += room_hm3[1:-1].max(axis=0) / 300
     for number, below in enumerate(stations["downstream"]):
         if below >= 0:
             arriving_m3s[below] += arriving_m3s[number]
     stations["typical_m3s"], stations["end_value_per_hm3"] = arriving_m3s, 0
-    net = net._replace(
-        stations=stations, min_storage_hm3=least_hm3, max_storage_hm3=most_hm3, after_free_edges=len(net.cells)
-    )
-    start = WaterPlan(line_hm3.copy(), score_of(net, line_hm3.copy()))
-    return refine_with_states(net, start, tolerance, warm=False)[0]
+    net = net._replace(stations=stations, after_free_edges=len(net.cells))
+    return _through_levels(net, line_hm3, np.zeros(line_hm3.shape, bool), tolerance)

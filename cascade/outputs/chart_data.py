@@ -11,7 +11,7 @@ from cascade.core.words import counted
 from cascade.inputs.periods import runs
 
 Data = dict[str, Any]
-_MOST_VALUES = 250_000  # of one panel; beyond that a page grows slow
+_MOST_VALUES = 600_000  # of one panel; beyond that a page grows slow
 
 
 def day_numbers(times: Any) -> Any:
@@ -39,7 +39,9 @@ def panel(
     def listed(own: Data) -> Data:
         values = own["values"]
         values = values[kept] if len(values) == len(edges) else np.add.reduceat(values, kept[:-1]) / np.diff(kept)
-        cells = values.round(3).astype(object)
+        # Digits that cannot be read on a chart would only make a long plan's page large.
+        digits = 3 if not from_zero or len(edges) < 2000 else 3 - int(np.log10(np.nanmax(np.abs(values)).clip(1, 100)))
+        cells = (values.round(digits) + 0.0).astype(object)
         cells[~np.isfinite(values)] = None
         return own | {"values": cells.tolist()}
 
@@ -116,4 +118,11 @@ def gantt(rows: Sequence[Data], shades_by_station: Mapping[str, list[Data]]) -> 
 
 def charts(stations: Sequence[str], edges: Times, jobs: Data | None, panels: Sequence[Data]) -> Data:
     first, last = day_numbers(edges[[0, -1]])
-    return {"stations": list(map(str, stations)), "first": first, "last": last, "gantt": jobs, "panels": list(panels)}
+    return {
+        "stations": list(map(str, stations)),
+        "first": first,
+        "last": last,
+        "gantt": jobs,
+        "panels": list(panels),
+        "week": None,
+    }

@@ -145,7 +145,7 @@ const Charts = (() => {
 
   // A panel has a view for each station, and one for all.
   function viewOf(panel, station) {
-    const view = station ? Object.hasOwn(panel.by_station, station) && panel.by_station[station] : panel.of_all;
+    const view = station && !panel.is_for_all ? Object.hasOwn(panel.by_station, station) && panel.by_station[station] : panel.of_all;
     return view ? { ...panel, ...view } : null;
   }
 

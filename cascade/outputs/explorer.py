@@ -11,8 +11,10 @@ from cascade.core.results import edges_of, table_of
 from cascade.inputs.periods import ONE_DAY
 from cascade.outputs import chart_data as data
 from cascade.outputs.chart_data import Data
+from cascade.outputs.hours import by_the_day, is_by_the_hour, is_too_long_to_draw
 from cascade.outputs.plots.river_plots import day_edges, limits_between_edges, names_of, plants_of, reservoirs_of
 from cascade.outputs.plots.schedule_chart import chart_lines
+from cascade.outputs.plots.week_plot import busiest_week
 
 _QUANTILES = {"median": 0.5, "1 year in 10 above": 0.9, "1 year in 10 below": 0.1}
 
@@ -49,6 +51,7 @@ def _jobs(result: xr.Dataset) -> Data:
 
 def _windows(result: xr.Dataset) -> Data:
     """A row for each plant, with no bar."""
+    result = by_the_day(result, ["repairable_units"]) if is_by_the_hour(result) else result
     own = plants_of(result)
     counts = dict(zip(names_of(own), own["repairable_units"].values, strict=True))
     shades = {name: data.shades(result["edge"].values, units, {}) for name, units in counts.items()}
@@ -58,6 +61,8 @@ def _windows(result: xr.Dataset) -> Data:
 def _river(result: xr.Dataset) -> Data:
     edges, panels, by_day = result["edge"].values, [], "daily_power" in result
     times, lakes, plants = day_edges(result) if by_day else edges, reservoirs_of(result), plants_of(result)
+    if "price" in result and plants.sizes["station"]:
+        panels.append(_price_panel(result))
     if lakes.sizes["station"]:
         level_m = np.hstack([lakes["level"][:, :1], lakes["daily_level"]]) if by_day else lakes["level"].values
         limits_m = limits_between_edges(edges, lakes["min_level"].values.T, lakes["max_level"].values.T, times)
@@ -74,7 +79,20 @@ def _river(result: xr.Dataset) -> Data:
     panels.append(data.panel("Flow", edges, flows, next(iter(flows.values())) if len(flows) == 1 else None))
     has_jobs = "job_start" in result
     jobs = _jobs(result) if has_jobs else _windows(result) if plants.sizes["station"] else None
-    return data.charts(names_of(result), day_edges(result) if has_jobs else edges, jobs, panels)
+    charts = data.charts(names_of(result), day_edges(result) if has_jobs else edges, jobs, panels)
+    return charts | {"week": data.day_numbers([busiest_week(result)]) if is_too_long_to_draw(result) else None}
+
+
+def _price_panel(result: xr.Dataset) -> Data:
+    """Most rivers have one price. It is then given once, and shown for every station."""
+    plants, unit = plants_of(result), f"{result.attrs.get('currency', '')} per MWh".strip()
+    prices = plants["price"].values
+    is_one = bool((prices == prices[0]).all())
+    views = {
+        name: data.view(unit, [data.line("price", own)]) for name, own in zip(names_of(plants), prices, strict=True)
+    }
+    mean = data.view(unit, [data.line("price" if is_one else "mean of the plants", prices.mean(axis=0))])
+    return data.panel("Price", result["edge"].values, {} if is_one else views, mean) | {"is_for_all": is_one}
 
 
 def _several(result: xr.Dataset, lakes: list[str], lines_of: Callable[[Floats], list[Data]], jobs: Data | None) -> Data:

@@ -5,18 +5,19 @@ import pandas as pd
 import xarray as xr
 
 from cascade.inputs.periods import ONE_DAY, Horizon
+from cascade.outputs.hours import is_by_the_hour
 
 _FEWEST_YEARS = 3
 
 
 def folded(result: xr.Dataset) -> xr.Dataset | None:
-    """Levels by year and how often a window exists, by month or dekad. None for a run of few whole years."""
+    """Levels by year and how often a window exists, by month or dekad. None for few years, or hours."""
     edges = result["edge"].values.astype("M8[D]")
     step, per_year = ("month", 12) if result.attrs["step"] == "month" else ("dekad", 36)
     first = pd.offsets.MonthBegin().rollforward(pd.Timestamp(edges[0])).date()
     after = edges[-1].astype("M8[M]").astype("M8[D]").item()
     years = (12 * (after.year - first.year) + after.month - first.month) // 12
-    if years < _FEWEST_YEARS:
+    if years < _FEWEST_YEARS or is_by_the_hour(result):
         return None
     cuts = Horizon(first, (np.datetime64(after) - ONE_DAY).item(), step).edges[: years * per_year + 1]
     days, cut_days = (edges - edges[0]).astype(int), (cuts - edges[0]).astype(int)

@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from cascade.inputs.periods import ONE_DAY
 from cascade.inputs.units import HM3_PER_M3S_DAY
+from cascade.outputs.hours import by_the_day, is_by_the_hour, period_days, period_starts
 
 _PLAN_COLUMNS = {
     "inflow": "inflow_m3s",
@@ -28,6 +28,7 @@ _PLAN_COLUMNS = {
     "bypass": "bypass_m3s",
     "tailwater": "tailwater_m",
     "left_chart": "left_chart",
+    "price": "price_per_mwh",
 }
 _DAY_COLUMNS = {
     "units_running": "units_running",
@@ -46,7 +47,9 @@ _DAY_COLUMNS = {
 
 def long_table(result: xr.Dataset, time: str, columns: dict[str, np.ndarray]) -> pd.DataFrame:
     """A row for each station and time."""
-    stations, times = np.meshgrid(result["station"].values, result[time].values, indexing="ij")
+    stations, times = np.meshgrid(
+        result["station"].values, period_starts(result) if time == "time" else result[time].values, indexing="ij"
+    )
     return pd.DataFrame(
         {"station": stations.ravel(), "date": times.ravel()}
         | {name: values.ravel() for name, values in columns.items()}
@@ -88,7 +91,7 @@ def price_table(result: xr.Dataset) -> pd.DataFrame:
 
 
 def station_totals(result: xr.Dataset) -> pd.DataFrame:
-    days = np.diff(result["edge"].values) / ONE_DAY
+    days = period_days(result)
     totals = pd.DataFrame(
         {"station": result["station"].values, "energy_gwh": result["energy"].sum("time").values / 1e3}
     )
@@ -96,13 +99,16 @@ def station_totals(result: xr.Dataset) -> pd.DataFrame:
         totals["revenue"] = result["revenue"].sum("time").values
     totals["spill_hm3"] = result["spill"].values @ days * HM3_PER_M3S_DAY
     totals["shortfall_gwh"] = result["shortfall"].values @ days * 0.024
+    if is_by_the_hour(result):  # A day counts only if the units can be spared in all its hours.
+        result = by_the_day(result, ["repairable_units"])
+    days = period_days(result).round(0 if "period_hours" in result else 9)
     totals["window_days"] = ((result["repairable_units"].values > 0) @ days).astype(int)
     return totals.assign(window_unit_days=(result["repairable_units"].values @ days).astype(int))
 
 
 def water_account(result: xr.Dataset) -> pd.DataFrame:
-    """For each station, the first two volumes equal the sum of the others."""
-    days, storage_hm3 = np.diff(result["edge"].values) / ONE_DAY, result["storage"].values
+    """For each station, the first two volumes equal the sum of the others, apart from the water on its way."""
+    days, storage_hm3 = period_days(result), result["storage"].values
 
     def volume(name: str) -> np.ndarray:
         return result[name].values @ days * HM3_PER_M3S_DAY if name in result else np.zeros(len(storage_hm3))
@@ -113,5 +119,7 @@ def water_account(result: xr.Dataset) -> pd.DataFrame:
     account["turbined_hm3"], account["bypassed_hm3"] = volume("turbine_flow"), volume("bypass")
     account["other_spill_hm3"] = volume("spill") - volume("bypass")
     account["stored_hm3"] = storage_hm3[:, -1] - storage_hm3[:, 0]
+    if "on_its_way" in result:
+        account["on_its_way_at_start_hm3"], account["on_its_way_at_end_hm3"] = result["on_its_way"].values[:, [0, -1]].T
     negative_hm3 = volume("outflow") - volume("turbine_flow") - volume("spill")  # given levels may ask for that
     return account.assign(negative_outflow_hm3=negative_hm3) if negative_hm3.min() < -1e-3 else account

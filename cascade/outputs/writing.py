@@ -1,6 +1,7 @@
 """Write a result's folder, and open one again."""
 
 import base64
+import gzip
 import json
 from contextlib import nullcontext
 from functools import partial
@@ -22,6 +23,7 @@ from cascade.outputs.explorer import charts_of
 from cascade.outputs.files import tables
 from cascade.outputs.files.folder import held, publish, recover
 from cascade.outputs.files.time_series import time_series_of
+from cascade.outputs.hours import in_local_time
 from cascade.outputs.page import CURRENCY, Page, with_currency
 from cascade.outputs.plots.style import render
 from cascade.public_types import PathLike
@@ -37,6 +39,7 @@ _PAGES = {
     "wind-tasks": "wind_page",
     "wind-rounds": "wind_page",
 }
+_PLAIN_CHART_BYTES = 1_000_000
 _TALL_PIXELS = 1500  # of a picture that the report folds away
 _SUMMARY_TABLES = {
     "stage": "stages",
@@ -84,7 +87,7 @@ def redraw(folder: Path, out: Path) -> str:
 def page_of(result: xr.Dataset) -> Page:
     if result.attrs.get("kind") not in _PAGES:
         raise InputError("expected a result of cascade")
-    page: Page = import_module(f"cascade.outputs.pages.{_PAGES[result.attrs['kind']]}").page_of(result)
+    page: Page = import_module(f"cascade.outputs.pages.{_PAGES[result.attrs['kind']]}").page_of(in_local_time(result))
     currency, texts = result.attrs.get("currency", ""), (page.answer, page.shortfalls, page.assumptions)
     if not currency and any(CURRENCY in line for line in page.answer):
         page.assumptions.append(
@@ -154,10 +157,17 @@ def _summary(result: xr.Dataset, page: Page, notices: list[str]) -> bytes:
     return json.dumps(summary, indent=2, ensure_ascii=False, allow_nan=False).encode()
 
 
+def _packed(charts: object) -> str:
+    """Return large chart data compressed and as base64, for the page to unpack. Return "" for small data."""
+    text = json.dumps(charts, separators=(",", ":"), allow_nan=False).encode()
+    return base64.b64encode(gzip.compress(text, 6, mtime=0)).decode() if len(text) > _PLAIN_CHART_BYTES else ""
+
+
 def _report(result: xr.Dataset, page: Page, images: dict[str, bytes], notices: list[str]) -> bytes:
     def bundled(name: str) -> str:
         return resources.files("cascade.outputs").joinpath(name).read_text(encoding="utf-8")
 
+    charts = charts_of(in_local_time(result))
     facts = {"cascade": "cascade_version", "method:": "method", "inputs:": "input_digest"}
     environment = jinja2.Environment(autoescape=True, trim_blocks=True, undefined=jinja2.StrictUndefined)
     html = environment.from_string(bundled("report.html")).render(
@@ -167,7 +177,8 @@ def _report(result: xr.Dataset, page: Page, images: dict[str, bytes], notices: l
         notices=notices,
         images={name: base64.b64encode(image).decode() for name, image in images.items()},
         is_tall={name: int.from_bytes(image[20:24]) > _TALL_PIXELS for name, image in images.items()},  # PNG's header
-        charts=charts_of(result),
+        charts=charts,
+        packed_charts=_packed(charts),
         bundled=bundled,
         heading=partial(tables.heading, currency=result.attrs.get("currency", "")),
         cell_texts=tables.cell_texts,

@@ -17,7 +17,7 @@ from cascade.scheduling.overruns import Stage
 from cascade.scheduling.problem import SKIPPED, Problem
 from cascade.scheduling.search import Search, can_search, job_range, search
 
-_STRETCHES = (0.5, 1.0, 2.0, 4.0)  # of the expected overrun
+_STRETCHES = (0.5, 1.0, 1.5, 2.0, 3.0, 4.0)  # of the expected overrun
 _SHIFTS = np.array([1, 2, 4, 8, 16, 32])
 _CHEAPEST_STARTS = 4
 _FEW_STARTS = 60  # of a job: then all are tried

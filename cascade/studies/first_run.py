@@ -48,7 +48,8 @@ def compile_on_two_cores(case: RiverCase) -> None:
             states, output_mw = np.zeros((2, *net.cells.shape), bool), np.zeros(net.cells.shape)
             start_hm3 = dp.straight_lines(net)
             no_steps = barrier.Effort(tolerance=1.0, first_mu=1.0, width=0.1, most_steps=0, patient_steps=0)
-            barrier.iterate(net, dispatch_for(net), start_hm3, start_hm3, output_mw, states, no_steps)
+            matrix, status = barrier.matrix_for(net, states), np.zeros(4)
+            barrier.iterate(net, dispatch_for(net), *matrix, start_hm3, start_hm3, output_mw, states, no_steps, status)
             helper.wait(_PATIENCE_S)
         finally:
             helper.kill()
@@ -58,8 +59,9 @@ def compile_on_two_cores(case: RiverCase) -> None:
 def _run_the_others(net: Network) -> None:
     storage_hm3, shares = dp.straight_lines(net), dispatch_for(net)
     score_of(net, storage_hm3)
-    dp.plan_reservoirs(net, storage_hm3, 0, 0, 2, None)
-    poa.sweep(net, storage_hm3, np.zeros(len(net.reservoirs)), shares)
+    if not net.is_by_the_hour:
+        dp.plan_reservoirs(net, storage_hm3, 0, 0, 2, None)
+        poa.sweep(net, storage_hm3, np.zeros(len(net.reservoirs)), shares, np.zeros(storage_hm3.shape, bool))
     states_at(net, storage_hm3)
     barrier.interior(net, storage_hm3, 1.0)
     poa.hold_back_spill(net, storage_hm3, shares)

@@ -30,7 +30,7 @@ def price_variables(
     Over many scenarios and without foresight, prices take long. There they are only made if the case asks for them.
     """
     is_plain = case.operation is None and "year" not in result.dims
-    count = case.maintenance.priced_units if case.maintenance else None
+    count = case.maintenance.priced_units if case.maintenance else 0 if case.horizon.is_by_the_hour else None
     if count is None:
         count = _DEFAULT_UNITS * (is_plain and is_quick_to_price(case))
         if case.maintenance and is_plain and not count:

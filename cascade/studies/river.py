@@ -27,6 +27,7 @@ from cascade.operation.operator import Operator, operator_of
 from cascade.operation.planners import Foresight, GivenLevels
 from cascade.operation.rule_planner import ByRule
 from cascade.river.case.levels import Levels
+from cascade.river.case.river_case import by_days_at_least
 from cascade.river.case.schema import SolverOptions
 from cascade.river.results.dataset import water_dataset
 from cascade.river.results.limit_costs import limit_cost_variables
@@ -58,10 +59,19 @@ class RiverStudy:
     notices: list[str] = field(default_factory=list)
     _gathering: Gathering | None = None  # of the first plan year's scenarios
 
+    def __post_init__(self) -> None:
+        if self.case.maintenance and self.case.horizon.is_by_the_hour:
+            raise InputError(
+                f'[maintenance] costs outages by the day, so it cannot have step = "{self.case.horizon.step}". '
+                'Set step = "day" in [horizon], or remove [maintenance] to plan the water alone'
+            )
+
     @cached_property
     def operator(self) -> Operator | None:
         threads = None if self.workers.cluster else self.workers.threads
-        return operator_of(self.case, self.case.operation, threads, self.progress) if self.case.operation else None
+        if not self.case.operation:
+            return None
+        return operator_of(by_days_at_least(self.case), self.case.operation, threads, self.progress)
 
     @cached_property
     def _planners(self) -> list[WaterPlanner]:

@@ -95,7 +95,7 @@ def _forecasts(
     if _natural(case):
         notices.append("The forecasts are read as natural flows, like the case's own inflow")
     for name, table in forecasts.items():
-        yield str(name), read_series(table, f"forecast {name}", wanted, findings, case.horizon.step)
+        yield str(name), read_series(table, f"forecast {name}", wanted, findings, case.horizon.step_of_lone_row)
     findings.raise_problems()
 
 
@@ -165,7 +165,7 @@ class Baselines(Sequence[Baseline]):
                 self.status[number] = found
                 continue
             baseline, case = found[0], found[0].river.case
-            self._cells_left -= len(case.stations) * len(case.horizon.days)
+            self._cells_left -= len(case.stations) * len(case.horizon.finest.hours)
             is_kept = self._cells_left >= 0 or not self._solved
             self._solved.append(baseline if is_kept else (self.scenarios[number], baseline.plan, baseline.memory))
             yield found

@@ -14,6 +14,7 @@ from cascade.operation.baseline import Baseline, River
 from cascade.operation.chart import Chart
 from cascade.operation.operator import Operator
 from cascade.operation.reliability import reliability_rows
+from cascade.operation.rule_planner import is_pond
 from cascade.operation.values.drawing import drawn_chart_variables
 from cascade.operation.values.storing import policy_variables
 from cascade.river.case import RiverCase
@@ -91,12 +92,17 @@ class BesideForesight:
             variables |= table_variables("chart", follows.rows())
             variables |= _departures(river, follows) if river and follows.zones else {}
         else:
-            variables |= policy_variables(self.case, follows) | drawn_chart_variables(
-                self.case, follows, operator.threads
-            )
+            variables |= policy_variables(operator.case, follows)
+            variables |= drawn_chart_variables(operator.case, follows, operator.threads)
             attributes["learned_from"] = years_text(follows.years)
             if follows.outflow_m3s is not None:
                 attributes["knowledge"] = "the level"
+        if self.case.horizon.is_by_the_hour:
+            ponds = ", ".join(np.array(self.case.names)[is_pond(self.case)])
+            notice = "The rule sets each day's last level. The hours between are planned with the prices known"
+            add_notices(
+                result, [notice + (f". So are the levels of the ponds, whatever the rule: {ponds}" * bool(ponds))]
+            )
         result = result.assign(variables).assign_attrs(attributes)
         if self.without_plan:
             where = f" in {self.without_plan} of the years, which the comparison leaves out" if self.found else ""
@@ -105,9 +111,11 @@ class BesideForesight:
 
 
 def _departures(river: River, chart: Chart) -> Variables:
-    net = river.network(river.case)
-    storage_hm3, ordered_hm3 = chart.run_and_orders(river.case, net)
-    left = np.zeros(river.case.inflow_m3s.shape, int)
+    case = river.for_a_rule.case
+    net = river.for_a_rule.network(case)
+    storage_hm3, ordered_hm3 = chart.run_and_orders(case, net)
+    left = np.zeros(case.inflow_m3s.shape, int)
     left[net.reservoirs] = (np.abs(storage_hm3[1:] - ordered_hm3) > 1e-4 * net.stations["hm3_per_m"][net.reservoirs]).T
+    left = left[:, case.horizon.periods_of(river.case.horizon)]
     long_name = "1 where a limit, or the want of water, keeps the reservoir from doing as its chart says"
     return {"left_chart": described(BY_PERIOD, left, "1", long_name, "time: maximum")}

@@ -5,7 +5,9 @@ from collections.abc import Callable
 import casadi
 import numpy as np
 from numpy.polynomial import Polynomial
+from scipy import sparse
 
+from benchmarks.linear_program import delay, outflows_before_m3s
 from cascade.river.case import RiverCase
 from cascade.river.case.stations import Station
 from cascade.river.physics.network import network_of
@@ -51,9 +53,18 @@ def _ceilings(case: RiverCase, number: int, outflow: casadi.MX, head: casadi.MX)
     ]
 
 
+def _arriving(case: RiverCase, number: int, outflow: casadi.MX) -> casadi.MX:
+    hours, travel_hours = case.horizon.hours, case.stations[number].travel_hours
+    if not travel_hours:
+        return outflow
+    overlap, early, _ = delay(hours, travel_hours)
+    return (casadi.DM(sparse.csc_matrix(overlap)) @ outflow + early * outflows_before_m3s(case)[number]) / hours
+
+
 def ipopt_model(case: RiverCase) -> tuple[Callable[[], casadi.DM], Callable[[casadi.DM], np.ndarray]]:
     """The solve alone, and what turns its answer into storages on (edge, reservoir)."""
     net, bounds, periods = network_of(case), case.bounds, len(case.horizon.hours)
+    hours = case.horizon.hours
     variables, rows, arriving, storages, outflows, levels, outputs = [], [], [0] * len(case.stations), [], [], [], {}
 
     def variable(size: float, least: np.ndarray, most: np.ndarray, start: np.ndarray) -> casadi.MX:
@@ -82,7 +93,11 @@ def ipopt_model(case: RiverCase) -> tuple[Callable[[], casadi.DM], Callable[[cas
         outflows.append(outflow)
         levels.append(level)
         if case.downstream[number] >= 0:
-            arriving[case.downstream[number]] += outflow
+            arriving[case.downstream[number]] += _arriving(case, number, outflow)
+        if bounds.has_ramps:
+            most_m3s = bounds.max_outflow_change_m3s_per_hour[number, 1:] * (hours[1:] + hours[:-1]) / 2
+            at_least(casadi.diff(outflow), -most_m3s, flow_size)
+            at_least(-casadi.diff(outflow), -most_m3s, flow_size)
     for number, station in enumerate(case.stations):
         if size := station.capacity_mw:
             most_mw = np.minimum(bounds.max_output_mw[number], size)
@@ -97,7 +112,8 @@ def ipopt_model(case: RiverCase) -> tuple[Callable[[], casadi.DM], Callable[[cas
         size = members @ [own.capacity_mw for own in case.stations]
         at_least(total, np.where(least > 0, least, -np.inf), size)
         at_least(-total, -most, size)
-    value = casadi.dot(sum(outputs.values()), casadi.DM(case.horizon.hours))
+    prices = np.ones(case.inflow_m3s.shape) if case.price_per_mwh is None else case.price_per_mwh / case.mean_price
+    value = sum(casadi.dot(output, casadi.DM(hours * prices[number])) for number, output in outputs.items())
     symbols = casadi.vertcat(*(own[0] for own in variables))
     scale = np.mean([station.capacity_mw for station in case.stations]) * case.horizon.hours.mean()
     program = {"x": symbols, "f": -value / scale, "g": casadi.vertcat(*(row for row, _ in rows))}

@@ -81,10 +81,11 @@ SignedFlow = Annotated[float, Field(ge=-1e12, le=1e12), _measured("flow")]
 Depth = Annotated[float, Field(ge=-2000, le=2000), _measured("depth")]
 Area = Annotated[float, Field(gt=0, le=1e6), _measured("area")]
 Rate = Annotated[float, Field(ge=0, le=1e5), _measured("rate")]
+Ramp = Annotated[float, Field(ge=0, le=1e12), _measured("ramp")]
+Hours = Annotated[float, Field(ge=0, le=8760), _measured("hours")]
 Fraction = Annotated[float, Field(ge=0, le=1), _measured("share")]
 Day = Annotated[date, BeforeValidator(_whole_day), AfterValidator(_in_range)]
 Name = Annotated[str, Field(min_length=1, max_length=200, pattern=r"^[^\x00-\x1f]*$")]
-Step = Literal["day", "week", "dekad", "month"]
 
 Model = TypeVar("Model", bound=Schema)
 

@@ -7,8 +7,7 @@ import numpy as np
 
 from cascade.core.arrays import Times
 from cascade.core.errors import InputError
-from cascade.inputs.periods import ONE_DAY, day_of_month
-from cascade.inputs.series import show_time
+from cascade.inputs.periods import ONE_DAY, day_of_month, show_time
 from cascade.inputs.tables.table import Table
 from cascade.inputs.tables.values.dates import DAY_S
 

@@ -6,7 +6,8 @@ import numpy as np
 
 from cascade.core.arrays import Flags, Floats, Ints, Times
 from cascade.inputs.findings import listing, raise_some
-from cascade.inputs.series import Timeline, show_time
+from cascade.inputs.periods import show_time
+from cascade.inputs.series import Timeline
 from cascade.inputs.shapes.clock_changes import HOUR, is_at_clock_change
 from cascade.inputs.shapes.common import Stamps
 from cascade.inputs.shapes.steps import Intervals, find_step, intervals_of
@@ -39,6 +40,11 @@ class Ordered:
         counted[again] = 0
         sums: Floats = np.add.reduceat(np.where(counted, values, 0), self.firsts)
         return sums / np.add.reduceat(counted, self.firsts)
+
+    def both_passes(self, written: Floats) -> Floats | None:
+        """Return the two values of each row in an hour that the clock repeats, on (row, 2)."""
+        second = np.flatnonzero(self.passes)
+        return written[self.order[np.column_stack([second - 1, second])]] if len(second) else None
 
 
 def _refuse_clashes(ordered: Ordered, table: Table, rows: Ints, clashes: Ints, label: str) -> None:
@@ -95,8 +101,11 @@ def in_order(table: Table, stamps: Stamps, has_value: Flags, lone_step: str, *, 
         ends[lacking] += HOUR
         _say_clock_changes(table, starts[np.array(doubled + lacking, int)], stamps)
     if stamps.offsets_s is not None and np.nanmax(offsets_s) - np.nanmin(offsets_s) > 3600:
-        table.notice("the rows have different zones, but their times are taken as written")
-    timeline = Timeline(starts, ends, intervals.step, weights if (weights != 1).any() else None)
+        table.notice(
+            "the rows have different zones; unless the case has a `timezone`, their times are taken as written"
+        )
+    own_offsets_s = None if stamps.offsets_s is None else offsets_s[firsts]
+    timeline = Timeline(starts, ends, intervals.step, weights if (weights != 1).any() else None, own_offsets_s)
     return Ordered(timeline, intervals.lengths_known, order, firsts, passes)
 
 

@@ -16,9 +16,9 @@ import numpy as np
 from cascade.core.arrays import Flags, Floats, Ints
 from cascade.core.jit import inlined, kernel, loop
 from cascade.river.physics.dispatch import Dispatch, new_dispatch
-from cascade.river.physics.merit import rate_cost, river_merit, station_merit
-from cascade.river.physics.network import Network
-from cascade.river.physics.routing import Flows, level_at, route_period
+from cascade.river.physics.merit import ramp_cost, rate_cost, river_merit, station_merit
+from cascade.river.physics.network import Network, links_periods
+from cascade.river.physics.routing import Flows, level_at, outflow_of, release_m3s, route_period
 
 OUT_OF_THE_RIVER = -1
 _LOW_LEVEL_WEIGHT = 30.0  # times the price of the same water outside an outflow limit
@@ -42,6 +42,7 @@ class Stepping(NamedTuple):
 
     storage_hm3: Floats  # on (edge, reservoir)
     flows: Flows
+    ahead: Flows  # with travel times: the flows that a period's releases will cause once they have arrived
     values: Floats  # on (pool, point), at evenly spaced fills from 0 to 1; beyond them they go on straight
     last_tried: Floats  # on (station, 4): the surplus, the level, the level below, and the merit that they gave
     shares: Dispatch
@@ -50,9 +51,11 @@ class Stepping(NamedTuple):
 
 @kernel
 def new_stepping(net: Network, pools: int, points: int) -> Stepping:
+    flows = Flows(net.forebay_m.copy(), np.zeros(net.cells.shape), np.zeros(net.cells.shape))
     return Stepping(
         net.max_storage_hm3.copy(),
-        Flows(net.forebay_m.copy(), np.zeros(net.cells.shape), np.zeros(net.cells.shape)),
+        flows,
+        Flows(flows.level_m, flows.mean_level_m, np.zeros(net.departed.shape)),
         np.zeros((pools, points)),
         np.zeros((len(net.stations), 4)),
         new_dispatch(net),
@@ -96,6 +99,39 @@ def _merit_of_stations(net: Network, river: Stepping, period: int) -> float:
 
 
 @loop
+def _merit_of_links(net: Network, river: Stepping, period: int) -> float:
+    """Return what ramps cost, and the merit that the releases will give at the run-of-river stations they reach.
+
+    A limit there cannot be mended once the water is on its way, so it must bear on the release.
+    """
+    total, ahead_m3s = 0.0, river.ahead.surplus_m3s
+    for number in range(len(net.stations)):
+        total -= ramp_cost(net, river.flows, period, number)
+    if net.departed.size == 0:
+        return total
+    for number in range(len(net.stations)):
+        ahead_m3s[period, number] = 0.0
+    for number in range(len(net.stations)):
+        station, cell = net.stations[number], net.cells[period, number]
+        if station["reservoir"] >= 0:
+            ahead_m3s[period, number] = river.flows.surplus_m3s[period, number]
+        else:
+            ahead_m3s[period, number] += cell["local_m3s"] - cell["withdrawal_m3s"]
+            ahead_m3s[period, number] += release_m3s(net, period, number, 0.0, cell["forebay_m"])
+            total += station_merit(net, river.ahead, period, number)
+        if station["downstream"] >= 0:
+            ahead_m3s[period, station["downstream"]] += outflow_of(cell, ahead_m3s[period, number])
+    return total
+
+
+@inlined
+def end_period(net: Network, river: Stepping, period: int) -> None:
+    """Leave the flows of the decision, and not of the last move that was tried, for later periods to build on."""
+    if links_periods(net):
+        route_period(net, river.storage_hm3, period, river.never_dry, river.flows)
+
+
+@loop
 def merit_with_future(net: Network, pools: Pools, river: Stepping, period: int) -> float:
     """That of the period and the value of the pools, at the storages that `river` has for its edges."""
     route_period(net, river.storage_hm3, period, river.never_dry, river.flows)
@@ -103,6 +139,8 @@ def merit_with_future(net: Network, pools: Pools, river: Stepping, period: int) 
         total = river_merit(net, river.flows, period, river.shares)
     else:
         total = _merit_of_stations(net, river, period)
+    if links_periods(net):
+        total += _merit_of_links(net, river, period)
     end, level_m = period + 1, river.flows.level_m
     for own in range(len(net.reservoirs)):
         number = net.reservoirs[own]

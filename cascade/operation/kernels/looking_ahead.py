@@ -15,6 +15,7 @@ from cascade.operation.kernels.deciding import (
     Stepping,
     can_take_hm3,
     decide,
+    end_period,
     merit_with_future,
     new_stepping,
     set_storage,
@@ -60,6 +61,7 @@ def follow_values(
         add_values(tables[earlier], wetness[period], 1 - weight, river.values)
         add_values(tables[earlier + 1], wetness[period], weight, river.values)
         decide(net, pools, river, period, steps.first_hm3, steps.finest_hm3)
+        end_period(net, river, period)
     return river.storage_hm3
 
 

@@ -21,14 +21,18 @@ def with_dates_as_text(table: pd.DataFrame) -> pd.DataFrame:
     return table.assign(**times)
 
 
+def _reads_as_formula(cell: object) -> bool:
+    return isinstance(cell, str) and cell.startswith(("=", "+", "-", "@", "\t", "\r"))
+
+
 def csv_bytes(table: pd.DataFrame) -> bytes:
     """An apostrophe keeps text from being run as a formula.
 
     A byte-order mark, where needed, tells Excel it is UTF-8.
     """
-    guarded = with_dates_as_text(table).map(
-        lambda cell: f"'{cell}" if isinstance(cell, str) and re.match(r"[=+\-@\t\r]", cell) else cell
-    )
+    guarded = with_dates_as_text(table)
+    for name in [name for name, column in guarded.items() if column.dtype.kind not in "fiub"]:
+        guarded[name] = guarded[name].map(lambda cell: f"'{cell}" if _reads_as_formula(cell) else cell)
     text = guarded.to_csv(index=False, lineterminator="\r\n", float_format="%.15g")
     return text.encode("utf-8" if text.isascii() else "utf-8-sig")
 

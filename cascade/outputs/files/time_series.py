@@ -9,7 +9,7 @@ import xarray as xr
 from cascade.inputs.periods import ONE_DAY
 
 _STANDARD_NAMES = {"outflow": "water_volume_transport_in_river_channel"}
-_KEPT_ATTRIBUTES = ("title", "comment", "cascade_version", "method", "input_digest", "currency")
+_KEPT_ATTRIBUTES = ("title", "comment", "cascade_version", "method", "input_digest", "currency", "timezone")
 
 
 def time_series_of(result: xr.Dataset) -> dict[str, xr.Dataset]:
@@ -46,18 +46,20 @@ def _on_axis(result: xr.Dataset, axis: str) -> dict[str, xr.Variable]:
 
 
 def _dataset(result: xr.Dataset, variables: dict[str, xr.Variable], bounds: np.ndarray) -> xr.Dataset:
-    days = (bounds - np.datetime64("1970-01-01")) / ONE_DAY
+    # An hour is no exact share of a day in floating point, so short periods are counted in minutes.
+    unit = "days" if (bounds == bounds.astype("M8[D]")).all() else "minutes"
+    counts = (bounds - np.datetime64("1970-01-01")) / np.timedelta64(1, "D" if unit == "days" else "m")
     time = {
         "standard_name": "time",
-        "long_name": "start of the period",
+        "long_name": "start of the period" + ", in UTC" * ("local_time" in result),
         "axis": "T",
-        "units": "days since 1970-01-01 00:00:00",
+        "units": f"{unit} since 1970-01-01 00:00:00",
         "units_metadata": "leap_seconds: none",
         "calendar": "proleptic_gregorian",
         "bounds": "time_bounds",
     }
-    coordinates = {"time": xr.Variable("time", days[:, 0], time)}
-    variables = variables | {"time_bounds": xr.Variable(("time", "bound"), days)}
+    coordinates = {"time": xr.Variable("time", counts[:, 0], time)}
+    variables = variables | {"time_bounds": xr.Variable(("time", "bound"), counts)}
     for dim in sorted({str(dim) for own in variables.values() for dim in own.dims} - {"time", "bound"}):
         values, long_name = result[dim].values, result[dim].attrs.get("long_name", dim)
         if values.dtype.kind in "OU":

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from functools import partial
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -15,6 +16,7 @@ from cascade.core.results import Variables, described, table_of, table_variables
 from cascade.core.words import counted
 from cascade.inputs.periods import ONE_DAY
 from cascade.inputs.units import HM3_PER_M3S_DAY
+from cascade.outputs.hours import is_by_the_hour, period_days
 from cascade.outputs.page import Page, Part, energy_text, first_few
 from cascade.outputs.plots import maps, style
 from cascade.outputs.plots.river_plots import names_of, plants_of, reservoirs_of
@@ -47,6 +49,7 @@ def compare(results: Mapping[str, xr.Dataset]) -> xr.Dataset:
         if set(names_of(result)) != set(names_of(first)):
             problems.append(f"{name}: has other stations than {first_name}")
         is_alike = result.sizes["edge"] == first.sizes["edge"]
+        is_alike &= is_by_the_hour(result) == is_by_the_hour(first)
         if not is_alike or np.abs(np.diff(result["edge"]) - np.diff(first["edge"])).max() > ONE_DAY:
             problems.append(f"{name}: has other periods than {first_name}")
     if problems:
@@ -74,9 +77,10 @@ def compare(results: Mapping[str, xr.Dataset]) -> xr.Dataset:
     variables |= table_variables("violation", violations)
     attributes = {key: first.attrs[key] for key in ("Conventions", "result_format", "cascade_version", "comment")}
     attributes |= {"kind": "comparison", "title": "Comparison of " + ", ".join(results), "notices": "\n".join(notices)}
-    coordinates = {name: first[name].variable for name in ("station", "time", "edge", "time_bounds")} | {
-        "case": np.array(list(results), dtype=object)
-    }
+    attributes |= {key: first.attrs[key] for key in ("step", "timezone") if key in first.attrs}
+    kept = ("station", "time", "edge", "time_bounds", "local_time", "period_hours")
+    coordinates: dict[str, Any] = {name: first[name].variable for name in kept if name in first}
+    coordinates["case"] = np.array(list(results), dtype=object)
     knowledge = np.array([knowledge_line(result) for result in results.values()], dtype=object)
     variables["knowledge"] = ("case", knowledge, {"long_name": "what is known of the inflow"})
     return xr.Dataset(
@@ -136,7 +140,7 @@ def _assumptions(result: xr.Dataset) -> list[str]:
 
 
 def page_of(result: xr.Dataset) -> Page:
-    cases, days = result["case"].values, np.diff(result["edge"].values) / ONE_DAY
+    cases, days = result["case"].values, period_days(result)
     energy_mwh, change = result["energy"].sum(("station", "time")).values, result["window_change"].values
     gained, lost = ((np.maximum(sign * change, 0) @ days).sum(axis=1).round().astype(int) for sign in (1, -1))
     answer = [f"{cases[0]}: {energy_text(energy_mwh[0])}."] + [

@@ -8,7 +8,7 @@ import xarray as xr
 
 from cascade.core.results import table_of
 from cascade.core.words import counted
-from cascade.inputs.periods import ONE_DAY
+from cascade.outputs.hours import by_the_day, is_by_the_hour, period_days
 from cascade.outputs.page import Page, energy_text, first_few
 from cascade.outputs.pages.dates_page import add_dates
 from cascade.outputs.pages.operation_page import add_operation
@@ -21,12 +21,15 @@ from cascade.outputs.plots.river_plots import names_of, reservoirs_of
 from cascade.outputs.plots.schedule_chart import schedule_chart
 from cascade.outputs.river_tables import probability_table
 from cascade.outputs.words.knowledge_text import knowledge_line
-from cascade.outputs.words.missed_text import missed_years_lines
+from cascade.outputs.words.missed_text import missed_table, missed_years_lines
 from cascade.outputs.words.schedule_text import NOTICEABLE_MWH
 
 
 def page_of(result: xr.Dataset) -> Page:
-    solved, edges = result.isel(year=(result["status"] == "solved").values), result["edge"].values
+    solved = result.isel(year=(result["status"] == "solved").values)
+    # Hours cannot be told apart in a plot of many years.
+    drawn = by_the_day(solved, ["power", "window_probability"]) if is_by_the_hour(result) else solved
+    edges = drawn["edge"].values
     least, low, median, high, most = np.quantile(solved["total_energy"], year_plots.QUANTILES)
     count, met = solved.sizes["year"], int((solved["total_shortfall"] < NOTICEABLE_MWH).sum())
     mean, spread = energy_text(result.attrs["mean_energy_mwh"]), f"from {energy_text(least)} to {energy_text(most)}"
@@ -42,7 +45,7 @@ def page_of(result: xr.Dataset) -> Page:
     page.assumptions += [knowledge_line(result), "Shares are of the years that have a plan."]
     statuses = zip(result["year"].values, result["status"].values, strict=True)
     page.shortfalls = first_few(f"{year}: {status}" for year, status in statuses if status != "solved")
-    missed = table_of(result, "missed")
+    missed = missed_table(result)
     page.shortfalls += missed_years_lines(missed, count) if "missed_year" in result else _missed_in_totals(solved)
     columns = {
         "year": "year",
@@ -58,17 +61,17 @@ def page_of(result: xr.Dataset) -> Page:
             years["level_missed_m"] = years["year"].astype(str).map(miss_m).fillna(0).where(years["status"] == "solved")
         add_missed_limits(page, missed)
     page.tables["window-probability"] = probability_table(result)
-    page.add("Windows", plots={"window-probability": partial(year_plots.window_probability, result)})
+    page.add("Windows", plots={"window-probability": partial(year_plots.window_probability, drawn)})
     if "job_start" in result:
         _add_schedule(page, result)
     add_outage_prices(page, result)
     if "knowledge" in result.attrs:
         add_operation(page, result)
-    if (reservoirs := reservoirs_of(solved)).sizes["station"]:
+    if (reservoirs := reservoirs_of(drawn)).sizes["station"]:
         bands = partial(year_plots.bands, "Water levels", "m", names_of(reservoirs), reservoirs["level"].values, edges)
         page.add("Levels", plots={"levels": bands})
-    per_day = solved["power"].sum("station").values[:, None] * 0.024
-    so_far = np.pad(np.cumsum(per_day * (np.diff(edges) / ONE_DAY), axis=-1), ((0, 0), (0, 0), (1, 0)))
+    per_day = drawn["power"].sum("station").values[:, None] * 0.024
+    so_far = np.pad(np.cumsum(per_day * period_days(drawn), axis=-1), ((0, 0), (0, 0), (1, 0)))
     plots = {
         "output": partial(year_plots.bands, "Energy a day", "GWh", ["All stations"], per_day, edges),
         "energy": partial(year_plots.bands, "Energy so far", "GWh", ["All stations"], so_far, edges),

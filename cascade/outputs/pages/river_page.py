@@ -8,14 +8,16 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 from cascade.core.results import table_of
-from cascade.inputs.periods import ONE_DAY
-from cascade.outputs.page import CURRENCY, Page, day_text, energy_text, first_few, money_text
+from cascade.inputs.periods import span_text
+from cascade.outputs.hours import is_by_the_hour, is_too_long_to_draw, period_days
+from cascade.outputs.page import CURRENCY, Page, energy_text, first_few, money_text
 from cascade.outputs.pages.operation_page import add_operation, yearly_text
 from cascade.outputs.pages.schedule_page import add_schedule
 from cascade.outputs.plots import river_plots
+from cascade.outputs.plots.week_plot import week
 from cascade.outputs.river_tables import plan_table, price_table, station_totals, water_account
 from cascade.outputs.words.knowledge_text import knowledge_line
-from cascade.outputs.words.missed_text import missed_lines
+from cascade.outputs.words.missed_text import missed_lines, missed_table
 
 _SUBJECTS = {
     "given levels": "The given levels yield",
@@ -26,12 +28,12 @@ _SUBJECTS = {
 
 
 def page_of(result: xr.Dataset) -> Page:
-    edges, missed = result["edge"].values, table_of(result, "missed")
+    edges, missed = result["edge"].values, missed_table(result)
     revenue = f", worth {result.attrs['revenue']:,.1f}{CURRENCY}" if "revenue" in result.attrs else ""
     subject = _SUBJECTS.get(result.attrs["method"], "The plan yields")
     answer = (
         f"{subject} {energy_text(result.attrs['energy_mwh'])}{revenue} from "
-        f"{day_text(edges[0])} to {day_text(edges[-1] - ONE_DAY)}{yearly_text(result)}."
+        f"{span_text(edges[0], edges[-1], always_two=True)}{yearly_text(result)}."
     )
     page = Page([answer], first_few(missed_lines(missed)), assumptions=[knowledge_line(result)])
     page.tables["plan"] = plan_table(result)
@@ -44,6 +46,8 @@ def page_of(result: xr.Dataset) -> Page:
     if not result.attrs["converged"]:
         page.shortfalls.append("The solver stopped before it had converged, so a better water plan may exist.")
     _add_terms(page, result)
+    if is_by_the_hour(result):
+        _add_hours(page, result)
     if "knowledge" in result.attrs:
         add_operation(page, result)
     _add_limit_costs(page, result)
@@ -94,6 +98,21 @@ def _add_terms(page: Page, result: xr.Dataset) -> None:
         )
 
 
+def _add_hours(page: Page, result: xr.Dataset) -> None:
+    zone = f"Times are those of {result.attrs['timezone']}. " if "timezone" in result.attrs else ""
+    if "price" in result:
+        page.assumptions.append(
+            f"{zone}Prices are taken as known in advance, and starting a unit costs nothing. "
+            "So a real plant earns somewhat less."
+        )
+    elif zone:
+        page.assumptions.append(zone.strip())
+    if result["unit_count"].any():
+        what = "price" if "price" in result else "output"
+        text = f'This is the week in which the {what} moves most within a day. "A closer look" shows any other week.'
+        page.add("Hour by hour", text if period_days(result).sum() > 7.1 else "", plots={"week": partial(week, result)})
+
+
 def _add_limit_costs(page: Page, result: xr.Dataset) -> None:
     if (costs := table_of(result, "limit_cost")).empty:
         return
@@ -110,6 +129,8 @@ def _add_limit_costs(page: Page, result: xr.Dataset) -> None:
 
 def _windows_text(result: xr.Dataset) -> str:
     text = "A unit can be spared when the others can give the planned output and the peak reserve all through."
+    if is_too_long_to_draw(result):
+        text += " The map shows the units that can be spared in every hour of a day."
     if "knowledge" in result.attrs:
         return text + " These are the windows that this inflow brought; they could not be known in advance."
     if "almost_free" not in result:
@@ -136,6 +157,11 @@ def _add_water(page: Page, result: xr.Dataset) -> None:
         plots |= plot("joint-output", river_plots.joint_output)
     page.add("Output and flows", table=station_totals(result), plots=plots)
     text = "What reaches a station, locally and from upstream, equals the sum of the other columns."
+    if "on_its_way" in result:
+        text += (
+            " The two columns of water on its way are not part of that sum. They show what has left the station and "
+            "has not yet reached the next one."
+        )
     page.add("Where the water goes", text, water_account(result), csv="water-account")
     if "water_value" in result and has_reservoirs:
         text = (

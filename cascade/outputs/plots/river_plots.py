@@ -8,6 +8,7 @@ from matplotlib.figure import Figure
 
 from cascade.core.words import counted
 from cascade.inputs.periods import ONE_DAY
+from cascade.outputs.hours import by_the_day, is_too_long_to_draw
 from cascade.outputs.plots import maps, style
 
 
@@ -30,6 +31,11 @@ def day_edges(result: xr.Dataset) -> np.ndarray:
     return np.append(result["day"].values, result["day"].values[-1] + ONE_DAY)
 
 
+def _readable(result: xr.Dataset, *names: str) -> tuple[xr.Dataset, str]:
+    """Return a long plan by the hour as daily means of these variables, and the words for a title that say so."""
+    return (by_the_day(result, list(names)), ", as daily means") if is_too_long_to_draw(result) else (result, "")
+
+
 def levels(result: xr.Dataset) -> Figure:
     own, edges = reservoirs_of(result), result["edge"].values
     figure, axes = style.panels("Water levels", names_of(own))
@@ -42,7 +48,7 @@ def levels(result: xr.Dataset) -> Figure:
         drawn_least, drawn_most = limits_between_edges(edges, least, most, times)
         panel.fill_between(times, drawn_least, drawn_most, color=style.SKY, alpha=0.18, linewidth=0, label="allowed")
         panel.plot(times, np.array([drawn_least, drawn_most]).T, color=style.GREY, linewidth=0.8, linestyle="--")
-        panel.plot(times, line, color=style.BLUE, linewidth=2, label="level")
+        panel.plot(times, line, color=style.BLUE, linewidth=2 if len(times) < 2000 else 0.6, label="level")
         if (broken := (level < least - 1e-6) | (level > most + 1e-6)).any():
             panel.plot(edges[broken], level[broken], "x", color=style.RED, label="outside its limits")
     return style.finish_panels(figure, axes, edges, "m")
@@ -62,9 +68,10 @@ def _draw_limit(panel: Axes, edges: np.ndarray, limit: np.ndarray, colour: str, 
 
 
 def output(result: xr.Dataset) -> Figure:
+    result, ending = _readable(result, "power", "shortfall", "min_power", "max_power")
     own, edges, by_day = plants_of(result), result["edge"].values, "daily_power" in result
     times, prefix = (day_edges(result), "daily_") if by_day else (edges, "")
-    figure, axes = style.panels("Output by the day" if by_day else "Output", names_of(own), 1.9)
+    figure, axes = style.panels("Output by the day" if by_day else f"Output{ending}", names_of(own), 1.9)
     for number, panel in enumerate(axes):
         station = own.isel(station=number)
         power, short = station[f"{prefix}power"].values, station[f"{prefix}shortfall"].values
@@ -84,8 +91,11 @@ def output(result: xr.Dataset) -> Figure:
 
 
 def joint_output(result: xr.Dataset) -> Figure:
+    result, ending = _readable(result, "joint_power", "joint_shortfall", "joint_min_power", "joint_max_power")
     edges = result["edge"].values
-    figure, axes = style.panels("Output of stations that are limited together", result["joint"].values.tolist(), 1.9)
+    figure, axes = style.panels(
+        f"Output of stations that are limited together{ending}", result["joint"].values.tolist(), 1.9
+    )
     for number, panel in enumerate(axes):
         own = result.isel(joint=number)
         power, short, least = (own[f"joint_{name}"].values for name in ("power", "shortfall", "min_power"))
@@ -99,8 +109,9 @@ def joint_output(result: xr.Dataset) -> Figure:
 
 
 def flows(result: xr.Dataset) -> Figure:
+    result, ending = _readable(result, "turbine_flow", "outflow", "bypass", "inflow")
     own, edges = plants_of(result), result["edge"].values
-    figure, axes = style.panels("Flows", names_of(own), 1.9)
+    figure, axes = style.panels(f"Flows{ending}", names_of(own), 1.9)
     for number, panel in enumerate(axes):
         station = own.isel(station=number)
         turbined, outflow = station["turbine_flow"].values, station["outflow"].values
@@ -121,15 +132,17 @@ def flows(result: xr.Dataset) -> Figure:
 
 
 def windows(result: xr.Dataset) -> Figure:
+    result = by_the_day(result, ["repairable_units"]) if is_too_long_to_draw(result) else result
     own = plants_of(result)
     almost_free = own["almost_free"].values if "almost_free" in own else np.zeros(own["repairable_units"].shape)
     return maps.window_map(names_of(own), result["edge"].values, own["repairable_units"].values, almost_free)
 
 
 def water_values(result: xr.Dataset) -> Figure:
+    result, ending = _readable(result, "water_value")
     own, edges = reservoirs_of(result), result["edge"].values
     what = "Revenue" if "price" in result else "Energy"
-    figure, axes = style.panels(f"Water values: {what.lower()} from one more hm³ of inflow", names_of(own), 1.6)
+    figure, axes = style.panels(f"Water values: {what.lower()} from one more hm³ of inflow{ending}", names_of(own), 1.6)
     for panel, per_hm3 in zip(axes, own["water_value"].values, strict=True):
         style.steps(panel, edges, per_hm3, color=style.BLUE, linewidth=1.8)
         panel.set_ylim(min(per_hm3.min() * 1.05, 0), max(per_hm3.max() * 1.1, 1e-3))

@@ -5,6 +5,7 @@ import xarray as xr
 
 from cascade.core.results import table_of
 from cascade.core.words import counted
+from cascade.outputs.hours import is_by_the_hour
 from cascade.outputs.page import day_text, energy_text
 
 #: How each limit is named where many years are summed up. Any other limit is an outflow limit.
@@ -14,6 +15,18 @@ _FAMILIES = {
     "reserve": "A peak reserve is",
 }
 _FAMILIES |= {"output": "Guaranteed output is", "at least 0": "The water balance is"}
+
+
+def missed_table(result: xr.Dataset, table: str = "missed") -> pd.DataFrame:
+    """Return a table of missed limits. By the hour, its times are text, so that midnight is not read as a whole day."""
+    missed = table_of(result, table)
+    if missed.empty or not is_by_the_hour(result):
+        return missed
+    return missed.assign(**{name: missed[name].dt.strftime("%Y-%m-%d %H:%M") for name in ("start", "end")})
+
+
+def _time_text(time: object) -> str:
+    return time if isinstance(time, str) else day_text(time)
 
 
 def missed_years_lines(missed: pd.DataFrame, count: int) -> list[str]:
@@ -43,10 +56,13 @@ def missed_lines(missed: pd.DataFrame) -> list[str]:
         if len(own) == 1:
             lines.append(_stretch_text(own.iloc[0]))
             continue
-        days = int(((own["end"] - own["start"]).dt.days + 1).sum())
+        lengths = pd.to_datetime(own["end"]) - pd.to_datetime(own["start"])
+        how_long = f"on {counted(int((lengths.dt.days + 1).sum()), 'day')}"
+        if isinstance(own["end"].iloc[0], str):
+            how_long = f"for {lengths.sum() / pd.Timedelta(hours=1):,g} hours"
         lines.append(
-            f"{_subject(own.iloc[0])} by up to {own['worst'].max():,.1f} MW, on {counted(days, 'day')} "
-            f"between {day_text(own['start'].min())} and {day_text(own['end'].max())}."
+            f"{_subject(own.iloc[0])} by up to {own['worst'].max():,.1f} MW, {how_long} "
+            f"between {_time_text(own['start'].min())} and {_time_text(own['end'].max())}."
         )
     return lines
 
@@ -56,12 +72,18 @@ def _subject(row: pd.Series) -> str:
     if limit.startswith("joint"):
         what = "least output" if limit == "joint output" else "peak reserve"
         return f"{'All stations' if place == 'all stations' else place} together miss their {what}"
-    return f"{place} exceeds its {limit}" if limit.startswith("rate") else f"{place} misses its {limit}"
+    return (
+        f"{place} exceeds its {limit}"
+        if limit.startswith(("rate", "greatest change"))
+        else f"{place} misses its {limit}"
+    )
 
 
 def _stretch_text(row: pd.Series) -> str:
     if row["limit"].endswith("peak reserve"):
         amount = f"up to {row['worst']:,.1f} MW"
+    elif row["limit"].endswith("change of outflow"):
+        amount = f"up to {row['worst']:,.3f} m³/s"
     elif row["worst_unit"] == "m/day":
         amount = f"up to {row['worst']:,.3f} m a day"
     elif row["unit"] == "MWh":
@@ -69,10 +91,10 @@ def _stretch_text(row: pd.Series) -> str:
     else:
         amount = f"{row['amount']:,.3f} {row['unit']}"
     reason = f" ({row['reason']})" if row["reason"] else ""
-    return f"{_subject(row)}{reason} by {amount} from {day_text(row['start'])} to {day_text(row['end'])}."
+    return f"{_subject(row)}{reason} by {amount} from {_time_text(row['start'])} to {_time_text(row['end'])}."
 
 
 def violation_lines(result: xr.Dataset, table: str = "missed") -> list[str]:
     """Return the sentences about a table of missed limits, in a result of one year or of many."""
-    missed = table_of(result, table)
+    missed = missed_table(result, table)
     return missed_years_lines(missed, result.attrs["members_solved"]) if "year" in result.dims else missed_lines(missed)

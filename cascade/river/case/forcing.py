@@ -7,7 +7,7 @@ import numpy as np
 
 from cascade.core.arrays import Floats
 from cascade.inputs.findings import Findings
-from cascade.inputs.in_time import by_day, by_period
+from cascade.inputs.in_time import by_finest, by_period
 from cascade.inputs.periods import Horizon, days_in
 from cascade.river.case.stations import Station
 
@@ -36,13 +36,14 @@ def forcing_of(stations: Sequence[Station], horizon: Horizon, findings: Findings
         if not (station.evaporation_mm or station.withdrawal_m3s or station.level_m is not None):
             continue
         with findings.collecting():
-            depth_mm = by_day(station.evaporation_mm, horizon, notices) / days_in(horizon.days.astype("M8[M]"))
-            found.evaporation_mm_per_day[number] = horizon.period_means(depth_mm)
+            month_days = days_in(horizon.finest.edges[:-1].astype("M8[M]"))
+            depth_mm = by_finest(station.evaporation_mm, horizon, notices) / month_days
+            found.evaporation_mm_per_day[number] = horizon.means_of_finest(depth_mm)
         with findings.collecting():
             found.withdrawal_m3s[number] = by_period(station.withdrawal_m3s, horizon, notices)
         if station.level_m is not None:
             with findings.collecting():
-                level_m = by_day(station.level_m, horizon, notices)
-                found.forebay_m[number] = horizon.period_means(level_m)
-                found.forebay_at_edges_m[number] = np.append(level_m, level_m[-1])[horizon.edge_days]
+                level_m = by_finest(station.level_m, horizon, notices)
+                found.forebay_m[number] = horizon.means_of_finest(level_m)
+                found.forebay_at_edges_m[number] = np.append(level_m, level_m[-1])[horizon.places_in(horizon.finest)]
     return found

@@ -15,9 +15,11 @@ from cascade.inputs.layouts import Wanted, read_series
 from cascade.inputs.periods import Horizon
 from cascade.inputs.series import Series
 from cascade.inputs.units import HM3_PER_M3S_HOUR, MM_KM2_PER_M3S_DAY
+from cascade.inputs.zoned_series import on_clock
 from cascade.river.case.forcing import Forcing
 from cascade.river.case.recorded import Recorded, levels_at, read_recorded
 from cascade.river.case.stations import Station
+from cascade.river.case.travel import arriving_m3s
 
 _LEAST_MARGIN_M = 1.0  # by which a recorded level may pass the storage curve, as in a flood
 _KINDS = ("local", "natural", "records")
@@ -75,16 +77,23 @@ def local_inflow_m3s(
     if not inflows.holds:
         return given_m3s
     local_m3s, natural_m3s = given_m3s.copy(), dict[str, Floats]()
+    first_m3s: dict[str, float] = {}  # Each station's local inflow in the first period, with that of all above it.
     for number, station in enumerate(stations):
-        above = [own.name for own in stations[:number] if own.downstream == station.name]
-        natural_above_m3s = sum(natural_m3s[name] for name in above)
+        above = [upper for upper in stations[:number] if upper.downstream == station.name]
+        natural_above_m3s = sum(
+            arriving_m3s(natural_m3s[upper.name], horizon.hours, upper.travel_hours, natural_m3s[upper.name][0])
+            for upper in above
+        )
         if inflows.holds.get(station.name) == "natural":
             local_m3s[number] -= natural_above_m3s
         elif inflows.holds.get(station.name) == "records":
             with findings.collecting(f"inflow of {station.name}"):
                 level_m = _recorded_levels(inflows, station, horizon, findings.notices)
                 local_m3s[number] += held_back_m3s(station, number, level_m, horizon, forcing)
-                local_m3s[number] -= sum(_recorded_outflow(inflows, name, horizon, findings) for name in above)
+                for upper in above:
+                    outflow_m3s = _recorded_outflow(inflows, upper.name, horizon, findings)
+                    local_m3s[number] -= upper.arriving_m3s(outflow_m3s, horizon.hours, first_m3s[upper.name])
+        first_m3s[station.name] = local_m3s[number, 0] + sum(first_m3s[upper.name] for upper in above)
         natural_m3s[station.name] = local_m3s[number] + natural_above_m3s
     findings.notices += _negative_flows(inflows, stations, horizon, local_m3s)
     local_m3s.flags.writeable = False
@@ -107,15 +116,18 @@ def held_back_m3s(station: Station, number: int, level_m: Floats, horizon: Horiz
 def _recorded_outflow(inflows: Inflows, name: str, horizon: Horizon, findings: Findings) -> Floats:
     if "outflow_m3s" not in inflows.recorded.get(name, {}):
         raise InputError(f"to work it back, the records need the outflow of {name} too")
-    return inflows.recorded[name]["outflow_m3s"].means(horizon.edges, findings.notices)
+    return on_clock(inflows.recorded[name]["outflow_m3s"], horizon, findings.notices).means(
+        horizon.moments, findings.notices
+    )
 
 
 def _recorded_levels(inflows: Inflows, station: Station, horizon: Horizon, notices: list[str]) -> Floats:
-    edges, curve = horizon.edges, station.storage_curve
+    edges, curve = horizon.moments, station.storage_curve
     if curve is None:
         return np.full(len(edges), station.normal_level_m)
     if (level := inflows.recorded[station.name].get("level_m")) is None:
         raise InputError("to work it back, the records need its level_m")
+    level = on_clock(level, horizon, notices)
     level_m = levels_at(level, edges)
     if np.isnan(level_m[0]) and level.starts[0] == edges[0]:
         if not station.start_is_given:
@@ -158,7 +170,7 @@ def _negative_flows(inflows: Inflows, stations: Sequence[Station], horizon: Hori
         source, cause = "worked back from the records", "the recorded flows do not close between the dams"
         if kind == "natural":
             source, cause = "the difference of natural flows", "the river loses water there, or the gauges disagree"
-        elif horizon.step in ("day", "week"):
+        elif horizon.step not in ("dekad", "month"):
             cause = 'rounded levels make short steps noisy, and a longer one evens that out, such as step = "dekad"'
         notices.append(
             f"Local inflow, {source}, is negative in some of the {len(horizon.hours):,} periods at {where}. "

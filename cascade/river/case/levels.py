@@ -13,12 +13,15 @@ from cascade.core.arrays import Floats, Times
 from cascade.core.errors import InputError
 from cascade.core.migration import migrated
 from cascade.core.netcdf import open_netcdf
+from cascade.core.zones import on_the_wall
 from cascade.inputs import sizes
 from cascade.inputs.findings import Findings, listing
 from cascade.inputs.layouts import Wanted, read_series
 from cascade.inputs.periods import Horizon
+from cascade.inputs.series import Series
 from cascade.inputs.tables.reading import read_table
 from cascade.inputs.text import read_bytes
+from cascade.inputs.zoned_series import on_clock
 from cascade.river.case.lake import LEVEL_TOLERANCE_M
 from cascade.river.case.river_case import AnyRiverCase, RiverCase
 from cascade.river.case.stations import Station
@@ -35,6 +38,11 @@ class Levels:
     level_m: Mapping[str, Floats]
 
     def _at_edges_of(self, horizon: Horizon) -> dict[str, Floats]:
+        if horizon == self.horizon:
+            return dict(self.level_m)
+        if horizon.is_by_the_hour:
+            edges = np.append(self.horizon.same_periods(horizon), -1)
+            return {name: level_m[edges] for name, level_m in self.level_m.items()}
         days = np.append(self.horizon.same_days(horizon), len(self.horizon.days))[horizon.edge_days]
         return {name: np.interp(days, self.horizon.edge_days, level_m) for name, level_m in self.level_m.items()}
 
@@ -75,8 +83,8 @@ def read_levels(case: RiverCase, levels: Any, notices: list[str]) -> Levels:
 
 def read_start(case: RiverCase, start: Any) -> Levels | None:
     """Read the levels from which the water solver starts. The plan of another year will do."""
-    if isinstance(start, xr.Dataset) and start.sizes.get("edge") == len(case.horizon.edges):
-        start = start.assign_coords(edge=case.horizon.edges.astype("M8[ns]"))
+    if isinstance(start, xr.Dataset) and "level" in start and start.sizes.get("edge") == len(case.horizon.edges):
+        start = {str(name): start["level"].sel(station=name).values for name in start["station"].values}
     return None if start is None else read_levels(case, start, [])
 
 
@@ -86,6 +94,12 @@ def _points(case: RiverCase, levels: Any, findings: Findings) -> _Points:
         path = Path(levels, "result.nc") if Path(levels).is_dir() else Path(levels)
         levels = open_netcdf(read_bytes(path, sizes.TABLE_FILE_BYTES), str(path))
         levels = migrated(levels, str(path)) if "result_format" in levels.attrs else levels
+    if isinstance(levels, xr.Dataset) and "local_time" in levels:  # Its edges are in UTC, and no table needs reading.
+        edges, level = levels["edge"].values, levels["level"]
+        edges = edges if case.horizon.zone else np.maximum.accumulate(on_the_wall(edges, levels.attrs["timezone"]))
+        if lacking := [name for name in names if name not in level["station"]]:
+            raise InputError(f"levels: the result has no levels for {listing(lacking)}")
+        return {name: (edges, level.sel(station=name).values) for name in case.names if name in level["station"]}
     if isinstance(levels, xr.Dataset):
         levels = levels.get("level", levels)
     keys = dict(levels) if isinstance(levels, dict) and {"file", "rows"} & set(levels) else None
@@ -95,32 +109,32 @@ def _points(case: RiverCase, levels: Any, findings: Findings) -> _Points:
     alone = names if len(names) == 1 else case.names if len(case.names) == 1 else []
     wanted = [Wanted(name, "length", alone=name in alone, optional=name not in names) for name in case.names]
     table = read_table(keys, "levels", ["station", "date", "start_level_m", *case.names])
+
+    def read(**more: str) -> dict[str, Series]:
+        found = read_series(keys | more, "levels", wanted, findings)
+        return {name: on_clock(series, case.horizon, findings.notices) for name, series in found.items()}
+
     if table.find("start_level_m") is None or table.find("end_level_m") is None:
-        return {
-            name: (series.starts, series.values)
-            for name, series in read_series(keys, "levels", wanted, findings).items()
-        }
+        return {name: (series.starts, series.values) for name, series in read().items()}
     # A plan's own table: a row for each period, with the levels at both its edges.
-    starts = read_series(keys | {"column": "start_level_m"}, "levels", wanted, findings)
-    ends = read_series(keys | {"column": "end_level_m"}, "levels", wanted, findings)
-    points = {}
+    starts, ends, points = read(column="start_level_m"), read(column="end_level_m"), {}
     for name in starts.keys() & ends.keys():
         times, values = starts[name].starts, starts[name].values
-        if times[-1] == case.horizon.edges[-2]:
-            times, values = np.append(times, case.horizon.edges[-1]), np.append(values, ends[name].values[-1])
+        if times[-1] == case.horizon.moments[-2]:
+            times, values = np.append(times, case.horizon.moments[-1]), np.append(values, ends[name].values[-1])
         points[name] = times, values
     return points
 
 
 def _listed(case: RiverCase, levels: Mapping[str, Any], names: list[str]) -> _Points:
-    edges, names = case.horizon.edges, [name for name in case.names if name in names or name in levels]
+    edges, names = case.horizon.moments, [name for name in case.names if name in names or name in levels]
     if wrong := [name for name in names if np.shape(levels.get(name, ())) != edges.shape]:
         raise InputError(f"levels: expected {len(edges)} levels, one for each edge, for {listing(wrong)}")
     return {name: (edges, np.asarray(levels[name], dtype=float)) for name in names}
 
 
 def _at_edges(case: RiverCase, station: Station, times: Times, level_m: Floats, notices: list[str]) -> Floats:
-    edges, times = case.horizon.edges.astype("M8[s]"), times.astype("M8[s]")
+    edges, times = case.horizon.moments.astype("M8[s]"), times.astype("M8[s]")
     if times[-1] < edges[-1] and times[-1] >= edges[-2] and not station.end_is_free:
         notices.append(
             f"{station.name}: no level is given for {case.horizon.edges[-1]}, so the case's end level is used"

@@ -1,15 +1,16 @@
 """Turn the stations' limits and the [[limit]] entries into bounds for each period."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
 from typing import Any
 
 import numpy as np
 
 from cascade.core.arrays import Flags, Floats
+from cascade.core.words import counted
 from cascade.inputs.findings import Findings, listing
-from cascade.inputs.in_time import InTime, by_period
-from cascade.inputs.periods import ONE_DAY, Horizon, runs
+from cascade.inputs.in_time import InTime, by_finest
+from cascade.inputs.periods import Horizon, runs
 from cascade.river.case.schema import Limit
 from cascade.river.case.stations import Station
 
@@ -29,6 +30,12 @@ class Bounds:
     bypass_m3s: Floats
     max_fall_m_per_day: Floats
     max_rise_m_per_day: Floats
+    max_outflow_change_m3s_per_hour: Floats = field(compare=False)  # into each period. See `RiverCase._inputs`.
+
+    @property
+    def has_ramps(self) -> bool:
+        """Whether an outflow may anywhere change only so fast."""
+        return bool(np.isfinite(self.max_outflow_change_m3s_per_hour).any())
 
     @property
     def has_rates(self) -> Flags:
@@ -64,7 +71,7 @@ def bounds_of(
     index = {station.name: number for number, station in enumerate(stations)}
     for limit in limits:
         days, covered = limit.covers(horizon.days), covered_periods(limit, horizon)
-        if widening := horizon.period_days[covered].sum() - days.sum():
+        if not horizon.is_by_the_hour and (widening := horizon.period_days[covered].sum() - days.sum()):
             findings.notices.append(f"{limit.title} covers whole periods, which widens it by {widening} days")
         if not covered.any():
             findings.notices.append(f"{limit.title} lies outside the horizon and has no effect")
@@ -96,14 +103,25 @@ def _limit_edges(row: Floats, by_period: Floats, strictest: Any, end_is_free: bo
 def _by_period(
     title: str, values: dict[str, InTime], horizon: Horizon, days: Flags | None, findings: Findings
 ) -> dict[str, Floats | float]:
-    found: dict[str, Floats | float] = {}
-    for key, value in values.items():
+    """Return each period's tightest value on the given `days`, so that a limit holds whenever it is given."""
+    found: dict[str, Floats | float] = {key: value for key, value in values.items() if isinstance(value, int | float)}
+    fine, finest = dict(found), horizon.finest
+    for key in [key for key in values if key not in found]:
+        tightest, loosest = (np.fmin, np.fmax) if key.startswith("max") else (np.fmax, np.fmin)
         with findings.collecting():
-            found[key] = by_period(value, horizon, findings.notices, days)
-    for least in [key for key in found if key.startswith("min") and f"max{key[3:]}" in found]:
-        crossed = found[least] > found[f"max{least[3:]}"]
+            given = by_finest(values[key], horizon, findings.notices, days, tightest)
+            fine[key] = given = given if days is None else np.where(days[finest.edge_days[:-1]], given, np.nan)
+            found[key] = horizon.reduced(tightest, given, finest)
+            freest = horizon.reduced(loosest, by_finest(values[key], horizon, [], days, loosest) + 0 * given, finest)
+            if count := int((np.abs(freest - found[key]) > 0).sum()):
+                findings.notices.append(
+                    f"{title}: {key} changes within {counted(count, 'period')}. Each period takes its tightest value; "
+                    "a shorter `step` follows the changes more closely"
+                )
+    for least in [key for key in fine if key.startswith("min") and f"max{key[3:]}" in fine]:
+        crossed = fine[least] > fine[f"max{least[3:]}"]
         if isinstance(crossed, np.ndarray) and crossed.any():
-            spans = [f"{horizon.edges[first]} to {horizon.edges[after] - ONE_DAY}" for first, after in runs(crossed)]
+            spans = [finest.span_text(first, after) for first, after in runs(crossed)]
             findings.problems.append(f"{title}: {least} is above max{least[3:]} from {listing(spans)}")
     return found
 

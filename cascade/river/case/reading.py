@@ -1,15 +1,20 @@
 """Read a river case."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
+
+import numpy as np
 
 from cascade.core.arrays import Floats
 from cascade.inputs import sizes
 from cascade.inputs.casefile.reading import Section, read_toml, resolve
 from cascade.inputs.casefile.schema import check, check_each, check_part
+from cascade.inputs.clock import STEP_MINUTES, ClockKeys
 from cascade.inputs.findings import Findings
 from cascade.inputs.layouts import Wanted, read_series
-from cascade.inputs.periods import Horizon, SteppedHorizonKeys
+from cascade.inputs.periods import Horizon
 from cascade.inputs.series import Series
+from cascade.inputs.zoned_series import on_clock
 from cascade.river.case.forcing import forcing_of
 from cascade.river.case.inflow import local_inflow_m3s, read_inflows, with_losses_withdrawn
 from cascade.river.case.limit_entries import read_limits
@@ -34,24 +39,29 @@ def read_river(
 ) -> RiverReading:
     """`schema` may allow further keys, which the caller reads."""
     keys = check(schema, raw, findings)
-    dates = check_part(SteppedHorizonKeys, raw, "horizon", findings)
+    dates = check_part(ClockKeys, raw, "horizon", findings)
     solver = check_part(SolverOptions, raw, "solver", findings) or SolverOptions()
     sections, stations = read_stations(raw, findings, free_ends=free_ends)
     limits = read_limits(raw, list(sections), stations, findings)
-    step = dates.step if dates else "day"
+    horizon, notices = None, Findings()
+    if dates and (keys or "timezone" not in raw):
+        with findings.collecting(raw.place("horizon")):
+            horizon = dates.horizon(keys.timezone if keys else "")
+    step = horizon.step_of_lone_row if horizon else "day"
     records = Records(read_inflows(raw, sections, step, findings), _read_price(raw, sections, step, findings))
-    horizon, notices = dates.horizon() if dates else None, Findings()
     ordered = tuple(stations.values())
     partly = RiverReading(ordered if len(ordered) == len(sections) else None, horizon, None)
     if horizon is None:
         return partly
-    sizes.refuse_above(len(sections) * len(horizon.hours), sizes.STATION_PERIODS, f"{raw.origin}: stations × periods")
+    place = f"{raw.place('horizon')}: with this step, stations × periods"
+    sizes.refuse_above(len(sections) * len(horizon.hours), sizes.STATION_PERIODS, place)
     lender = horizon.in_year(keys.inflow_year) if keys and keys.inflow_year else horizon  # of the inflow
     inflow = means_by_station(records.inflow.series, list(stations), lender, notices)
     price = None if records.price is None else means_by_station(records.price, list(stations), horizon, notices)
     findings.problems += notices.problems
     if findings.problems or keys is None:
         return partly
+    notices.notices += _averaged_prices(records.price or {}, horizon)
     (bounds, joints), forcing = bounds_of(ordered, limits, horizon, notices), forcing_of(ordered, horizon, notices)
     own_forcing = forcing if lender == horizon else forcing_of(ordered, lender, notices)
     inflow = local_inflow_m3s(records.inflow, inflow, ordered, lender, own_forcing, notices)
@@ -64,11 +74,28 @@ def read_river(
     return replace(partly, case=replace(case, horizon_notices=(*notices.notices, *doubts_about(case))))
 
 
+def _averaged_prices(prices: Mapping[str, Series], horizon: Horizon) -> list[str]:
+    """Return a notice if a price changes within a period, because the plan then sees only the period's mean."""
+    for series in {id(series.values): series for series in prices.values()}.values():
+        series = on_clock(series, horizon, [])
+        if (series.peaks(horizon.moments, []) > series.peaks(horizon.moments, [], np.minimum)).any():
+            row_minutes = float(np.median((series.ends - series.starts) / np.timedelta64(1, "m")))
+            steps = {"month": 31 * 1440, "dekad": 8 * 1440, "day": 1440} | STEP_MINUTES
+            step = next((name for name, minutes in steps.items() if minutes <= row_minutes), "15min")
+            step = "day" if step == horizon.step and step not in STEP_MINUTES else step
+            cure = f' To follow the prices, set step = "{step}" in [horizon].' if step != horizon.step else ""
+            return [
+                f'The prices change within the periods of step = "{horizon.step}", and each period takes their mean. '
+                f"The plan cannot move output to the higher prices, so it understates the revenue.{cure}"
+            ]
+    return []
+
+
 def _as_supposed(local_m3s: Floats, keys: RiverKeys, horizon: Horizon, findings: Findings) -> Floats:
     """Another year's inflow is laid on the same days of the horizon."""
     if keys.inflow_year:
         lender = horizon.in_year(keys.inflow_year)
-        local_m3s = horizon.period_means(local_m3s[:, lender.period_of_day[lender.same_days(horizon)]])
+        local_m3s = lender.moved_to(horizon, local_m3s)
         findings.notices.append(f"The inflow is that from {lender.start} to {lender.end}")
     if keys.inflow_scale:
         local_m3s = keys.inflow_scale * local_m3s

@@ -16,6 +16,7 @@ from cascade.inputs.findings import Findings
 from cascade.inputs.periods import Horizon
 from cascade.inputs.series import Series
 from cascade.inputs.units import HM3_PER_M3S_DAY, HM3_PER_M3S_HOUR
+from cascade.inputs.zoned_series import on_clock
 from cascade.river.case.forcing import Forcing, forcing_of
 from cascade.river.case.inflow import Inflows, local_inflow_m3s, with_losses_withdrawn
 from cascade.river.case.limits import Bounds, Joints, bounds_of
@@ -84,12 +85,25 @@ class RiverCase(Case):
 
     @cached_property
     def natural_m3s(self) -> Floats:
-        """The flow at each station if nothing were stored."""
+        """The flow at each station if nothing were stored, and all water arrived at once."""
         flows = self.inflow_m3s.copy()
         for station, below in enumerate(self.downstream):
             if below >= 0:
                 flows[below] += flows[station]
         return flows
+
+    @property
+    def has_travel_times(self) -> bool:
+        return any(station.travel_hours for station in self.stations)
+
+    def from_upstream_m3s(self, outflow_m3s: Floats) -> Floats:
+        """Return what reaches each station from the stations above it, given all outflows on (station, period)."""
+        arriving_m3s = np.zeros(outflow_m3s.shape)
+        for number, (station, below) in enumerate(zip(self.stations, self.downstream, strict=True)):
+            if below >= 0:
+                natural_m3s = self.natural_m3s[number, 0]
+                arriving_m3s[below] += station.arriving_m3s(outflow_m3s[number], self.horizon.hours, natural_m3s)
+        return arriving_m3s
 
     @property
     def given_inflow_m3s(self) -> Floats:
@@ -142,7 +156,9 @@ class RiverCase(Case):
     def _inputs(self) -> list[object]:
         stations = [station.digest for station in self.stations]
         arrays = [self.forcing, self.bounds, self.joints, self.inflow_m3s, self.price_per_mwh]
-        return [self.horizon, stations, *arrays, self.solver.shortfall_price]
+        # Stored journals hold this digest, so a case without ramps keeps the digest that it had before they existed.
+        ramps = [self.bounds.max_outflow_change_m3s_per_hour] if self.bounds.has_ramps else []
+        return [self.horizon, stations, *arrays, self.solver.shortfall_price, *ramps]
 
     def years_later(self, years: int) -> Self:
         """With all that it says by date moved along."""
@@ -169,7 +185,7 @@ def in_year(case: AnyRiverCase, year: int, scale: float = 1.0) -> AnyRiverCase:
     findings.raise_problems()
     price, shift = case.price_per_mwh, year - case.horizon.start.year
     if price is not None and shift:
-        price = horizon.period_means(price[:, case.horizon.period_of_day[case.horizon.same_days(horizon)]])
+        price = case.horizon.moved_to(horizon, price)
     case = case.years_later(shift)
     forcing = forcing_of(case.stations, horizon, findings)
     bounds, joints = bounds_of(case.stations, case.limits, horizon, findings)
@@ -193,6 +209,19 @@ def on_finer_periods(case: RiverCase, finer: Horizon) -> RiverCase:
     return replace(case, horizon=finer, forcing=case.forcing.on_finer_periods(case.horizon, finer))
 
 
+def by_days_at_least(case: AnyRiverCase) -> AnyRiverCase:
+    """Return a case by the hour as one by the day, with mean inflows and prices. Return any other case as it is."""
+    if not case.horizon.is_by_the_hour:
+        return case
+    days, hours = case.horizon.by_day, case.horizon
+    bounds, joints = bounds_of(case.stations, case.limits, days, Findings())
+    forcing = forcing_of(case.stations, days, Findings())
+    forcing = replace(forcing, withdrawal_m3s=days.means(case.forcing.withdrawal_m3s, hours))
+    price = None if case.price_per_mwh is None else days.means(case.price_per_mwh, hours)
+    case = replace(case, horizon=days, inflow_m3s=days.means(case.inflow_m3s, hours), price_per_mwh=price)
+    return replace(case, forcing=forcing, bounds=bounds, joints=joints)
+
+
 def without_inflow(
     case: RiverCase, horizon: Horizon, stations: tuple[Station, ...], limits: tuple[Limit, ...]
 ) -> RiverCase:
@@ -208,7 +237,7 @@ def means_by_station(series: Mapping[str, Series], names: list[str], horizon: Ho
     found = {}
     for name, record in series.items():
         with findings.collecting():
-            found[name] = record.means(horizon.edges, findings.notices)
+            found[name] = on_clock(record, horizon, findings.notices).means(horizon.moments, findings.notices)
     table = np.array([found.get(name, 0 * horizon.hours) for name in names])
     table.flags.writeable = False
     return table
@@ -224,8 +253,9 @@ def doubts_about(case: RiverCase) -> list[str]:
             continue
         if station.storage_curve and (live_hm3 := station.live_storage_hm3):
             days = live_hm3 / (mean_m3s * HM3_PER_M3S_DAY)
-            # A pond's live storage may last only hours, but the whole of it lasts longer.
-            if days >= 5000 or max(days, station.storage_curve.y[-1] / (mean_m3s * HM3_PER_M3S_DAY)) <= 0.5:
+            # A pond may hold only an hour's flow, but then its level does not move by tens of metres.
+            whole_hours = 24 * max(days, station.storage_curve.y[-1] / (mean_m3s * HM3_PER_M3S_DAY))
+            if days >= 5000 or whole_hours <= (12 if station.normal_level_m - station.dead_level_m > 20 else 0.2):
                 doubts.append(
                     f"{station.name}: its live storage of {live_hm3:,.4g} hm³ holds {days:,.2g} days of its mean flow; "
                     "check the units of storage and inflow"

@@ -11,6 +11,7 @@ from cascade.inputs.casefile.schema import (
     Depth,
     Flow,
     Fraction,
+    Hours,
     Length,
     Level,
     Name,
@@ -19,12 +20,14 @@ from cascade.inputs.casefile.schema import (
     Positive,
     PositiveCount,
     Power,
+    Ramp,
     Rate,
     Schema,
     Share,
     SignedFlow,
     as_chosen,
 )
+from cascade.inputs.clock import Zone
 from cascade.inputs.in_time import OR_IN_TIME, Quantity, moved_tables
 from cascade.inputs.periods import Span
 
@@ -44,6 +47,7 @@ LIMIT_QUANTITIES = {
     "max_level_m": _LEVEL,
     "min_outflow_m3s": _FLOW,
     "max_outflow_m3s": _FLOW,
+    "max_outflow_change_m3s_per_hour": Quantity("ramp", 0, 1e12),
     "min_output_mw": _POWER,
     "max_output_mw": _POWER,
     "peak_reserve_mw": _POWER,
@@ -56,6 +60,7 @@ _OR_FREE = WrapValidator(lambda value, as_level: "free" if as_chosen(value, ["fr
 
 
 class RiverKeys(CaseKeys):
+    timezone: Zone = ""
     stations: Any = None
     station: Any = None
     inflow: Any = None
@@ -105,6 +110,8 @@ class FamilyCurveKeys(Schema):
 class StationKeys(Schema):
     name: Name
     downstream: Name | None = None
+    travel_hours: Hours = 0
+    outflow_before_m3s: Flow | None = None
     units: Any = None
     power_coefficient: Annotated[Positive | None, OR_IN_TIME] = None  # not in time, but also a list or a table
     normal_level_m: Level
@@ -145,6 +152,7 @@ class Limit(Span):
     max_level_m: Annotated[Level | None, OR_IN_TIME] = None
     min_outflow_m3s: Annotated[Flow | None, OR_IN_TIME] = None
     max_outflow_m3s: Annotated[Flow | None, OR_IN_TIME] = None
+    max_outflow_change_m3s_per_hour: Annotated[Ramp | None, OR_IN_TIME] = None
     min_output_mw: Annotated[Power | None, OR_IN_TIME] = None
     max_output_mw: Annotated[Power | None, OR_IN_TIME] = None
     peak_reserve_mw: Annotated[Power | None, OR_IN_TIME] = None

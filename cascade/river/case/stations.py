@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from cascade.core.arrays import Floats
-from cascade.core.digest import digest_of
+from cascade.core.digest import IF_GIVEN, digest_of
 from cascade.core.errors import InputError
 from cascade.inputs import sizes
 from cascade.inputs.casefile.reading import Section
@@ -16,6 +16,7 @@ from cascade.inputs.casefile.schema import check_each
 from cascade.inputs.curves import Curve
 from cascade.inputs.findings import Findings
 from cascade.inputs.in_time import Dated, InTime, moved_tables, read_in_time
+from cascade.river.case import travel
 from cascade.river.case.lake import LEVEL_TOLERANCE_M, read_area_curve, read_storage_curve
 from cascade.river.case.schema import STATION_QUANTITIES, StationKeys, UnitGroupKeys
 from cascade.river.case.tailwater import Tailwater, read_tailwater
@@ -43,6 +44,8 @@ class Station:
     head_loss_m: float
     head_loss_s2m5: float
     fixed_head_m: float | None
+    travel_hours: float = field(default=0.0, metadata=IF_GIVEN)  # of its outflow, to the next station
+    outflow_before_m3s: float | None = field(default=None, metadata=IF_GIVEN)
     withdraws_negative_inflow: bool = field(default=False, compare=False)
     start_is_given: bool = field(default=False, compare=False)
     min_outflow_m3s: InTime = field(default=0.0, compare=False)
@@ -109,6 +112,14 @@ class Station:
             head_m = max(self.normal_level_m - self.tailwater.level_at(outflow_m3s, below_m) - self.head_loss_m, 0)
         return (float(np.interp(head_m, curve.x, curve.y)) if curve else self.power_coefficient) * head_m / 1000
 
+    def before_m3s(self, natural_m3s: float) -> float:
+        """Return its outflow before the horizon, given its natural flow in the first period."""
+        return max(natural_m3s, 0.0) if self.outflow_before_m3s is None else self.outflow_before_m3s
+
+    def arriving_m3s(self, outflow_m3s: Floats, hours: Floats, natural_m3s: float) -> Floats:
+        """Return what of its outflow reaches the next station in each period. `natural_m3s` is as for `before_m3s`."""
+        return travel.arriving_m3s(outflow_m3s, hours, self.travel_hours, self.before_m3s(natural_m3s))
+
     def years_later(self, years: int) -> "Station":
         moved: dict[str, Any] = moved_tables(self, STATION_QUANTITIES, years)
         return replace(self, **moved) if moved else self
@@ -168,6 +179,8 @@ def read_station(keys: StationKeys, section: Section, findings: Findings) -> Sta
         head_loss_m=keys.head_loss_m,
         head_loss_s2m5=keys.head_loss_s2m5,
         fixed_head_m=keys.fixed_head_m,
+        travel_hours=keys.travel_hours,
+        outflow_before_m3s=keys.outflow_before_m3s,
         withdraws_negative_inflow=keys.negative_inflow == "withdrawn",
         start_is_given=keys.start_level_m is not None,
         **in_time,
@@ -201,6 +214,7 @@ def _conflicts(keys: StationKeys) -> list[tuple[str, str]]:
         (bool(keys.units) and heads == 0, "", f"a station with units needs a {ways}"),
         (heads > 1, "", f"give only one of {ways}"),
         (bool(keys.fixed_head_m and keys.head_loss_m), "head_loss_m", "does not go with fixed_head_m, which is net"),
+        (keys.travel_hours > 0 and not keys.downstream, "travel_hours", "needs a `downstream` station to travel to"),
         (keys.backwater and not keys.downstream, "backwater", no_next),
         (keys.tailwater_family is not None and not keys.downstream, "tailwater_family", no_next),
         (keys.backwater and heads == given("fixed_head_m"), "backwater", "needs a tailwater curve to raise"),
@@ -250,6 +264,8 @@ def _plant_doubts(station: Station) -> list[str]:
 
 def _lake_doubts(station: Station) -> list[str]:
     doubts = []
+    if station.outflow_before_m3s is not None and not station.travel_hours:
+        doubts.append("outflow_before_m3s has no effect, because the station has no travel_hours")
     if isinstance(station.evaporation_mm, Dated) and station.evaporation_mm.series.step != "month":
         doubts.append("evaporation_mm: the table's rows are not months, but each is still read as mm a month")
     farthest_m = max(station.level_range_m, key=lambda level_m: abs(level_m - station.normal_level_m))

@@ -3,6 +3,8 @@
 Output above a joint cap, or inside a joint reserve that is held, is cut where that costs least: first what no
 guarantee needs, at the lowest price first, and in proportion among equals. Smaller sets of stations go first. That is
 the best cut as long as any two sets are either apart or one within the other.
+
+At a negative price, output is cut in the same order for as long as cutting gains.
 """
 
 from typing import NamedTuple
@@ -17,6 +19,7 @@ from cascade.river.physics.station import run_routed
 from cascade.river.physics.turbines import available_mw
 
 _ROUNDING_MW = 1e-9
+_ANY_THAT_GAIN = -1  # stands for a joint, where stations are cut without a limit to meet
 _NO_LIMIT_MW = 1e300  # being finite, it sets a station's held reserve aside
 
 
@@ -78,21 +81,22 @@ def _cut_to(net: Network, period: int, joint: int, most_mw: float, spares_guaran
     """Each round cuts the cheapest stations until a limit is met or a cost changes."""
     output_mw = out.allowed_mw
     for _ in range(2 * len(net.stations) + 2 * len(net.members)):
-        excess_mw, cheapest = joint_sum(net, joint, output_mw) - most_mw, np.inf
+        excess_mw = np.inf if joint == _ANY_THAT_GAIN else joint_sum(net, joint, output_mw) - most_mw
+        cheapest = np.inf
         if excess_mw <= _ROUNDING_MW:
             return
         for number in range(len(net.stations)):
             out.cost[number] = np.inf
-            if net.members[joint, number]:
+            if joint == _ANY_THAT_GAIN or net.members[joint, number]:
                 out.cost[number] = _cost_of_cutting(net, period, number, output_mw, spares_guarantees)
             cheapest = min(cheapest, out.cost[number])
-        if cheapest == np.inf:
+        if cheapest >= (0.0 if joint == _ANY_THAT_GAIN else np.inf):
             return
         for number in range(len(net.stations)):
             above_mw = output_mw[number] - net.cells[period, number]["min_output_mw"]
             room_mw = above_mw if above_mw > _ROUNDING_MW else output_mw[number]
             out.room_mw[number] = room_mw if out.cost[number] == cheapest else 0.0
-        share = min(excess_mw / joint_sum(net, joint, out.room_mw), 1.0)
+        share = 1.0 if joint == _ANY_THAT_GAIN else min(excess_mw / joint_sum(net, joint, out.room_mw), 1.0)
         for other in range(len(net.members)):
             total_mw, room_mw = joint_sum(net, other, output_mw), joint_sum(net, other, out.room_mw)
             for limit_mw in (net.joints[period, other]["min_output_mw"], net.joints[period, other]["max_output_mw"]):
@@ -114,10 +118,14 @@ def _hold_own_reserve(net: Network, flows: Flows, period: int, number: int, outp
 @loop
 def dispatch(net: Network, flows: Flows, period: int, out: Dispatch) -> tuple[float, float]:
     """Returns the MW short of the joint minimums, and those missing from the joint reserves that are held."""
+    has_negative_price = False
     for number in range(len(net.stations)):
+        has_negative_price |= net.cells[period, number]["value_per_mw"] < 0
         run = run_routed(net, flows, period, number, _NO_LIMIT_MW)
         out.allowed_mw[number] = run.output_mw
         out.available_mw[number] = available_mw(net, period, number, run.gross_head_m, run.head_m)
+    if has_negative_price:
+        _cut_to(net, period, _ANY_THAT_GAIN, 0.0, False, out)
     for number in range(len(net.stations)):
         if net.cells[period, number]["held_reserve_mw"] > 0:
             _hold_own_reserve(net, flows, period, number, out.allowed_mw)

@@ -16,6 +16,7 @@ STATION = np.dtype(
     + [(name, "i8") for name in ("first_group", "after_groups")]
     + [(f"{end}_{curve}", "i8") for curve in _CURVES for end in ("first", "last")]
     + [(name, "f8") for name in ("mw_per_m3s_m", "level_weight", "head_offset_m", "loss_s2m5", "end_value_per_hm3")]
+    + [(name, "f8") for name in ("travel_hours", "outflow_before_m3s", "transit_value_per_hm3")]
     # Typical sizes, which make stations look alike to the solvers.
     + [(name, "f8") for name in ("typical_m3s", "own_mw_per_m3s", "river_mw_per_m3s", "level_range_m", "hm3_per_m")]
     + [(name, "?") for name in ("backwater", "has_family", "feels_below", "backs_up")]
@@ -77,6 +78,7 @@ def layout_of(river: tuple[Station, ...], downstream: tuple[int, ...]) -> Layout
     reservoirs: list[int] = []
     for number, (station, row) in enumerate(zip(river, rows, strict=True)):
         row["downstream"], row["first_reservoir"] = downstream[number], min(row["first_reservoir"], len(reservoirs))
+        row["travel_hours"] = station.travel_hours
         row["reservoir"] = len(reservoirs) if station.is_reservoir else -1
         if station.is_reservoir:
             reservoirs.append(number)

@@ -22,6 +22,21 @@ def outside_m3s(cell: Any, surplus_m3s: float) -> float:
 
 
 @inlined
+def too_steep_m3s(net: Network, flows: Flows, period: int, number: int) -> float:
+    """Return by how much the outflow changes more than it may, from the period before."""
+    if net.max_change_m3s.size == 0 or period == 0:
+        return 0.0
+    change_m3s = max(flows.surplus_m3s[period, number], 0.0) - max(flows.surplus_m3s[period - 1, number], 0.0)
+    return max(abs(change_m3s) - net.max_change_m3s[period, number], 0.0)
+
+
+@inlined
+def ramp_cost(net: Network, flows: Flows, period: int, number: int) -> float:
+    missed_m3s = max(too_steep_m3s(net, flows, period, number) - _ROUNDING, 0.0)
+    return net.cells[period, number]["cost_per_m3s_outside"] * missed_m3s
+
+
+@inlined
 def too_fast_m(cell: Any, start_m: float, end_m: float) -> float:
     return max(start_m - end_m - cell["max_fall_m"], end_m - start_m - cell["max_rise_m"], 0.0)
 
@@ -33,16 +48,22 @@ def reserve_missed_mw(net: Network, period: int, number: int, run: Running) -> f
 
 
 @inlined
+def outflow_cost(cell: Any, surplus_m3s: float) -> float:
+    """Return the price of the outflow limits that are missed, and of water that does not exist."""
+    missed_m3s = max(outside_m3s(cell, surplus_m3s) - _ROUNDING, 0.0)
+    missed_m3s += max(least_surplus_m3s(cell) - surplus_m3s - _ROUNDING, 0.0) * (HARD_WEIGHT / OUTFLOW_WEIGHT)
+    return cell["cost_per_m3s_outside"] * missed_m3s
+
+
+@inlined
 def merit(net: Network, period: int, number: int, surplus_m3s: float, run: Running) -> float:
     """The value of a station's output, less the price of every limit that it misses."""
     cell = net.cells[period, number]
-    missed_m3s = max(outside_m3s(cell, surplus_m3s) - _ROUNDING, 0.0)
-    missed_m3s += max(least_surplus_m3s(cell) - surplus_m3s - _ROUNDING, 0.0) * (HARD_WEIGHT / OUTFLOW_WEIGHT)
     short_mw = max(cell["min_output_mw"] - run.output_mw - _ROUNDING, 0.0)
     total = cell["value_per_mw"] * run.output_mw - cell["cost_per_mw_short"] * short_mw
     if cell["held_reserve_mw"] > 0:
         total -= cell["cost_per_mw_reserve"] * reserve_missed_mw(net, period, number, run)
-    return total - cell["cost_per_m3s_outside"] * missed_m3s
+    return total - outflow_cost(cell, surplus_m3s)
 
 
 @inlined

@@ -7,9 +7,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cascade.core.arrays import Flags, Floats, Ints
+from cascade.core.jit import inlined
 from cascade.core.weights import OUTFLOW_WEIGHT, RESERVE_WEIGHT, SHORTFALL_WEIGHT
 from cascade.inputs.units import MM_KM2_PER_M3S_DAY
 from cascade.river.case import RiverCase
+from cascade.river.case.travel import departures
 from cascade.river.physics.layout import layout_of
 
 _LEAST_SHORTFALL_WEIGHT = 1e-6  # the refinement needs a price above 0
@@ -42,7 +44,19 @@ class Network(NamedTuple):
     members: Flags  # on (joint, station)
     after_free_edges: int
     shortfall_weight: float
+    departed: Floats  # on (edge, station), as `travel.departures` gives it; empty on a river without travel times
+    max_change_m3s: Floats  # of the outflow into each period, on (period, station); empty without such limits
+    is_by_the_hour: bool  # Whether the periods are an hour long or shorter.
 
+
+@inlined
+def links_periods(net: Network) -> bool:
+    """Return whether one period's outflow bears on later periods, by travel time or by a limit on its change."""
+    return net.departed.size > 0 or net.max_change_m3s.size > 0
+
+
+#: Stands for an array that a river does not need.
+ABSENT = np.empty((0, 0))
 
 _BUILT: "weakref.WeakKeyDictionary[RiverCase, Network]" = weakref.WeakKeyDictionary()
 
@@ -89,7 +103,28 @@ def _build(case: RiverCase) -> Network:
         case.joints.members,
         len(hm3_per_m3s) + has_free_end,
         weight,
+        _with_travel(case, stations) if case.has_travel_times else ABSENT,
+        _max_changes_m3s(case) if case.bounds.has_ramps else ABSENT,
+        case.horizon.is_by_the_hour,
     )
+
+
+def _with_travel(case: RiverCase, stations: NDArray[Any]) -> Floats:
+    """Describe each station's water on its way in `stations`, and return the departures."""
+    worth_per_hm3 = np.zeros(len(stations) + 1)  # of water that reaches a station after the horizon
+    for number, station in reversed(list(enumerate(case.stations))):
+        below = worth_per_hm3[case.downstream[number]]
+        worth_per_hm3[number] = stations["end_value_per_hm3"][number] if station.end_is_free else below
+        stations["transit_value_per_hm3"][number] = below if station.travel_hours else 0.0
+        stations["outflow_before_m3s"][number] = station.before_m3s(case.natural_m3s[number, 0])
+    return np.column_stack([departures(case.horizon.hours, station.travel_hours) for station in case.stations])
+
+
+def _max_changes_m3s(case: RiverCase) -> Floats:
+    hours, changes_m3s = case.horizon.hours, np.array(case.bounds.max_outflow_change_m3s_per_hour.T, order="C")
+    changes_m3s[1:] *= (hours[:-1, None] + hours[1:, None]) / 2
+    changes_m3s[0] = np.inf
+    return changes_m3s
 
 
 def _storage_bounds(case: RiverCase, reservoirs: Ints) -> tuple[Floats, Floats]:
@@ -108,8 +143,8 @@ def _cells(case: RiverCase, stations: NDArray[Any], shortfall_weight: float) -> 
     cells["forebay_m"], cells["usable_share"] = forcing.forebay_m.T, 1 - bounds.bypass_share.T
     for key in ("min_outflow_m3s", "max_outflow_m3s", "min_output_mw", "max_output_mw", "bypass_m3s"):
         cells[key] = getattr(bounds, key).T
-    cells["max_fall_m"] = (bounds.max_fall_m_per_day * case.horizon.period_days).T
-    cells["max_rise_m"] = (bounds.max_rise_m_per_day * case.horizon.period_days).T
+    cells["max_fall_m"] = (bounds.max_fall_m_per_day * (case.horizon.hours / 24)).T
+    cells["max_rise_m"] = (bounds.max_rise_m_per_day * (case.horizon.hours / 24)).T
     price = 1.0 if case.price_per_mwh is None else case.price_per_mwh.T / case.mean_price
     cells["value_per_mw"] = hours * price
     cells["cost_per_mw_short"] = hours * shortfall_weight

@@ -1,9 +1,10 @@
 """Where the water goes, given the storages.
 
     release = (start storage − end storage) / seconds − evaporation depth · area(mean level) / seconds
-    surplus = local inflow + upstream outflows − withdrawal + release
+    surplus = local inflow + what arrives from upstream − withdrawal + release
     outflow = surplus, or 0 while the withdrawal goes short
 
+An outflow arrives at the next station after its travel time, shared among the periods that it then overlaps.
 A surplus below minus the withdrawal is water that does not exist. It is passed on as a negative outflow, so that the
 balance closes even for levels that cannot be.
 """
@@ -14,6 +15,7 @@ import numpy as np
 
 from cascade.core.arrays import Flags, Floats
 from cascade.core.jit import brief_kernel, inlined, loop
+from cascade.inputs.units import HM3_PER_M3S_HOUR
 from cascade.river.physics.curves import curve_at, slope_and_bend
 from cascade.river.physics.network import Network
 
@@ -71,6 +73,68 @@ def outflow_of(cell: Any, surplus_m3s: float) -> float:
 
 
 @inlined
+def is_delayed(net: Network, number: int) -> bool:
+    return net.departed.size > 0 and net.stations[number]["travel_hours"] > 0
+
+
+@inlined
+def _passed_m3s(net: Network, flows: Flows, dry: Flags | None, period: int, number: int) -> float:
+    if dry is not None and dry.size > 0:
+        return 0.0 if dry[period, number] else flows.surplus_m3s[period, number]
+    return outflow_of(net.cells[period, number], flows.surplus_m3s[period, number])
+
+
+@inlined
+def _left_hm3(net: Network, flows: Flows, dry: Flags | None, number: int, first: float, last: float) -> float:
+    """Return the water that has left a station between two times, which are counted as in `net.departed`."""
+    left_hm3 = net.stations[number]["outflow_before_m3s"] * (min(last, 0.0) - min(first, 0.0)) * HM3_PER_M3S_HOUR
+    period = max(int(first), 0)
+    while period < last:
+        share = min(last, period + 1.0) - max(first, period)
+        left_hm3 += share * net.hm3_per_m3s[period] * _passed_m3s(net, flows, dry, period, number)
+        period += 1
+    return left_hm3
+
+
+@inlined
+def arriving_m3s(net: Network, flows: Flows, dry: Flags | None, period: int, number: int) -> float:
+    """Return what reaches the next station from this one. `flows` has this station's surplus up to this period."""
+    if not is_delayed(net, number):
+        return _passed_m3s(net, flows, dry, period, number)
+    first, last = net.departed[period, number], net.departed[period + 1, number]
+    return _left_hm3(net, flows, dry, number, first, last) / net.hm3_per_m3s[period]
+
+
+@loop
+def on_its_way_hm3(net: Network, flows: Flows, edge: int, number: int) -> float:
+    """Return the water that has left a station by this edge, and has not yet reached the next one."""
+    return _left_hm3(net, flows, None, number, net.departed[edge, number], edge) if is_delayed(net, number) else 0.0
+
+
+@inlined
+def end_value_per_m3s(net: Network, period: int, number: int) -> float:
+    """Return the value of that part of a period's outflow which is still on its way at the end of the horizon."""
+    if not is_delayed(net, number):
+        return 0.0
+    share = min(max(period + 1 - net.departed[-1, number], 0.0), 1.0)
+    return share * net.hm3_per_m3s[period] * net.stations[number]["transit_value_per_hm3"]
+
+
+@inlined
+def arrival_periods(net: Network, number: int, first: int, after: int) -> tuple[int, int]:
+    """Return the periods in which a station's outflow arrives, if it leaves from `first` to before `after`."""
+    if not is_delayed(net, number):
+        return first, after
+    begins, periods = first, len(net.hm3_per_m3s)
+    while begins < periods and net.departed[begins + 1, number] <= first:
+        begins += 1
+    ends = begins
+    while ends < periods and net.departed[ends, number] < after:
+        ends += 1
+    return begins, ends
+
+
+@inlined
 def route_period(net: Network, storage_hm3: Floats, period: int, dry: Flags, out: Flows) -> None:
     """`out` has the levels at its edges already."""
     for number in range(len(net.stations)):
@@ -84,12 +148,8 @@ def route_period(net: Network, storage_hm3: Floats, period: int, dry: Flags, out
         surplus_m3s = out.surplus_m3s[period, number] + cell["local_m3s"] - cell["withdrawal_m3s"]
         surplus_m3s += release_m3s(net, period, number, drawn_hm3, mean_m)
         out.mean_level_m[period, number], out.surplus_m3s[period, number] = mean_m, surplus_m3s
-        if station["downstream"] < 0:
-            continue
-        if dry.size == 0:
-            out.surplus_m3s[period, station["downstream"]] += outflow_of(cell, surplus_m3s)
-        elif not dry[period, number]:
-            out.surplus_m3s[period, station["downstream"]] += surplus_m3s
+        if station["downstream"] >= 0:
+            out.surplus_m3s[period, station["downstream"]] += arriving_m3s(net, out, dry, period, number)
 
 
 @loop
@@ -150,7 +210,7 @@ def find_slopes(net: Network, storage_hm3: Floats, flows: Flows, width: float, o
 
 @inlined
 def reroute(net: Network, flows: Flows, period: int, own: int, more_drawn_hm3: float, mean_m: float) -> None:
-    """Bring one period's flows up to date, after one reservoir's storages have changed."""
+    """Bring one period's flows up to date after one reservoir's storages have changed, as if without travel times."""
     change_m3s = release_m3s(net, period, own, more_drawn_hm3, mean_m)
     change_m3s += evaporation_m3s(net, net.stations[own], net.cells[period, own], flows.mean_level_m[period, own])
     flows.mean_level_m[period, own], number = mean_m, own
@@ -160,3 +220,22 @@ def reroute(net: Network, flows: Flows, period: int, own: int, more_drawn_hm3: f
         if cell["withdrawal_m3s"] > 0:
             change_m3s = outflow_of(cell, before_m3s + change_m3s) - outflow_of(cell, before_m3s)
         number = net.stations[number]["downstream"]
+
+
+@loop
+def reroute_in_time(net: Network, storage_hm3: Floats, flows: Flows, first: int, after: int, number: int) -> None:
+    """Bring all flows up to date, after one station's release or level has changed from `first` to before `after`."""
+    while number >= 0:
+        station = net.stations[number]
+        for period in range(first, after):
+            cell, own, drawn_hm3 = net.cells[period, number], station["reservoir"], 0.0
+            if own >= 0:
+                drawn_hm3 = storage_hm3[period, own] - storage_hm3[period + 1, own]
+            surplus_m3s = cell["local_m3s"] - cell["withdrawal_m3s"]
+            for above in range(number):
+                if net.stations[above]["downstream"] == number:
+                    surplus_m3s += arriving_m3s(net, flows, None, period, above)
+            released_m3s = release_m3s(net, period, number, drawn_hm3, flows.mean_level_m[period, number])
+            flows.surplus_m3s[period, number] = surplus_m3s + released_m3s
+        first, after = arrival_periods(net, number, first, after)
+        number = station["downstream"]

@@ -9,9 +9,9 @@ from cascade.core.jit import brief_kernel
 from cascade.core.weights import SHORTFALL_WEIGHT
 from cascade.inputs.units import HM3_PER_M3S_HOUR
 from cascade.river.physics.dispatch import Dispatch, allowed_to, dispatch, dispatch_for
-from cascade.river.physics.merit import joint_cost, outside_m3s, reserve_missed_mw, too_fast_m
+from cascade.river.physics.merit import joint_cost, outside_m3s, reserve_missed_mw, too_fast_m, too_steep_m3s
 from cascade.river.physics.network import Network
-from cascade.river.physics.routing import Flows, least_surplus_m3s, routed
+from cascade.river.physics.routing import Flows, least_surplus_m3s, on_its_way_hm3, routed
 from cascade.river.physics.station import TOLERANCE, run_routed
 
 _MISSING, _OUTSIDE, _SHORT, _RESERVE, _VALUE, _ENERGY, _LEFT, _PENALTY, _OUTSIDE_PENALTY = range(9)
@@ -19,12 +19,12 @@ _MISSING, _OUTSIDE, _SHORT, _RESERVE, _VALUE, _ENERGY, _LEFT, _PENALTY, _OUTSIDE
 
 class Score(NamedTuple):
     missing_hm3: float  # negative outflow, or a level that moves too fast: both break a hard rule
-    outside_hm3: float  # beyond the outflow limits, or short of a withdrawal
+    outside_hm3: float  # beyond the limits on outflow and its change, or short of a withdrawal
     short_mwh: float  # of the guaranteed output, the stations' own and the joint one
     reserve_mwh: float  # MW × hours missing from the reserves that are held
     value: float  # energy, weighted by the price relative to its mean, plus `left_value`
     energy_mwh: float
-    left_value: float  # of the water gained by reservoirs whose end level is free
+    left_value: float  # of the water gained by reservoirs whose end level is free, or on its way to them
     penalty: float  # of `short_mwh` and `reserve_mwh`, in the units of `value`
     outside_penalty: float  # of `outside_hm3`
     is_priced: bool  # whether `short_mwh` and `reserve_mwh` are weighed against value, rather than put before it
@@ -72,6 +72,7 @@ def _totals(net: Network, storage_hm3: Floats, flows: Flows, shares: Dispatch | 
             totals[_MISSING] += max(least_surplus_m3s(cell) - surplus_m3s - TOLERANCE, 0.0) * length
             totals[_MISSING] += max(missed_m - TOLERANCE / 10, 0.0) * net.stations[number]["hm3_per_m"]
             beyond_m3s = max(outside_m3s(cell, surplus_m3s) - TOLERANCE, 0.0)
+            beyond_m3s += max(too_steep_m3s(net, flows, period, number) - TOLERANCE, 0.0)
             totals[_OUTSIDE] += beyond_m3s * length
             totals[_OUTSIDE_PENALTY] += beyond_m3s * cell["cost_per_m3s_outside"]
             totals[_SHORT] += short_mw * hours
@@ -82,6 +83,9 @@ def _totals(net: Network, storage_hm3: Floats, flows: Flows, shares: Dispatch | 
     for own in range(len(net.reservoirs)):
         gained_hm3 = storage_hm3[-1, own] - storage_hm3[0, own]
         totals[_LEFT] += net.stations[net.reservoirs[own]]["end_value_per_hm3"] * gained_hm3
+    for number in range(len(net.stations) if net.departed.size else 0):
+        gained_hm3 = on_its_way_hm3(net, flows, len(net.cells), number) - on_its_way_hm3(net, flows, 0, number)
+        totals[_LEFT] += net.stations[number]["transit_value_per_hm3"] * gained_hm3
     totals[_VALUE] += totals[_LEFT]
     return totals
 

@@ -5,7 +5,8 @@
     usable flow = max(0, (1 − bypass share) · outflow − bypass flow)
     output      = min(coefficient(gross head) · usable flow · head, what the units give − held reserve, output cap)
 
-A reserve is never held back from the guaranteed output.
+A reserve is never held back from the guaranteed output. At a negative price, a station gives only its guaranteed
+output and spills the rest.
 """
 
 import math
@@ -100,6 +101,9 @@ def _output_limit_mw(net: Network, period: int, number: int, gross_m: float, hea
     cell, total_mw = net.cells[period, number], available_mw(net, period, number, gross_m, head_m)
     if cell["held_reserve_mw"] > 0 and allowed_mw == np.inf:
         total_mw = max(total_mw - cell["held_reserve_mw"], min(total_mw, cell["min_output_mw"]))
+    if cell["value_per_mw"] < 0 and allowed_mw == np.inf:
+        is_worth_it = cell["cost_per_mw_short"] + cell["value_per_mw"] >= 0
+        total_mw = min(total_mw, cell["min_output_mw"] if is_worth_it else 0.0)
     return min(total_mw, cell["max_output_mw"], allowed_mw)
 
 
@@ -127,7 +131,10 @@ def _run_with_loss(
 def run_station(
     net: Network, period: int, number: int, level_m: float, surplus_m3s: float, below_m: float, allowed_mw: float
 ) -> Running:
-    """`allowed_mw` is what limits on several stations leave to this one. If finite, it includes the held reserve."""
+    """`allowed_mw` is what limits on several stations leave to this one.
+
+    If it is finite, it has the held reserve and the spill at a negative price in it already.
+    """
     flow = max(surplus_m3s, 0.0)
     is_idle = usable_m3s(net.cells[period, number], flow) <= 0
     terms = terms_at(net, period, number, level_m, flow, below_m, is_idle, 0.0)

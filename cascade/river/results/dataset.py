@@ -16,6 +16,7 @@ from cascade.core.results import (
     table_variables,
     time_coordinates,
 )
+from cascade.inputs.units import HM3_PER_M3S_HOUR
 from cascade.river.case import RiverCase
 from cascade.river.case.stations import Station
 from cascade.river.case.tailwater import range_notices
@@ -61,34 +62,48 @@ def plan_variables(case: RiverCase, delivered: Delivered) -> Variables:
         return described(BY_PERIOD, period_means(case, values), units, long_name, _MEAN)
 
     own, run = delivered.case, delivered.run
-    edges = np.searchsorted(own.horizon.edge_days, case.horizon.edge_days)
-    inflow_m3s = own.inflow_m3s.copy()
-    for station, below in enumerate(case.downstream):
-        if below >= 0:
-            inflow_m3s[below] += run.outflow_m3s[station]
+    edges, inflow_m3s = case.horizon.places_in(own.horizon), own.inflow_m3s + own.from_upstream_m3s(run.outflow_m3s)
     energy_mwh = period_means(case, run.output_mw) * case.horizon.hours
     repairable = np.minimum.reduceat(delivered.repairable_units, edges[:-1], axis=1)
-    return {
-        "level": described(BY_EDGE, run.level_m[:, edges], "m", "forebay level", "edge: point"),
-        "storage": described(
-            BY_EDGE, run.storage_hm3[:, edges], "1e6 m3", "storage; 0 at run-of-river stations", "edge: point"
-        ),
-        "inflow": mean(inflow_m3s, "m3 s-1", "local inflow plus the outflow of the stations above"),
-        "local_inflow": mean(case.inflow_m3s.copy(), "m3 s-1", "local inflow"),
-        "outflow": mean(run.outflow_m3s, "m3 s-1", "outflow"),
-        "turbine_flow": mean(run.turbine_m3s, "m3 s-1", "turbine flow"),
-        "spill": mean(np.maximum(run.outflow_m3s - run.turbine_m3s, 0), "m3 s-1", "spill"),
-        "bypass": mean(run.bypass_m3s, "m3 s-1", "the part of the spill that must pass the turbines by"),
-        "evaporation": mean(run.evaporation_m3s, "m3 s-1", "net evaporation"),
-        "withdrawal": mean(run.withdrawal_m3s, "m3 s-1", "withdrawal that is supplied"),
-        "tailwater": mean(run.tailwater_m, "m", "tailwater level, where the case gives one"),
-        "head": mean(run.head_m, "m", "net head"),
-        "power": mean(run.output_mw, "MW", "output"),
-        "shortfall": mean(shortfall_mw(own, run), "MW", "output short of the guaranteed"),
-        "reserve_shortfall": mean(reserve_shortfall_mw(own, run), "MW", "capacity missing from the peak reserve"),
-        "energy": described(BY_PERIOD, energy_mwh, "MW h", "energy", "time: sum"),
-        "repairable_units": described(BY_PERIOD, repairable, "1", "units that can be spared", "time: minimum"),
-    } | _joint_variables(case, delivered)
+    return (
+        {
+            "level": described(BY_EDGE, run.level_m[:, edges], "m", "forebay level", "edge: point"),
+            "storage": described(
+                BY_EDGE, run.storage_hm3[:, edges], "1e6 m3", "storage; 0 at run-of-river stations", "edge: point"
+            ),
+            "inflow": mean(inflow_m3s, "m3 s-1", "local inflow plus what arrives from the stations above"),
+            "local_inflow": mean(case.inflow_m3s.copy(), "m3 s-1", "local inflow"),
+            "outflow": mean(run.outflow_m3s, "m3 s-1", "outflow"),
+            "turbine_flow": mean(run.turbine_m3s, "m3 s-1", "turbine flow"),
+            "spill": mean(np.maximum(run.outflow_m3s - run.turbine_m3s, 0), "m3 s-1", "spill"),
+            "bypass": mean(run.bypass_m3s, "m3 s-1", "the part of the spill that must pass the turbines by"),
+            "evaporation": mean(run.evaporation_m3s, "m3 s-1", "net evaporation"),
+            "withdrawal": mean(run.withdrawal_m3s, "m3 s-1", "withdrawal that is supplied"),
+            "tailwater": mean(run.tailwater_m, "m", "tailwater level, where the case gives one"),
+            "head": mean(run.head_m, "m", "net head"),
+            "power": mean(run.output_mw, "MW", "output"),
+            "shortfall": mean(shortfall_mw(own, run), "MW", "output short of the guaranteed"),
+            "reserve_shortfall": mean(reserve_shortfall_mw(own, run), "MW", "capacity missing from the peak reserve"),
+            "energy": described(BY_PERIOD, energy_mwh, "MW h", "energy", "time: sum"),
+            "repairable_units": described(BY_PERIOD, repairable, "1", "units that can be spared", "time: minimum"),
+        }
+        | _joint_variables(case, delivered)
+        | _travel_variables(delivered, edges)
+    )
+
+
+def _travel_variables(delivered: Delivered, edges: Ints) -> Variables:
+    case, hours = delivered.case, delivered.case.horizon.hours
+    if not case.has_travel_times:
+        return {}
+    on_its_way_hm3 = np.zeros(delivered.run.storage_hm3.shape)
+    for number, (station, outflow_m3s) in enumerate(zip(case.stations, delivered.run.outflow_m3s, strict=True)):
+        natural_m3s = case.natural_m3s[number, 0]
+        gained = (outflow_m3s - station.arriving_m3s(outflow_m3s, hours, natural_m3s)) * hours
+        at_start = station.before_m3s(natural_m3s) * station.travel_hours
+        on_its_way_hm3[number] = np.cumsum(np.append(at_start, gained)) * HM3_PER_M3S_HOUR
+    long_name = "water that has left the station, and has not yet reached the next one"
+    return {"on_its_way": described(BY_EDGE, on_its_way_hm3[:, edges], "1e6 m3", long_name, "edge: point")}
 
 
 def _joint_variables(case: RiverCase, delivered: Delivered) -> Variables:
@@ -144,10 +159,23 @@ def _joint_limit_variables(case: RiverCase) -> Variables:
 
 
 def case_coordinates(case: RiverCase) -> Variables:
-    return time_coordinates(case.horizon.edges) | {
+    """By the hour in a time zone, times are in UTC, because the local clock repeats an hour each year."""
+    horizon = case.horizon
+    edges = horizon.moments if horizon.is_by_the_hour else horizon.edges
+    coordinates = time_coordinates(edges) | {
         "station": ("station", np.array(case.names), {"long_name": "station, from upstream to downstream"}),
-        "edge": ("edge", case.horizon.edges.astype("M8[ns]"), {"long_name": "edge between periods"}),
+        "edge": ("edge", edges.astype("M8[ns]"), {"long_name": "edge between periods"}),
     }
+    if horizon.zone and horizon.is_by_the_hour:
+        long_name = {"long_name": f"start of the period in {horizon.zone}; `time` and `edge` are in UTC"}
+        coordinates["local_time"] = ("time", horizon.edges[:-1].astype("M8[ns]"), long_name)
+    elif horizon.zone:
+        coordinates["period_hours"] = described("time", horizon.hours, "h", "length of the period")
+    return coordinates
+
+
+def horizon_attributes(case: RiverCase) -> dict[str, str]:
+    return {"step": case.horizon.step} | ({"timezone": case.horizon.zone} if case.horizon.zone else {})
 
 
 def water_dataset(
@@ -160,8 +188,7 @@ def water_dataset(
     variables |= _value_variables(case, plan, energy_mwh)
     variables |= table_variables("missed", missed_limits(delivered.case, delivered.run) if missed is None else missed)
     attributes = result_attributes(case, method, plan.converged, [*notices, *range_notices_of(case, delivered.run)])
-    attributes |= {
-        "step": case.horizon.step,
+    attributes |= horizon_attributes(case) | {
         "energy_mwh": energy_mwh.sum(),
         "shortfall_mwh": total_mwh(case, variables, "shortfall"),
         "reserve_shortfall_mwh": total_mwh(case, variables, "reserve_shortfall"),

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from cascade.core.arrays import Floats
-from cascade.inputs.periods import ONE_DAY, runs
+from cascade.inputs.periods import runs
 from cascade.inputs.units import HM3_PER_M3S_HOUR
 from cascade.river.case import RiverCase
 from cascade.river.case.limits import reasons_for
@@ -47,8 +47,13 @@ def _misses(case: RiverCase, run: Operation) -> list[_Miss]:
     ends_m[0, :, 0] = np.abs(level_m[:, 0] - [station.start_level_m for station in case.stations])
     ends_m[1, :, -1] = np.abs(level_m[:, -1] - [station.end_level_m for station in case.stations])
     ends_m[1, [station.end_is_free for station in case.stations]] = 0
-    rise_m_per_day = np.diff(level_m) / case.horizon.period_days
+    rise_m_per_day = np.diff(level_m) / (case.horizon.hours / 24)
     below_least_m3s = np.where(bounds.min_outflow_m3s > 0, bounds.min_outflow_m3s - outflow_m3s, 0)
+    hours, too_steep = case.horizon.hours, np.zeros(outflow_m3s.shape)
+    if bounds.has_ramps:
+        between_hours = (hours[1:] + hours[:-1]) / 2
+        allowed_m3s = bounds.max_outflow_change_m3s_per_hour[:, 1:] * between_hours
+        too_steep[:, 1:] = np.abs(np.diff(np.maximum(outflow_m3s, 0))) - allowed_m3s
     return [
         _Miss("outflow of at least 0", "", -outflow_m3s, "m³/s"),
         _Miss("lowest level", "min_level_m", (bounds.min_level_m - level_m) * stores, "m"),
@@ -60,6 +65,7 @@ def _misses(case: RiverCase, run: Operation) -> list[_Miss]:
         _Miss("withdrawal", "", case.forcing.withdrawal_m3s - run.withdrawal_m3s, "m³/s"),
         _Miss("least outflow", "min_outflow_m3s", below_least_m3s, "m³/s"),
         _Miss("greatest outflow", "max_outflow_m3s", outflow_m3s - bounds.max_outflow_m3s, "m³/s"),
+        _Miss("greatest change of outflow", "max_outflow_change_m3s_per_hour", too_steep, "m³/s"),
         _Miss("guaranteed output", "min_output_mw", shortfall_mw(case, run), "MW"),
         _Miss("joint output", "min_output_mw", joint_shortfall_mw(case, run), "MW", is_joint=True),
         _Miss("peak reserve", "peak_reserve_mw", reserve_shortfall_mw(case, run), "MW"),
@@ -75,7 +81,9 @@ def _row(case: RiverCase, miss: _Miss, number: int, first: int, after: int) -> d
     else:
         factor, unit = _OVER_AN_HOUR[miss.unit]
         periods = slice(first, after)
-        amount, last_day = float(stretch @ case.horizon.hours[periods]) * factor, edges[after] - ONE_DAY
+        amount, last_day = float(stretch @ case.horizon.hours[periods]) * factor, edges[after]
+        if not case.horizon.is_by_the_hour:  # By the hour, `end` is the moment at which the stretch ends.
+            last_day = (last_day - np.timedelta64(1, "m")).astype("M8[D]")
     return {
         "station": name,
         "limit": miss.limit,

@@ -5,15 +5,16 @@ With V the storage at an edge and m the merit of the reservoir's own reach in a 
     best(t + 1, V') = max over V of  best(t, V) + m(t, V, V')
 
 The reach is the reservoir and the run-of-river stations down to the next reservoir. A joint limit cannot be seen from
-one reach, so m may be the merit of the whole river instead, which is much slower.
+one reach, so m may be the merit of the whole river instead, which is much slower. Travel times within the reach and
+ramps are left to progressive optimality, which follows.
 """
 
 import numpy as np
 
 from cascade.core.arrays import Floats, Ints
-from cascade.core.jit import inlined, kernel, loop
+from cascade.core.jit import inlined, kernel, loop, unsigned
 from cascade.river.physics.dispatch import Dispatch
-from cascade.river.physics.merit import merit, rate_cost, river_merit
+from cascade.river.physics.merit import merit, outflow_cost, rate_cost, river_merit
 from cascade.river.physics.network import Network
 from cascade.river.physics.routing import (
     Flows,
@@ -109,30 +110,63 @@ def storage_grid(net: Network, storage_hm3: Floats, reservoir: int, points: int)
     return grid, flows, joining_m3s
 
 
+@inlined
+def _with_reach(
+    net: Network, own: int, period: int, flows: Flows, joining_m3s: Floats, total: float, flow: float, level_m: float
+) -> float:
+    """Return `total` plus the merit of the reach, if its reservoir releases this flow at this mean level."""
+    number = own
+    while number >= 0:
+        flow += joining_m3s[period, number]
+        below_m = flows.mean_level_m[period, net.stations[number]["downstream"]]
+        run = run_station(net, period, number, level_m, flow, below_m, np.inf)
+        total += merit(net, period, number, flow, run)
+        flow, level_m = outflow_of(net.cells[period, number], flow), below_m
+        number = _next_in_reach(net, number)
+    return total
+
+
+@inlined
+def _most_merit(net: Network, own: int, period: int) -> float:
+    """Return a merit that the reach cannot pass: that of all its units at full output."""
+    number, total = own, 0.0
+    while number >= 0:
+        value = max(net.cells[period, number]["value_per_mw"], 0.0)
+        for group in range(net.stations[number]["first_group"], net.stations[number]["after_groups"]):
+            total += value * net.in_service[period, group] * net.groups[group]["capacity_mw"]
+        number = _next_in_reach(net, number)
+    return total
+
+
 @loop
 def _recurse(
     net: Network, own: int, grid: Floats, levels: Floats, flows: Flows, joining_m3s: Floats, best: Floats, origin: Ints
 ) -> None:
+    """Most starts are ruled out by a bound, without their physics: they lack water, or spill what a better start keeps.
+
+    The best start for the neighbouring end is tried first, since it is nearly the best for this end too.
+    """
     periods, points = len(grid) - 1, grid.shape[1]
     for period in range(periods):
-        has_rates = min(net.cells[period, own]["max_fall_m"], net.cells[period, own]["max_rise_m"]) < np.inf
+        cell, most_merit, chosen = net.cells[period, own], _most_merit(net, own, period), 0
+        has_rates = min(cell["max_fall_m"], cell["max_rise_m"]) < np.inf
         for end in range(points if period + 1 < net.after_free_edges else 1):
-            top = -np.inf
-            for start in range(points if period else 1):
-                total, number, level_m = best[period, start], own, (levels[period, start] + levels[period + 1, end]) / 2
+            top, likely, end_m = -np.inf, chosen, levels[period + 1, end]
+            for place in range(-1, points if period else 0):
+                start = unsigned(likely if place < 0 else place)
+                total, level_m = best[period, start], (levels[period, start] + end_m) / 2
+                least = top - 1e-12 * abs(top)  # The bound is summed in another order, so it is rounded differently.
+                if total + most_merit < least or place == likely:
+                    continue
                 if has_rates:
-                    total -= rate_cost(net, period, own, levels[period, start], levels[period + 1, end])
+                    total -= rate_cost(net, period, own, levels[period, start], end_m)
                 flow = release_m3s(net, period, own, grid[period, start] - grid[period + 1, end], level_m)
-                while number >= 0:
-                    flow += joining_m3s[period, number]
-                    below_m = flows.mean_level_m[period, net.stations[number]["downstream"]]
-                    run = run_station(net, period, number, level_m, flow, below_m, np.inf)
-                    total += merit(net, period, number, flow, run)
-                    flow, level_m = outflow_of(net.cells[period, number], flow), below_m
-                    number = _next_in_reach(net, number)
-                if total > top:
-                    top, origin[period + 1, end] = total, start
-            best[period + 1, end] = top
+                if total + most_merit - outflow_cost(cell, flow + joining_m3s[period, own]) < least:
+                    continue
+                total = _with_reach(net, own, period, flows, joining_m3s, total, flow, level_m)
+                if total > top or (total == top and place < chosen):
+                    top, chosen = total, likely if place < 0 else place
+            best[period + 1, end], origin[period + 1, end] = top, chosen
 
 
 @loop

@@ -11,7 +11,7 @@ import numpy as np
 from cascade.core import highs
 from cascade.core.arrays import Floats
 from cascade.core.errors import NoPlanError
-from cascade.inputs.periods import ONE_DAY, runs
+from cascade.inputs.periods import runs
 from cascade.river.case import RiverCase
 from cascade.river.case.lake import LEVEL_TOLERANCE_M
 from cascade.river.case.limits import reasons_for
@@ -19,6 +19,7 @@ from cascade.river.physics.network import Network
 from cascade.river.physics.operation import operation_at
 from cascade.river.physics.routing import find_slopes, new_slopes, routed
 from cascade.river.physics.score import score_of
+from cascade.river.solvers.refinement.band.forms import arrivals
 
 _ROUNDS, _FREE_ROUNDS = 40, 6  # after the free ones, each round may move half as far as the last
 
@@ -54,7 +55,7 @@ def _too_far(case: RiverCase, number: int, sign: int) -> list[str]:
     """The first level that cannot be reached by rising, for a `sign` of 1, or by falling."""
     key, verb = ("max_rise_m_per_day", "rise") if sign > 0 else ("max_fall_m_per_day", "fall")
     wanted_m, allowed_m = ((sign * levels[number]).tolist() for levels in case.level_range_m[::sign])
-    steps_m = getattr(case.bounds, key)[number] * case.horizon.period_days
+    steps_m = getattr(case.bounds, key)[number] * (case.horizon.hours / 24)
     name = case.names[number]
     edges = case.horizon.edges
     reached_m, since = allowed_m[0], 0
@@ -100,7 +101,8 @@ def _is_linear(case: RiverCase) -> bool:
 
 
 def _shortage(case: RiverCase, number: int, missing_hm3: Floats) -> str:
-    last_day = case.horizon.edges[np.flatnonzero(missing_hm3 > 1e-9)[-1] + 1] - ONE_DAY
+    last = np.flatnonzero(missing_hm3 > 1e-9)[-1]
+    last_day = case.horizon.span_text(last, last + 1).rpartition(" to ")[2]
     if case.stations[number].is_reservoir:
         why = "even with no outflow it cannot reach its required levels"
         if np.isfinite(case.bounds.max_rise_m_per_day[number]).any():
@@ -129,11 +131,14 @@ def _least_missing(
         values = np.concatenate([by_start.ravel(), by_end.ravel()])
         return sparse.csr_array((values, (np.tile(rows, 2), np.r_[columns, columns + 1])), (cells, storage_hm3.size))
 
-    cells, links = count * periods, np.equal.outer(np.arange(count), case.downstream)
+    cells, passed = count * periods, sparse.eye_array(count * periods)
     same, nothing = sparse.eye_array(cells, format="csr"), sparse.csr_array((cells, 3 * cells))
     stored = by_storage(-slopes.release_by_start[:-1] * length[:, None], -slopes.release_by_end[:-1] * length[:, None])
-    passed = sparse.kron(np.eye(count) - links, sparse.eye_array(periods))
-    gained_m3s = case.inflow_m3s - case.forcing.withdrawal_m3s - run.evaporation_m3s
+    for number, below in enumerate(case.downstream):
+        if below >= 0:
+            passed -= sparse.kron(sparse.coo_array(([1.0], ([below], [number])), (count, count)), arrivals(net, number))
+    earlier_m3s = case.from_upstream_m3s(np.zeros(case.inflow_m3s.shape))  # which left before the horizon
+    gained_m3s = case.inflow_m3s + earlier_m3s - case.forcing.withdrawal_m3s - run.evaporation_m3s
     rising, rise_m = by_storage(-slopes.level[:-1], slopes.level[1:]), np.diff(run.level_m).ravel()
     room_m = np.r_[net.cells["max_rise_m"].T.ravel() - rise_m, net.cells["max_fall_m"].T.ravel() + rise_m]
     rates = sparse.block_array([[rising, nothing, -same], [-rising, nothing, -same]], format="csr")

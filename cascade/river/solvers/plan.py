@@ -73,7 +73,11 @@ def _planned(
         plan.converged = True
         return plan
     points = options.grid_points or _GRID_POINTS[options.method]
-    if start_hm3 is None:
+    # By the hour, a grid of storages is far coarser than a period's flow, so the DP would give no useful start.
+    starts_plainly = start_hm3 is None and options.method == "refined" and net.is_by_the_hour
+    if starts_plainly:
+        plan.advance("even release", net, storage_hm3, 0, plan.score)
+    elif start_hm3 is None:
         count, batch = len(net.reservoirs), max(_PAIRS_PER_REPORT // (len(storage_hm3) * points**2), 1)
         for first in range(0, count, batch):
             progress("Dynamic programming", first, count)
@@ -83,20 +87,21 @@ def _planned(
             _plan_on_whole_river(net, plan, points, progress)
     else:
         plan.advance("earlier plan", net, storage_hm3, 0, plan.score)
-    if start_hm3 is None or options.method == "dp-poa":
+    if (start_hm3 is None and not starts_plainly) or options.method == "dp-poa":
         _progressive_optimality(net, plan, points, options, progress)
     if options.method == "refined":
-        progress("Refinement", 0, 1)
-        _refine(net, plan, options.tolerance, warm=start_hm3 is not None)
+        progress("Interior-point method", 0, 100)
+        _refine(net, plan, options.tolerance, progress, warm=start_hm3 is not None)
     if plan.score.missing_hm3 > 0:  # either no plan exists, or the search has missed a narrow one
         plan.advance("repair", net, within_bounds(net, feasible(plan.storage_hm3)), 1)
         _progressive_optimality(net, plan, points, options, progress)
         if options.method == "refined":
-            _refine(net, plan, options.tolerance, warm=False)
+            _refine(net, plan, options.tolerance, progress, warm=False)
     held_hm3 = plan.storage_hm3.copy()
     poa.hold_back_spill(net, held_hm3, dispatch_for(net))
     held = plan.score if np.array_equal(held_hm3, plan.storage_hm3) else score_of(net, held_hm3)
-    if not (for_comparison and held.net_value > plan.score.net_value + options.tolerance * abs(held.value)):
+    gains = held.net_value > plan.score.net_value + options.tolerance * abs(held.value)
+    if not (plan.score.beats(held, by=options.tolerance) or (for_comparison and gains)):
         plan.storage_hm3, plan.score = held_hm3, held
     return plan
 
@@ -125,17 +130,18 @@ def _progressive_optimality(
     grid_step_hm3 = (net.max_storage_hm3.max(axis=0) - net.min_storage_hm3.min(axis=0)) / (points - 1)
     enough = options.tolerance * abs(plan.score.value) if options.method == "dp-poa" else np.inf
     finest = int(np.ceil(-np.log2(options.tolerance)))
-    halvings = sweeps = 0
+    halvings, sweeps, is_settled = 0, 0, np.zeros(plan.storage_hm3.shape, bool)
     most_sweeps = 1 if options.method == "refined" and not any(plan.score.misses) else _SWEEPS[options.method]
     while halvings < finest and sweeps < most_sweeps:
         progress("Progressive optimality", halvings, finest)
-        halvings += poa.sweep(net, plan.storage_hm3, grid_step_hm3 / 2**halvings, dispatch_for(net)) <= enough
+        if poa.sweep(net, plan.storage_hm3, grid_step_hm3 / 2**halvings, dispatch_for(net), is_settled) <= enough:
+            halvings, is_settled[:] = halvings + 1, False
         sweeps += 1
     plan.advance("progressive optimality", net, plan.storage_hm3, sweeps)
     plan.converged = halvings == finest and options.method == "dp-poa"
 
 
-def _refine(net: Network, plan: WaterPlan, tolerance: float, *, warm: bool) -> None:
-    best, steps = refine_with_states(net, plan, tolerance, warm=warm)
+def _refine(net: Network, plan: WaterPlan, tolerance: float, progress: Progress, *, warm: bool) -> None:
+    best, steps = refine_with_states(net, plan, tolerance, warm=warm, progress=progress)
     plan.converged, plan.water_value, plan.capacity_value = best.converged, best.water_value, best.capacity_value
     plan.advance("refinement", net, best.storage_hm3, steps, best.score)

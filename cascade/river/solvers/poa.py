@@ -1,15 +1,25 @@
 """Progressive optimality: move one storage at a time, with its neighbours in time held.
 
 Storing more at one edge takes water from the period before and gives it to the period after, at the
-reservoir and at every station below it. Only those two periods need to be looked at.
+reservoir and at every station below it. Only those two periods need to be looked at, or with travel times, the
+periods in which their water arrives.
 """
 
-from cascade.core.arrays import Floats
+from cascade.core.arrays import Flags, Floats
 from cascade.core.jit import inlined, kernel, loop
 from cascade.river.physics.dispatch import Dispatch, allowed_to, dispatch
-from cascade.river.physics.merit import rate_cost, river_merit, station_merit
-from cascade.river.physics.network import Network
-from cascade.river.physics.routing import Flows, level_at, reroute, routed
+from cascade.river.physics.merit import ramp_cost, rate_cost, river_merit, station_merit
+from cascade.river.physics.network import Network, links_periods
+from cascade.river.physics.routing import (
+    Flows,
+    arrival_periods,
+    end_value_per_m3s,
+    level_at,
+    outflow_of,
+    reroute,
+    reroute_in_time,
+    routed,
+)
 from cascade.river.physics.station import TOLERANCE, run_routed, usable_m3s
 
 
@@ -19,7 +29,12 @@ def _move(net: Network, storage_hm3: Floats, flows: Flows, edge: int, reservoir:
     storage_hm3[edge, reservoir], flows.level_m[edge, own] = new_hm3, level_at(net, net.stations[own], new_hm3)
     for period in range(edge - 1, min(edge + 1, len(net.hm3_per_m3s))):
         mean_m = (flows.level_m[period, own] + flows.level_m[period + 1, own]) / 2
-        reroute(net, flows, period, own, stored_hm3 if period == edge else -stored_hm3, mean_m)
+        if net.departed.size:
+            flows.mean_level_m[period, own] = mean_m
+        else:
+            reroute(net, flows, period, own, stored_hm3 if period == edge else -stored_hm3, mean_m)
+    if net.departed.size:
+        reroute_in_time(net, storage_hm3, flows, edge - 1, min(edge + 1, len(net.hm3_per_m3s)), own)
 
 
 @loop
@@ -33,6 +48,31 @@ def _merit_above(net: Network, flows: Flows, period: int, own: int) -> float:
 
 
 @loop
+def _merit_in_time(net: Network, flows: Flows, shares: Dispatch | None, edge: int, own: int) -> float:
+    """Return the merit of all that depends on one storage, on a river where a period's outflow bears on later ones."""
+    periods, number, total = len(net.hm3_per_m3s), own, 0.0
+    first, after = edge - 1, min(edge + 1, periods)
+    for period in range(first, after):
+        total -= rate_cost(net, period, own, flows.level_m[period, own], flows.level_m[period + 1, own])
+        if shares is None and net.stations[own]["backs_up"]:
+            total += _merit_above(net, flows, period, own)
+    while number >= 0:
+        for period in range(first, after):
+            outflow_m3s = outflow_of(net.cells[period, number], flows.surplus_m3s[period, number])
+            total += end_value_per_m3s(net, period, number) * outflow_m3s
+            if shares is None:
+                total += station_merit(net, flows, period, number)
+        for period in range(first, min(after + 1, periods) if net.max_change_m3s.size else first):
+            total -= ramp_cost(net, flows, period, number)
+        first, after = arrival_periods(net, number, first, after)
+        number = net.stations[number]["downstream"]
+    if shares is not None:
+        for period in range(edge - 1, after):
+            total += river_merit(net, flows, period, shares)
+    return total
+
+
+@loop
 def _merit_at(
     net: Network, storage_hm3: Floats, flows: Flows, shares: Dispatch | None, edge: int, reservoir: int, new_hm3: float
 ) -> float:
@@ -41,6 +81,8 @@ def _merit_at(
         _move(net, storage_hm3, flows, edge, reservoir, new_hm3)
     own, periods = net.reservoirs[reservoir], len(net.hm3_per_m3s)
     total = net.stations[own]["end_value_per_hm3"] * new_hm3 if edge == periods else 0.0
+    if links_periods(net):
+        return total + _merit_in_time(net, flows, shares, edge, own)
     for period in range(edge - 1, min(edge + 1, periods)):
         total -= rate_cost(net, period, own, flows.level_m[period, own], flows.level_m[period + 1, own])
         if shares is not None:
@@ -56,11 +98,17 @@ def _merit_at(
 
 
 @kernel
-def sweep(net: Network, storage_hm3: Floats, step_hm3: Floats, shares: Dispatch | None) -> float:
-    """Improve every storage once, in strides that begin at its reservoir's step. Returns the merit gained."""
+def sweep(net: Network, storage_hm3: Floats, step_hm3: Floats, shares: Dispatch | None, is_settled: Flags) -> float:
+    """Improve every storage once, in strides that begin at its reservoir's step. Return the merit gained.
+
+    `is_settled`, on (edge, reservoir), marks the storages that these steps could not improve, and around which
+    nothing has changed since. They are not tried again.
+    """
     flows, gained = routed(net, storage_hm3), 0.0
     for edge in range(1, net.after_free_edges):
         for reservoir in range(len(net.reservoirs)):
+            if is_settled[edge, reservoir]:
+                continue
             least, most = net.min_storage_hm3[edge, reservoir], net.max_storage_hm3[edge, reservoir]
             now_hm3 = storage_hm3[edge, reservoir]
             now = _merit_at(net, storage_hm3, flows, shares, edge, reservoir, now_hm3)
@@ -80,6 +128,10 @@ def sweep(net: Network, storage_hm3: Floats, step_hm3: Floats, shares: Dispatch 
             if best_hm3 != storage_hm3[edge, reservoir]:
                 _move(net, storage_hm3, flows, edge, reservoir, best_hm3)
             gained += best - now
+            is_settled[edge, reservoir] = not links_periods(net)
+            for near in range(edge - 1, min(edge + 2, len(is_settled)) if best_hm3 != now_hm3 else 0):
+                for other in range(len(net.reservoirs)):
+                    is_settled[near, other] = False
     return gained
 
 
@@ -97,18 +149,23 @@ def _spare_m3s(net: Network, flows: Flows, shares: Dispatch | None, period: int,
 @kernel
 def hold_back_spill(net: Network, storage_hm3: Floats, shares: Dispatch | None) -> None:
     """Keep spilled water for the next period wherever there is room and that costs nothing."""
-    flows = routed(net, storage_hm3)
+    # By the hour there are too many periods to try each trace of spill, or the whole outflow of a lake without units.
+    flows, least_m3s = routed(net, storage_hm3), 1e-3 if net.is_by_the_hour else TOLERANCE / 100
     for reservoir in range(len(net.reservoirs)):
+        if net.is_by_the_hour and net.stations[net.reservoirs[reservoir]]["mw_per_m3s_m"] == 0:
+            continue
         for edge in range(1, net.after_free_edges):
             now_hm3, most = storage_hm3[edge, reservoir], net.max_storage_hm3[edge, reservoir]
             if now_hm3 >= most:
                 continue
             spare_m3s = _spare_m3s(net, flows, shares, edge - 1, net.reservoirs[reservoir])
-            if spare_m3s < TOLERANCE / 100:
+            if spare_m3s < least_m3s:
                 continue
             now = _merit_at(net, storage_hm3, flows, shares, edge, reservoir, now_hm3)
             low, high = now_hm3, min(now_hm3 + spare_m3s * net.hm3_per_m3s[edge - 1], most)
-            trial = high
+            # A limit that is missed only by rounding has a high price. Keeping it must not pay for a real loss.
+            nudged_hm3 = min(now_hm3 + TOLERANCE * net.hm3_per_m3s[edge - 1], high)
+            now, trial = max(now, _merit_at(net, storage_hm3, flows, shares, edge, reservoir, nudged_hm3)), high
             for attempt in range(40):
                 if _merit_at(net, storage_hm3, flows, shares, edge, reservoir, trial) >= now - 1e-13 * abs(now):
                     low = trial

@@ -35,6 +35,8 @@ class Reordered:
             max_storage_hm3=self.forth(net.max_storage_hm3),
             forebay_m=net.forebay_m.take(order, axis=1),
             members=net.members.take(order, axis=1),
+            departed=net.departed.take(order, axis=1) if net.departed.size else net.departed,
+            max_change_m3s=net.max_change_m3s.take(order, axis=1) if net.max_change_m3s.size else net.max_change_m3s,
         )
 
     def forth(self, by_reservoir: Floats) -> Floats:

@@ -9,6 +9,8 @@ from cascade.inputs.findings import Findings
 from cascade.river.case import RiverCase
 from cascade.river.case.forcing import forcing_of
 from cascade.river.case.inflow import held_back_m3s
+from cascade.river.case.river_case import by_days_at_least
+from cascade.river.case.travel import arriving_m3s
 from cascade.studies.calibration.rows import Rows
 
 
@@ -22,6 +24,7 @@ def balance_table(case: RiverCase, rows: Rows, notices: list[str]) -> list[dict[
             "lacks those"
         )
     days = (horizon.days - case.horizon.days[0]).astype(int)
+    case = by_days_at_least(case)
     periods = case.horizon.period_of_day[np.clip(days, 0, len(case.horizon.days) - 1)]
     in_case_m3s = horizon.period_means(
         np.where((days >= 0) & (days < len(case.horizon.days)), case.given_inflow_m3s[:, periods], np.nan)
@@ -40,7 +43,9 @@ def balance_table(case: RiverCase, rows: Rows, notices: list[str]) -> list[dict[
         if not rows.has("outflow_m3s", number):
             continue
         above = [own for own, below in enumerate(case.downstream) if below == number]
-        local_m3s = outflow_m3s[number] - outflow_m3s[above].sum(axis=0)
+        local_m3s = outflow_m3s[number].copy()
+        for upper in above:  # What left before the first row is not recorded, so the rows that it reaches are left out.
+            local_m3s -= arriving_m3s(outflow_m3s[upper], horizon.hours, case.stations[upper].travel_hours, np.nan)
         local_m3s += held_back_m3s(station, number, rows.level_at_edges_m[number], horizon, forcing)
         passed_m3s = rows["turbine_flow_m3s"][number] + rows["spill_m3s"][number]
         table.append(

@@ -12,11 +12,12 @@ from cascade.core.arrays import Floats
 from cascade.core.errors import InputError, NoPlanError
 from cascade.core.progress import Progress
 from cascade.core.results import Variables, table_of, table_variables
+from cascade.inputs.clock import horizon_between
 from cascade.inputs.findings import Findings, listing
-from cascade.inputs.periods import ONE_DAY, Horizon
 from cascade.river.case import RiverCase
 from cascade.river.case.forcing import forcing_of
 from cascade.river.case.limits import bounds_of
+from cascade.river.case.river_case import by_days_at_least
 from cascade.river.study import optimize_levels, simulate_levels
 from cascade.studies.calibration.rows import Rows
 
@@ -26,7 +27,7 @@ def beside_optimum(
 ) -> tuple[Variables, dict[str, Any]]:
     """Return the table "optimum" and its attributes. If there is none, give a notice that says why."""
     try:
-        own, level_m = _as_recorded(case, rows, notices)
+        own, level_m = _as_recorded(by_days_at_least(case), rows, notices)
         simulated = simulate_levels(own, level_m)
         best = optimize_levels(own, progress=progress)
     except (InputError, NoPlanError) as error:
@@ -70,7 +71,7 @@ def _as_recorded(case: RiverCase, rows: Rows, notices: list[str]) -> tuple[River
         raise InputError("the case has no reservoir, so there is nothing to choose")
     if lacking := [case.names[number] for number in reservoirs if not rows.has("level_m", number)]:
         raise InputError(f"they have no levels for {listing(lacking)}")
-    recorded_edges, edges = rows.horizon.edges.astype(int), case.horizon.edges.astype(int)
+    recorded_edges, edges = (own.edges.astype("M8[m]").astype(int) for own in (rows.horizon, case.horizon))
     level_m, unrecorded = {}, np.zeros(len(edges), bool)
     for number in reservoirs:
         known = np.isfinite(rows.level_at_edges_m[number])
@@ -89,13 +90,19 @@ def _as_recorded(case: RiverCase, rows: Rows, notices: list[str]) -> tuple[River
             f"For the simulated record, levels are interpolated at {count:,} of the {last + 1 - first:,} edges"
         )
     level_m = {name: own[first : last + 1] for name, own in level_m.items()}
-    horizon = Horizon(case.horizon.edges[first].item(), (case.horizon.edges[last] - ONE_DAY).item(), case.horizon.step)
+    horizon = horizon_between(case.horizon, first, last)
     stations = tuple(
         replace(own, start_level_m=level_m[own.name][0], end_level_m=level_m[own.name][-1], end_is_free=False)
         if own.is_reservoir
         else own
         for own in case.stations
     )
+    if case.has_travel_times and first:  # The records say what was on its way when these periods began.
+        before_m3s = rows["outflow_m3s"][:, max(np.searchsorted(recorded_edges, edges[first]) - 1, 0)].tolist()
+        stations = tuple(
+            replace(own, outflow_before_m3s=flow if flow >= 0 else None)
+            for own, flow in zip(stations, before_m3s, strict=True)
+        )
     bounds, joints = bounds_of(stations, case.limits, horizon, Findings())
     forcing = replace(
         forcing_of(stations, horizon, Findings()), withdrawal_m3s=case.forcing.withdrawal_m3s[:, first:last]

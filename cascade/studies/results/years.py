@@ -15,6 +15,7 @@ from cascade.river.results.dataset import (
     Delivered,
     case_coordinates,
     delivered_with_all_units,
+    horizon_attributes,
     limit_variables,
     plan_variables,
     range_notices_of,
@@ -29,7 +30,7 @@ from cascade.valuation.evaluation import Outcome
 _GATHERED = (
     *("level", "storage", "inflow", "outflow", "turbine_flow", "spill", "bypass", "evaporation", "withdrawal"),
     *("tailwater", "head", "power", "shortfall", "reserve_shortfall", "energy", "repairable_units"),
-    *("joint_power", "joint_shortfall", "joint_reserve_shortfall"),
+    *("joint_power", "joint_shortfall", "joint_reserve_shortfall", "on_its_way"),
 )
 _TOTALS = {
     "year_converged": ("1", "1 where the water solver converged"),
@@ -126,7 +127,7 @@ class Gathering:
             notices.append(f"The solver stopped before it had converged in {listing(stalled)}")
         attributes = result_attributes(case, method, not stalled, notices) | {
             "kind": "ensemble",
-            "step": case.horizon.step,
+            **horizon_attributes(case),
             "members": len(labels),
             "members_solved": len(self.baselines),
             "mean_energy_mwh": np.nanmean(self._totals[1]),

@@ -4,18 +4,25 @@ The barrier μ is driven to zero by Mehrotra's predictor and corrector. Each con
 `pairs`. The prices put the aims in their order, and let the method start from any plan, feasible or not.
 """
 
-from typing import NamedTuple
+import math
+from concurrent.futures import wait
+from typing import Literal, NamedTuple
 
 import numpy as np
 
 from cascade.core.arrays import Flags, Floats
 from cascade.core.jit import brief_kernel, inlined, kernel, loop
+from cascade.core.parallel import thread_pool
+from cascade.core.progress import Progress, silent
 from cascade.inputs.units import HM3_PER_M3S_DAY
 from cascade.river.physics.dispatch import Dispatch, dispatch_for
 from cascade.river.physics.network import Network
 from cascade.river.physics.operation import operate
 from cascade.river.physics.routing import routed
 from cascade.river.solvers.refinement import joint_rows, matrix, newton
+from cascade.river.solvers.refinement.band import matrix as band_matrix
+from cascade.river.solvers.refinement.band import newton as band_newton
+from cascade.river.solvers.refinement.band.forms import Band, band_for
 from cascade.river.solvers.refinement.constraints import (
     GUARANTEED,
     OPERATING_HEAD,
@@ -25,9 +32,20 @@ from cascade.river.solvers.refinement.constraints import (
 )
 from cascade.river.solvers.refinement.joint_rows import JointRows
 from cascade.river.solvers.refinement.linearizing import Linearized, linearize, new_linearized
-from cascade.river.solvers.refinement.pairs import Pairs, find_forces, find_steps, first_pairs, move, mu_after, stiffen
+from cascade.river.solvers.refinement.pairs import (
+    Pairs,
+    add_share,
+    find_forces,
+    find_steps,
+    first_pairs,
+    move,
+    mu_after,
+    predict_full_step,
+    stiffen,
+    take_full_step,
+)
 from cascade.river.solvers.refinement.system import System, new_system
-from cascade.river.solvers.refinement.value import Value, add_ceiling_forces, capacity_value, find_value, new_value
+from cascade.river.solvers.refinement.value import Value, capacity_value, find_slope, new_value
 
 _HIGH_BARRIER = 1.0  # a first μ above this is for a start that misses limits
 _SHORTEST_DEKAD_DAYS = 8
@@ -38,11 +56,22 @@ _RESIDUAL = 1e-11  # the mean error in the constraints at which they count as me
 BACKWATER_ROUGHNESS = 100
 
 
+#: True where the Newton system is held in blocks, and None where it is a band. The compiler leaves out what is None.
+Blocks = Literal[True] | None
+STEPS, MU, STOP = range(3)  # the places in a pass's status
+_LONG_CELLS = 20_000  # From this many stations × periods on, a pass reports its progress.
+_REPORT_S = 0.1
+
+
 class Effort(NamedTuple):
     """How one pass goes about it.
 
     For the first `patient_steps`, small errors in the constraints are borne as long as the steps still gain.
     A patient pass also corrects every step in full, which is slower but gets past where the first has stalled.
+
+    By the hour there are so many constraints that a few always cut a step short. A pass with `full_steps` halves μ
+    in each step whatever those few say, and leaves their errors to the next steps. It needs a third as many steps,
+    but it can go astray.
     """
 
     tolerance: float
@@ -50,6 +79,7 @@ class Effort(NamedTuple):
     width: float  # as in `linearize`
     most_steps: int
     patient_steps: int
+    full_steps: bool = False
 
 
 class Pass(NamedTuple):
@@ -133,6 +163,44 @@ def interior(net: Network, start_hm3: Floats, mu: float) -> Floats:
     return storage_hm3
 
 
+@inlined
+def _solve(
+    net: Network,
+    rules: Constraints,
+    at: Linearized,
+    pairs: Pairs,
+    system: System,
+    joints: JointRows | None,
+    value: Value,
+    blocks: Blocks,
+    band: Band | None,
+) -> None:
+    if blocks is not None:
+        newton.solve(net, rules, at, pairs.stiffness, value.slope, system, joints)
+    if band is not None:
+        band_newton.solve(net, rules, at, pairs.stiffness, value.slope, system, band, joints)
+
+
+@inlined
+def _factorize(
+    net: Network,
+    rules: Constraints,
+    at: Linearized,
+    pairs: Pairs,
+    system: System,
+    joints: JointRows | None,
+    damping: float,
+    blocks: Blocks,
+    band: Band | None,
+) -> bool:
+    is_definite = False
+    if blocks is not None:
+        is_definite = matrix.assemble_and_factorize(net, rules, at, pairs.stiffness, damping, system, joints)
+    if band is not None:
+        is_definite = band_matrix.assemble_and_factorize(net, rules, at, pairs.stiffness, damping, system, band, joints)
+    return is_definite
+
+
 @loop
 def _take_step(
     net: Network,
@@ -142,7 +210,8 @@ def _take_step(
     system: System,
     joints: JointRows | None,
     value: Value,
-    on_ceilings: bool,
+    blocks: Blocks,
+    band: Band | None,
     mu: float,
     least_mu: float,
     is_wary: bool,
@@ -156,13 +225,40 @@ def _take_step(
             # A prediction that is cut short says little about the error of a whole step, and misleads.
             correction = min(min(primal, dual) / _TRUSTED_SHARE, 1.0) ** 2 if is_wary else 1.0
         find_forces(rules.weight, at.value, pairs, goal_mu, correction, system.force)
-        if on_ceilings:
-            add_ceiling_forces(value, system.force)
-        newton.solve(net, rules, at, pairs.stiffness, value.slope, system, joints)
+        _solve(net, rules, at, pairs, system, joints, value, blocks, band)
         primal, dual = find_steps(at.value, system.change, pairs, goal_mu, correction)
     primal, dual = min(0.99 * primal, 1.0), min(0.99 * dual, 1.0)
     move(pairs, primal, dual)
     return primal
+
+
+@loop
+def _take_full_step(
+    net: Network,
+    rules: Constraints,
+    at: Linearized,
+    pairs: Pairs,
+    system: System,
+    joints: JointRows | None,
+    value: Value,
+    band: Band,
+    goal_mu: float,
+) -> None:
+    for stage in range(2):
+        find_forces(rules.weight, at.value, pairs, goal_mu, float(stage), system.force)
+        band_newton.solve(net, rules, at, pairs.stiffness, value.slope, system, band, joints)
+        if stage == 0:
+            predict_full_step(at.value, system.change, pairs, goal_mu)
+    take_full_step(at.value, system.change, pairs, goal_mu)
+
+
+@loop
+def _is_linear(net: Network, rules: Constraints) -> bool:
+    """Return whether all constraints are linear, so that the change which a step predicts is exact."""
+    found = len(net.members) == 0 and rules.first_rate[0] == rules.first_rate[-1] and not _evaporates(net)
+    for number in range(len(net.stations)):
+        found &= net.stations[number]["level_weight"] == 0 and net.stations[number]["loss_s2m5"] == 0
+    return found
 
 
 @loop
@@ -174,12 +270,15 @@ def _converge(
     system: System,
     joints: JointRows | None,
     value: Value,
+    blocks: Blocks,
+    band: Band | None,
     storage_hm3: Floats,
     output_mw: Floats,
     effort: Effort,
+    status: Floats,
 ) -> tuple[int, bool]:
     """Returns the steps taken, and whether it converged. The system is left solved for the value's own gradient."""
-    tolerance, first_mu, width, most_steps, patient_steps = effort
+    tolerance, first_mu, width, most_steps, patient_steps, full_steps = effort
     limits_conflict = first_mu > _HIGH_BARRIER and (rules.first_rate[0] < rules.first_rate[-1] or _evaporates(net))
     typical_value = 0.0
     for index in range(len(rules.weight)):
@@ -188,44 +287,55 @@ def _converge(
     damping, least_damping, last_residual, share, gain = 0.0, 1e-10, np.inf, 0.0, 1.0
     converged, steps, frozen_steps, caution = False, 0, 0, 1.0
     least_gain = tolerance * (BACKWATER_ROUGHNESS if len(system.backed_up) else 1)
+    is_linear = full_steps and _is_linear(net, rules)
+    scale = _for_short_periods(net) if net.is_by_the_hour else 1.0  # of all damping
     while True:
         mu, residual = stiffen(at.value, pairs)
-        on_ceilings = find_value(net, rules, at, output_mw, value)
+        status[STEPS], status[MU] = steps, mu
+        if status[3] > 0:  # TRACE
+            print(steps, mu, residual, share, gain, damping)  # TRACE
+        find_slope(net, rules, output_mw, value)
         matrix.condense(rules, at, pairs.dual, pairs.stiffness, value.curvature, system)
         if limits_conflict:
             matrix.bend_storages(net, rules, at, pairs.dual, system)
         if joints is not None:
             joint_rows.prepare(net, rules, at, pairs.stiffness, system, joints)
+        if band is not None and _evaporates(net):
+            band_newton.weigh_evaporation(net, rules, at, pairs.dual, system, band)
         is_patient = steps < patient_steps and residual < 1e-6 and gain * max(damping, 1.0) >= least_gain
+        is_patient |= full_steps and (is_linear or mu > tolerance / 10)
         if not is_patient and mu < 1e-4 and share > 0.1 and residual > max(0.7 * last_residual, _RESIDUAL):
             # Long steps along a flat, curved ridge keep leaving it. Shorten them for good.
             least_damping = min(max((10 if len(system.backed_up) else 5) * least_damping, 1e-5), 1e7)
         damping, last_residual = max(damping / 4, least_damping), residual
         if len(system.backed_up) and mu < 1e-2:  # nearly flat directions would give huge steps, which get nowhere
             caution = _next_caution(caution, share, tolerance)
-            damping = max(damping, caution * mu * _for_short_periods(net))
-        while (
-            not matrix.assemble_and_factorize(net, rules, at, pairs.stiffness, damping, system, joints)
-            and damping < 1e20
-        ):
+            damping = max(damping, caution * mu * _for_short_periods(net) / scale)
+        while not _factorize(net, rules, at, pairs, system, joints, scale * damping, blocks, band) and damping < 1e20:
             damping = max(6 * damping, 1e-6)
         # Heavy damping makes any step look final, so the gain still to come is judged without it.
         converged = mu < tolerance / 10 and residual < least_gain / 10 and gain * max(damping, 1.0) < least_gain
         if converged and residual >= _RESIDUAL:
             converged = _only_ceilings_are_off(net, rules, at.value, pairs)
         frozen_steps += damping > 1e3 and residual < _RESIDUAL
-        if converged or frozen_steps > 10 or not damping < 1e20 or steps == most_steps:
+        is_astray = full_steps and not mu < 1e3 * first_mu
+        if converged or is_astray or frozen_steps > 10 or not damping < 1e20 or steps == most_steps or status[STOP]:
             break
-        share = _take_step(
-            net, rules, at, pairs, system, joints, value, on_ceilings, mu, tolerance / 30, patient_steps == 0
-        )
+        if band is not None and full_steps:
+            _take_full_step(net, rules, at, pairs, system, joints, value, band, max(mu / 2, tolerance / 30))
+            share = 1.0
+        else:
+            is_wary = patient_steps == 0
+            share = _take_step(net, rules, at, pairs, system, joints, value, blocks, band, mu, tolerance / 30, is_wary)
         gain = abs(_move_plan(net, system, value, share, storage_hm3, output_mw)) / typical_value
-        linearize(net, rules, storage_hm3, output_mw, width, at, joints)
+        if is_linear:
+            add_share(at.value, system.change, share)
+        else:
+            linearize(net, rules, storage_hm3, output_mw, width, at, joints)
         steps += 1
     for index in range(len(system.force)):
         system.force[index] = 0.0
-    add_ceiling_forces(value, system.force)
-    newton.solve(net, rules, at, pairs.stiffness, value.slope, system, joints)
+    _solve(net, rules, at, pairs, system, joints, value, blocks, band)
     return steps, converged
 
 
@@ -233,24 +343,62 @@ def _converge(
 def iterate(
     net: Network,
     shares: Dispatch | None,
+    blocks: Blocks,
+    band: Band | None,
     start_hm3: Floats,
     storage_hm3: Floats,
     output_mw: Floats,
     states: Flags,
     effort: Effort,
+    status: Floats,
 ) -> tuple[Floats, Floats, int, bool]:
-    """Moves `storage_hm3` and `output_mw`. Returns the other fields of a `Pass`."""
-    rules = list_constraints(net, start_hm3, states, effort.first_mu > _HIGH_BARRIER)
-    at, system, value = new_linearized(net, rules, storage_hm3), new_system(net, rules), new_value(net)
-    joints = joint_rows.new_joint_rows(net, rules, shares)
+    """Move `storage_hm3` and `output_mw`, and return the other fields of a `Pass`. Another thread may read `status`."""
+    rules, in_blocks = list_constraints(net, start_hm3, states, effort.first_mu > _HIGH_BARRIER), blocks is not None
+    at, system, value = (
+        new_linearized(net, rules, storage_hm3),
+        new_system(net, rules, in_blocks),
+        new_value(net, rules),
+    )
+    joints = joint_rows.new_joint_rows(net, rules, shares, in_blocks)
     linearize(net, rules, storage_hm3, output_mw, effort.width, at, joints)
     pairs = first_pairs(rules, at.value, effort.first_mu, _room_for(effort.first_mu))
-    steps, converged = _converge(net, rules, at, pairs, system, joints, value, storage_hm3, output_mw, effort)
-    return newton.water_value(net, system), capacity_value(net, rules, pairs.dual), steps, converged
+    steps, converged = _converge(
+        net, rules, at, pairs, system, joints, value, blocks, band, storage_hm3, output_mw, effort, status
+    )
+    if band is not None:
+        water_value = band_newton.water_value(net, rules, pairs.stiffness, system)
+    else:
+        water_value = newton.water_value(net, system)
+    return water_value, capacity_value(net, rules, pairs.dual), steps, converged
 
 
-def refine(net: Network, start_hm3: Floats, states: Flags, effort: Effort) -> Pass:
-    """`states` are as `states_at` gives them."""
+def matrix_for(net: Network, states: Flags) -> tuple[Blocks, Band | None]:
+    """Choose how the Newton system is held. Blocks are exact for evaporation, and need no preparing for small cases."""
+    return (
+        (None, band_for(net, states[0]))
+        if net.departed.size or net.max_change_m3s.size or net.is_by_the_hour
+        else (True, None)
+    )
+
+
+def refine(net: Network, start_hm3: Floats, states: Flags, effort: Effort, progress: Progress = silent) -> Pass:
+    """Make one pass. `states` are as `states_at` gives them."""
     storage_hm3, shares = interior(net, start_hm3, effort.first_mu), dispatch_for(net)
-    output_mw = operate(net, routed(net, storage_hm3), shares)[1][0]
-    return Pass(storage_hm3, *iterate(net, shares, start_hm3, storage_hm3, output_mw, states, effort))
+    output_mw, status = operate(net, routed(net, storage_hm3), shares)[1][0], np.zeros(4)
+    import os
+
+    status[3] = float(os.environ.get("TRACE", 0))
+    arguments = (net, shares, *matrix_for(net, states), start_hm3, storage_hm3, output_mw, states, effort, status)
+    if progress is silent or net.cells.size < _LONG_CELLS:
+        return Pass(storage_hm3, *iterate(*arguments))
+    with thread_pool(1) as pool:
+        running = pool.submit(iterate, *arguments)
+        try:
+            done = 0.0
+            while not wait([running], _REPORT_S).done:  # The barrier falls by about the same factor in each step.
+                fallen = math.log(effort.first_mu / status[MU]) if status[MU] > 0 else 0.0
+                done = min(max(done, fallen / math.log(30 * effort.first_mu / effort.tolerance)), 0.99)
+                progress("Interior-point method", round(100 * done), 100)
+        finally:
+            status[STOP] = 1
+    return Pass(storage_hm3, *running.result())

@@ -21,7 +21,8 @@ from cascade.river.physics.turbines import can_run
 
 # Ceilings on output come first. Where a reserve is held, UNITS and CAPACITY each have a twin that is lower by it.
 WATER, OUTPUT_CAP, UNITS, CAPACITY, UNITS_RESERVE, CAPACITY_RESERVE = range(6)
-OPERATING_HEAD, GUARANTEED, OUTFLOW, STORAGE, RATE, JOINT_OUTPUT, JOINT_RESERVE = range(6, 13)
+OPERATING_HEAD, GUARANTEED, OUTFLOW, STORAGE, RATE, JOINT_OUTPUT, JOINT_RESERVE, RAMP = range(6, 14)
+FIXED_HM3 = 1e-9  # A storage whose bounds are this close is no unknown.
 _MARGIN_M = 0.005  # running groups stay this far inside their operating heads
 _KIND, _BOUND, _FACTOR, _WEIGHT, _PRICE = range(5)
 
@@ -29,7 +30,7 @@ _KIND, _BOUND, _FACTOR, _WEIGHT, _PRICE = range(5)
 class Constraints(NamedTuple):
     """A cell's constraints are first[cell] to first[cell + 1]. Those of the storages follow, two for each.
 
-    Then come those on rates and on joint output, which `first_rate` and `first_joint` divide by period.
+    Then come those on rates, on joint output and on ramps. `first_rate` and the like divide these by period.
     """
 
     first: Ints
@@ -43,7 +44,8 @@ class Constraints(NamedTuple):
     idle: Flags
     first_rate: Ints
     first_joint: Ints
-    owner: Ints  # the reservoir or joint of each constraint from first_rate[0] on
+    first_ramp: Ints
+    owner: Ints  # the reservoir, joint or station of each constraint from first_rate[0] on
 
 
 @inlined
@@ -61,6 +63,16 @@ def _can_be_cut(net: Network, period: int, number: int) -> bool:
         limits = net.joints[period, joint]
         found |= net.members[joint, number] and (limits["max_output_mw"] < np.inf or limits["held_reserve_mw"] > 0)
     return found
+
+
+@inlined
+def _output_matters(net: Network, period: int, number: int) -> bool:
+    """At a price of zero or less, output has no value unless a limit asks for it. It is then no unknown."""
+    cell = net.cells[period, number]
+    found = cell["value_per_mw"] > 0 or cell["min_output_mw"] > 0 or cell["held_reserve_mw"] > 0
+    for joint in range(len(net.members)):
+        found |= net.members[joint, number]
+    return found and net.stations[number]["is_steered"] and net.stations[number]["mw_per_m3s_m"] > 0
 
 
 @loop
@@ -110,7 +122,8 @@ def _add_ceilings(
         count = _add(table, count, GUARANTEED, cell["min_output_mw"], factor, weight, cell["cost_per_mw_short"])
     if cell["min_output_mw"] > 0 and net.shortfall_weight == SHORTFALL_WEIGHT:
         return count
-    if _can_be_cut(net, period, number):  # output below 0 must not make room for a reserve, or for others
+    # Output below 0 must not make room for a reserve or for other stations, and must not earn at a negative price.
+    if _can_be_cut(net, period, number) or cell["value_per_mw"] < 0:
         count = _add(table, count, GUARANTEED, 0.0, factor, weight, SHORTFALL_WEIGHT * hours)
     elif high:
         count = _add(table, count, GUARANTEED, -typical_mw, factor, weight, SHORTFALL_WEIGHT * hours)
@@ -118,11 +131,18 @@ def _add_ceilings(
 
 
 @inlined
-def _add_outflows(net: Network, table: Floats, count: int, period: int, number: int, needs_floor: bool) -> int:
-    station, cell = net.stations[number], net.cells[period, number]
-    factor, cost, least_m3s = 1 / station["typical_m3s"], cell["cost_per_m3s_outside"], least_surplus_m3s(cell)
+def _outflow_sizes(net: Network, period: int, number: int) -> tuple[float, float]:
+    """Return the factor and the weight of a constraint on a station's outflow."""
+    station = net.stations[number]
     mw_per_m3s = max(station["own_mw_per_m3s"], station["river_mw_per_m3s"] / 20)
     weight = station["typical_m3s"] * mw_per_m3s * net.hm3_per_m3s[period] / HM3_PER_M3S_HOUR
+    return 1 / station["typical_m3s"], weight
+
+
+@inlined
+def _add_outflows(net: Network, table: Floats, count: int, period: int, number: int, needs_floor: bool) -> int:
+    cell, (factor, weight) = net.cells[period, number], _outflow_sizes(net, period, number)
+    cost, least_m3s = cell["cost_per_m3s_outside"], least_surplus_m3s(cell)
     if needs_floor or cell["min_outflow_m3s"] <= least_m3s:
         count = _add(table, count, OUTFLOW, least_m3s, factor, weight, cost * HARD_WEIGHT / OUTFLOW_WEIGHT)
     if cell["min_outflow_m3s"] > least_m3s:
@@ -169,6 +189,16 @@ def _add_rates(net: Network, table: Floats, count: int, period: int, reservoir: 
 
 
 @loop
+def _add_ramps(net: Network, table: Floats, count: int, period: int, number: int) -> int:
+    station, most_m3s = net.stations[number], net.max_change_m3s[period, number]
+    if most_m3s == np.inf or station["first_reservoir"] == station["after_reservoirs"]:
+        return count
+    cost, (factor, weight) = net.cells[period, number]["cost_per_m3s_outside"], _outflow_sizes(net, period, number)
+    count = _add(table, count, RAMP, -most_m3s, factor, weight, cost)
+    return _add(table, count, RAMP, most_m3s, -factor, weight, cost)
+
+
+@loop
 def _add_joints(net: Network, table: Floats, count: int, period: int, joint: int) -> int:
     limits, hours, typical_mw = net.joints[period, joint], net.hm3_per_m3s[period] / HM3_PER_M3S_HOUR, 0.0
     for number in range(len(net.stations)):
@@ -184,6 +214,17 @@ def _add_joints(net: Network, table: Floats, count: int, period: int, joint: int
             table, count, JOINT_RESERVE, limits["held_reserve_mw"], factor, weight, limits["cost_per_mw_reserve"]
         )
     return count
+
+
+@loop
+def _even_out(table: Floats, count: int) -> None:
+    """Give all constraints the same weight. Among so many, some with small weights would hold up every step."""
+    total = 0.0
+    for index in range(count):
+        total += table[_WEIGHT, index]
+    for index in range(count):
+        table[_PRICE, index] *= table[_WEIGHT, index] * (count / total)
+        table[_WEIGHT, index] = total / count
 
 
 @kernel
@@ -208,6 +249,7 @@ def list_constraints(net: Network, storage_hm3: Floats, states: Flags, high_barr
     """
     periods, stations = net.cells.shape
     flows, others = routed(net, storage_hm3), periods * (2 * len(net.reservoirs) + 3 * len(net.members))
+    others += 2 * net.max_change_m3s.size
     table = np.empty((5, periods * (12 * stations + 2 * len(net.groups)) + 2 * storage_hm3.size + others))
     first, running = np.empty(periods * stations + 1, np.int64), np.zeros(net.in_service.shape)
     count = 0
@@ -215,7 +257,7 @@ def list_constraints(net: Network, storage_hm3: Floats, states: Flags, high_barr
         for number in range(stations):
             station = net.stations[number]
             first[period * stations + number] = count
-            if station["is_steered"] and station["mw_per_m3s_m"] > 0:
+            if _output_matters(net, period, number):
                 level_m, below_m = flows.mean_level_m[period, number], flows.mean_level_m[period, station["downstream"]]
                 flow = max(flows.surplus_m3s[period, number], 0.0)
                 head_m = terms_at(net, period, number, level_m, flow, below_m, False, 0.0).gross_head_m
@@ -224,18 +266,23 @@ def list_constraints(net: Network, storage_hm3: Floats, states: Flags, high_barr
                 count = _add_outflows(net, table, count, period, number, high_barrier or states[0, period, number])
     first[-1] = count
     count = _add_storages(net, table, count)
-    firsts, owner, offset = np.empty((2, periods + 1), np.int64), np.empty(others, np.int64), count
-    for part, owners in enumerate((len(net.reservoirs), len(net.members))):
+    firsts, owner, offset = np.empty((3, periods + 1), np.int64), np.empty(others, np.int64), count
+    for part, owners in enumerate((len(net.reservoirs), len(net.members), net.max_change_m3s.shape[1])):
         for period in range(periods):
             firsts[part, period] = count
             for own in range(owners):
                 before = count
-                count = (
-                    _add_joints(net, table, count, period, own) if part else _add_rates(net, table, count, period, own)
-                )
+                if part == 0:
+                    count = _add_rates(net, table, count, period, own)
+                elif part == 1:
+                    count = _add_joints(net, table, count, period, own)
+                else:
+                    count = _add_ramps(net, table, count, period, own)
                 for index in range(before, count):
                     owner[index - offset] = own
         firsts[part, -1] = count
+    if net.is_by_the_hour:
+        _even_out(table, count)
     kinds = np.empty(count, np.int8)
     for index in range(count):
         kinds[index] = table[_KIND, index]
@@ -251,6 +298,7 @@ def list_constraints(net: Network, storage_hm3: Floats, states: Flags, high_barr
         idle=states[1],
         first_rate=firsts[0],
         first_joint=firsts[1],
+        first_ramp=firsts[2],
         owner=owner,
     )
 
@@ -261,5 +309,17 @@ def owner_of(rules: Constraints, index: int) -> int:
 
 
 @inlined
+def has_output(rules: Constraints, cell: int) -> bool:
+    """Return whether the output of this station and period is an unknown."""
+    return rules.first[cell] < rules.first[cell + 1] and rules.kind[rules.first[cell]] == WATER
+
+
+@inlined
+def wet_share(rules: Constraints, period: int, number: int) -> float:
+    """Return the share of a change in a station's surplus that shows in its outflow: 1, or 0 where it is dry."""
+    return 0.0 if rules.dry[period, number] else 1.0
+
+
+@inlined
 def is_fixed(net: Network, edge: int, reservoir: int) -> bool:
-    return net.max_storage_hm3[edge, reservoir] - net.min_storage_hm3[edge, reservoir] <= 1e-9
+    return net.max_storage_hm3[edge, reservoir] - net.min_storage_hm3[edge, reservoir] <= FIXED_HM3

@@ -37,13 +37,13 @@ class JointRows(NamedTuple):
     """Periods with fewer constraints than others are padded with ones that have no effect."""
 
     factors: Floats  # of M, on (period, row, row)
-    slopes: Floats  # U, on (period, row, start or end, reservoir)
+    slopes: Floats  # U, on (period, row, start or end, reservoir), if the matrix is in blocks
     offsets: Floats  # on (period, row): the change in g if the storages stayed, less the one that the force asks for
     solved: Floats  # on (1, row)
 
 
 @kernel
-def new_joint_rows(net: Network, rules: Constraints, shares: Dispatch | None) -> JointRows | None:
+def new_joint_rows(net: Network, rules: Constraints, shares: Dispatch | None, in_blocks: bool) -> JointRows | None:
     """None where `shares` are, on a river without joint limits. The compiler then leaves all of this out."""
     if shares is None:
         return None
@@ -52,14 +52,14 @@ def new_joint_rows(net: Network, rules: Constraints, shares: Dispatch | None) ->
         rows = max(rows, rules.first_joint[period + 1] - rules.first_joint[period])
     return JointRows(
         factors=np.zeros((periods, rows, rows)),
-        slopes=np.zeros((periods, rows, 2, len(net.reservoirs))),
+        slopes=np.zeros((periods, rows, 2, len(net.reservoirs) if in_blocks else 0)),
         offsets=np.zeros((periods, rows)),
         solved=np.zeros((1, rows)),
     )
 
 
 @inlined
-def _reduced_slopes(at: Linearized, system: System, period: int, number: int, index: int) -> tuple[float, float]:
+def reduced_slopes(at: Linearized, system: System, period: int, number: int, index: int) -> tuple[float, float]:
     """Of a constraint by a member's outflow and level, with the member's output following."""
     terms, cell = system.terms[period, number], at.cells[period, number]
     return (
@@ -69,7 +69,7 @@ def _reduced_slopes(at: Linearized, system: System, period: int, number: int, in
 
 
 @inlined
-def _solve(rows: JointRows, period: int) -> None:
+def solve_period(rows: JointRows, period: int) -> None:
     solve_in_place(rows.factors[period : period + 1], rows.factors[period : period + 1], rows.solved)
 
 
@@ -90,14 +90,15 @@ def prepare(
                 terms = system.terms[period, number]
                 terms[STEP_Q], terms[STEP_Z] = 0.0, 0.0
                 if net.members[owner_of(rules, index), number]:
-                    terms[STEP_Q], terms[STEP_Z] = _reduced_slopes(at, system, period, number, index)
+                    terms[STEP_Q], terms[STEP_Z] = reduced_slopes(at, system, period, number, index)
                     for column in range(row + 1):
                         if net.members[owner_of(rules, first + column), number]:
                             matrix[row, column] += at.by_output[index] * at.by_output[first + column] * terms[PP]
             matrix[row, row] += 1e-14 * matrix[row, row] + 1 / (stiffness[index] * rules.weight[index])
-            for own in range(len(net.reservoirs)):
+            for own in range(slopes.shape[1]):
                 slopes[0, own], slopes[1, own] = 0.0, 0.0
-            gather(net, at, system, period, STEP_Q, STEP_Z, slopes[0], slopes[1])
+            if slopes.size:
+                gather(net, at, system, period, STEP_Q, STEP_Z, slopes[0], slopes[1])
         factorize(rows.factors[period : period + 1], rows.factors[period : period + 1])
 
 
@@ -108,7 +109,7 @@ def add_to_blocks(system: System, rows: JointRows, period: int) -> None:
         for column in range(size):
             for row in range(count):
                 rows.solved[0, row] = slopes[row, side, column]
-            _solve(rows, period)
+            solve_period(rows, period)
             for row in range(count):
                 for own in range(size):
                     system.diagonal[period + side, own, column] += slopes[row, side, own] * rows.solved[0, row]
@@ -116,22 +117,47 @@ def add_to_blocks(system: System, rows: JointRows, period: int) -> None:
                         system.coupling[period + 1, own, column] += slopes[row, 1, own] * rows.solved[0, row]
 
 
+@inlined
+def answer_forces(
+    net: Network, rules: Constraints, at: Linearized, stiffness: Floats, system: System, rows: JointRows, period: int
+) -> None:
+    """Find a period's offsets. `solved` is left with the constraints' answer if no storage moved."""
+    for index in range(rules.first_joint[period], rules.first_joint[period + 1]):
+        offset = -system.force[index] / (stiffness[index] * rules.weight[index])
+        for number in range(len(net.stations)):
+            if net.members[owner_of(rules, index), number]:
+                terms = system.terms[period, number]
+                offset += at.by_output[index] * terms[PP] * terms[FORCE_P]
+        rows.offsets[period, index - rules.first_joint[period]] = offset
+    for row in range(rows.solved.shape[1]):
+        rows.solved[0, row] = rows.offsets[period, row]
+    solve_period(rows, period)
+
+
+@inlined
+def pass_answers(
+    net: Network, rules: Constraints, at: Linearized, stiffness: Floats, system: System, rows: JointRows, period: int
+) -> None:
+    """Pass the constraints' answers in `solved` to their members, and find the change in those constraints."""
+    for index in range(rules.first_joint[period], rules.first_joint[period + 1]):
+        answer = rows.solved[0, index - rules.first_joint[period]]
+        system.change[index] = (system.force[index] + answer) / (stiffness[index] * rules.weight[index])
+        for number in range(len(net.stations)):
+            if net.members[owner_of(rules, index), number]:
+                terms = system.terms[period, number]
+                by_flow, by_level = reduced_slopes(at, system, period, number, index)
+                terms[FORCE_Q] -= answer * by_flow
+                terms[FORCE_Z] -= answer * by_level
+                terms[FORCE_P] -= answer * at.by_output[index]
+
+
 @loop
 def add_forces(
-    net: Network, rules: Constraints, at: Linearized, stiffness: Floats, force: Floats, system: System, rows: JointRows
+    net: Network, rules: Constraints, at: Linearized, stiffness: Floats, system: System, rows: JointRows
 ) -> None:
-    """To those on the storages."""
+    """Add the joint constraints' forces to those on the storages."""
     for period in range(len(net.hm3_per_m3s)):
-        for index in range(rules.first_joint[period], rules.first_joint[period + 1]):
-            offset = -force[index] / (stiffness[index] * rules.weight[index])
-            for number in range(len(net.stations)):
-                if net.members[owner_of(rules, index), number]:
-                    terms = system.terms[period, number]
-                    offset += at.by_output[index] * terms[PP] * terms[FORCE_P]
-            rows.offsets[period, index - rules.first_joint[period]] = offset
-        for row in range(rows.solved.shape[1]):
-            rows.solved[0, row] = rows.offsets[period, row]
-        _solve(rows, period)
+        answer_forces(net, rules, at, stiffness, system, rows, period)
         for row in range(rows.solved.shape[1]):
             for side in range(2):
                 for own in range(len(net.reservoirs)):
@@ -139,24 +165,13 @@ def add_forces(
 
 
 @loop
-def react(
-    net: Network, rules: Constraints, at: Linearized, stiffness: Floats, force: Floats, system: System, rows: JointRows
-) -> None:
-    """Given the storages' step: pass the constraints' answer to their members, and find their change."""
+def react(net: Network, rules: Constraints, at: Linearized, stiffness: Floats, system: System, rows: JointRows) -> None:
+    """Given the storages' step, find the joint constraints' answers and pass them to their members."""
     for period in range(len(net.hm3_per_m3s)):
         for row in range(rows.solved.shape[1]):
             rows.solved[0, row] = rows.offsets[period, row]
             for side in range(2):
                 for own in range(len(net.reservoirs)):
                     rows.solved[0, row] += rows.slopes[period, row, side, own] * system.storage_step[period + side, own]
-        _solve(rows, period)
-        for index in range(rules.first_joint[period], rules.first_joint[period + 1]):
-            answer = rows.solved[0, index - rules.first_joint[period]]
-            system.change[index] = (force[index] + answer) / (stiffness[index] * rules.weight[index])
-            for number in range(len(net.stations)):
-                if net.members[owner_of(rules, index), number]:
-                    terms = system.terms[period, number]
-                    by_flow, by_level = _reduced_slopes(at, system, period, number, index)
-                    terms[FORCE_Q] -= answer * by_flow
-                    terms[FORCE_Z] -= answer * by_level
-                    terms[FORCE_P] -= answer * at.by_output[index]
+        solve_period(rows, period)
+        pass_answers(net, rules, at, stiffness, system, rows, period)

@@ -29,6 +29,7 @@ from cascade.river.solvers.refinement.constraints import (
     WATER,
     Constraints,
     owner_of,
+    wet_share,
 )
 
 # Kept for each station and period: second derivatives of its WATER constraint, the tailwater's slope and bend by the
@@ -67,7 +68,7 @@ def _linearize_cell(
     net: Network, rules: Constraints, period: int, number: int, output: float, width: float, out: Linearized
 ) -> None:
     station, cell = net.stations[number], period * len(net.stations) + number
-    surplus, wet = out.flows.surplus_m3s[period, number], 0.0 if rules.dry[period, number] else 1.0
+    surplus, wet = out.flows.surplus_m3s[period, number], wet_share(rules, period, number)
     level_m, below_m = out.flows.mean_level_m[period, number], out.flows.mean_level_m[period, station["downstream"]]
     terms = terms_at(net, period, number, level_m, wet * surplus, below_m, rules.idle[period, number], width)
     head_m, rise, weight = terms.gross_head_m, wet * terms.tailwater.by_outflow, station["level_weight"]
@@ -156,6 +157,11 @@ def linearize(
             number = net.reservoirs[owner_of(rules, index)]
             rise_m = out.flows.level_m[period + 1, number] - out.flows.level_m[period, number]
             out.value[index] = rules.factor[index] * (rise_m - rules.bound[index])
+        for index in range(rules.first_ramp[period], rules.first_ramp[period + 1]):
+            number, surplus_m3s = owner_of(rules, index), out.flows.surplus_m3s
+            change_m3s = wet_share(rules, period, number) * surplus_m3s[period, number]
+            change_m3s -= wet_share(rules, period - 1, number) * surplus_m3s[period - 1, number]
+            out.value[index] = rules.factor[index] * (change_m3s - rules.bound[index])
     index = rules.first[-1]
     for edge in range(1, net.after_free_edges):
         for reservoir in range(len(net.reservoirs)):

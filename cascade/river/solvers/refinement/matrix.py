@@ -29,7 +29,9 @@ from cascade.river.solvers.refinement.system import (
     QZ,
     ZZ,
     System,
+    level_slopes,
     reservoir_below,
+    rise_slopes,
     sum_downstream,
 )
 from cascade.river.solvers.refinement.tridiagonal import factorize
@@ -116,12 +118,6 @@ def _add_product(
 
 
 @inlined
-def level_slopes(at: Linearized, period: int, own: int, factor: float) -> tuple[float, float]:
-    """The slopes of a reservoir's mean level, times `factor`."""
-    return factor * at.slopes.level[period, own] / 2, factor * at.slopes.level[period + 1, own] / 2
-
-
-@inlined
 def _start_with_outflows(net: Network, at: Linearized, system: System, period: int) -> None:
     size = unsigned(len(net.reservoirs))
     start, end, across = system.diagonal[period], system.diagonal[period + 1], system.coupling[period + 1]
@@ -180,13 +176,6 @@ def _add_backwater(net: Network, at: Linearized, system: System, period: int) ->
         if own >= 0:
             both = level_slopes(at, period, below, -cell[BY_BELOW] * terms[ZZ])
             _add_product(system, period, below, both, own, level_slopes(at, period, own, 1.0))
-
-
-@inlined
-def rise_slopes(rules: Constraints, at: Linearized, period: int, index: int, times: float) -> tuple[float, float]:
-    """The slopes of a constraint on a rate."""
-    own, factor = owner_of(rules, index), times * rules.factor[index]
-    return -factor * at.slopes.level[period, own], factor * at.slopes.level[period + 1, own]
 
 
 @loop

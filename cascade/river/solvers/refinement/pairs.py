@@ -15,6 +15,7 @@ from cascade.core.arrays import Floats
 from cascade.core.jit import inlined, kernel, loop, unsigned
 from cascade.river.solvers.refinement.constraints import STORAGE, Constraints
 
+_KEPT = 0.1  # the share of a slack or multiplier that a full step must leave
 _CHUNK = 256  # constraints that stay in the fastest cache between two passes
 
 
@@ -85,6 +86,48 @@ def find_forces(weight: Floats, value: Floats, pairs: Pairs, mu: float, correcti
         force[index] = weight[index] * (pairs.dual[index] - pairs.stiffness[index] * miss)
 
 
+@inlined
+def _steps(
+    value: Floats, change: Floats, pairs: Pairs, index: int, mu: float, correction: float
+) -> tuple[float, float, float]:
+    """Return the steps of one constraint's slack, excess and multiplier."""
+    slack_goal, excess_goal = _goals(pairs, index, mu, correction)
+    dual_step = -pairs.stiffness[index] * (change[index] + (value[index] + excess_goal - slack_goal))
+    slack_step = slack_goal - pairs.slack[index] * (1 + dual_step / pairs.dual[index])
+    return slack_step, excess_goal - pairs.excess[index] * (1 - dual_step / pairs.spare[index]), dual_step
+
+
+@loop
+def predict_full_step(value: Floats, change: Floats, pairs: Pairs, mu: float) -> None:
+    """Find the steps from the `change` in g. Each is cut off where it would pass zero, or it would mislead."""
+    for index in range(len(value)):
+        slack_step, excess_step, dual_step = _steps(value, change, pairs, index, mu, 0.0)
+        pairs.slack_step[index] = max(slack_step, -pairs.slack[index])
+        pairs.excess_step[index] = max(excess_step, -pairs.excess[index])
+        pairs.dual_step[index] = min(max(dual_step, -pairs.dual[index]), pairs.spare[index])
+
+
+@loop
+def take_full_step(value: Floats, change: Floats, pairs: Pairs, mu: float) -> None:
+    """Take the whole corrected step. The few values that would come too near zero stop short, each on its own."""
+    for chunk in range(0, len(value), _CHUNK):
+        first, after = unsigned(chunk), unsigned(min(chunk + _CHUNK, len(value)))
+        for index in range(first, after):
+            slack_step, excess_step, dual_step = _steps(value, change, pairs, index, mu, 1.0)
+            pairs.dual_step[index] = dual_step
+            pairs.slack_step[index] = slack_step
+            pairs.excess_step[index] = excess_step
+        for index in range(first, after):
+            pairs.slack[index] += max(pairs.slack_step[index], (_KEPT - 1) * pairs.slack[index])
+            pairs.excess[index] += max(pairs.excess_step[index], (_KEPT - 1) * pairs.excess[index])
+        for index in range(first, after):
+            dual_step = min(
+                max(pairs.dual_step[index], (_KEPT - 1) * pairs.dual[index]), (1 - _KEPT) * pairs.spare[index]
+            )
+            pairs.dual[index] += dual_step
+            pairs.spare[index] -= dual_step
+
+
 @loop
 def find_steps(value: Floats, change: Floats, pairs: Pairs, mu: float, correction: float) -> tuple[float, float]:
     """From the `change` in g. Returns how far the primal and the dual side can go before one of them reaches zero."""
@@ -92,10 +135,7 @@ def find_steps(value: Floats, change: Floats, pairs: Pairs, mu: float, correctio
     for chunk in range(0, len(value), _CHUNK):
         first, after = unsigned(chunk), unsigned(min(chunk + _CHUNK, len(value)))
         for index in range(first, after):
-            slack_goal, excess_goal = _goals(pairs, index, mu, correction)
-            dual_step = -pairs.stiffness[index] * (change[index] + (value[index] + excess_goal - slack_goal))
-            slack_step = slack_goal - pairs.slack[index] * (1 + dual_step / pairs.dual[index])
-            excess_step = excess_goal - pairs.excess[index] * (1 - dual_step / pairs.spare[index])
+            slack_step, excess_step, dual_step = _steps(value, change, pairs, index, mu, correction)
             pairs.dual_step[index] = dual_step
             pairs.slack_step[index] = slack_step
             pairs.excess_step[index] = excess_step

@@ -3,6 +3,7 @@
 import numpy as np
 
 from cascade.core.arrays import Flags, Floats
+from cascade.core.progress import Progress, silent
 from cascade.inputs.units import HM3_PER_M3S_DAY
 from cascade.river.physics.network import Network
 from cascade.river.physics.score import Score, score_of
@@ -11,11 +12,15 @@ from cascade.river.solvers.refinement.constraints import states_at
 from cascade.river.solvers.water_plan import WaterPlan, within_bounds
 
 _NEWTON_STEPS, _HASTY_NEWTON_STEPS = 300, 100
+_FULL_STEPS = 100
+_FULL_STEP_MUS = (1.0, 1e5)  # The second is for a river on which limits must be missed.
 _MANY_RESERVOIRS = 12
 _WIDE, _SHARP, _SHARPEST = 0.06, 0.005, 0.002  # widths across which the slopes of curves are taken
 
 
-def refined(net: Network, start: WaterPlan, states: Flags, tolerance: float, *, warm: bool) -> tuple[WaterPlan, int]:
+def refined(
+    net: Network, start: WaterPlan, states: Flags, tolerance: float, *, warm: bool, progress: Progress = silent
+) -> tuple[WaterPlan, int]:
     """One pass is the rule. More follow where it stalls, is beaten by its start, or needs sharper slopes.
 
     It does at the corner of a backwater, and where the last MWh short matters.
@@ -26,10 +31,14 @@ def refined(net: Network, start: WaterPlan, states: Flags, tolerance: float, *, 
     is_large_by_the_day = len(net.reservoirs) > _MANY_RESERVOIRS and net.hm3_per_m3s.max() < 2 * HM3_PER_M3S_DAY
     if has_corner := _backs_up_a_plant(net):
         passes.insert(2, (_SHARPEST, 0.0))
+    if net.is_by_the_hour:
+        plan, total_steps = _by_full_steps(net, plan, states, tolerance, progress)
+        if plan.converged:
+            return plan, total_steps
     for number, (width, mu) in enumerate(passes):
         patient_steps = _NEWTON_STEPS - 40 if number or is_large_by_the_day else 0
         effort = Effort(tolerance, mu or _first_mu(net, plan.score, False), width, _NEWTON_STEPS, patient_steps)
-        found, steps = _plan_after(net, plan, states, effort)
+        found, steps = _plan_after(net, plan, states, effort, progress)
         total_steps += steps
         if found is None:
             continue
@@ -45,6 +54,22 @@ def refined(net: Network, start: WaterPlan, states: Flags, tolerance: float, *, 
     return plan, total_steps
 
 
+def _by_full_steps(
+    net: Network, start: WaterPlan, states: Flags, tolerance: float, progress: Progress
+) -> tuple[WaterPlan, int]:
+    """Return the better of the start and the plan after passes with full steps, and the steps that they took."""
+    best, total_steps = start, 0
+    for first_mu in _FULL_STEP_MUS:
+        effort = Effort(tolerance, first_mu, _SHARP, _FULL_STEPS, 0, full_steps=True)
+        found, steps = _plan_after(net, start, states, effort, progress)
+        total_steps += steps
+        if found and not best.score.beats(found.score, by=10 * tolerance):
+            best = found
+        if best.converged:
+            break
+    return best, total_steps
+
+
 def _backs_up_a_plant(net: Network) -> bool:
     """Whether a reservoir does. It tends to settle just where that begins, and wide slopes miss the place."""
     below = net.stations["downstream"][net.stations["backwater"]]
@@ -57,9 +82,11 @@ def one_pass(net: Network, start: WaterPlan, states: Flags, tolerance: float) ->
     return _plan_after(net, start, states, effort)
 
 
-def _plan_after(net: Network, start: WaterPlan, states: Flags, effort: Effort) -> tuple[WaterPlan | None, int]:
+def _plan_after(
+    net: Network, start: WaterPlan, states: Flags, effort: Effort, progress: Progress = silent
+) -> tuple[WaterPlan | None, int]:
     """With the steps that the pass took. None if it went astray."""
-    found = refine(net, start.storage_hm3, states, effort)
+    found = refine(net, start.storage_hm3, states, effort, progress)
     if not np.isfinite(found.storage_hm3).all():
         return None, found.steps
     storage_hm3, score = _settled(net, found.storage_hm3)

@@ -7,6 +7,7 @@ states that its plan has, and then with each state in turn changed, as far as th
 import numpy as np
 
 from cascade.core.arrays import Flags, Floats
+from cascade.core.progress import Progress, silent
 from cascade.river.physics.network import Network
 from cascade.river.physics.routing import routed
 from cascade.river.solvers.refinement.constraints import states_at
@@ -18,24 +19,26 @@ _ROUNDS = 8
 _TRIAL_CELLS = 20_000  # stations × periods, summed over all trials
 
 
-def refine_with_states(net: Network, start: WaterPlan, tolerance: float, *, warm: bool) -> tuple[WaterPlan, int]:
+def refine_with_states(
+    net: Network, start: WaterPlan, tolerance: float, *, warm: bool, progress: Progress = silent
+) -> tuple[WaterPlan, int]:
     """With the Newton steps taken. A `warm` plan stays near its start, so that it can be compared with it."""
     states = states_at(net, start.storage_hm3)
-    best, steps = refined(net, start, states, tolerance, warm=warm)
+    best, steps = refined(net, start, states, tolerance, warm=warm, progress=progress)
     if not (net.cells["withdrawal_m3s"].any() or net.cells["bypass_m3s"].any()):
         return best, steps
     if not warm:
         found, more = _try_other_states(net, best, tolerance)
         if found is not best:
             states = states_at(net, found.storage_hm3)
-            best, last = refined(net, found, states, tolerance, warm=True)
+            best, last = refined(net, found, states, tolerance, warm=True, progress=progress)
             steps += last
         steps += more
     for _ in range(_ROUNDS):
         held, states = states, states_at(net, best.storage_hm3)
         if (states == held).all():
             break
-        found, more = refined(net, best, states, tolerance, warm=True)
+        found, more = refined(net, best, states, tolerance, warm=True, progress=progress)
         best, steps = found if found.converged or found.score.beats(best.score) else best, steps + more
     return best, steps
 

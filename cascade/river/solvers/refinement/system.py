@@ -1,13 +1,13 @@
-"""The arrays of the Newton system, and how forces on a period's outflows and levels reach its two edges."""
+"""The arrays of the Newton system, and what is the same whether its matrix is held in blocks or as a band."""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from cascade.core.arrays import Floats, Ints
-from cascade.core.jit import inlined, kernel
+from cascade.core.jit import inlined, kernel, loop, unsigned
 from cascade.river.physics.network import Network
-from cascade.river.solvers.refinement.constraints import Constraints
+from cascade.river.solvers.refinement.constraints import Constraints, owner_of
 from cascade.river.solvers.refinement.linearizing import BY_BELOW, Linearized
 
 # Terms kept for each station and period. Q is its outflow, Z its level, P its output.
@@ -30,7 +30,8 @@ class System(NamedTuple):
 
 
 @kernel
-def new_system(net: Network, rules: Constraints) -> System:
+def new_system(net: Network, rules: Constraints, in_blocks: bool) -> System:
+    """Unless the matrix is `in_blocks`, `diagonal` and `coupling` are empty, and a `Band` holds the matrix."""
     periods, stations = net.cells.shape
     size = len(net.reservoirs)
     meeting, outlet = np.full((size, size), stations), np.full((periods, stations + 1), -1)
@@ -44,7 +45,7 @@ def new_system(net: Network, rules: Constraints) -> System:
         if station["feels_below"] and net.stations[below]["reservoir"] >= 0:
             backed_up[count] = number
             count += 1
-    blocks = (periods + 1, size, size)
+    blocks = (periods + 1 if in_blocks else 0, size, size)
     return System(
         force=np.zeros(len(rules.kind)),
         change=np.zeros(len(rules.kind)),
@@ -92,3 +93,91 @@ def gather(
         by_level = -at.cells[period, number, BY_BELOW] * system.terms[period, number, on_level] / 2
         start[below] += by_level * slopes.level[period, below]
         end[below] += by_level * slopes.level[period + 1, below]
+
+
+@inlined
+def sum_forces(rules: Constraints, at: Linearized, system: System, period: int, number: int, on_output: float) -> None:
+    """Sum the forces of one cell's constraints into those on its outflow and level, with its output following."""
+    cell, force, on_flow, on_level = period * system.terms.shape[1] + number, system.force, 0.0, 0.0
+    for index in range(unsigned(rules.first[cell]), unsigned(rules.first[cell + 1])):
+        on_flow += force[index] * at.by_outflow[index]
+        on_level += force[index] * at.by_level[index]
+        on_output += force[index] * at.by_output[index]
+    terms = system.terms[period, number]
+    terms[FORCE_Q], terms[FORCE_Z] = on_flow - terms[PQ] * on_output, on_level - terms[PZ] * on_output
+    terms[FORCE_P] = on_output
+
+
+@inlined
+def follow_step(
+    rules: Constraints, at: Linearized, system: System, period: int, number: int, flow: float, level: float
+) -> None:
+    """From the steps of a cell's outflow and level, find that of its output, and the change in its constraints."""
+    cell, terms, change = period * system.terms.shape[1] + number, system.terms[period, number], system.change
+    output = terms[FORCE_P] * terms[PP] - terms[PQ] * flow - terms[PZ] * level
+    system.output_step[period, number], terms[STEP_Q], terms[STEP_Z] = output, flow, level
+    for index in range(unsigned(rules.first[cell]), unsigned(rules.first[cell + 1])):
+        change[index] = at.by_outflow[index] * flow + at.by_level[index] * level + at.by_output[index] * output
+
+
+@inlined
+def level_slopes(at: Linearized, period: int, own: int, factor: float) -> tuple[float, float]:
+    """Return the slopes of a reservoir's mean level by its start and end storage, times `factor`."""
+    return factor * at.slopes.level[period, own] / 2, factor * at.slopes.level[period + 1, own] / 2
+
+
+@inlined
+def rise_slopes(rules: Constraints, at: Linearized, period: int, index: int, times: float) -> tuple[float, float]:
+    """Return the slopes of a constraint on a rate by the start and end storage, multiplied by `times`."""
+    own, factor = owner_of(rules, index), times * rules.factor[index]
+    return -factor * at.slopes.level[period, own], factor * at.slopes.level[period + 1, own]
+
+
+@inlined
+def change_by(slopes: tuple[float, float], storage_step: Floats, period: int, own: int) -> float:
+    return slopes[0] * storage_step[period, own] + slopes[1] * storage_step[period + 1, own]
+
+
+@inlined
+def level_step(net: Network, at: Linearized, system: System, period: int, number: int) -> float:
+    """Return the step of a station's level, as `linearizing` defines it, from the step of the storages."""
+    own, step = net.stations[number]["reservoir"], system.storage_step
+    level = change_by(level_slopes(at, period, own, 1.0), step, period, own) if own >= 0 else 0.0
+    below = reservoir_below(net, number) if net.stations[number]["feels_below"] else -1
+    if below >= 0:
+        level -= change_by(level_slopes(at, period, below, at.cells[period, number, BY_BELOW]), step, period, below)
+    return level
+
+
+@inlined
+def add_rate_forces(rules: Constraints, at: Linearized, system: System, period: int) -> None:
+    for index in range(rules.first_rate[period], rules.first_rate[period + 1]):
+        on_start, on_end = rise_slopes(rules, at, period, index, system.force[index])
+        system.storage_step[period, owner_of(rules, index)] += on_start
+        system.storage_step[period + 1, owner_of(rules, index)] += on_end
+
+
+@loop
+def add_storage_forces(net: Network, rules: Constraints, system: System) -> None:
+    """Add the forces of the storages' bounds, and the value of the water left, to `storage_step`."""
+    index, force, step = rules.first[-1], system.force, system.storage_step
+    for edge in range(1, net.after_free_edges):
+        for own in range(len(net.reservoirs)):
+            step[edge, own] += (force[index] - force[index + 1]) * rules.factor[index]
+            index += 2
+    for own in range(len(net.reservoirs)):
+        step[-1, own] += net.stations[net.reservoirs[own]]["end_value_per_hm3"]
+
+
+@loop
+def follow_storages(net: Network, rules: Constraints, at: Linearized, system: System) -> None:
+    """Find the change in the constraints on rates and on storages."""
+    index, change, step = rules.first[-1], system.change, system.storage_step
+    for period in range(len(net.cells)):
+        for rate in range(rules.first_rate[period], rules.first_rate[period + 1]):
+            change[rate] = change_by(rise_slopes(rules, at, period, rate, 1.0), step, period, owner_of(rules, rate))
+    for edge in range(1, net.after_free_edges):
+        for own in range(len(net.reservoirs)):
+            change[index] = rules.factor[index] * step[edge, own]
+            change[index + 1] = -change[index]
+            index += 2

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cascade.core.arrays import Floats, Ints
+from cascade.core.arrays import Floats
 from cascade.core.jit import kernel, loop
 from cascade.inputs.units import HM3_PER_M3S_HOUR
 from cascade.river.physics.network import Network
@@ -14,65 +14,44 @@ from cascade.river.solvers.refinement.constraints import (
     UNITS,
     UNITS_RESERVE,
     Constraints,
+    has_output,
     owner_of,
 )
-from cascade.river.solvers.refinement.linearizing import Linearized
 
 _STEADINESS = 1e-4  # a slight cost on output², which picks the steadiest among plans that tie
-_LEAST_VALUE = 0.01  # below this relative price, the value alone no longer holds p against its ceiling
+_LEAST_VALUE = 0.01  # The cost on output² is taken at this relative price or more, so that it never vanishes.
 
 
 class Value(NamedTuple):
-    """The derivatives of what is maximised, on (period, station)."""
+    """The derivatives of what is maximised by each output, on (period, station)."""
 
-    slope: Floats  # by output
+    slope: Floats
     curvature: Floats
-    ceiling_force: Floats  # at a price near or below zero, the value acts on the lowest ceiling instead
-    ceiling: Ints  # that constraint, or −1
 
 
 @kernel
-def new_value(net: Network) -> Value:
-    cells = net.cells.shape
-    return Value(
-        slope=np.zeros(cells),
-        curvature=np.zeros(cells),
-        ceiling_force=np.zeros(cells),
-        ceiling=np.zeros(cells, np.int64),
-    )
-
-
-@loop
-def find_value(net: Network, rules: Constraints, at: Linearized, output_mw: Floats, out: Value) -> bool:
-    """Returns whether it acts on any ceiling."""
+def new_value(net: Network, rules: Constraints) -> Value:
     periods, stations = net.cells.shape
-    on_ceilings = False
+    value = Value(slope=np.zeros((periods, stations)), curvature=np.ones((periods, stations)))
     for period in range(periods):
         least = _LEAST_VALUE * net.hm3_per_m3s[period] / HM3_PER_M3S_HOUR
         for number in range(stations):
-            station, value = net.stations[number], net.cells[period, number]["value_per_mw"]
-            first, after = rules.first[period * stations + number], rules.first[period * stations + number + 1]
-            out.slope[period, number], out.curvature[period, number], out.ceiling[period, number] = 0.0, 1.0, -1
-            if first == after or station["mw_per_m3s_m"] == 0:
-                continue
-            out.curvature[period, number] = _STEADINESS * max(value, least) * rules.factor[first]
-            out.slope[period, number] = value - out.curvature[period, number] * output_mw[period, number]
-            if value < least:
-                lowest, on_ceilings = first, True
-                for index in range(first, after):
-                    if rules.kind[index] < OPERATING_HEAD and at.value[index] < at.value[lowest]:
-                        lowest = index
-                out.ceiling[period, number] = lowest
-                out.ceiling_force[period, number] = (value - least) / rules.factor[lowest]
-    return on_ceilings
+            if has_output(rules, period * stations + number):
+                per_mw = max(net.cells[period, number]["value_per_mw"], least)
+                value.curvature[period, number] = (
+                    _STEADINESS * per_mw * rules.factor[rules.first[period * stations + number]]
+                )
+    return value
 
 
 @loop
-def add_ceiling_forces(value: Value, force: Floats) -> None:
-    for period in range(len(value.ceiling)):
-        for number in range(value.ceiling.shape[1]):
-            if value.ceiling[period, number] >= 0:
-                force[value.ceiling[period, number]] += value.ceiling_force[period, number]
+def find_slope(net: Network, rules: Constraints, output_mw: Floats, out: Value) -> None:
+    periods, stations = net.cells.shape
+    for period in range(periods):
+        for number in range(stations):
+            if has_output(rules, period * stations + number):
+                steadying = out.curvature[period, number] * output_mw[period, number]
+                out.slope[period, number] = net.cells[period, number]["value_per_mw"] - steadying
 
 
 @kernel

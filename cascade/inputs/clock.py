@@ -1,0 +1,150 @@
+"""A river's horizon on a clock: with periods shorter than a day, times of day, or a time zone."""
+
+import re
+import zoneinfo
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from datetime import date, datetime, time, timedelta
+from functools import cached_property
+from typing import Annotated, Any, Literal
+
+import numpy as np
+from pydantic import AfterValidator, WrapValidator
+
+from cascade.core.arrays import Floats, Ints, Times
+from cascade.core.errors import InputError
+from cascade.core.zones import in_utc, is_skipped, on_the_wall
+from cascade.inputs import sizes
+from cascade.inputs.casefile.schema import Day, Schema
+from cascade.inputs.findings import suggestion
+from cascade.inputs.periods import ONE_DAY, Horizon
+
+STEP_MINUTES = {"hour": 60, "30min": 30, "15min": 15}
+_MIDNIGHT = time()
+
+
+@dataclass(frozen=True)
+class ClockHorizon(Horizon):
+    """It begins at `start_time` on the day `start`, and stops at `end_time` on the day `end`.
+
+    An `end_time` of midnight is the end of that day. Its `edges` are as on the wall, so they repeat an hour when the
+    clock goes back. Its `moments` are in UTC if it has a zone.
+    """
+
+    start_time: time = _MIDNIGHT
+    end_time: time = _MIDNIGHT
+    zone: str = ""
+
+    @property
+    def is_by_the_hour(self) -> bool:  # type: ignore[override]
+        return self.step in STEP_MINUTES
+
+    @cached_property
+    def _ends(self) -> Times:
+        """The moments at which it begins and stops. A time's `fold` says which pass of a repeated hour is meant."""
+        last_day = self.end + timedelta(days=self.end_time == _MIDNIGHT)
+        ends = (datetime.combine(self.start, self.start_time), datetime.combine(last_day, self.end_time))
+        return np.concatenate([in_utc(np.array([end], "M8[s]"), self.zone, second_pass=end.fold > 0) for end in ends])
+
+    @cached_property
+    def moments(self) -> Times:
+        if self.is_by_the_hour:
+            midnights = in_utc(self.days.astype("M8[s]"), self.zone)
+            steps = np.arange(midnights[0], self._ends[1], np.timedelta64(STEP_MINUTES[self.step], "m"))
+            inner = np.union1d(steps, midnights)  # A few clocks change by less than a step.
+        else:
+            inner = in_utc(Horizon(self.start, self.end, self.step, self.cuts).edges.astype("M8[s]"), self.zone)
+        return np.union1d(inner[(self._ends[0] < inner) & (inner < self._ends[1])], self._ends)
+
+    @cached_property
+    def edges(self) -> Times:  # type: ignore[override]
+        wall = on_the_wall(self.moments, self.zone)
+        if self.is_by_the_hour or self.start_time != _MIDNIGHT or self.end_time != _MIDNIGHT:
+            return wall.astype("M8[m]")
+        return wall.astype("M8[D]")
+
+    @cached_property
+    def edge_days(self) -> Ints:
+        return np.append((self.edges[:-1].astype("M8[D]") - self.days[0]) // ONE_DAY, len(self.days))
+
+    def period_means(self, daily: Floats) -> Floats:
+        return daily[..., self.edge_days[:-1]] if self.is_by_the_hour else self.means(daily, self.by_day)
+
+    def same_periods(self, other: Horizon) -> Ints:
+        """By the hour, the period at the same date and time of day. An hour that this clock skips is the next one."""
+        if other.start == self.start:
+            return np.arange(len(self.hours))
+        if not self.is_by_the_hour:
+            return super().same_periods(other)
+        starts = other.edges[:-1]
+        wall = self.days[self.same_days(other)[other.edge_days[:-1]]] + (starts - starts.astype("M8[D]"))
+        places = np.searchsorted(self.moments, in_utc(wall, self.zone), "right") - 1
+        return np.clip(places, 0, len(self.hours) - 1)
+
+
+def horizon_between(like: Horizon, first: int, last: int) -> Horizon:
+    """Return the part of a horizon from its edge `first` to its edge `last`."""
+    start, stop = (like.edges[edge].astype("M8[s]").item() for edge in (first, last))
+    part = replace(like, start=start.date(), end=(stop - timedelta(seconds=1)).date())
+    return replace(part, start_time=start.time(), end_time=stop.time()) if isinstance(part, ClockHorizon) else part
+
+
+def _known_zone(name: str) -> str:
+    try:
+        zoneinfo.ZoneInfo(name)
+    except (zoneinfo.ZoneInfoNotFoundError, ValueError, OSError):
+        hint = suggestion(name, sorted(zoneinfo.available_timezones()))
+        hint = hint if hint.startswith("did") else 'expected an IANA name, such as "Europe/Oslo"'
+        raise ValueError(f"unknown time zone; {hint}") from None
+    return name
+
+
+def _day_or_time(value: Any, as_day: Callable[[Any], date]) -> date:
+    if isinstance(value, str) and re.fullmatch(r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d.*", value):
+        value = datetime.fromisoformat(value)
+    if not isinstance(value, datetime):
+        return as_day(value)
+    as_day(value.date())
+    if value.second or value.microsecond:
+        raise ValueError("expected a time in whole minutes")
+    return value
+
+
+Zone = Annotated[str, AfterValidator(_known_zone)]
+
+
+class ClockKeys(Schema):
+    """The [horizon] table of a river."""
+
+    start: Annotated[Day, WrapValidator(_day_or_time)]
+    end: Annotated[Day, WrapValidator(_day_or_time)]
+    step: Literal["15min", "30min", "hour", "day", "week", "dekad", "month"]
+
+    def horizon(self, zone: str) -> Horizon:
+        """Return the horizon. An error starts with the key that is wrong."""
+        start, stop = _on_the_clock(self.start, zone, "start"), _on_the_clock(self.end, zone, "end")
+        is_last_day = not isinstance(self.end, datetime)
+        stop += timedelta(days=1) if is_last_day else timedelta()
+        last_day = (stop - timedelta(seconds=1)).date()
+        horizon: Horizon = ClockHorizon(start.date(), last_day, self.step, (), start.time(), stop.time(), zone)
+        if not (zone or self.step in STEP_MINUTES) and start.time() == stop.time() == _MIDNIGHT:
+            horizon = Horizon(start.date(), last_day, self.step)
+        if stop <= start and not (stop.fold > start.fold and stop.date() == start.date()):
+            how = "the same as" if stop == start and not is_last_day else "before"
+            raise InputError(f"end {self.end} is {how} start {self.start}")
+        sizes.refuse_above((last_day - start.date()).days + 1, sizes.PERIODS, "days")
+        if self.step in STEP_MINUTES:
+            count = (stop - start) // timedelta(minutes=STEP_MINUTES[self.step])
+            sizes.refuse_above(count, sizes.SHORT_PERIODS, f'step: periods of "{self.step}"')
+        return horizon
+
+
+def _on_the_clock(given: date, zone: str, key: str) -> datetime:
+    """Return a date or a time as the wall clock shows it. A time with an offset from UTC is converted."""
+    if not isinstance(given, datetime):
+        return datetime.combine(given, _MIDNIGHT)
+    if given.tzinfo is not None:
+        return (given.astimezone(zoneinfo.ZoneInfo(zone)) if zone else given).replace(tzinfo=None)
+    if is_skipped(np.array([given], "M8[s]"), zone)[0]:
+        raise InputError(f"{key}: {given:%Y-%m-%d %H:%M} does not exist in {zone}, because the clock skips that hour")
+    return given
