@@ -175,7 +175,7 @@ def init(
     example: Annotated[
         str,
         typer.Argument(
-            help="yalong, santo-antonio, four-reservoir, fleet, wind-tasks, wind-rounds, two-dams or three-dams."
+            help="yalong, hourly, santo-antonio, four-reservoir, fleet, wind-tasks, wind-rounds, two-dams, three-dams."
         ),
     ],
     folder: Path,

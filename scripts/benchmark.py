@@ -13,6 +13,7 @@ import sys
 
 PARTS = [
     "water",
+    "hourly",
     "command",
     "dp",
     "maintenance",

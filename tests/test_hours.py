@@ -214,8 +214,8 @@ def test_a_ramp_that_cannot_be_kept_is_listed_with_its_hours(tmp_path):
     limit = {"station": "A", "reason": "fish", "max_outflow_change_m3s_per_hour": 20}
     result = cascade.optimize_levels(river(tmp_path, [plant()], {"A": [100, 150]}, step="hour", limit=[limit]))
     assert result.attrs["outside_outflow_limits_hm3"] == pytest.approx(30 * 0.0036)
-    words = "A exceeds its greatest change of outflow (fish) by up to 30.000 m³/s from 2023-01-02 00:00 to 2023-01-02 01:00."
-    assert words in words_of(result)
+    words = "A exceeds its greatest change of outflow (fish) by up to 30.000 m³/s"
+    assert f"{words} from 2023-01-02 00:00 to 2023-01-02 01:00." in words_of(result)
     by_day = cascade.optimize_levels(river(tmp_path, [plant()], {"A": [100, 150]}, limit=[limit]))
     assert cascade.table_of(by_day, "missed").empty  # A day allows a change of 24 × 20 m³/s.
 
@@ -419,3 +419,14 @@ def test_a_policy_with_travel_times_keeps_the_water_balance(tmp_path, step, end)
     operated, best = (result["knowledge_energy_mwh"] + result["knowledge_water_left_mwh"]).values
     assert 0.9 * best < operated < 1.001 * best
     cascade.write_result(result, tmp_path / "out")
+
+
+def test_an_outage_at_negative_prices_is_free_and_gains_nothing(tmp_path):
+    """Four days at −30 and ten at 45. With all its water, the plant gives 200 MW."""
+    files = {"price.csv": hourly([45] * 6 + [-30] * 4 + [45] * 4, minutes=1440)}
+    maintenance = {"jobs": [["station", "unit", "days"], ["A", 1, 5]], "objective": "energy"}
+    result = cascade.solve(
+        river(tmp_path, [plant()], {"A": [200] * 14}, files=files, price="price.csv", maintenance=maintenance)
+    )
+    assert result.attrs["schedule_cost"] == pytest.approx(50 * 24 * 45)
+    assert result.attrs["revenue"] == pytest.approx((200 * 10 - 50) * 24 * 45)

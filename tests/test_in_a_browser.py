@@ -147,3 +147,19 @@ def test_every_kind_of_report_draws_its_charts(tmp_path, page, name):
     page.goto((tmp_path / "report.html").as_uri())
     expect(page.locator("#explorer .line, #explorer .bar").first).to_be_attached()
     assert "NaN" not in page.inner_html("#explorer")
+
+
+@pytest.mark.slow
+def test_a_year_by_the_hour_opens_on_a_week_with_its_prices(page, tmp_path):
+    result = cascade.optimize_levels(cascade.load_case(ROOT / "cases/hourly/case.toml"))
+    cascade.write_result(result, tmp_path)
+    assert (tmp_path / "report.html").stat().st_size < 3e6
+    page.goto((tmp_path / "report.html").as_uri())
+    prices = page.locator('#explorer svg[aria-label="Price"]')
+    expect(prices).to_be_visible()
+    first = pd.Timestamp(page.input_value("[name=from]"))
+    page.click("text=Later week")
+    assert pd.Timestamp(page.input_value("[name=to]")) == first + pd.Timedelta(days=13)
+    prices.hover(position={"x": 600, "y": 50})
+    when, price = re.fullmatch(r"(.+)\nprice: (\S+) EUR/MWh", page.inner_text(".tip")).groups()
+    assert float(price) == result["price"].values[0, result["local_time"].values == pd.Timestamp(when)].item()

@@ -74,8 +74,8 @@ def test_the_newton_step_changes_each_constraint_as_its_slopes_say(tmp_path, see
         linearizing.linearize(net, rules, storage, output, 1e-7, at, joints)
         return at
 
-    joints = joint_rows.new_joint_rows(net, rules, dispatch_for(net))
-    at, system = linearized(storage, output), new_system(net, rules)
+    joints = joint_rows.new_joint_rows(net, rules, dispatch_for(net), True)
+    at, system = linearized(storage, output), new_system(net, rules, True)
     stiffness, force = rng.uniform(0.5, 2, len(rules.kind)), rng.normal(size=len(rules.kind)) * rules.weight
     matrix.condense(rules, at, 0 * stiffness, stiffness, output, system)
     if joints is not None:

@@ -27,6 +27,8 @@ def results():
     yield cascade.open_result(ROOT / "tests/stored/14d809d/cycle.nc")
     for name in ("yalong/contract", "four-reservoir/case"):
         yield cascade.solve(cascade.load_case(ROOT / f"cases/{name}.toml"))
+    horizon = {"start": "2025-10-25", "end": "2025-10-27", "step": "hour"}
+    yield cascade.optimize_levels(cascade.load_case(ROOT / "cases/hourly/case.toml", horizon=horizon))
 
 
 @pytest.mark.slow

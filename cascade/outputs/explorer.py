@@ -11,7 +11,7 @@ from cascade.core.results import edges_of, table_of
 from cascade.inputs.periods import ONE_DAY
 from cascade.outputs import chart_data as data
 from cascade.outputs.chart_data import Data
-from cascade.outputs.hours import by_the_day, is_by_the_hour, is_too_long_to_draw
+from cascade.outputs.hours import is_by_the_hour, is_too_long_to_draw
 from cascade.outputs.plots.river_plots import day_edges, limits_between_edges, names_of, plants_of, reservoirs_of
 from cascade.outputs.plots.schedule_chart import chart_lines
 from cascade.outputs.plots.week_plot import busiest_week
@@ -51,7 +51,6 @@ def _jobs(result: xr.Dataset) -> Data:
 
 def _windows(result: xr.Dataset) -> Data:
     """A row for each plant, with no bar."""
-    result = by_the_day(result, ["repairable_units"]) if is_by_the_hour(result) else result
     own = plants_of(result)
     counts = dict(zip(names_of(own), own["repairable_units"].values, strict=True))
     shades = {name: data.shades(result["edge"].values, units, {}) for name, units in counts.items()}
@@ -78,14 +77,15 @@ def _river(result: xr.Dataset) -> Data:
     }
     panels.append(data.panel("Flow", edges, flows, next(iter(flows.values())) if len(flows) == 1 else None))
     has_jobs = "job_start" in result
-    jobs = _jobs(result) if has_jobs else _windows(result) if plants.sizes["station"] else None
+    has_windows = plants.sizes["station"] and not is_by_the_hour(result)  # They would push a week's curves aside.
+    jobs = _jobs(result) if has_jobs else _windows(result) if has_windows else None
     charts = data.charts(names_of(result), day_edges(result) if has_jobs else edges, jobs, panels)
     return charts | {"week": data.day_numbers([busiest_week(result)]) if is_too_long_to_draw(result) else None}
 
 
 def _price_panel(result: xr.Dataset) -> Data:
     """Most rivers have one price. It is then given once, and shown for every station."""
-    plants, unit = plants_of(result), f"{result.attrs.get('currency', '')} per MWh".strip()
+    plants, unit = plants_of(result), f"{result.attrs.get('currency', '')}/MWh"
     prices = plants["price"].values
     is_one = bool((prices == prices[0]).all())
     views = {

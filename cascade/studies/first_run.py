@@ -48,7 +48,7 @@ def compile_on_two_cores(case: RiverCase) -> None:
             states, output_mw = np.zeros((2, *net.cells.shape), bool), np.zeros(net.cells.shape)
             start_hm3 = dp.straight_lines(net)
             no_steps = barrier.Effort(tolerance=1.0, first_mu=1.0, width=0.1, most_steps=0, patient_steps=0)
-            matrix, status = barrier.matrix_for(net, states), np.zeros(4)
+            matrix, status = barrier.matrix_for(net, states), np.zeros(2)
             barrier.iterate(net, dispatch_for(net), *matrix, start_hm3, start_hm3, output_mw, states, no_steps, status)
             helper.wait(_PATIENCE_S)
         finally:

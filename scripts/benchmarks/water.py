@@ -11,6 +11,7 @@ from benchmarks.common import FIRST_RELEASE, heading, in_first_release, isolated
 CASES = ["yalong/basic", "yalong/special-period", "iguacu/case", "grande/case", "parana/case"]
 REAL_RIVERS = ["yalong", "zambezi", "iguacu", "grande"]
 RUNS, TURNS = 3, 5
+CALLS = {"refined": 60, "dp-poa": 8}
 
 
 def plan(name: str, method: str) -> tuple[float, float]:
@@ -61,10 +62,10 @@ def ten_years(first_year: int) -> tuple[float, str]:
     return np.median(seconds[:, 0]), spread(seconds[:, 0] / seconds[:, 1], 1)
 
 
-def repeated(name: str) -> tuple[float, float]:
+def repeated(name: str, method: str) -> tuple[float, float]:
     """MWh, and the least seconds of many calls."""
     case = cascade.load_case(shared(f"cases/{name}.toml"))
-    runs = [timed(partial(cascade.optimize_levels, replace(case))) for _ in range(60)]
+    runs = [timed(partial(cascade.optimize_levels, replace(case), method=method)) for _ in range(CALLS[method])]
     return runs[0][0].attrs["energy_mwh"], min(seconds for _, seconds in runs)
 
 
@@ -75,11 +76,15 @@ def columbia() -> tuple[float, bool, float]:
 
 
 def beside_first_release() -> None:
-    heading(f"Cases that {FIRST_RELEASE} can read, timed by turns", "Case", "Change in MWh", "Of its time")
+    columns = [f"{method}: {what}" for method in CALLS for what in ("change in MWh", "of its time")]
+    heading(f"Cases that {FIRST_RELEASE} can read, timed by turns", "Case", *columns)
     for name in CASES:
-        turns = np.array([[run(repeated, name)[0] for run in (isolated, in_first_release)] for _ in range(5)])
-        (energy, old_energy), (seconds, old_seconds) = turns.T
-        row(name.removesuffix("/case"), f"{energy[0] - old_energy[0]:.2f}", spread(seconds / old_seconds, 2))
+        cells = []
+        for method in CALLS:
+            turns = [[run(repeated, name, method)[0] for run in (isolated, in_first_release)] for _ in range(RUNS)]
+            (energy, old_energy), (seconds, old_seconds) = np.array(turns).T
+            cells += [f"{energy[0] - old_energy[0]:,.2f}", spread(seconds / old_seconds, 2)]
+        row(name.removesuffix("/case"), *cells)
 
 
 def main() -> None:

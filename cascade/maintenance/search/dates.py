@@ -87,7 +87,7 @@ def _with_the_water(
     if knows_inflow and len(problem.jobs) <= 2:  # The very best dates should be found, so only the clock limits this.
         budget = max(budget, _BUDGET_FOR_FEW_JOBS)
     search = Search(evaluator, problem, energy_resolution_mwh(first), budget, seconds, progress, "Dates and water")
-    search.may_gain = not first.planner.has_foresight or (first.as_planned.net.cells["value_per_mw"] < 0).any().item()
+    search.may_gain = not first.planner.has_foresight
     without_jobs = evaluator.evaluate(Schedule(problem, np.full(len(problem.jobs), SKIPPED)), quick=True)
     joint = JointMoves(search, without_jobs) if knows_inflow else None
     single = SingleMoves(search, without_jobs, partial(joint.model, caution=0.0, hope=1.0) if joint else None)

@@ -28,7 +28,7 @@ class Search:
     seconds: float
     progress: Progress
     stage: str
-    may_gain: bool = False  # Whether a schedule can cost less than none, by luck or at negative prices.
+    may_gain: bool = False  # Whether a schedule can cost less than none, by luck.
     best: Evaluation = field(init=False)
     ranks: dict[bytes, float] = field(default_factory=dict)  # of every schedule that has been evaluated
     learners: list[Callable[[Evaluation], None]] = field(default_factory=list)  # Each is shown every evaluation.

@@ -119,7 +119,9 @@ def window_colours(most: int, darkest: float = 0.95) -> tuple[ListedColormap, Bo
 
 def window_map(names: Sequence[str], edges: Times, units: Floats, almost_free: Floats) -> Figure:
     figure, (axes,) = map_panels(
-        "Maintenance windows", ["Units that can be spared in each period; grey is no window"], len(names)
+        "Maintenance windows",
+        ["Units that can be spared all through each day or period; grey is no window"],
+        len(names),
     )
     mesh = draw_map(axes, names, edges, units, *window_colours(int(units.max())), whole)
     colour_bar(figure, mesh, [axes], "repairable units", ticks=MaxNLocator(integer=True))

@@ -61,7 +61,7 @@ def read_river(
     findings.problems += notices.problems
     if findings.problems or keys is None:
         return partly
-    notices.notices += _averaged_prices(records.price or {}, horizon)
+    notices.notices += _averaged_prices(records.price or {}, horizon, has_jobs="maintenance" in raw)
     (bounds, joints), forcing = bounds_of(ordered, limits, horizon, notices), forcing_of(ordered, horizon, notices)
     own_forcing = forcing if lender == horizon else forcing_of(ordered, lender, notices)
     inflow = local_inflow_m3s(records.inflow, inflow, ordered, lender, own_forcing, notices)
@@ -74,21 +74,22 @@ def read_river(
     return replace(partly, case=replace(case, horizon_notices=(*notices.notices, *doubts_about(case))))
 
 
-def _averaged_prices(prices: Mapping[str, Series], horizon: Horizon) -> list[str]:
+def _averaged_prices(prices: Mapping[str, Series], horizon: Horizon, *, has_jobs: bool) -> list[str]:
     """Return a notice if a price changes within a period, because the plan then sees only the period's mean."""
-    for series in {id(series.values): series for series in prices.values()}.values():
-        series = on_clock(series, horizon, [])
+    for series in (on_clock(series, horizon, []) for series in prices.values()):
         if (series.peaks(horizon.moments, []) > series.peaks(horizon.moments, [], np.minimum)).any():
-            row_minutes = float(np.median((series.ends - series.starts) / np.timedelta64(1, "m")))
-            steps = {"month": 31 * 1440, "dekad": 8 * 1440, "day": 1440} | STEP_MINUTES
-            step = next((name for name, minutes in steps.items() if minutes <= row_minutes), "15min")
-            step = "day" if step == horizon.step and step not in STEP_MINUTES else step
-            cure = f' To follow the prices, set step = "{step}" in [horizon].' if step != horizon.step else ""
-            return [
-                f'The prices change within the periods of step = "{horizon.step}", and each period takes their mean. '
-                f"The plan cannot move output to the higher prices, so it understates the revenue.{cure}"
-            ]
-    return []
+            break
+    else:
+        return []
+    row_minutes = np.median((series.ends - series.starts) / np.timedelta64(1, "m"))
+    step = next((name for name, minutes in ({"day": 1440} | STEP_MINUTES).items() if minutes <= row_minutes), "15min")
+    notice = (
+        f'The prices change within the periods of step = "{horizon.step}", and each period takes their mean. The plan '
+        f"cannot move output to the higher prices, so it understates the revenue{' and the cost of outages' * has_jobs}"
+    )
+    if has_jobs and step in STEP_MINUTES:
+        return [f'{notice}. Without [maintenance], you can set step = "{step}" in [horizon] to follow the prices']
+    return [f'{notice}. To follow the prices, set step = "{step}" in [horizon]' if step != horizon.step else notice]
 
 
 def _as_supposed(local_m3s: Floats, keys: RiverKeys, horizon: Horizon, findings: Findings) -> Floats:

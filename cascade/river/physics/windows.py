@@ -9,11 +9,13 @@ from cascade.river.physics.network import Network
 from cascade.river.physics.operation import Operation
 
 TOLERANCE_MW = 1e-6
+_IDLE_MW = 1e-3  # In an hour in which a plant stands still, the solver may leave this much output.
 
 
 def repairable_of(case: RiverCase, net: Network, run: Operation) -> Ints:
     """On (station, period), for a plan with all units in service."""
-    return units_that_fit(net, net.in_service.T, run.unit_mw, spare_of(case, run.available_mw - run.output_mw))
+    unused_mw = run.available_mw - run.output_mw + _IDLE_MW * case.horizon.is_by_the_hour
+    return units_that_fit(net, net.in_service.T, run.unit_mw, spare_of(case, unused_mw))
 
 
 def spare_of(case: RiverCase, unused_mw: Floats) -> Floats:

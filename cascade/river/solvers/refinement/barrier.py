@@ -35,12 +35,12 @@ from cascade.river.solvers.refinement.linearizing import Linearized, linearize, 
 from cascade.river.solvers.refinement.pairs import (
     Pairs,
     add_share,
+    correct_full_step,
     find_forces,
     find_steps,
     first_pairs,
     move,
     mu_after,
-    predict_full_step,
     stiffen,
     take_full_step,
 )
@@ -58,7 +58,7 @@ BACKWATER_ROUGHNESS = 100
 
 #: True where the Newton system is held in blocks, and None where it is a band. The compiler leaves out what is None.
 Blocks = Literal[True] | None
-STEPS, MU, STOP = range(3)  # the places in a pass's status
+_MU, _STOP = range(2)  # the places in a pass's status
 _LONG_CELLS = 20_000  # From this many stations × periods on, a pass reports its progress.
 _REPORT_S = 0.1
 
@@ -69,9 +69,9 @@ class Effort(NamedTuple):
     For the first `patient_steps`, small errors in the constraints are borne as long as the steps still gain.
     A patient pass also corrects every step in full, which is slower but gets past where the first has stalled.
 
-    By the hour there are so many constraints that a few always cut a step short. A pass with `full_steps` halves μ
-    in each step whatever those few say, and leaves their errors to the next steps. It needs a third as many steps,
-    but it can go astray.
+    By the hour there are so many constraints that a few always cut a step short. A pass with a `mu_factor` takes
+    full steps instead, each of which multiplies μ by that factor, and leaves the errors of those few to the next
+    steps. It needs fewer than half as many steps, but it can go astray.
     """
 
     tolerance: float
@@ -79,7 +79,7 @@ class Effort(NamedTuple):
     width: float  # as in `linearize`
     most_steps: int
     patient_steps: int
-    full_steps: bool = False
+    mu_factor: float = 0.0
 
 
 class Pass(NamedTuple):
@@ -245,10 +245,11 @@ def _take_full_step(
     goal_mu: float,
 ) -> None:
     for stage in range(2):
-        find_forces(rules.weight, at.value, pairs, goal_mu, float(stage), system.force)
-        band_newton.solve(net, rules, at, pairs.stiffness, value.slope, system, band, joints)
         if stage == 0:
-            predict_full_step(at.value, system.change, pairs, goal_mu)
+            find_forces(rules.weight, at.value, pairs, goal_mu, 0.0, system.force)
+        else:
+            correct_full_step(rules.weight, at.value, system.change, pairs, goal_mu, system.force)
+        band_newton.solve(net, rules, at, pairs.stiffness, value.slope, system, band, joints)
     take_full_step(at.value, system.change, pairs, goal_mu)
 
 
@@ -278,7 +279,8 @@ def _converge(
     status: Floats,
 ) -> tuple[int, bool]:
     """Returns the steps taken, and whether it converged. The system is left solved for the value's own gradient."""
-    tolerance, first_mu, width, most_steps, patient_steps, full_steps = effort
+    tolerance, first_mu, width, most_steps, patient_steps, mu_factor = effort
+    full_steps = mu_factor > 0
     limits_conflict = first_mu > _HIGH_BARRIER and (rules.first_rate[0] < rules.first_rate[-1] or _evaporates(net))
     typical_value = 0.0
     for index in range(len(rules.weight)):
@@ -291,10 +293,8 @@ def _converge(
     scale = _for_short_periods(net) if net.is_by_the_hour else 1.0  # of all damping
     while True:
         mu, residual = stiffen(at.value, pairs)
-        status[STEPS], status[MU] = steps, mu
-        if status[3] > 0:  # TRACE
-            print(steps, mu, residual, share, gain, damping)  # TRACE
-        find_slope(net, rules, output_mw, value)
+        status[_MU] = mu
+        find_slope(output_mw, value)
         matrix.condense(rules, at, pairs.dual, pairs.stiffness, value.curvature, system)
         if limits_conflict:
             matrix.bend_storages(net, rules, at, pairs.dual, system)
@@ -319,10 +319,10 @@ def _converge(
             converged = _only_ceilings_are_off(net, rules, at.value, pairs)
         frozen_steps += damping > 1e3 and residual < _RESIDUAL
         is_astray = full_steps and not mu < 1e3 * first_mu
-        if converged or is_astray or frozen_steps > 10 or not damping < 1e20 or steps == most_steps or status[STOP]:
+        if converged or is_astray or frozen_steps > 10 or not damping < 1e20 or steps == most_steps or status[_STOP]:
             break
         if band is not None and full_steps:
-            _take_full_step(net, rules, at, pairs, system, joints, value, band, max(mu / 2, tolerance / 30))
+            _take_full_step(net, rules, at, pairs, system, joints, value, band, max(mu_factor * mu, tolerance / 30))
             share = 1.0
         else:
             is_wary = patient_steps == 0
@@ -354,11 +354,8 @@ def iterate(
 ) -> tuple[Floats, Floats, int, bool]:
     """Move `storage_hm3` and `output_mw`, and return the other fields of a `Pass`. Another thread may read `status`."""
     rules, in_blocks = list_constraints(net, start_hm3, states, effort.first_mu > _HIGH_BARRIER), blocks is not None
-    at, system, value = (
-        new_linearized(net, rules, storage_hm3),
-        new_system(net, rules, in_blocks),
-        new_value(net, rules),
-    )
+    at, system = new_linearized(net, rules, storage_hm3), new_system(net, rules, in_blocks)
+    value = new_value(net, rules, output_mw)
     joints = joint_rows.new_joint_rows(net, rules, shares, in_blocks)
     linearize(net, rules, storage_hm3, output_mw, effort.width, at, joints)
     pairs = first_pairs(rules, at.value, effort.first_mu, _room_for(effort.first_mu))
@@ -374,20 +371,14 @@ def iterate(
 
 def matrix_for(net: Network, states: Flags) -> tuple[Blocks, Band | None]:
     """Choose how the Newton system is held. Blocks are exact for evaporation, and need no preparing for small cases."""
-    return (
-        (None, band_for(net, states[0]))
-        if net.departed.size or net.max_change_m3s.size or net.is_by_the_hour
-        else (True, None)
-    )
+    needs_band = net.departed.size or net.max_change_m3s.size or net.is_by_the_hour
+    return (None, band_for(net, states[0])) if needs_band else (True, None)
 
 
 def refine(net: Network, start_hm3: Floats, states: Flags, effort: Effort, progress: Progress = silent) -> Pass:
     """Make one pass. `states` are as `states_at` gives them."""
     storage_hm3, shares = interior(net, start_hm3, effort.first_mu), dispatch_for(net)
-    output_mw, status = operate(net, routed(net, storage_hm3), shares)[1][0], np.zeros(4)
-    import os
-
-    status[3] = float(os.environ.get("TRACE", 0))
+    output_mw, status = operate(net, routed(net, storage_hm3), shares)[1][0], np.zeros(2)
     arguments = (net, shares, *matrix_for(net, states), start_hm3, storage_hm3, output_mw, states, effort, status)
     if progress is silent or net.cells.size < _LONG_CELLS:
         return Pass(storage_hm3, *iterate(*arguments))
@@ -396,9 +387,9 @@ def refine(net: Network, start_hm3: Floats, states: Flags, effort: Effort, progr
         try:
             done = 0.0
             while not wait([running], _REPORT_S).done:  # The barrier falls by about the same factor in each step.
-                fallen = math.log(effort.first_mu / status[MU]) if status[MU] > 0 else 0.0
+                fallen = math.log(effort.first_mu / status[_MU]) if status[_MU] > 0 else 0.0
                 done = min(max(done, fallen / math.log(30 * effort.first_mu / effort.tolerance)), 0.99)
                 progress("Interior-point method", round(100 * done), 100)
         finally:
-            status[STOP] = 1
+            status[_STOP] = 1
     return Pass(storage_hm3, *running.result())

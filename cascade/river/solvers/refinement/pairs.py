@@ -56,16 +56,18 @@ def first_pairs(rules: Constraints, value: Floats, mu: float, room: float) -> Pa
 @loop
 def stiffen(value: Floats, pairs: Pairs) -> tuple[float, float]:
     """Returns the mean complementarity μ, and the mean residual of the constraints."""
-    for index in range(len(value)):
-        slack, dual, excess, spare = pairs.slack[index], pairs.dual[index], pairs.excess[index], pairs.spare[index]
-        # Far from its bound, simply take the true distance.
-        slack = value[index] + excess if abs(value[index] + excess - slack) < 0.3 * slack else slack
-        pairs.slack[index] = slack
-        pairs.stiffness[index] = 1 / (slack / dual + excess / spare + 1e-12)  # finite even between bounds that touch
     gap, residual = 0.0, 0.0
-    for index in range(len(value)):  # apart, since a loop with sums cannot work on several constraints at once
-        gap += pairs.slack[index] * pairs.dual[index] + pairs.excess[index] * pairs.spare[index]
-        residual += abs(value[index] + pairs.excess[index] - pairs.slack[index])
+    for chunk in range(0, len(value), _CHUNK):
+        first, after = unsigned(chunk), unsigned(min(chunk + _CHUNK, len(value)))
+        for index in range(first, after):
+            slack, dual, excess, spare = pairs.slack[index], pairs.dual[index], pairs.excess[index], pairs.spare[index]
+            # Far from its bound, simply take the true distance.
+            slack = value[index] + excess if abs(value[index] + excess - slack) < 0.3 * slack else slack
+            pairs.slack[index] = slack
+            pairs.stiffness[index] = 1 / (slack / dual + excess / spare + 1e-12)  # finite even if two bounds touch
+        for index in range(first, after):  # apart, since a loop with sums cannot work on several constraints at once
+            gap += pairs.slack[index] * pairs.dual[index] + pairs.excess[index] * pairs.spare[index]
+            residual += abs(value[index] + pairs.excess[index] - pairs.slack[index])
     return gap / (2 * len(value)), residual / len(value)
 
 
@@ -77,13 +79,17 @@ def _goals(pairs: Pairs, index: int, mu: float, correction: float) -> tuple[floa
     return slack_goal, (mu + pairs.excess_step[index] * dual_step) / pairs.spare[index]
 
 
+@inlined
+def _force(value: Floats, pairs: Pairs, index: int, mu: float, correction: float) -> float:
+    slack_goal, excess_goal = _goals(pairs, index, mu, correction)
+    return pairs.dual[index] - pairs.stiffness[index] * (value[index] + excess_goal - slack_goal)
+
+
 @loop
 def find_forces(weight: Floats, value: Floats, pairs: Pairs, mu: float, correction: float, force: Floats) -> None:
     """For a step towards `mu`."""
     for index in range(len(value)):
-        slack_goal, excess_goal = _goals(pairs, index, mu, correction)
-        miss = value[index] + excess_goal - slack_goal
-        force[index] = weight[index] * (pairs.dual[index] - pairs.stiffness[index] * miss)
+        force[index] = weight[index] * _force(value, pairs, index, mu, correction)
 
 
 @inlined
@@ -98,13 +104,17 @@ def _steps(
 
 
 @loop
-def predict_full_step(value: Floats, change: Floats, pairs: Pairs, mu: float) -> None:
-    """Find the steps from the `change` in g. Each is cut off where it would pass zero, or it would mislead."""
-    for index in range(len(value)):
-        slack_step, excess_step, dual_step = _steps(value, change, pairs, index, mu, 0.0)
-        pairs.slack_step[index] = max(slack_step, -pairs.slack[index])
-        pairs.excess_step[index] = max(excess_step, -pairs.excess[index])
-        pairs.dual_step[index] = min(max(dual_step, -pairs.dual[index]), pairs.spare[index])
+def correct_full_step(weight: Floats, value: Floats, change: Floats, pairs: Pairs, mu: float, force: Floats) -> None:
+    """From the `change` in g that a first solve predicts, find the forces for a corrected step towards `mu`."""
+    for chunk in range(0, len(value), _CHUNK):
+        first, after = unsigned(chunk), unsigned(min(chunk + _CHUNK, len(value)))
+        for index in range(first, after):  # A step past zero will not be taken, so it must not enter the correction.
+            slack_step, excess_step, dual_step = _steps(value, change, pairs, index, mu, 0.0)
+            pairs.slack_step[index] = max(slack_step, -pairs.slack[index])
+            pairs.excess_step[index] = max(excess_step, -pairs.excess[index])
+            pairs.dual_step[index] = min(max(dual_step, -pairs.dual[index]), pairs.spare[index])
+        for index in range(first, after):
+            force[index] = weight[index] * _force(value, pairs, index, mu, 1.0)
 
 
 @loop

@@ -25,33 +25,34 @@ _LEAST_VALUE = 0.01  # The cost on output² is taken at this relative price or m
 class Value(NamedTuple):
     """The derivatives of what is maximised by each output, on (period, station)."""
 
+    per_mw: Floats  # the slope at an output of 0
     slope: Floats
     curvature: Floats
 
 
 @kernel
-def new_value(net: Network, rules: Constraints) -> Value:
-    periods, stations = net.cells.shape
-    value = Value(slope=np.zeros((periods, stations)), curvature=np.ones((periods, stations)))
+def new_value(net: Network, rules: Constraints, output_mw: Floats) -> Value:
+    """Also set each output that is no unknown to 0, where nothing then moves it."""
+    periods, stations = shape = net.cells.shape
+    value = Value(per_mw=np.zeros(shape), slope=np.zeros(shape), curvature=np.ones(shape))
     for period in range(periods):
         least = _LEAST_VALUE * net.hm3_per_m3s[period] / HM3_PER_M3S_HOUR
         for number in range(stations):
             if has_output(rules, period * stations + number):
-                per_mw = max(net.cells[period, number]["value_per_mw"], least)
-                value.curvature[period, number] = (
-                    _STEADINESS * per_mw * rules.factor[rules.first[period * stations + number]]
-                )
+                per_mw = value.per_mw[period, number] = net.cells[period, number]["value_per_mw"]
+                factor = rules.factor[rules.first[period * stations + number]]
+                value.curvature[period, number] = _STEADINESS * max(per_mw, least) * factor
+            else:
+                output_mw[period, number] = 0.0
     return value
 
 
 @loop
-def find_slope(net: Network, rules: Constraints, output_mw: Floats, out: Value) -> None:
-    periods, stations = net.cells.shape
-    for period in range(periods):
-        for number in range(stations):
-            if has_output(rules, period * stations + number):
-                steadying = out.curvature[period, number] * output_mw[period, number]
-                out.slope[period, number] = net.cells[period, number]["value_per_mw"] - steadying
+def find_slope(output_mw: Floats, value: Value) -> None:
+    for period in range(len(output_mw)):
+        for number in range(output_mw.shape[1]):
+            steadying = value.curvature[period, number] * output_mw[period, number]
+            value.slope[period, number] = value.per_mw[period, number] - steadying
 
 
 @kernel
