@@ -4,15 +4,20 @@ With --lowest, the tests alone run at the lowest versions that setup.cfg allows.
 """
 
 import sys
+from concurrent.futures import ThreadPoolExecutor
 
 import environment
 
 arguments = [argument for argument in sys.argv[1:] if argument != "--lowest"]
 folder = environment.LOWEST if "--lowest" in sys.argv else environment.USUAL
-environment.prepare("test", folder)
-environment.prepare_browser()
-if folder == environment.USUAL:
-    environment.run("ruff", "check", ".")
-    environment.run("ruff", "format", "--check", ".")
-    environment.run("mypy")
+with ThreadPoolExecutor(1) as beside:  # Installing and mypy each use only one core.
+    browser = beside.submit(environment.prepare_browser)
+    environment.prepare("test", folder)
+    browser.result()
+    compiling = beside.submit(environment.run, "scripts.warm_up", folder=folder)
+    if folder == environment.USUAL:
+        environment.run("ruff", "check", ".")
+        environment.run("ruff", "format", "--check", ".")
+        environment.run("mypy")
+    compiling.result()
 environment.run("pytest", "-q", "--numprocesses=2", "--dist=worksteal", *arguments, folder=folder)

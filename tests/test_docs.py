@@ -17,6 +17,8 @@ import cascade
 from cascade.cli import main
 
 BLOCK = re.compile(r"(?:^`([^`\n]+)`\n)?^```(\w+)\n(.*?)^```", re.MULTILINE | re.DOTALL)
+# The study under real rules is long, and runs in test_overruns.py.
+SCRIPTS = [path for path in sorted(ROOT.glob("cases/*.py")) if path.stem != "real_rules"]
 PAGES = [
     path for path in sorted(ROOT.glob("docs/*.md")) if re.search("```(sh|python)", path.read_text(encoding="utf-8"))
 ]
@@ -40,7 +42,7 @@ def test_examples(page, tmp_path, monkeypatch, capsys):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("script", sorted(ROOT.glob("cases/*.py")), ids=lambda script: script.stem)
+@pytest.mark.parametrize("script", SCRIPTS, ids=lambda script: script.stem)
 def test_case_scripts(script, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     runpy.run_path(script)

@@ -430,3 +430,19 @@ def test_an_outage_at_negative_prices_is_free_and_gains_nothing(tmp_path):
     )
     assert result.attrs["schedule_cost"] == pytest.approx(50 * 24 * 45)
     assert result.attrs["revenue"] == pytest.approx((200 * 10 - 50) * 24 * 45)
+
+
+def test_a_date_from_pandas_is_still_the_last_day(tmp_path):
+    path, ends = steady(tmp_path, [plant()], "2023-01-01", "2023-01-01"), {"start": "2023-01-01"}
+    by_day, by_hour = (
+        cascade.load_case(path, horizon=ends | {"end": pd.Timestamp("2023-01-03"), "step": step})
+        for step in ("day", "hour")
+    )
+    assert by_day.horizon.hours.sum() == 72 and "write end = 2023-01-02" in by_day.notices[0]
+    assert by_hour.horizon.hours.sum() == 48 and by_hour.notices == ()
+
+
+@pytest.mark.parametrize(("end", "hours"), [("02:30", 2.5), ("02:30+02:00", 2.5), ("02:30+01:00", 3.5)])
+def test_an_offset_chooses_the_pass_through_a_repeated_hour(tmp_path, end, hours):
+    case = cascade.load_case(steady(tmp_path, [plant()], "2024-10-27", f"2024-10-27T{end}", timezone=OSLO))
+    assert case.horizon.hours.sum() == hours

@@ -1,5 +1,7 @@
 """Overruns against sums that can be done by hand. Their lengths are geometric."""
 
+import runpy
+
 import numpy as np
 import pytest
 from builders import ROOT, reservoir, words_of
@@ -96,7 +98,9 @@ def test_with_storage_the_risk_is_counted_and_runs_repeat(tmp_path):
 
 
 @pytest.mark.slow
-def test_dates_are_found_whose_risk_is_far_below_that_of_other_good_dates():
+def test_dates_are_found_whose_risk_is_far_below_that_of_other_good_dates(tmp_path, monkeypatch):
     """Several schedules lose 22.9 GWh on time. With overruns, one that is known loses 112 GWh, and another 48."""
-    result = cascade.solve(cascade.load_case(ROOT / "cases/yalong/real-rules.toml"))
+    monkeypatch.chdir(tmp_path)
+    result = runpy.run_path(ROOT / "cases/real_rules.py")["result"]
+    assert (tmp_path / "out/real-rules/report.html").exists()
     assert figures(result, "this plan")["mean"] < 0.6 * 112e3

@@ -120,14 +120,20 @@ class ClockKeys(Schema):
     end: Annotated[Day, WrapValidator(_day_or_time)]
     step: Literal["15min", "30min", "hour", "day", "week", "dekad", "month"]
 
-    def horizon(self, zone: str) -> Horizon:
+    def horizon(self, zone: str, notices: list[str]) -> Horizon:
         """Return the horizon. An error starts with the key that is wrong."""
         start, stop = _on_the_clock(self.start, zone, "start"), _on_the_clock(self.end, zone, "end")
-        is_last_day = not isinstance(self.end, datetime)
-        stop += timedelta(days=1) if is_last_day else timedelta()
+        has_whole_days = self.step not in STEP_MINUTES and start.time() == stop.time() == _MIDNIGHT
+        is_last_day = has_whole_days or not isinstance(self.end, datetime)
+        if has_whole_days and isinstance(self.end, datetime):  # Spreadsheets and pandas write a date in this way.
+            notices.append(
+                f'[horizon] end: with step = "{self.step}", {stop:%Y-%m-%d %H:%M} is read as the last day, and that '
+                f"day is included. To stop at that midnight, write end = {stop - timedelta(days=1):%Y-%m-%d}"
+            )
+        stop = stop + timedelta(days=1) if is_last_day else stop
         last_day = (stop - timedelta(seconds=1)).date()
         horizon: Horizon = ClockHorizon(start.date(), last_day, self.step, (), start.time(), stop.time(), zone)
-        if not (zone or self.step in STEP_MINUTES) and start.time() == stop.time() == _MIDNIGHT:
+        if has_whole_days and not zone:
             horizon = Horizon(start.date(), last_day, self.step)
         if stop <= start and not (stop.fold > start.fold and stop.date() == start.date()):
             how = "the same as" if stop == start and not is_last_day else "before"

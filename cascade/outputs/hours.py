@@ -18,10 +18,8 @@ def is_by_the_hour(result: xr.Dataset) -> bool:
 
 def period_days(result: xr.Dataset) -> Floats:
     """Return each period's true length in days, also where the clock changes."""
-    return (
-        np.asarray(result["period_hours"].values if "period_hours" in result else TimeGrid(result["edge"].values).hours)
-        / 24
-    )
+    hours = result["period_hours"].values if "period_hours" in result else TimeGrid(result["edge"].values).hours
+    return hours / 24
 
 
 def in_local_time(result: xr.Dataset) -> xr.Dataset:

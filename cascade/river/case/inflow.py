@@ -19,7 +19,7 @@ from cascade.inputs.zoned_series import on_clock
 from cascade.river.case.forcing import Forcing
 from cascade.river.case.recorded import Recorded, levels_at, read_recorded
 from cascade.river.case.stations import Station
-from cascade.river.case.travel import arriving_m3s
+from cascade.river.case.travel import delayed_m3s
 
 _LEAST_MARGIN_M = 1.0  # by which a recorded level may pass the storage curve, as in a flood
 _KINDS = ("local", "natural", "records")
@@ -81,7 +81,7 @@ def local_inflow_m3s(
     for number, station in enumerate(stations):
         above = [upper for upper in stations[:number] if upper.downstream == station.name]
         natural_above_m3s = sum(
-            arriving_m3s(natural_m3s[upper.name], horizon.hours, upper.travel_hours, natural_m3s[upper.name][0])
+            delayed_m3s(natural_m3s[upper.name], horizon.hours, upper.travel_hours, natural_m3s[upper.name][0])
             for upper in above
         )
         if inflows.holds.get(station.name) == "natural":

@@ -46,7 +46,7 @@ def read_river(
     horizon, notices = None, Findings()
     if dates and (keys or "timezone" not in raw):
         with findings.collecting(raw.place("horizon")):
-            horizon = dates.horizon(keys.timezone if keys else "")
+            horizon = dates.horizon(keys.timezone if keys else "", findings.notices)
     step = horizon.step_of_lone_row if horizon else "day"
     records = Records(read_inflows(raw, sections, step, findings), _read_price(raw, sections, step, findings))
     ordered = tuple(stations.values())

@@ -118,7 +118,7 @@ class Station:
 
     def arriving_m3s(self, outflow_m3s: Floats, hours: Floats, natural_m3s: float) -> Floats:
         """Return what of its outflow reaches the next station in each period. `natural_m3s` is as for `before_m3s`."""
-        return travel.arriving_m3s(outflow_m3s, hours, self.travel_hours, self.before_m3s(natural_m3s))
+        return travel.delayed_m3s(outflow_m3s, hours, self.travel_hours, self.before_m3s(natural_m3s))
 
     def years_later(self, years: int) -> "Station":
         moved: dict[str, Any] = moved_tables(self, STATION_QUANTITIES, years)

@@ -16,7 +16,7 @@ def departures(hours: Floats, travel_hours: float) -> Floats:
     return np.where(np.abs(places - places.round()) < 1e-9, places.round(), places)
 
 
-def arriving_m3s(outflow_m3s: Floats, hours: Floats, travel_hours: float, before_m3s: float) -> Floats:
+def delayed_m3s(outflow_m3s: Floats, hours: Floats, travel_hours: float, before_m3s: float) -> Floats:
     """Return what reaches the next station in each period. A gap in the outflow gives a gap where it would arrive."""
     if not travel_hours:
         return outflow_m3s

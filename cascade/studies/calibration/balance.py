@@ -10,7 +10,7 @@ from cascade.river.case import RiverCase
 from cascade.river.case.forcing import forcing_of
 from cascade.river.case.inflow import held_back_m3s
 from cascade.river.case.river_case import by_days_at_least
-from cascade.river.case.travel import arriving_m3s
+from cascade.river.case.travel import delayed_m3s
 from cascade.studies.calibration.rows import Rows
 
 
@@ -45,7 +45,7 @@ def balance_table(case: RiverCase, rows: Rows, notices: list[str]) -> list[dict[
         above = [own for own, below in enumerate(case.downstream) if below == number]
         local_m3s = outflow_m3s[number].copy()
         for upper in above:  # What left before the first row is not recorded, so the rows that it reaches are left out.
-            local_m3s -= arriving_m3s(outflow_m3s[upper], horizon.hours, case.stations[upper].travel_hours, np.nan)
+            local_m3s -= delayed_m3s(outflow_m3s[upper], horizon.hours, case.stations[upper].travel_hours, np.nan)
         local_m3s += held_back_m3s(station, number, rows.level_at_edges_m[number], horizon, forcing)
         passed_m3s = rows["turbine_flow_m3s"][number] + rows["spill_m3s"][number]
         table.append(

@@ -50,6 +50,8 @@ def refined(
         if found.converged and (holds or not plan.converged):
             plan.converged, plan.water_value, plan.capacity_value = True, found.water_value, found.capacity_value
         is_enough = number > 1 if has_corner else number > 0 or (holds and plan.score.short_mwh == 0)
+        if number == 1 and plan.converged and not (found.converged or has_corner) and plan.score.short_mwh > 0:
+            passes[2], is_enough = (3 * _SHARP, 0.0), False  # The sharp pass has stalled, and a milder one may not.
         if plan.converged and is_enough:
             break
     return plan, total_steps
