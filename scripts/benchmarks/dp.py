@@ -1,6 +1,7 @@
 """The compiled dynamic programming beside the same loops in plain Python, and beside a vectorised NumPy version."""
 
 import os
+from functools import partial
 
 import numpy as np
 
@@ -12,8 +13,8 @@ from cascade.river.physics.network import Network, network_of
 from cascade.river.physics.score import score_of
 from cascade.river.solvers import dp
 
-POINTS, RUNS = 80, 3
-VERSIONS = ("compiled", "NumPy", "plain Python")
+POINTS, TURNS = 80, 15
+VERSIONS = ("compiled", "NumPy")
 
 
 def plan_with_numpy(case: RiverCase, net: Network, storage_hm3: np.ndarray, reservoir: int) -> None:
@@ -62,11 +63,12 @@ def plan_with_numpy(case: RiverCase, net: Network, storage_hm3: np.ndarray, rese
         storage_hm3[edge, reservoir], point = grid[edge, point], origins[edge - 1][point]
 
 
-def measure(version: str) -> tuple[float, float]:
+def measure(versions: tuple[str, ...], turns: int) -> np.ndarray:
+    """Return GWh and seconds on (turn, version, 2). The versions take turns, so that they meet the same machine."""
     case = cascade.load_case(ROOT / "cases/yalong/basic.toml")
     net = network_of(case)
 
-    def plan() -> np.ndarray:
+    def plan(version: str) -> np.ndarray:
         storage_hm3 = dp.straight_lines(net)
         for reservoir in range(len(net.reservoirs)):
             if version == "NumPy":
@@ -75,18 +77,15 @@ def measure(version: str) -> tuple[float, float]:
                 dp.plan_reservoir(net, storage_hm3, reservoir, POINTS, None)
         return storage_hm3
 
-    storage_hm3, seconds = timed(plan, 1 if version == "plain Python" else 9)
-    return score_of(net, storage_hm3).energy_mwh / 1e3, seconds
-
-
-def in_own_process(version: str) -> tuple[float, float]:
-    os.environ["NUMBA_DISABLE_JIT"] = str(int(version == "plain Python"))
-    return isolated(measure, version)[0]
+    runs = [[timed(partial(plan, version), 1 if turns == 1 else 3) for version in versions] for _ in range(turns)]
+    return np.array([[(score_of(net, found).energy_mwh / 1e3, seconds) for found, seconds in turn] for turn in runs])
 
 
 def main() -> None:
     heading(f"Dynamic programming: the Yalong on {POINTS} points", "Version", "GWh", "ms", "Times the compiled time")
-    turns = np.array([[in_own_process(version) for version in VERSIONS] for _ in range(RUNS)])
-    energies, seconds = turns.T
+    energies, seconds = isolated(measure, VERSIONS, TURNS)[0].T
     for version, energy, own in zip(VERSIONS, energies, seconds, strict=True):
         row(version, f"{energy[0]:,.1f}", f"{1e3 * np.median(own):,.0f}", spread(own / seconds[0], 1))
+    os.environ["NUMBA_DISABLE_JIT"] = "1"
+    energy, plain_s = isolated(measure, ("plain Python",), 1)[0].ravel()
+    row("plain Python", f"{energy:,.1f}", f"{1e3 * plain_s:,.0f}", f"{plain_s / np.median(seconds[0]):,.0f}")

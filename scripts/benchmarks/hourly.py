@@ -9,11 +9,11 @@ import numpy as np
 import pandas as pd
 
 import cascade
-from benchmarks.common import ROOT, heading, isolated, row, shared, spread, timed
+from benchmarks.common import heading, isolated, row, shared, spread, timed
 from benchmarks.linear_program import RiverProgram, best_value
 
 RUNS = 5
-CASES = ["skellefte/se1-2019", "skellefte/fi-2021", "skellefte/de-2024", "skellefte/ramps"]
+CASES = ["skellefte/se1-2019", "skellefte/de-2024", "skellefte/ramps"]
 
 
 def ours(path: Path) -> tuple[float, list[float]]:
@@ -50,6 +50,30 @@ def beside_highs(names: list[str]) -> None:
         row(name, f"{revenue:,.0f}", f"{best - revenue:,.0f}", f"{np.median(seconds):.2f}", f"{memory:.0f}", *times)
 
 
+def by_hydropt() -> tuple[float, float]:
+    """Return the revenue and the seconds of hydropt, a dynamic programming tool, on its own example."""
+    np.int, np.float = int, float  # hydropt uses these names, which NumPy has removed.
+    import hydropt
+
+    case = cascade.load_case(shared("hourly/one-lake/case.toml"))
+    lake = hydropt.Basin("lake", volume=75e6, num_states=101, levels=(1700, 1792), start_volume=60e6)
+    ends = {"upper_basin": lake, "lower_basin": hydropt.Outflow(outflow_level=1090)}
+    actions = [hydropt.Standing(), hydropt.MinPower(), hydropt.MaxPower()]
+    turbine = hydropt.Turbine("turbine", max_power=45e6, base_load=1e6, efficiency=0.8, actions=actions, **ends)
+    given = hydropt.Underlyings(case.horizon.edges[:-1].astype("M8[h]"), case.price_per_mwh[0], case.inflow_m3s.T)
+    scenario = hydropt.Scenario(hydropt.PowerPlant([lake], [turbine]), given, name="one lake")
+    seconds = timed(scenario.run)[1]
+    return scenario.valuation(), seconds
+
+
+def beside_hydropt() -> None:
+    heading("One lake with a head that varies", "Tool", "Revenue, EUR", "Seconds", "Times our time")
+    revenue, seconds = isolated(ours, shared("hourly/one-lake/case.toml"))[0]
+    theirs, their_seconds = isolated(by_hydropt)[0]
+    row("cascade", f"{revenue:,.0f}", spread(seconds, 2), 1)
+    row("hydropt", f"{theirs:,.0f}", f"{their_seconds:.1f}", spread(their_seconds / np.array(seconds), 0))
+
+
 def of_length(hours: int) -> Any:
     """Return the Skellefte for so many hours from 2021. Beyond one year, its prices and inflow repeat."""
     path, start = shared("hourly/skellefte/fi-2021.toml"), pd.Timestamp("2021-01-01")
@@ -84,14 +108,11 @@ def others() -> None:
     for hours, turns in ((8760, 7), (87600, 3)):
         (seconds, ratio), memory = isolated(growth, hours, turns)
         row(f"{hours:,}", f"{seconds:.1f}", ratio, f"{memory:.0f}")
-    heading("Heads that vary", "Case", "Revenue, EUR", "Seconds")
-    for name, path in (("one-lake", shared("hourly/one-lake/case.toml")), ("example", ROOT / "cases/hourly/case.toml")):
-        revenue, seconds = isolated(ours, path)[0]
-        row(name, f"{revenue:,.0f}", spread(seconds, 2))
     size_mb, seconds = isolated(report_mb, shared("hourly/skellefte/de-2024.toml"))[0]
     print(f"\nThe Skellefte's report has {size_mb:.1f} MB. Writing all files takes {seconds:.0f} s.")
 
 
 def main() -> None:
     beside_highs(CASES)
+    beside_hydropt()
     others()

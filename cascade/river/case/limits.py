@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, fields
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -32,7 +33,7 @@ class Bounds:
     max_rise_m_per_day: Floats
     max_outflow_change_m3s_per_hour: Floats = field(compare=False)  # into each period. See `RiverCase._inputs`.
 
-    @property
+    @cached_property
     def has_ramps(self) -> bool:
         """Whether an outflow may anywhere change only so fast."""
         return bool(np.isfinite(self.max_outflow_change_m3s_per_hour).any())

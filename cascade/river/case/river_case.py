@@ -73,8 +73,12 @@ class RiverCase(Case):
         The branch with the larger plant comes first, which is how most files list a river.
         """
 
+        if len(set(self.downstream)) == len(self.stations):  # Without a tributary there is only one order.
+            return list(range(len(self.stations)))
+        means_m3s = self.natural_m3s.mean(axis=1).round(6).tolist()
+
         def traits(number: int) -> tuple[float, float, float, float, str]:
-            station, flow_m3s = self.stations[number], round(float(self.natural_m3s[number].mean()), 6)
+            station, flow_m3s = self.stations[number], means_m3s[number]
             return station.capacity_mw, station.normal_level_m, station.live_storage_hm3, flow_m3s, station.name
 
         def above(station: int) -> list[int]:
@@ -100,7 +104,9 @@ class RiverCase(Case):
         """Return what reaches each station from the stations above it, given all outflows on (station, period)."""
         arriving_m3s = np.zeros(outflow_m3s.shape)
         for number, (station, below) in enumerate(zip(self.stations, self.downstream, strict=True)):
-            if below >= 0:
+            if below >= 0 and not station.travel_hours:
+                arriving_m3s[below] += outflow_m3s[number]
+            elif below >= 0:
                 natural_m3s = self.natural_m3s[number, 0]
                 arriving_m3s[below] += station.arriving_m3s(outflow_m3s[number], self.horizon.hours, natural_m3s)
         return arriving_m3s

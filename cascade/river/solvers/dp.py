@@ -13,8 +13,10 @@ import numpy as np
 
 from cascade.core.arrays import Floats, Ints
 from cascade.core.jit import inlined, kernel, loop, unsigned
+from cascade.core.weights import HARD_WEIGHT, OUTFLOW_WEIGHT
+from cascade.river.physics.curves import curve_at
 from cascade.river.physics.dispatch import Dispatch
-from cascade.river.physics.merit import merit, outflow_cost, rate_cost, river_merit
+from cascade.river.physics.merit import merit, rate_cost, river_merit
 from cascade.river.physics.network import Network
 from cascade.river.physics.routing import (
     Flows,
@@ -26,7 +28,7 @@ from cascade.river.physics.routing import (
     routed,
     storage_at,
 )
-from cascade.river.physics.station import run_station
+from cascade.river.physics.station import TOLERANCE, run_station
 
 
 @inlined
@@ -127,45 +129,104 @@ def _with_reach(
 
 
 @inlined
-def _most_merit(net: Network, own: int, period: int) -> float:
-    """Return a merit that the reach cannot pass: that of all its units at full output."""
-    number, total = own, 0.0
+def _capacity_mw(net: Network, period: int, number: int) -> float:
+    total_mw = 0.0
+    for group in range(net.stations[number]["first_group"], net.stations[number]["after_groups"]):
+        total_mw += net.in_service[period, group] * net.groups[group]["capacity_mw"]
+    return total_mw
+
+
+@loop
+def _lowest_tailwater_m(net: Network, number: int) -> float:
+    """Return a level that the station's tailwater is never below, at any outflow."""
+    first, last = net.stations[number]["first_tailwater"], net.stations[number]["last_tailwater"]
+    if net.stations[number]["has_family"] or net.knots[last, 2] < 0:
+        return -1e9
+    lowest_m = curve_at(net.knots, first, last, 0.0)
+    for row in range(first, last + 1):
+        lowest_m = min(lowest_m, net.knots[row, 1])
+    return lowest_m
+
+
+@inlined
+def _describe_bounds(net: Network, own: int, period: int, flows: Flows, joining_m3s: Floats, bounds: Floats) -> int:
+    """Write a row of `bounds` for each station of the reach, and return how many there are.
+
+    A row has the station, the most flow that joins the release, the most head apart from the reservoir's own level,
+    and the most output.
+    """
+    number, count, joined_m3s = own, 0, 0.0
     while number >= 0:
-        value = max(net.cells[period, number]["value_per_mw"], 0.0)
-        for group in range(net.stations[number]["first_group"], net.stations[number]["after_groups"]):
-            total += value * net.in_service[period, group] * net.groups[group]["capacity_mw"]
-        number = _next_in_reach(net, number)
-    return total
+        station, cell = net.stations[number], net.cells[period, number]
+        level_m = 0.0 if number == own else station["level_weight"] * flows.mean_level_m[period, number]
+        joined_m3s += joining_m3s[period, number]
+        bounds[count, 0], bounds[count, 1] = number, joined_m3s
+        bounds[count, 2] = level_m - _lowest_tailwater_m(net, number) + station["head_offset_m"]
+        bounds[count, 3] = min(_capacity_mw(net, period, number), cell["max_output_mw"])
+        joined_m3s += max(cell["withdrawal_m3s"], 0.0)  # A withdrawal that goes short takes less.
+        number, count = _next_in_reach(net, number), count + 1
+    return count
+
+
+@inlined
+def _add_bound(
+    net: Network, period: int, bound: Floats, is_own: bool, flow: Floats, level_m: Floats, most: Floats
+) -> None:
+    """For each start, add a merit that one station cannot pass. This loop has no branches, and so it is quick."""
+    station, cell = net.stations[int(bound[0])], net.cells[period, int(bound[0])]
+    joined_m3s, head_m, capacity_mw = bound[1], bound[2], bound[3]
+    weight, coefficient = station["level_weight"] * is_own, station["mw_per_m3s_m"]
+    value, cost = max(cell["value_per_mw"], 0.0), cell["cost_per_mw_short"]
+    guaranteed_mw, least_m3s = cell["min_output_mw"] - TOLERANCE, least_surplus_m3s(cell) - TOLERANCE
+    cost_per_m3s = cell["cost_per_m3s_outside"] * (HARD_WEIGHT / OUTFLOW_WEIGHT)
+    for start in range(len(most)):
+        surplus_m3s = flow[start] + joined_m3s
+        output_mw = min(coefficient * max(weight * level_m[start] + head_m, 0.0) * max(surplus_m3s, 0.0), capacity_mw)
+        missed = cost * max(guaranteed_mw - output_mw, 0.0) + cost_per_m3s * max(least_m3s - surplus_m3s, 0.0)
+        most[start] += value * output_mw - missed
 
 
 @loop
 def _recurse(
-    net: Network, own: int, grid: Floats, levels: Floats, flows: Flows, joining_m3s: Floats, best: Floats, origin: Ints
+    net: Network,
+    own: int,
+    grid: Floats,
+    levels: Floats,
+    flows: Flows,
+    joining_m3s: Floats,
+    best: Floats,
+    origin: Ints,
+    room: Floats,
+    bounds: Floats,
 ) -> None:
-    """Most starts are ruled out by a bound, without their physics: they lack water, or spill what a better start keeps.
+    """Most starts are ruled out by a bound, without their physics.
 
     The best start for the neighbouring end is tried first, since it is nearly the best for this end too.
     """
     periods, points = len(grid) - 1, grid.shape[1]
+    flow, level_m, most = room[0], room[1], room[2]
     for period in range(periods):
-        cell, most_merit, chosen = net.cells[period, own], _most_merit(net, own, period), 0
+        cell, count, chosen = net.cells[period, own], _describe_bounds(net, own, period, flows, joining_m3s, bounds), 0
         has_rates = min(cell["max_fall_m"], cell["max_rise_m"]) < np.inf
         for end in range(points if period + 1 < net.after_free_edges else 1):
-            top, likely, end_m = -np.inf, chosen, levels[period + 1, end]
+            top, likely, end_m, end_hm3 = -np.inf, chosen, levels[period + 1, end], grid[period + 1, end]
+            for start in range(points):
+                most[start], level_m[start] = best[period, start], (levels[period, start] + end_m) / 2
+            for start in range(points):
+                flow[start] = release_m3s(net, period, own, grid[period, start] - end_hm3, level_m[start])
+            for row in range(count):
+                _add_bound(net, period, bounds[row], row == 0, flow, level_m, most)
             for place in range(-1, points if period else 0):
-                start = unsigned(likely if place < 0 else place)
-                total, level_m = best[period, start], (levels[period, start] + end_m) / 2
-                least = top - 1e-12 * abs(top)  # The bound is summed in another order, so it is rounded differently.
-                if total + most_merit < least or place == likely:
+                start = likely if place < 0 else place
+                # The bound is summed in another order than the merit, so it is rounded differently.
+                if most[unsigned(start)] < top - 1e-12 * abs(top) or place == likely:
                     continue
+                total = best[period, start]
                 if has_rates:
                     total -= rate_cost(net, period, own, levels[period, start], end_m)
-                flow = release_m3s(net, period, own, grid[period, start] - grid[period + 1, end], level_m)
-                if total + most_merit - outflow_cost(cell, flow + joining_m3s[period, own]) < least:
-                    continue
-                total = _with_reach(net, own, period, flows, joining_m3s, total, flow, level_m)
+                total = _with_reach(net, own, period, flows, joining_m3s, total, flow[start], level_m[start])
                 if total > top or (total == top and place < chosen):
-                    top, chosen = total, likely if place < 0 else place
+                    top, chosen = total, start
             best[period + 1, end], origin[period + 1, end] = top, chosen
 
 
@@ -210,7 +271,8 @@ def plan_reservoir(net: Network, storage_hm3: Floats, reservoir: int, points: in
     if shares is not None:
         _recurse_on_river(net, own, storage_hm3[:, reservoir], grid, levels, flows, shares, best, origin)
     else:
-        _recurse(net, own, grid, levels, flows, joining_m3s, best, origin)
+        room, bounds = np.empty((3, points)), np.empty((len(net.stations), 4))
+        _recurse(net, own, grid, levels, flows, joining_m3s, best, origin, room, bounds)
         end_value *= _share_of_reach(net, own)
     point = 0
     for other in range(points if net.after_free_edges == len(grid) else 0):

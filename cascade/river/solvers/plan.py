@@ -40,7 +40,8 @@ def plan_water(
     chance more in one plan than in the next. A plan `for_comparison` goes without that gain.
     """
     refuse_unreachable_levels(case)
-    order = Reordered(net, case.physical_order)
+    # The paper's method takes the reservoirs as the case lists them.
+    order = Reordered(net, case.physical_order if options.method == "refined" else list(range(len(case.stations))))
 
     def feasible(storage_hm3: Floats) -> Floats:
         return order.forth(feasible_storages(case, net, order.back(storage_hm3)))
