@@ -11,7 +11,7 @@ from benchmarks.common import FIRST_RELEASE, heading, in_first_release, isolated
 CASES = ["yalong/basic", "yalong/special-period", "iguacu/case", "grande/case", "parana/case"]
 REAL_RIVERS = ["yalong", "zambezi", "iguacu", "grande"]
 RUNS, TURNS = 3, 5
-CALLS = {"refined": 60, "dp-poa": 8}
+CALLS = {"refined": 40, "dp-poa": 4}
 
 
 def plan(name: str, method: str) -> tuple[float, float]:
@@ -45,9 +45,7 @@ def by_turns(name: str) -> dict[str, float]:
 
     whole("refined", 1)
     turns = [(whole("refined", 3), timed(alone, 3)[1], timed(solve, 3)[1]) for _ in range(TURNS)]
-    return dict(zip(("refined", "alone", "Ipopt"), np.median(turns, axis=0), strict=True)) | {
-        "dp-poa": whole("dp-poa", 1)
-    }
+    return dict(zip(("refined", "alone", "Ipopt"), np.median(turns, axis=0), strict=True))
 
 
 def ten_years(first_year: int) -> tuple[float, str]:
@@ -91,11 +89,11 @@ def main() -> None:
     shared("cases")
     beside_first_release()
     names = [f"cases/{name}" for name in CASES] + [f"real-rivers/{name}/case" for name in REAL_RIVERS]
-    heading("Times as fast as Ipopt", "Case", "Ipopt, ms", "Ours, ms", "The whole call", "The solver alone", "dp-poa")
+    heading("Times as fast as Ipopt", "Case", "Ipopt, ms", "Ours, ms", "The whole call", "The solver alone")
     for name in names:
         runs = [isolated(by_turns, name)[0] for _ in range(RUNS)]
         seconds = {method: np.array([run[method] for run in runs]) for method in runs[0]}
-        speeds = [spread(seconds["Ipopt"] / seconds[method], 1) for method in ("refined", "alone", "dp-poa")]
+        speeds = [spread(seconds["Ipopt"] / seconds[method], 1) for method in ("refined", "alone")]
         row(
             name.removesuffix("/case"),
             *(f"{1e3 * np.median(seconds[own]):,.0f}" for own in ("Ipopt", "refined")),
