@@ -39,7 +39,7 @@ class WaterPlanner(Protocol):
     def plan(
         self, river: "River", availability: "Availability", start: "WaterPlan | None", quick: bool = False
     ) -> "WaterPlan":
-        """Return the plan by the day for these units. A `quick` plan need only be good enough to compare dates."""
+        """Return the plan at the cost step for these units. A `quick` plan need only serve to compare dates."""
 
     def prepared(self, river: "River", availability: "Availability | None") -> "WaterPlanner":
         """Return a planner that gives the same plan for these units, and is small enough to send to a worker."""

@@ -175,7 +175,7 @@ def test_hours_out_cost_for_60_months(tmp_path):
 
 
 def by_the_day(path, case, **changes):
-    """The same case on days, written from the means of its periods, with its limits widened to whole periods."""
+    """The same case on days, with its limits widened to whole periods. It has their mean inflow if the case says so."""
     days, lengths = pd.DatetimeIndex(case.horizon.days, name="date"), np.diff(case.horizon.edges).astype(int)
     period = pd.Series(np.repeat(np.arange(len(lengths)), lengths), days)
     limits = []
@@ -184,6 +184,8 @@ def by_the_day(path, case, **changes):
             covered = days[period.isin(period["2023-" + limit["from"] : "2023-" + limit["to"]])]
             limits += [limit | {"from": covered[0].date(), "to": covered[-1].date()}] if len(covered) else []
     inflow = pd.DataFrame(np.repeat(case.inflow_m3s, lengths, axis=1).T, days, case.names)
+    if case.maintenance and case.settings.cost_step is None:
+        inflow = pd.read_csv(path.parent / "inflow.csv", index_col="date")
     horizon = {"start": case.horizon.start, "end": case.horizon.end, "step": "day"}
     widened = write_case(path.parent, file_name="daily.toml", extends=path.name, limit=limits)
     return cascade.load_case(widened, inflow=inflow, horizon=horizon, **changes)
@@ -209,7 +211,9 @@ def test_losses_equal_an_independent_calculation_by_the_day(tmp_path, seed):
     own = jobs.assign(start=pd.Timestamp("2023-01-01") + pd.to_timedelta(rng.integers(15, 45, len(jobs)), "D"))
     reserve_mw = np.array([[0.05 * s.capacity_mw * (s.guaranteed_mw == 0 and seed % 2)] for s in stations])
     reserves = [{"station": s.name, "peak_reserve_mw": mw} for s, mw in zip(stations, reserve_mw[:, 0], strict=True)]
-    maintenance = {"jobs": jobs, "objective": objective, "priced_units": 0, "time_limit_s": 3}
+    maintenance = {"jobs": jobs, "objective": objective, "priced_units": 0, "time_limit_s": 3, "job_costs": False}
+    if objective != "energy" or seed % 2:  # The reference for levels that are held knows only the periods' means.
+        maintenance["cost_step"] = "day"
     with_reserves = write_case(tmp_path, file_name="reserves.toml", extends=path.name, limit=reserves)
     case = cascade.load_case(with_reserves, maintenance=maintenance)
     result, daily = cascade.solve(case, schedule=own.drop(columns="days")), by_the_day(path, case)
@@ -323,7 +327,7 @@ def test_one_or_two_jobs_equal_trying_every_date(year, last_day, jobs, crews):
     every = itertools.product(*(range(len(case.horizon.days) - job.days + 1) for job in problem.jobs))
     outages = [Schedule(problem, np.array(starts)).availabilities()[0] for starts in every]
     outages = [out for out in outages if (1 - out.share).sum(axis=0).max() <= (crews or 2)]
-    free_mwh = water.by_day.plan.score.energy_mwh
+    free_mwh = water.at_cost_step.plan.score.energy_mwh
     with ThreadPoolExecutor(2) as pool:
         best_mwh = max(pool.map(lambda out: water.replanned(out).plan.score.energy_mwh, outages))
     assert free_mwh - result.attrs["energy_mwh"] <= 1.01 * (free_mwh - best_mwh) + 1e-6 * free_mwh

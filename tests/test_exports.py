@@ -71,7 +71,7 @@ def test_the_project_file_has_the_dates_links_and_crews_in_the_schemas_order(wri
 @pytest.mark.parametrize("name", ["schedule.csv", "schedule.xlsx"])
 def test_an_export_is_judged_again_as_it_is(written, name):
     result = cascade.solve(written[0], schedule=written[1] / name)
-    assert cascade.table_of(result, "own").equals(cascade.table_of(result, "job"))
+    assert cascade.table_of(result, "own").equals(cascade.table_of(result, "job").drop(columns="cost"))
     assert "broken" not in result.dims and result.attrs["notices"] == ""
 
 

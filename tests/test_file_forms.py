@@ -501,7 +501,7 @@ def test_job_lists(draw):
     [
         ("station,unit,start,end,days\nA,1,2023-01-01,2023-01-10,5\n", "row 2: lasts 10 days from `start` to `end`"),
         ("station,unit,end,days\nA,1,2023-01-10,5\n", "has an `end` but no `start`"),
-        ("station,unit,days\nA,1,30 h\n", "a whole number of days"),
+        ("station,unit,days\nA,1,0 h\n", 'found "0 h"'),
         ("station,unit,days\nA,1,2 months\n", 'found "2 months"'),
         ("station,unit,days\nA,1-3,5\n", 'found "1-3"'),
         ("station,unit,days,latest\nA,1,5,#N/A\n", "holds the error #N/A"),

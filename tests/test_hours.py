@@ -348,14 +348,6 @@ def test_a_long_solve_reports_its_progress_and_can_be_stopped():
     assert seen[0] == 0 < seen[-1] < 1
 
 
-def test_maintenance_says_that_it_needs_a_step_of_a_day(tmp_path):
-    jobs = [["station", "unit", "days"], ["A", 1, 1]]
-    case = cascade.load_case(steady(tmp_path, [plant()], "2023-01-01", "2023-01-03", maintenance={"jobs": jobs}))
-    assert cascade.optimize_levels(case).attrs["energy_mwh"] == pytest.approx(3600)
-    with pytest.raises(cascade.InputError, match='Set step = "day"'):
-        cascade.solve(case)
-
-
 @pytest.mark.parametrize("objective", ["window", "energy"])
 @pytest.mark.parametrize("step", ["day", "week"])
 def test_a_job_finds_the_low_flow_where_it_arrives(tmp_path, objective, step):

@@ -337,12 +337,8 @@ def test_a_cycle_gives_each_unit_its_ranks(tmp_path):
     assert ((jobs["end"] - jobs["start"]).dt.days + 1).tolist() == jobs["rank"].map(
         {"A": 70, "B": 40, "C": 10}
     ).tolist()
-    assert result["rating_days_to_grow"].values.tolist() == [
-        10,
-        9,
-        10,
-        10,
-    ]  # 130 days of jobs; January to April, with 2024 a leap year
+    # The jobs take 130 days. The flow is low on 125 days, and on one more in the leap year 2024.
+    assert result["rating_days_to_grow"].values.tolist() == [5, 4, 5, 5]
 
 
 @pytest.mark.slow

@@ -193,7 +193,20 @@ def test_names_stand_for_units_everywhere(tmp_path):
         tmp_path, "station,unit,days\nA,g4,5\nA,G-3;3,5\n", stations=[plant(units=NAMED)], forced_outage=forced
     )
     table = cascade.table_of(result, "job")
-    assert list(table) == ["station", "unit", "rank", "start", "end", "days", "job", "crew", "unit_name"]
+    assert list(table) == [
+        "station",
+        "unit",
+        "rank",
+        "start",
+        "end",
+        "days",
+        "job",
+        "crew",
+        "unit_name",
+        "out_from",
+        "back_at",
+        "cost",
+    ]
     assert table[["unit", "unit_name"]].to_numpy().tolist() == [[1, "G-4"], [2, "G-3"], [3, "=1+1"]]
 
 

@@ -35,14 +35,17 @@ def the_rest_planned(copy: CaseCopy, plan: Plan, progress: Progress) -> Plan:
     case = copy.loaded(plan.setting)
 
     def as_on_the_desk(job: UnitJob, dates: JobDates) -> UnitJob:
-        job = replace(job, days=dates.days, counts_working_days=False) if dates.days else job
+        job = job.lasting(dates.length) if dates.length else job
         if dates.is_locked and dates.start:
-            return replace(job, fixed_start=dates.start, deferral_cost=None)
+            return replace(job, fixed_start=dates.start, start_time=dates.start_time, deferral_cost=None)
         return replace(job, latest=case.horizon.start - timedelta(days=1)) if dates.is_locked else job
 
     jobs = tuple(map(as_on_the_desk, case.settings.jobs, plan.jobs))
     found = chosen_dates(replace(case, maintenance=replace(case.settings, jobs=jobs)), progress)
-    moved = (old.model_copy(update={"start": new.start}) for old, new in zip(plan.jobs, found, strict=True))
+    moved = (
+        old.model_copy(update={"start": new.start, "start_time": new.start_time})
+        for old, new in zip(plan.jobs, found, strict=True)
+    )
     return plan.model_copy(update={"jobs": tuple(moved)})
 
 
@@ -52,9 +55,7 @@ def saved(copy: CaseCopy, plan: Plan, folder: Path, progress: Progress) -> Path:
     bookings, stations = plan_bookings(plan, case), {station.name: station for station in case.stations}
     rows = []
     for number, job in enumerate(case.settings.jobs):
-        dates = (
-            {"start": bookings[number].start, "end": bookings[number].end} if number in bookings else {"start": None}
-        )
+        dates = {key: getattr(bookings.get(number), key, None) for key in ("start", "end", "out_from", "back_at")}
         for unit in job.units:
             row = {"station": job.station, "unit": unit, "unit_name": stations[job.station].unit_names[unit - 1]}
             rows.append(row | {"rank": job.rank, "job": job.name} | dates)

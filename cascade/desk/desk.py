@@ -25,7 +25,7 @@ from cascade.desk.journal import Journal
 from cascade.desk.plans import Edit, JobDates, Plan, Setting
 from cascade.inputs.case import Case
 from cascade.inputs.findings import Findings
-from cascade.maintenance.case.bookings import bookings_of, read_rows
+from cascade.maintenance.case.bookings import bookings_of, by_whole_days, read_rows
 from cascade.maintenance.case.reading import MaintainedRiver
 from cascade.operation.operator import operator_of
 from cascade.outputs.words.knowledge_text import FORESIGHT
@@ -45,7 +45,7 @@ class Desk:
             raise InputError(
                 "the desk moves the jobs of one horizon, so it needs a river case with a job list and no cycle"
             )
-        self.case, self.folder, self.lock = case, folder, threading.RLock()
+        self.case, self.folder, self.lock, self._notices = case, folder, threading.RLock(), list[str]()
         given = schedule and self._read(schedule)
         self.journal = Journal(folder, digest_of(case.horizon.start, [job.title for job in case.settings.jobs]))
         self.copy = CaseCopy.of(case, folder / ".case")
@@ -59,9 +59,9 @@ class Desk:
             self.message = (
                 f"The job list has changed, so the desk starts afresh. The earlier steps are in {self.journal.kept_as}."
             )
-        if given and self.journal.fact("schedule") != digest_of(given):
+        if given and self.journal.fact("schedule") != given.digest:
             self._step_to(given)
-            self.journal.set_fact("schedule", digest_of(given))
+            self.journal.set_fact("schedule", given.digest)
         if not self.journal.step:
             self._keep_best(Setting(), best := background.best_dates(self.copy, Setting(), progress))
             self._step_to(Plan(jobs=best))
@@ -71,15 +71,13 @@ class Desk:
     def _read(self, schedule: Path) -> Plan:
         findings, jobs = Findings(), self.case.settings.jobs
         may_defer = any(job.deferral_cost is not None for job in jobs)
-        rows = read_rows(schedule, "schedule", self.case.stations, findings, may_defer=may_defer)
+        zone = self.case.horizon.zone
+        rows = read_rows(schedule, "schedule", self.case.stations, zone, findings, may_defer=may_defer)
+        if self.case.settings.slot_step == "day":  # The desk has only the times of day that its case has.
+            rows = by_whole_days(rows, Findings(notices=self._notices))
         bookings = bookings_of(rows, jobs, findings, strict=True)
         findings.raise_problems()
-        found = [JobDates()] * len(jobs)
-        for number, own in bookings.items():
-            found[number] = JobDates(
-                start=own.start, days=None if own.days == jobs[number].days_from(own.start) else own.days
-            )
-        return Plan(jobs=tuple(found))
+        return Plan(jobs=tuple(JobDates.of(job, bookings.get(number), zone) for number, job in enumerate(jobs)))
 
     def close(self) -> None:
         for task in self._running():
@@ -131,18 +129,24 @@ class Desk:
         return plan.jobs[job]
 
     def _moved(self, plan: Plan, number: int, start: date | None, days: int | None) -> JobDates:
-        if self._dates(plan, number).is_locked:
+        """A job that moves to another day keeps its time of day."""
+        if (now := self._dates(plan, number)).is_locked:
             raise InputError("That job is locked.")
         job, horizon = self.case.settings.jobs[number], self.case.horizon
         if start is None:
             if job.deferral_cost is None:
                 raise InputError(f"{job.title} has no deferral_cost, so it cannot be deferred.")
             return JobDates()
-        last_day = horizon.day_number(start) + (days or job.days_from(start)) - 1
+        start_time = now.start_time or job.start_time
+        booking = JobDates(start=start, days=days, start_time=start_time, hours=None if days else now.hours).booking(
+            job, horizon.zone
+        )
+        assert booking is not None
+        last_day = horizon.day_number(booking.end)
         ends_inside = last_day >= 0 and (job.may_run_on or last_day < len(horizon.days))
         if not (ends_inside and (horizon.start <= start <= horizon.end or start == job.fixed_start)):
             raise InputError(f"{job.title} must lie inside the horizon, {horizon.start} to {horizon.end}.")
-        return JobDates(start=start, days=None if days == job.days_from(start) else days)
+        return JobDates.of(job, booking, horizon.zone)
 
     def _go(self, edit: plans.Step) -> None:
         if edit.step != self.journal.step:
@@ -253,7 +257,7 @@ class Desk:
         with self.lock:
             plan, step = self.journal.plan, self.journal.step
             evaluator, dates = self.evaluator(plan.setting), self._dates(plan, job)
-        unlocked = plan.with_job(job, JobDates())
+        unlocked = plan.with_job(job, dates.model_copy(update={"is_locked": False}))
         evaluated = [
             evaluator.evaluate(plan.with_job(job, self._moved(unlocked, job, start, dates.days))) for start in starts
         ]
@@ -267,7 +271,7 @@ class Desk:
         notes = [self.case.note, _AGAINST, _WITHOUT_FORESIGHT if self._operator else FORESIGHT]
         if any(job.overrun_chance for job in self.case.settings.jobs):
             notes.append(_ON_TIME)
-        return [*notes, *self.case.notices]
+        return [*notes, *self.case.notices, *self._notices]
 
     def state(self) -> dict[str, Any]:
         with self.lock:

@@ -98,11 +98,8 @@ class PlanEvaluator:
 
 def plan_bookings(plan: Plan, case: MaintainedRiver) -> dict[int, Booking]:
     """Return the dates of each placed job, by its row in the case."""
-    return {
-        row: Booking(dates.start, dates.days or job.days_from(dates.start))
-        for row, (dates, job) in enumerate(zip(plan.jobs, case.settings.jobs, strict=True))
-        if dates.start
-    }
+    bookings = (dates.booking(job, case.horizon.zone) for dates, job in zip(plan.jobs, case.settings.jobs, strict=True))
+    return {row: booking for row, booking in enumerate(bookings) if booking}
 
 
 def chosen_dates(case: MaintainedRiver, progress: Progress) -> tuple[JobDates, ...]:
@@ -110,5 +107,5 @@ def chosen_dates(case: MaintainedRiver, progress: Progress) -> tuple[JobDates, .
     study = RiverStudy(case, case.solver, progress)
     chooser = study.chooser(study.evaluator([study.baseline()]))
     schedule = choose_dates(chooser, fitted(problem_of(case), chooser), case.settings.time_limit_s, progress).schedule
-    starts = {job.row: schedule.start_date(number) for number, job in enumerate(schedule.problem.jobs)}
-    return tuple(JobDates(start=starts[row]) for row in sorted(starts))
+    jobs = sorted(enumerate(schedule.problem.jobs), key=lambda pair: pair[1].row)
+    return tuple(JobDates.of(job, schedule.booking(number), case.horizon.zone) for number, job in jobs)

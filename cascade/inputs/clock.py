@@ -6,18 +6,18 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from datetime import date, datetime, time, timedelta
 from functools import cached_property
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, Self
 
 import numpy as np
-from pydantic import AfterValidator, WrapValidator
+from pydantic import AfterValidator, Field, WrapValidator
 
-from cascade.core.arrays import Floats, Ints, Times
+from cascade.core.arrays import Flags, Floats, Ints, Times
 from cascade.core.errors import InputError
 from cascade.core.zones import in_utc, is_skipped, on_the_wall
 from cascade.inputs import sizes
 from cascade.inputs.casefile.schema import Day, Schema
 from cascade.inputs.findings import suggestion
-from cascade.inputs.periods import ONE_DAY, Horizon
+from cascade.inputs.periods import ONE_DAY, Bound, Horizon, Span
 
 STEP_MINUTES = {"hour": 60, "30min": 30, "15min": 15}
 _MIDNIGHT = time()
@@ -82,6 +82,15 @@ class ClockHorizon(Horizon):
         return np.clip(places, 0, len(self.hours) - 1)
 
 
+def with_step(horizon: Horizon, step: str) -> Horizon:
+    """Return the same stretch of time by the day, or by a shorter step."""
+    if step == "day":
+        return horizon.by_day
+    if isinstance(horizon, ClockHorizon):
+        return horizon if step == horizon.step else replace(horizon, step=step, cuts=())
+    return ClockHorizon(horizon.start, horizon.end, step)
+
+
 def horizon_between(like: Horizon, first: int, last: int) -> Horizon:
     """Return the part of a horizon from its edge `first` to its edge `last`."""
     start, stop = (like.edges[edge].astype("M8[s]").item() for edge in (first, last))
@@ -112,6 +121,56 @@ def _day_or_time(value: Any, as_day: Callable[[Any], date]) -> date:
 
 Zone = Annotated[str, AfterValidator(_known_zone)]
 
+_BoundOrTime = Annotated[Bound, WrapValidator(_day_or_time)]
+
+
+class TimedSpan(Span):
+    """Its `from` and `to` may have a time of day. Such a `to` is the moment at which it ends."""
+
+    first: _BoundOrTime | None = Field(None, alias="from")
+    last: _BoundOrTime | None = Field(None, alias="to")
+
+    @property
+    def is_timed(self) -> bool:
+        return isinstance(self.first, datetime) or isinstance(self.last, datetime)
+
+    def in_zone(self, zone: str, notices: list[str]) -> Self:
+        """Return the span on the wall clock of the zone. If all its times are midnight, they become dates."""
+        given = {"first": ("from", self.first), "last": ("to", self.last)}
+        times = {name: on_the_clock(at, zone, key) for name, (key, at) in given.items() if isinstance(at, datetime)}
+        if all(wall.time() == _MIDNIGHT for wall in times.values()):
+            if "last" in times:  # Spreadsheets and pandas write a date in this way.
+                notices.append(f"`to` {times['last']:%Y-%m-%d %H:%M} is read as the last day, and that day is included")
+            return self.model_copy(update={name: wall.date() for name, wall in times.items()})
+        span = self.model_copy(update=times)
+        if (moments := span.moments(zone))[1] <= moments[0]:
+            raise InputError(f"`to` {span.last} is not after `from` {span.first}")
+        return span
+
+    def moments(self, zone: str) -> tuple[np.datetime64, np.datetime64]:
+        """Return when a span with a time of day begins and ends."""
+        assert not (isinstance(self.first, int) or isinstance(self.last, int))
+        last = self.last or date(2255, 1, 1)
+        after = last if isinstance(last, datetime) else last + timedelta(days=1)
+        return moment_of(self.first or date(1695, 1, 1), zone), moment_of(after, zone)
+
+    def in_whole_days(self) -> Self:
+        """Return the span widened to the days that it touches."""
+        first, last = self.first, self.last
+        first = first.date() if isinstance(first, datetime) else first
+        last = (last - timedelta(seconds=1)).date() if isinstance(last, datetime) else last
+        return self.model_copy(update={"first": first, "last": last})
+
+    def covers(self, days: Times) -> Flags:
+        return Span.covers(self.in_whole_days() if self.is_timed else self, days)
+
+    def touches(self, grid: Horizon) -> Flags:
+        """Return which periods of a grid of days, or of shorter periods, overlap the span."""
+        if not self.is_timed:
+            return self.covers(grid.edges[:-1].astype("M8[D]"))
+        first, after = self.moments(grid.zone)
+        return (grid.moments[1:] > first) & (grid.moments[:-1] < after)
+
 
 class ClockKeys(Schema):
     """The [horizon] table of a river."""
@@ -122,7 +181,7 @@ class ClockKeys(Schema):
 
     def horizon(self, zone: str, notices: list[str]) -> Horizon:
         """Return the horizon. An error starts with the key that is wrong."""
-        start, stop = _on_the_clock(self.start, zone, "start"), _on_the_clock(self.end, zone, "end")
+        start, stop = on_the_clock(self.start, zone, "start"), on_the_clock(self.end, zone, "end")
         has_whole_days = self.step not in STEP_MINUTES and start.time() == stop.time() == _MIDNIGHT
         is_last_day = has_whole_days or not isinstance(self.end, datetime)
         if has_whole_days and isinstance(self.end, datetime):  # Spreadsheets and pandas write a date in this way.
@@ -145,7 +204,24 @@ class ClockKeys(Schema):
         return horizon
 
 
-def _on_the_clock(given: date, zone: str, key: str) -> datetime:
+def moment_of(wall: date, zone: str) -> np.datetime64:
+    """Return a time on the wall, or the start of a date, on the clock of `Horizon.moments`."""
+    moment: np.datetime64 = in_utc(np.array([wall], "M8[s]"), zone, second_pass=getattr(wall, "fold", 0) > 0)[0]
+    return moment
+
+
+def wall_of(moment: np.datetime64, zone: str) -> datetime:
+    """Return what the clock shows at this moment. In the second pass of a repeated hour, its `fold` is 1."""
+    wall: datetime = on_the_wall(np.array([moment], "M8[s]"), zone)[0].item()
+    return wall.replace(fold=int(moment_of(wall, zone) != moment))
+
+
+def hours_between(first: date, after: date, zone: str) -> float:
+    """Return the hours that really pass between two times on the wall."""
+    return float((moment_of(after, zone) - moment_of(first, zone)) / np.timedelta64(1, "h"))
+
+
+def on_the_clock(given: date, zone: str, key: str) -> datetime:
     """Return a date or a time as the wall clock shows it. A time with an offset from UTC is converted."""
     if not isinstance(given, datetime):
         return datetime.combine(given, _MIDNIGHT)

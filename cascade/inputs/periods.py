@@ -195,21 +195,22 @@ def _date_or_yearly(value: Any) -> date | int:
         raise ValueError('expected a date such as 2022-06-01, or "06-01" for every year') from None
 
 
-_Bound = Annotated[date | int, PlainValidator(_date_or_yearly)]  # an int is MMDD in every year
+Bound = Annotated[date | int, PlainValidator(_date_or_yearly)]  # an int is MMDD in every year
 
 
 class Span(Schema):
     """Optional `from` and `to`, both included."""
 
-    first: _Bound | None = Field(None, alias="from")
-    last: _Bound | None = Field(None, alias="to")
+    first: Bound | None = Field(None, alias="from")
+    last: Bound | None = Field(None, alias="to")
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         if isinstance(self.first, int) != isinstance(self.last, int):
             raise ValueError('`from` and `to` must both be "MM-DD", or neither')
-        if isinstance(self.first, date) and isinstance(self.last, date) and self.last < self.first:
-            raise ValueError(f"`to` {self.last} is before `from` {self.first}")
+        first, last = self.first, self.last
+        if isinstance(first, date) and isinstance(last, date) and last.toordinal() < first.toordinal():
+            raise ValueError(f"`to` {last} is before `from` {first}")
         return self
 
     def covers(self, days: Times) -> Flags:

@@ -21,7 +21,7 @@ from cascade.inputs.tables.values.cells import Cell, text_of
 from cascade.inputs.tables.values.date_columns import Stamp
 from cascade.inputs.tables.values.numbers import MISSING_NUMBERS, is_missing, is_number
 from cascade.inputs.text import key_of
-from cascade.inputs.units import amount_of, split_header
+from cascade.inputs.units import amount_of, split_header, unit_of
 
 _ROW_NUMBER_HEADERS = ("", "#", "no", "nr", "index", "序号")
 _FLAGS = dict.fromkeys(["true", "yes", "y", "sim", "verdadeiro", "wahr", "是"], 1.0)
@@ -30,10 +30,13 @@ _FLAGS |= dict.fromkeys(["false", "no", "n", "nao", "falso", "falsch", "否"], 0
 
 @dataclass(frozen=True)
 class Column:
-    """A "flag" is a number, or true or false. A "date" gives the day, and a "moment" a `Stamp`."""
+    """A "flag" is a number, or true or false. A "date" gives the day, and a "moment" a `Stamp`.
+
+    A "duration" gives whole days as an int, and anything that is written in hours or is no whole day as a timedelta.
+    """
 
     name: str
-    kind: Literal["text", "number", "whole", "flag", "date", "moment"] = "text"
+    kind: Literal["text", "number", "whole", "flag", "date", "moment", "duration"] = "text"
     optional: bool = False  # the column, or any of its cells, may be left out
     least: float = -1e15
     most: float = 1e15
@@ -140,7 +143,9 @@ def _values(table: Table, index: int, column: Column) -> list[Any]:
                 index, [row for row, text in enumerate(texts) if text and not column.form[0](text)], column.form[1]
             )
         return texts
-    numbers = _numbers(table, index, column)
+    numbers, factor = _numbers(table, index, column)
+    if column.kind == "duration":
+        return _durations(table, index, column, numbers, factor)
     whole = column.kind == "whole"
     if whole:
         numbers = numbers.round(9)  # 72 h are 3 days
@@ -152,13 +157,29 @@ def _values(table: Table, index: int, column: Column) -> list[Any]:
     return [None if math.isnan(number) else int(number) if whole else float(number) for number in numbers]
 
 
+def _durations(table: Table, index: int, column: Column, numbers: Floats, factor: float) -> list[Any]:
+    """`factor` is that of the column's unit. A cell in words has its own unit."""
+    unit_minutes = 60 if column.quantity == "hours" else 1440
+    minutes = (numbers * unit_minutes).round(6)
+    wrong = np.flatnonzero((minutes < 1) | (numbers > column.most)).tolist()
+    table.refuse(index, wrong, f"a length from one minute up to {column.most:g} {column.quantity}")
+    found: list[Any] = []
+    for cell, length in zip(table.cells(index), minutes.tolist(), strict=True):
+        in_hours = factor * unit_minutes < 1440
+        if _from_words(cell, column) is not None:
+            in_hours = any(unit_of(word, "hours") for word in re.findall(r"[^\d\s,.]+", str(cell)))
+        whole_days = length % 1440 == 0 and not in_hours
+        found.append(None if math.isnan(length) else int(length // 1440) if whole_days else timedelta(minutes=length))
+    return found
+
+
 def day_of(stamp: Stamp) -> date:
     """The day as it is written: 24:00 ends it."""
     return (stamp.time - timedelta(seconds=stamp.clock.seconds if stamp.clock else 0)).date()
 
 
-def _numbers(table: Table, index: int, column: Column) -> Floats:
-    """Cells in words are read one by one, and have their own units."""
+def _numbers(table: Table, index: int, column: Column) -> tuple[Floats, float]:
+    """Return the numbers, and the factor of the column's unit. Cells in words have their own units."""
     cells = table.cells(index)
     in_words = {row: number for row, cell in enumerate(cells) if (number := _from_words(cell, column)) is not None}
     table.columns[index] = [0.0 if row in in_words else cell for row, cell in enumerate(cells)]
@@ -169,10 +190,11 @@ def _numbers(table: Table, index: int, column: Column) -> Floats:
     gaps = np.flatnonzero(np.isnan(numbers)).tolist()  # a model's 1e20 is a gap in a series, but a slip here
     absurd = [row for row in gaps if is_number(cells[row]) and "e" in text_of(cells[row]).lower()]
     table.refuse(index, absurd, "a number")
-    if column.quantity and len(in_words) < len(cells):
-        numbers = numbers * unit_factor(table, index, column.name, column.quantity)
+    has_unit = column.quantity and len(in_words) < len(cells)
+    factor = unit_factor(table, index, column.name, column.quantity) if column.quantity and has_unit else 1.0
+    numbers = numbers * factor
     numbers[list(in_words)] = list(in_words.values())
-    return numbers
+    return numbers, factor
 
 
 def _from_words(cell: Cell, column: Column) -> float | None:

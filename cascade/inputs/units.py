@@ -50,6 +50,7 @@ _SPELLINGS: dict[str, dict[str, float]] = {
         "days|day|d|dias|dia|天|日": 1,
         "weeks|week|wk|wks|w|semanas|semana|周": 7,
         "hours|hour|hrs|h|horas|小时": 1 / 24,
+        "minutes|min": 1 / 1440,
     },
     "hours": {"hours|hour|hrs|h|horas|小时": 1, "minutes|min": 1 / 60},
     "age": {"hours|hour|h": 1, "days|day|d": 24, "years|year|yr|a|anos|年": 8760},

@@ -6,7 +6,7 @@ A case without a cycle has one plan year. In a cycle, every year has the case's 
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from datetime import date, timedelta
+from datetime import date, datetime, time, timedelta
 from functools import partial
 
 from cascade.inputs.findings import Findings
@@ -17,6 +17,7 @@ from cascade.maintenance.case.jobs import UnitJob
 from cascade.maintenance.case.reading import MaintainedRiver
 from cascade.maintenance.problem import MaintenanceProblem, problem_of
 from cascade.maintenance.schedule import Schedule, given_schedule
+from cascade.river.case.detail import moved_detail
 from cascade.river.case.forcing import forcing_of
 from cascade.river.case.inflow import with_losses_withdrawn
 from cascade.river.case.limits import bounds_of
@@ -33,7 +34,8 @@ def in_plan_year(case: MaintainedRiver, year: int) -> MaintainedRiver:
     bounds, joints = bounds_of(later.stations, later.limits, horizon, Findings())
     price = None if case.price_per_mwh is None else moved(case.price_per_mwh)
     later = replace(later, horizon=horizon, inflow_m3s=inflow_m3s, price_per_mwh=price, maintenance=case.maintenance)
-    return replace(later, forcing=forcing, bounds=bounds, joints=joints)
+    detail = case.detail and moved_detail(case.detail, horizon)
+    return replace(later, forcing=forcing, bounds=bounds, joints=joints, detail=detail)
 
 
 def _rank_of(row: Row, cycle: Cycle) -> str:
@@ -100,8 +102,8 @@ class JobProducer:
         bookings = bookings_of(self._rows_of_year(rows), problem.jobs, self.findings, strict=True)
         self.findings.raise_problems()
         for number, job in enumerate(problem.jobs):
-            if job.is_carried and job.fixed_start:
-                bookings[number] = Booking(job.fixed_start, job.days_from(job.fixed_start))
+            if job.is_carried and job.fixed_from:
+                bookings[number] = Booking.of(job, job.fixed_from, problem.horizon.zone)
         schedule = given_schedule(problem, bookings)
         late = [
             f"{cycle.job(*unit, 'A').title} is due in the year from {problem.horizon.start}, but comes later"
@@ -113,7 +115,7 @@ class JobProducer:
     def _after_earlier_years(self, jobs: list[UnitJob], horizon: Horizon) -> list[UnitJob]:
         """Keep the lags after jobs of earlier years. A job cannot be done after one that is deferred for good."""
         earlier = self._jobs_of(self.schedules)
-        ends = {job.name: job.end_if(start) for job, start in earlier if start}
+        ends = {job.name: booking.back_at for job, booking in earlier if booking}
         never_done = {job.name for job, _ in earlier} - ends.keys() - {job.name for job in jobs}
         too_early = horizon.start - timedelta(1)
         return [
@@ -134,23 +136,32 @@ class JobProducer:
     def _under_way(self, cycle: Cycle) -> list[UnitJob]:
         """Return the cycle's jobs that began before the horizon, by the previous schedule, and reach into it."""
         jobs = [
-            replace(cycle.job(row.station, unit, _rank_of(row, cycle)), fixed_start=row.start, is_carried=True)
+            replace(cycle.job(row.station, unit, _rank_of(row, cycle)), is_carried=True).fixed_at(self._start_of(row))
             for row in cycle.previous
             if self._is_of_earlier_cycle(row) and (row.station, _rank_of(row, cycle)) in cycle.kinds
             for unit in row.units
         ]
         return [job for job in jobs if job.fixed_start and job.end_if(job.fixed_start) >= self.case.horizon.start]
 
+    @staticmethod
+    def _start_of(row: Row) -> datetime:
+        assert row.out_from is not None
+        return row.out_from if row.has_hours else datetime.combine(row.out_from, time())
+
     def _left_undone(self, horizon: Horizon) -> list[UnitJob]:
         """Return the last year's jobs that run on, and the deferred ones whose own dates allow them in this year."""
         jobs = []
-        for job, start in self._jobs_of(self.schedules[-1:]):
-            if start and job.may_run_on and job.end_if(start) >= horizon.start:
-                jobs.append(replace(job, fixed_start=start, is_carried=True, earliest=None, after=()))
-            elif not (start or job.fixed_start or job.deferral_cost is None):
+        for job, booking in self._jobs_of(self.schedules[-1:]):
+            if booking and job.may_run_on and booking.end >= horizon.start:
+                jobs.append(replace(job.fixed_at(booking.out_from), is_carried=True, earliest=None, after=()))
+            elif not (booking or job.fixed_start or job.deferral_cost is None):
                 jobs += [job] if (job.latest or date.max) >= horizon.start + timedelta(job.days - 1) else []
         return jobs
 
     @staticmethod
-    def _jobs_of(schedules: Sequence[Schedule]) -> list[tuple[UnitJob, date | None]]:
-        return [(job, one.start_date(number)) for one in schedules for number, job in enumerate(one.problem.jobs)]
+    def _jobs_of(schedules: Sequence[Schedule]) -> list[tuple[UnitJob, Booking | None]]:
+        return [
+            (replace(job, booked_from=None), one.booking(number))
+            for one in schedules
+            for number, job in enumerate(one.problem.jobs)
+        ]

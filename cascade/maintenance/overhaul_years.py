@@ -34,7 +34,10 @@ def _mix_cost(
     if not can_search(problem):
         return _BROKEN_WEIGHT + unevenness
     schedule = search(problem)
-    is_broken, outside = bool(broken_rules(problem, schedule.tolist())), problem.cost(problem.aims[0], schedule)
+    is_broken, outside = (
+        bool(broken_rules(problem, schedule.tolist())),
+        problem.cost(problem.aims[0], schedule) / year.slots.per_day,
+    )
     return _BROKEN_WEIGHT * is_broken + _OUTSIDE_WEIGHT * outside + unevenness
 
 

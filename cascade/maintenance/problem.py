@@ -1,22 +1,25 @@
 """One horizon's jobs and rules, as a scheduling problem.
 
-Its slots are the horizon's days, and then a tail for jobs that run on. A day of the tail has the rules of its own date,
-and the costs of the same date at the horizon's start.
+Its slots are days, or periods of the cost step if an outage has a time of day. After the horizon comes a tail for jobs
+that run on. It has the rules of its own dates, and the costs of the same dates at the horizon's start.
 """
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from datetime import date, timedelta
+from datetime import date
 from functools import cached_property
 
 import numpy as np
 
-from cascade.core.arrays import Flags, Floats, Ints, Times
+from cascade.core.arrays import Flags, Floats, Ints
 from cascade.core.digest import digest_of
-from cascade.inputs.periods import Horizon, years_later
-from cascade.maintenance.case.jobs import UnitJob
+from cascade.core.zones import in_utc
+from cascade.inputs.clock import with_step
+from cascade.inputs.periods import Horizon
+from cascade.maintenance.case.jobs import UnitJob, moment_text
 from cascade.maintenance.case.reading import MaintainedRiver, Maintenance
 from cascade.maintenance.rules import eased, rules_of
+from cascade.maintenance.slots import Slots
 from cascade.river.availability import Units
 from cascade.river.case.stations import Station
 from cascade.scheduling.problem import SKIPPED, Aim, Job, Problem, Rule
@@ -24,10 +27,10 @@ from cascade.scheduling.problem import SKIPPED, Aim, Job, Problem, Rule
 
 @dataclass(frozen=True)
 class WaterFit:
-    """The days on which a job can have the level or the outflow that it needs.
+    """The slots in which a job can have the level or the outflow that it needs.
 
-    Without `costs`, the whole job must lie in the `free` days. With them, the water is planned for the job, which must
-    start on a free day and then costs that many MWh.
+    Without `costs`, the whole job must lie in the `free` slots. With them, the water is planned for the job, which must
+    start in a free slot and then costs that many MWh.
     """
 
     free: Flags
@@ -46,29 +49,19 @@ class MaintenanceProblem:
     spare_days: int = 0  # of the tail, beyond what the jobs need
 
     @cached_property
+    def slots(self) -> Slots:
+        running_on = [job for job in self.jobs if job.may_run_on]
+        lengths = [job.days_from(job.fixed_start or self.horizon.end) for job in running_on]
+        inside = with_step(self.horizon, self.settings.slot_step)
+        return Slots(inside, max(lengths, default=1) - 1 + self.spare_days + bool(lengths and inside.is_by_the_hour))
+
+    @cached_property
     def units(self) -> Units:
-        return Units(self.stations, self.horizon.by_day, self.settings.forced_outages)
+        return Units(self.stations, self.slots.inside, self.settings.forced_outages)
 
     @cached_property
     def slot_units(self) -> Units:
-        lengths = [job.days_from(job.fixed_start or self.horizon.end) for job in self.jobs if job.may_run_on]
-        tail = timedelta(days=max(lengths, default=1) - 1 + self.spare_days)
-        return replace(self.units, grid=Horizon(self.horizon.start, self.horizon.end + tail)) if tail else self.units
-
-    @property
-    def slot_days(self) -> Times:
-        return self.slot_units.grid.edges[:-1]
-
-    @cached_property
-    def day_of_slot(self) -> Ints:
-        """The day whose costs each slot has. A horizon of less than a year lends its first days to the tail."""
-        horizon, days = self.horizon, np.arange(len(self.slot_days)) % len(self.horizon.days)
-        if years_later(horizon.start, 1) <= horizon.end + timedelta(days=1):
-            for slot in range(len(horizon.days), len(days)):
-                day = horizon.date_of(slot)
-                same = years_later(day, horizon.start.year - day.year)
-                days[slot] = horizon.day_number(same if same >= horizon.start else years_later(same, 1))
-        return days
+        return replace(self.units, grid=self.slots.grid) if self.slots.tail_days else self.units
 
     @cached_property
     def job_units(self) -> list[Ints]:
@@ -89,7 +82,7 @@ class MaintenanceProblem:
 
     @cached_property
     def kinds(self) -> dict[int, tuple[tuple[int, ...], ...]]:
-        """For each station with jobs, its jobs in sets that take the same capacity on every day."""
+        """For each station with jobs, its jobs in sets that take the same capacity at all times."""
         named = {(outage.station, outage.unit) for outage in self.settings.forced_outages}
         found: dict[int, dict[object, list[int]]] = {}
         for number, (job, units) in enumerate(zip(self.jobs, self.job_units, strict=True)):
@@ -99,9 +92,9 @@ class MaintenanceProblem:
         return {station: tuple(map(tuple, kinds.values())) for station, kinds in found.items()}
 
     def taken(self, job: int, by_group: Floats, units: Units | None = None) -> Floats:
-        """Return what the job takes from each of its units, on (unit, day), if a whole unit gives `by_group`.
+        """Return what the job takes from each of its units, on (unit, period), if a whole unit gives `by_group`.
 
-        `units` is for a scenario with another calendar.
+        `units` is for a scenario, which may have another calendar and shorter periods.
         """
         units, numbers = units or self.units, self.job_units[job]
         return by_group[units.group[numbers]] * np.maximum(
@@ -118,8 +111,8 @@ class MaintenanceProblem:
         """The starts of the jobs that have begun, with all others SKIPPED."""
         starts = np.full(len(self.jobs), SKIPPED)
         for number, job in enumerate(self.jobs):
-            if job.fixed_start and job.fixed_start < self.today:
-                starts[number] = max(self.horizon.day_number(job.fixed_start), 0)
+            if job.fixed_from and (slot := self.slots.at(job.fixed_from)) < max(self.slots.at(self.today), 0):
+                starts[number] = max(slot, 0)
         return starts
 
     @property
@@ -129,7 +122,7 @@ class MaintenanceProblem:
     def deferral_costs(self, per_mwh: float = 1.0) -> dict[int, Floats]:
         """Return the costs of deferring jobs, as the start costs of an aim in which a MWh costs `per_mwh`."""
         return {
-            number: np.append(np.zeros(len(self.horizon.days)), job.deferral_cost / self.mean_price * per_mwh)
+            number: np.append(np.zeros(self.slots.count), job.deferral_cost / self.mean_price * per_mwh)
             for number, job in enumerate(self.jobs)
             if job.deferral_cost is not None
         }
@@ -145,9 +138,9 @@ class MaintenanceProblem:
     @cached_property
     def moves_aims(self) -> list[Aim]:
         """The first aims when replanning: how many jobs leave their previous dates, and then by how many days."""
-        starts = np.arange(len(self.horizon.days) + 1)
+        starts = np.arange(self.slots.count + 1)
         distances = {
-            number: np.abs(starts - self.horizon.day_number(job.previous_start)).astype(float)
+            number: np.abs(starts - self.slots.at(job.previous_start)).astype(float)
             for number, job in enumerate(self.jobs)
             if job.previous_start and self.begun[number] == SKIPPED
         }
@@ -155,14 +148,14 @@ class MaintenanceProblem:
         return [Aim("jobs moved", start_costs=moved), Aim("days moved", start_costs=distances)] if distances else []
 
     def on_slots(self, *aims: Aim) -> Problem:
-        """Return the problem for the solver, with aims that are given on the horizon's days."""
+        """Return the problem for the solver, with aims that are given on the horizon's slots."""
         return replace(self._eased, aims=tuple(map(self._with_tail, aims)))
 
     @cached_property
     def as_written(self) -> Problem:
         """The problem with all rules as the case has them, even those that the jobs which have begun break."""
-        slots, jobs = len(self.slot_days), tuple(map(self._job, range(len(self.jobs))))
-        return Problem(slots, jobs, rules_of(self), tail=slots - len(self.horizon.days))
+        slots, jobs = self.slots, tuple(map(self._job, range(len(self.jobs))))
+        return Problem(slots.total, jobs, rules_of(self), slot_name=slots.name, tail=slots.total - slots.count)
 
     @cached_property
     def _eased(self) -> Problem:
@@ -172,19 +165,46 @@ class MaintenanceProblem:
         # The solver's choice among equal schedules must not follow the order of the rules in the case file.
         return replace(self.as_written, rules=tuple(sorted(eased(self.as_written, self.begun), key=content)))
 
+    def usual_starts(self, number: int) -> Flags:
+        """Return where a job can start: at midnight, or at any full hour if it is given in hours."""
+        job, slots = self.jobs[number], self.slots
+        usual = slots.minutes % (60 if job.hours or job.start_between else 1440) == 0
+        usual[1:] &= slots.grid.edges[1:-1] > np.maximum.accumulate(
+            slots.grid.edges[:-2]
+        )  # A repeated hour is no start.
+        for start in (job.fixed_from, job.booked_from, job.previous_start):
+            if start and (slot := slots.at(start)) < slots.total and (slot >= 0 or start != job.previous_start):
+                usual[max(slot, 0)] = True
+        return usual
+
     def _job(self, number: int) -> Job:
-        job, days, lengths = self.jobs[number], self.jobs[number].days, None
-        if self.begun[number] != SKIPPED and job.fixed_start:
-            days = job.days_from(job.fixed_start) - job.days_done(self.horizon)
-            days = days if job.may_run_on else min(days, len(self.horizon.days) - int(self.begun[number]))
-        elif job.counts_working_days:
-            lengths = job.calendar.days_spanned(self.slot_days, job.days)
-            days = int(lengths.min())
-        may_skip = job.deferral_cost is not None and self.begun[number] == SKIPPED
-        return Job(job.title, days, may_skip, job.may_run_on, lengths=lengths, source=job.place)
+        job, slots, lengths = self.jobs[number], self.slots, None
+        start, has_begun = job.booked_from or job.fixed_from, self.begun[number] != SKIPPED
+        if start and (has_begun or slots.place(start) % 1):
+            first = max(slots.at(start), 0)
+            length = max(slots.at(job.back_at(start, self.horizon.zone)) - first, 1)
+            length = length if job.may_run_on or not has_begun else min(length, slots.count - first)
+        else:
+            lengths = self._lengths(job)
+            length = int(lengths.min())
+            lengths = lengths if job.counts_working_days or lengths.max() > length else None
+        may_skip = job.deferral_cost is not None and not has_begun
+        candidates = None if slots.are_days else np.flatnonzero(self.usual_starts(number))
+        return Job(job.title, length, may_skip, job.may_run_on, None, candidates, lengths, job.place)
+
+    def _lengths(self, job: UnitJob) -> Ints:
+        """Return the job's slots by start. If its times are given, it leaves a part of a slot to the next job."""
+        slots = self.slots
+        days = job.calendar.days_spanned(slots.days, job.days) if job.counts_working_days else np.array([job.days])
+        if slots.are_days:
+            return days
+        ends = slots.grid.moments[:-1] + np.timedelta64(round(3600 * (job.hours or 0)), "s")
+        ends = ends if job.hours else in_utc(slots.grid.edges[:-1] + days.astype("m8[D]"), self.horizon.zone)
+        rounded = np.floor if job.fixed_start or job.booked_from else np.ceil
+        return np.maximum(rounded(slots.places(ends)).astype(int) - np.arange(slots.total), 1)
 
     def _with_tail(self, aim: Aim) -> Aim:
-        tail, loads = self.day_of_slot[len(self.horizon.days) :], []
+        tail, loads = self.slots.sources[self.slots.count :], []
         if not tail.size:
             return aim
         for load in aim.loads:
@@ -205,7 +225,12 @@ def problem_of(case: MaintainedRiver, jobs: Sequence[UnitJob] | None = None) -> 
     def traits(job: UnitJob) -> tuple[int, tuple[int, ...], int, str]:
         crews = sorted((settings.crews[crew].size, settings.crews[crew].travel_days) for crew in job.crews)
         nameless = replace(job, station="", rank="", name="", after=(), crew="", crews=())
-        return order.index(job.station), job.units, -job.days, digest_of(nameless, crews, job.previous_start)
+        return (
+            order.index(job.station),
+            job.units,
+            -job.days,
+            digest_of(nameless, crews, job.previous_start and moment_text(job.previous_start)),
+        )
 
     known = [traits(job) for job in jobs]
 

@@ -25,7 +25,7 @@ _WINDOWS = "the windows"
 def rating_rows(schedule: Schedule, windows: Windows) -> list[dict[str, Any]]:
     """Rate each station with jobs. Its room is ample if its jobs would still fit when each took a fifth longer."""
     placed, starts = _without_deferred(schedule)
-    units, availability = placed.units, schedule.availabilities()[0]
+    units, slots, availability = placed.units, placed.slots, schedule.availabilities()[0]
     beyond, out = windows.beyond(units, availability), units.by_station(1 - availability.job_share)
     out_mw = units.by_station(windows.out_mw(units, availability))
 
@@ -44,10 +44,10 @@ def rating_rows(schedule: Schedule, windows: Windows) -> list[dict[str, Any]]:
             "start": placed.horizon.start,
             "end": placed.horizon.end,
             "grade": grade,
-            "job_unit_days": round(out[station].sum()),
-            "window_unit_days": int(windows.count[station].sum()),
-            "outside_unit_days": int(beyond[station].sum()),
-            "days_to_grow": int(np.count_nonzero(beyond[station])),
+            "job_unit_days": round(out[station].sum()) if slots.are_days else slots.in_days(out[station].sum()),
+            "window_unit_days": slots.in_days(windows.count[station].sum()),
+            "outside_unit_days": slots.in_days(beyond[station].sum()),
+            "days_to_grow": int(np.count_nonzero(slots.by_day(beyond[station], np.maximum))),
             "limited_by": "; ".join(binding),
         }
 

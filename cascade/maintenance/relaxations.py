@@ -86,7 +86,7 @@ def _with_settings(problem: MaintenanceProblem, **changes: Any) -> MaintenancePr
 
 def _easings(problem: MaintenanceProblem, rule: Rule) -> list[_Easing]:
     key, number = rule.origin
-    if key in ("earliest", "latest", "fixed_start", "after", "needs"):
+    if key in ("earliest", "latest", "fixed_start", "start_between", "after", "needs"):
         return _job_easings(problem, key, number)
     if key == "travel_days":
         return [(lambda days: _with_less_travel(problem, number, days), problem.settings.crews[number].travel_days)]
@@ -107,7 +107,8 @@ def _job_easings(problem: MaintenanceProblem, key: str, number: int) -> list[_Ea
     def shifted(days: int) -> _Change:
         day = getattr(job, key) + timedelta(days=days if key == "latest" else -days)
         way = "later" if key == "latest" else "earlier"
-        return _Change(f"set `{key}` of {job.title} to {day}, {days_text(days)} {way}", with_value(day))
+        text = f"{day} {clock:%H:%M}" if (clock := getattr(job, f"{key}_time")) else day
+        return _Change(f"set `{key}` of {job.title} to {text}, {days_text(days)} {way}", with_value(day))
 
     def less_lag(days: int) -> _Change:
         jobs = _with_item(problem.jobs, number, replace(job, lag_days=job.lag_days - days))
@@ -116,16 +117,16 @@ def _job_easings(problem: MaintenanceProblem, key: str, number: int) -> list[_Ea
     if problem.begun[number] != SKIPPED:
         return []
     if key == "earliest" and job.earliest:
-        return [(shifted, (job.earliest - problem.today).days)]
+        return [(shifted, (job.earliest - problem.today).days + bool(job.earliest_time))]
     if key == "latest" and job.latest:
-        return [(shifted, (problem.horizon.end - job.latest).days)]
+        return [(shifted, (problem.horizon.end - job.latest).days + bool(job.latest_time))]
     if key == "needs":
         fits = {other: fit for other, fit in problem.water_fits.items() if other != number}
         columns = " and ".join(
             f"`{need}`" for need in ("max_level_m", "max_outflow_m3s") if getattr(job, need) is not None
         )
         return [(lambda _: _Change(f"clear {columns} of {job.title}", replace(problem, water_fits=fits)), 1)]
-    column, empty = ("after", ()) if key == "after" else ("start", None)
+    column, empty = ("after", ()) if key == "after" else (key.removeprefix("fixed_"), None)
     cleared: _Easing = (lambda _: _Change(f"clear `{column}` of {job.title}", with_value(empty)), 1)
     return [(less_lag, job.lag_days), cleared] if key == "after" else [cleared]
 

@@ -9,10 +9,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from cascade.core.arrays import Ints
+from cascade.core.arrays import Flags, Ints
 from cascade.core.words import counted
 from cascade.inputs.periods import Span
-from cascade.maintenance.case.jobs import UnitJob
+from cascade.maintenance.case.jobs import UnitJob, moment_text
 from cascade.maintenance.case.schema import Blackout
 from cascade.maintenance.case.unit_names import units_text
 from cascade.river.case.schema import ForcedOutage
@@ -52,27 +52,46 @@ def eased(written: Problem, begun: Ints) -> tuple[Rule, ...]:
 
 
 def _job_rules(problem: "MaintenanceProblem") -> Iterator[Rule]:
-    days, named = problem.slot_days, {job.name: number for number, job in enumerate(problem.jobs) if job.name}
+    slots, named = problem.slots, {job.name: number for number, job in enumerate(problem.jobs) if job.name}
+    numbers = np.arange(slots.total)
     for number, job in enumerate(problem.jobs):
-        alone = (number,)
-        if job.fixed_start:
-            free = days == np.datetime64(max(job.fixed_start, problem.horizon.start))
+        alone, start = (number,), job.booked_from or job.fixed_from
+        if job.fixed_from:
             verb = "is fixed to start" if problem.begun[number] == SKIPPED else "began"
-            yield StartsOn(f"{job.title} {verb} on {job.fixed_start}", alone, free, origin=("fixed_start", number))
-        if job.earliest:
-            name = f"{job.title} starts on {job.earliest} at the earliest"
-            yield Within(name, alone, days >= np.datetime64(job.earliest), origin=("earliest", number))
-        if job.latest:
-            name = f"{job.title} ends on {job.latest} at the latest"
-            yield Within(name, alone, days <= np.datetime64(job.latest), origin=("latest", number))
+            name, free = (
+                f"{job.title} {verb} on {moment_text(job.fixed_from)}",
+                numbers == max(slots.at(job.fixed_from), 0),
+            )
+            yield StartsOn(name, alone, free, origin=("fixed_start", number))
+        if earliest := job.earliest_from:
+            name = f"{job.title} starts on {moment_text(earliest)} at the earliest"
+            first = slots.at(earliest) if start and start >= earliest else slots.place(earliest)
+            yield Within(name, alone, numbers >= first, origin=("earliest", number))
+        if job.latest and job.back_by:
+            name = f"{job.title} ends on {moment_text(job.back_by if job.latest_time else job.latest)} at the latest"
+            yield Within(name, alone, numbers < slots.at(job.back_by), origin=("latest", number))
+        if job.start_between and problem.begun[number] == SKIPPED:
+            name = f"{job.title} starts between {job.start_between[0]:%H:%M} and {job.start_between[1]:%H:%M}"
+            yield StartsOn(name, alone, start_times(problem, number), origin=("start_between", number))
         lag = f", with {days_text(job.lag_days)} between" if job.lag_days else ""
-        for first in filter(named.__contains__, job.after):
-            name = f'{job.title} comes after "{first}"{lag}'
-            yield InOrder(name, (named[first], number), job.lag_days, origin=("after", number))
+        for earlier in filter(named.__contains__, job.after):
+            name = f'{job.title} comes after "{earlier}"{lag}'
+            yield InOrder(name, (named[earlier], number), job.lag_days * slots.per_day, origin=("after", number))
+
+
+def start_times(problem: "MaintenanceProblem", number: int) -> Flags:
+    """Return the slots in which the job's `start_between` lets it start."""
+    job, minutes = problem.jobs[number], problem.slots.minutes.copy()
+    if job.start_between is None:
+        return np.ones(len(minutes), bool)
+    if (start := job.booked_from or job.fixed_from) and 0 <= (slot := problem.slots.at(start)) < len(minutes):
+        minutes[slot] = 60 * start.hour + start.minute
+    first, last = (60 * own.hour + own.minute for own in job.start_between)
+    return (minutes - first) % 1440 <= (last - first) % 1440
 
 
 def _calendar_rules(problem: "MaintenanceProblem") -> Iterator[Rule]:
-    days = problem.slot_days
+    days = problem.slots.days
     if problem.today > problem.horizon.start:
         to_come = tuple(np.flatnonzero(problem.begun == SKIPPED).tolist())
         yield Within(f"the days before {problem.today} are past", to_come, days >= np.datetime64(problem.today))
@@ -89,21 +108,24 @@ def _calendar_rules(problem: "MaintenanceProblem") -> Iterator[Rule]:
 
 
 def _starting(problem: "MaintenanceProblem") -> tuple[int, ...]:
-    return tuple(number for number, job in enumerate(problem.jobs) if not job.days_done(problem.horizon))
+    return tuple(
+        number for number, job in enumerate(problem.jobs) if not job.fixed_from or problem.slots.at(job.fixed_from) >= 0
+    )
 
 
 def _river_rules(problem: "MaintenanceProblem") -> Iterator[Rule]:
-    slots = len(problem.slot_days)
+    slots = problem.slots.total
     if count := problem.settings.crew_count:
         name = f"{counted(count, 'crew')} for the whole river"
         yield AtOnce(name, problem.jobs_at(None), np.full(slots, count), origin=("crew_count", 0))
     if count := problem.settings.max_starts_per_day:
-        jobs, name, capacity = _starting(problem), f"max_starts_per_day = {count}", np.full(slots, float(count))
-        yield StartBudget(name, jobs, (1.0,) * len(jobs), np.arange(slots), capacity, origin=("max_starts_per_day", 0))
+        jobs, name, days = _starting(problem), f"max_starts_per_day = {count}", problem.slots.grid.edge_days
+        capacity = np.full(days[-1], float(count))
+        yield StartBudget(name, jobs, (1.0,) * len(jobs), days[:-1], capacity, origin=("max_starts_per_day", 0))
 
 
 def _crew_rules(problem: "MaintenanceProblem") -> Iterator[Rule]:
-    days = problem.slot_days
+    days = problem.slots.days
     for number, crew in enumerate(problem.settings.crews):
         capacity = np.full(len(days), crew.size)
         for entry in crew.calendar:
@@ -113,9 +135,10 @@ def _crew_rules(problem: "MaintenanceProblem") -> Iterator[Rule]:
         places = tuple(problem.station_order.index(problem.jobs[job].station) for job in jobs)
         if crew.travel_days and len(set(places)) > 1:
             # A team may travel on days that its calendar does not have it at work.
-            teams = sliding_window_view(np.pad(capacity, (crew.travel_days, 0)), crew.travel_days + 1).max(axis=1)
+            travel = crew.travel_days * problem.slots.per_day
+            teams = sliding_window_view(np.pad(capacity, (travel, 0)), travel + 1).max(axis=1)
             name = f'crew "{crew.name}" travels {days_text(crew.travel_days)} between stations'
-            yield Travel(name, jobs, places, crew.travel_days, teams, origin=("travel_days", number))
+            yield Travel(name, jobs, places, travel, teams, origin=("travel_days", number))
 
 
 def _max_out_rules(problem: "MaintenanceProblem") -> Iterator[Rule]:
@@ -126,12 +149,12 @@ def _max_out_rules(problem: "MaintenanceProblem") -> Iterator[Rule]:
         weights = tuple(len(problem.jobs[job].units) for job in jobs)
         forced = (units.without_jobs.share[members[units.station]] == 0).sum(axis=0)
         title = f"at most {rule.units} out{scope(rule)}{_counting_forced(problem, rule.stations, rule)}"
-        most = np.where(rule.covers(problem.slot_days), np.maximum(rule.units - forced, 0), sum(weights))
+        most = np.where(rule.covers(problem.slots.days), np.maximum(rule.units - forced, 0), sum(weights))
         yield AtOnce(title, jobs, most, weights, origin=("max_outs", number))
 
 
 def _counting_forced(problem: "MaintenanceProblem", stations: Sequence[str] | None, span: Span | None = None) -> str:
-    days = problem.slot_days if span is None else problem.slot_days[span.covers(problem.slot_days)]
+    days = problem.slots.days if span is None else problem.slots.days[span.covers(problem.slots.days)]
     in_scope = [own for own in problem.settings.forced_outages if stations is None or own.station in stations]
     outages = [_forced_text(own) for own in in_scope if own.capacity_share == 0 and own.covers(days).any()]
     return f", counting {' and '.join(outages)}" if outages else ""
@@ -145,12 +168,12 @@ def _unit_rules(problem: "MaintenanceProblem") -> Iterator[Rule]:
     shared = {tuple(jobs): unit for unit, jobs in reversed(by_unit.items()) if len(jobs) > 1}
     for jobs, (station, unit) in reversed(shared.items()):
         name = f"{station} {units_text(stations[station], [unit])} has one job at a time"
-        yield AtOnce(name, jobs, np.ones(len(problem.slot_days), int))
+        yield AtOnce(name, jobs, np.ones(problem.slots.total, int))
     for outage in problem.settings.forced_outages:
         if isinstance(outage.unit, int) and outage.capacity_share == 0:
             unit_text = units_text(stations[outage.station], [outage.unit])
             name = f"{outage.station} {unit_text} is out by force{_dates(outage)}"
-            yield Within(name, tuple(by_unit[outage.station, outage.unit]), ~outage.covers(problem.slot_days))
+            yield Within(name, tuple(by_unit[outage.station, outage.unit]), ~outage.touches(problem.slots.grid))
     is_usable = units.without_jobs.share > 0
     for group in np.unique(units.group[~is_usable.all(axis=1)]):
         station = problem.stations[units.station[units.group == group][0]].name
@@ -163,12 +186,13 @@ def _unit_rules(problem: "MaintenanceProblem") -> Iterator[Rule]:
 def _water_rules(problem: "MaintenanceProblem") -> Iterator[Rule]:
     for number, fit in problem.water_fits.items():
         name, origin = f"{problem.jobs[number].title} needs {needs_text(problem.jobs[number])}", ("needs", number)
+        days = days_text(int(problem.slots.by_day(fit.free.astype(int), np.maximum).sum()))
         if fit.costs is None:
-            name += f", which the water plan has on {days_text(int(fit.free.sum()))}"
-            yield Within(name, (number,), fit.free[problem.day_of_slot], origin=origin)
+            name += f", which the water plan has on {days}"
+            yield Within(name, (number,), fit.free[problem.slots.sources], origin=origin)
         else:
-            name += f", which the water can give from {days_text(int(fit.free.sum()))} of the horizon"
-            yield StartsOn(name, (number,), fit.free[problem.day_of_slot], origin=origin)
+            name += f", which the water can give from {days} of the horizon"
+            yield StartsOn(name, (number,), fit.free[problem.slots.sources], origin=origin)
 
 
 def needs_text(job: UnitJob) -> str:
@@ -197,4 +221,4 @@ def _dates(span: Span) -> str:
 
 def bound_text(day: date | int) -> str:
     """Return a date as it is written in a case file."""
-    return f"{day // 100:02}-{day % 100:02}" if isinstance(day, int) else str(day)
+    return f"{day // 100:02}-{day % 100:02}" if isinstance(day, int) else str(day).removesuffix(":00")

@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 
 from cascade.core.arrays import Flags
-from cascade.core.parallel import in_parallel
-from cascade.interfaces import Evaluator
 from cascade.maintenance.schedule import Schedule
 from cascade.scheduling.moves import Moves
 from cascade.scheduling.problem import SKIPPED
 from cascade.valuation.evaluation import Approximation
+from cascade.valuation.layers import Move
+from cascade.valuation.nearby import Nearby
 
 
 @dataclass
@@ -52,7 +52,8 @@ class _Slack:
 
     def _way(self, job: int, step: int, free: Flags, is_dear: dict[str, Flags]) -> _Way:
         problem, slots, starts = self.problem, self.moves.problem, [int(self.starts[job])]
-        is_working, is_inside = problem.jobs[job].calendar.is_working(problem.slot_days), slots.starts_inside(job)
+        is_working = problem.jobs[job].calendar.is_working(problem.slots.days) & problem.usual_starts(job)
+        is_inside = slots.starts_inside(job)
         rule = f"the {'end' if step > 0 else 'start'} of the horizon"
         for start in range(starts[0] + step, slots.horizon if step > 0 else -1, step):
             if is_working[start] and not free[start]:
@@ -63,27 +64,20 @@ class _Slack:
                 starts.append(start)
         for place, start in enumerate(starts):
             if reasons := [reason for reason, dear in is_dear.items() if dear[start]]:
-                day = problem.horizon.date_of(start if step < 0 else start + slots.jobs[job].length_from(start) - 1)
+                day = problem.slots.text_of(start if step < 0 else start + slots.jobs[job].length_from(start) - 1)
                 return _Way(job, starts, rule, place, f"the water: {reasons[0]} around {day}")
         return _Way(job, starts, rule, len(starts))
 
-    def try_further(self, ways: list[_Way], evaluator: Evaluator, evaluations: int) -> None:
+    def try_further(self, ways: list[_Way], nearby: Nearby, evaluations: int) -> None:
         """Fixed levels overrate a move. So moves are evaluated, in growing strides and then by halves."""
         for way in ways:
             if way.job in self.problem.water_fits:  # The model only estimates the cost of its water.
                 way.cheap = 1
-        now = evaluator.evaluate(Schedule(self.problem, self.starts), quick=True).cost.rank
-
-        def is_cheap(way: _Way) -> bool:
-            moved = np.where(np.arange(len(self.starts)) == way.job, way.starts[way.next_place or 0], self.starts)
-            return bool(
-                evaluator.evaluate(Schedule(self.problem, moved), quick=True).cost.rank
-                <= now + self.negligible[way.job]
-            )
-
         while open_ways := [way for way in ways if way.next_place is not None][:evaluations]:
             evaluations -= len(open_ways)
-            for way, cheap in zip(open_ways, list(in_parallel(is_cheap, open_ways)), strict=True):
+            changes = nearby.changes([Move(way.job, way.starts[way.next_place or 0]) for way in open_ways])
+            for way, change in zip(open_ways, changes, strict=True):
+                cheap = change.rank <= self.negligible[way.job]
                 place = way.next_place or 0
                 way.cheap, way.dear, way.stride = (
                     (place + 1, way.dear, 3 * way.stride) if cheap else (way.cheap, place, 1)
@@ -101,18 +95,19 @@ class _Slack:
         return "deferred: " + ("there is room, but at a cost" if has_room else "no date keeps the rules")
 
 
-def slack_rows(schedule: Schedule, model: Approximation, evaluator: Evaluator | None) -> list[dict[str, Any]]:
-    """Return a row for each job, in the user's order. With an `evaluator`, moves beyond the model's are tried too."""
+def slack_rows(
+    schedule: Schedule, model: Approximation, nearby: Nearby | None, evaluations: float
+) -> list[dict[str, Any]]:
+    """Return a row for each job, in the user's order. With `nearby`, so many moves beyond the model's are tried too."""
     problem, slack, rows = schedule.problem, _Slack(schedule, model), []
     movable = np.flatnonzero((schedule.starts != SKIPPED) & (problem.begun == SKIPPED)).tolist()
     ways = {job: slack.ways(job) for job in movable}
-    if evaluator:
-        evaluations = max(evaluator.evaluations_in(problem.settings.time_limit_s / 4), 20)
-        slack.try_further([way for both in ways.values() for way in both], evaluator, evaluations)
+    if nearby:
+        slack.try_further([way for both in ways.values() for way in both], nearby, int(evaluations))
     for number, job in sorted(enumerate(problem.jobs), key=lambda pair: pair[1].row):
         first = last = start = schedule.start_date(number)
         if number in ways:
-            first, last = (problem.horizon.date_of(way.starts[way.cheap - 1]) for way in ways[number])
+            first, last = (schedule.moved(number, way.starts[way.cheap - 1]).start_date(number) for way in ways[number])
             reasons = [way.rule if way.cheap == len(way.starts) else way.water for way in ways[number]]
         else:
             reasons = ["it has begun" if start else slack.why_deferred(number)] * 2

@@ -1,17 +1,22 @@
-"""A river in one scenario, its plan without maintenance, and its daily plans with outages.
+"""A river in one scenario, its plan without maintenance, and its fine plans with outages.
 
-Units are out by the day, and a period's mean availability would hide the days on which a station gives nothing. So
-every schedule is evaluated on days, either with the levels fixed or with the water planned again.
+A period's means would hide the days on which a station gives nothing, and the hours in which its output is worth most.
+So every schedule is evaluated at the cost step, which is a day or shorter. The levels then stay fixed, or the water is
+planned again.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from functools import cached_property
-from typing import TYPE_CHECKING
+from functools import cached_property, partial
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from cascade.core.arrays import Flags, Floats
+from cascade.core.arrays import Flags, Floats, Ints
+from cascade.inputs.periods import Horizon
+from cascade.operation.fine_levels import laid_finely
 from cascade.river.availability import Availability, Units
+from cascade.river.case.detail import at_cost_step
 from cascade.river.case.river_case import RiverCase, by_days_at_least, on_finer_periods
 from cascade.river.case.schema import ForcedOutage
 from cascade.river.physics.network import Network, network_of
@@ -25,8 +30,8 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True)
-class DailyPlan:
-    """A plan on days, with the units of `net` in service."""
+class FinePlan:
+    """A plan at the cost step, with the units of `net` in service."""
 
     net: Network
     plan: WaterPlan
@@ -51,29 +56,45 @@ class River:
 
     @cached_property
     def units(self) -> Units:
-        return Units(self.case.stations, self.case.horizon.by_day, self.forced_outages)
+        return Units(self.case.stations, self.case.cost_horizon, self.forced_outages)
 
     @cached_property
-    def daily(self) -> RiverCase:
-        return on_finer_periods(self.case, self.case.horizon.by_day)
+    def fine(self) -> RiverCase:
+        """The case at the cost step."""
+        return at_cost_step(self.case)
 
     @cached_property
-    def for_a_rule(self) -> "River":
-        """The river on the periods for which a chart or a policy decides, which are days at least."""
-        return replace(self, case=by_days_at_least(self.case)) if self.case.horizon.is_by_the_hour else self
+    def for_a_rule(self) -> RiverCase:
+        """The case on the periods for which a chart or a policy decides, which are days at least."""
+        return by_days_at_least(self.case)
 
     @cached_property
     def cut(self) -> RiverCase:
-        """The case with a further edge wherever a forced outage begins or ends."""
-        if not self.forced_outages:
+        """The case with a further edge around each day on which a forced outage begins or ends."""
+        if not self.forced_outages or self.case.horizon.is_by_the_hour:
             return self.case
         horizon, changes = self.case.horizon, np.diff(self.units.without_jobs.share, axis=1).any(axis=0)
-        days = tuple((np.flatnonzero(changes) + 1).tolist())
-        return on_finer_periods(self.case, replace(horizon, cuts=days))
+        before, after = (self.units.grid.edge_days[np.flatnonzero(changes) + side] for side in (0, 1))
+        return on_finer_periods(self.case, replace(horizon, cuts=tuple(np.union1d(before + 1, after).tolist())))
 
-    def holds_reserve(self, availability: Availability) -> Flags:
+    def slots_like(self, slots: Horizon) -> Horizon:
+        """Return this river's own calendar, by the step of a schedule's slots. Slots are days, or the cost step."""
+        return self.units.grid if slots.is_by_the_hour else self.case.horizon.by_day
+
+    def on_slots(self, values: Any, slots: Horizon, operation: np.ufunc) -> Any:
+        """Combine values on (..., period of the cost step) within each slot, which may be of another year."""
+        own = self.slots_like(slots)
+        values = values if len(own.hours) == values.shape[-1] else own.reduced(operation, values, self.units.grid)
+        return values[..., own.same_periods(slots)]
+
+    def slots_of_periods(self, slots: Horizon) -> Ints:
+        """Return, for each period of the cost step, the slot that has the same date and time."""
+        own = self.slots_like(slots)
+        return slots.same_periods(own)[own.periods_of(self.units.grid)]
+
+    def holds_reserve(self, share: Floats) -> Flags:
         """Return where a plan holds the peak reserve back from its output, on (station, period)."""
-        return (self.units.by_station(availability.share < 1) > 0) & self.makes_way
+        return (self.units.by_station(share < 1) > 0) & self.makes_way
 
     def network(self, case: RiverCase, availability: Availability | None = None, held: Flags | None = None) -> Network:
         """Return the network of `case`, which is this river on any periods, with its mean units in service.
@@ -84,16 +105,27 @@ class River:
         if availability is None and not self.forced_outages:
             return net
         availability = availability or self.units.without_jobs
+        held = self.holds_reserve(availability.share) if held is None else held
+        return self.with_units(
+            case, net, availability.share, held, partial(case.horizon.means, finer=availability.grid)
+        )
 
-        def means(values: Floats | Flags) -> Floats:
-            return case.horizon.means(values.astype(float), availability.grid).T
-
-        net = net._replace(in_service=np.ascontiguousarray(means(self.units.by_group(availability.share))))
+    def with_units(
+        self,
+        case: RiverCase,
+        net: Network,
+        share: Floats,
+        held: Flags,
+        means: Callable[[Floats], Any] = np.asarray,
+        periods: slice = slice(None),
+    ) -> Network:
+        """Return a network of these periods of `case`, with the units' shares. `means` puts them on its periods."""
+        net = net._replace(in_service=np.ascontiguousarray(means(self.units.by_group(share)).T))
         if case.has_reserves:
-            held = self.holds_reserve(availability) if held is None else held
             net = net._replace(cells=net.cells.copy(), joints=net.joints.copy())
-            net.cells["held_reserve_mw"] = case.bounds.peak_reserve_mw.T * means(held)
-            net.joints["held_reserve_mw"] = case.joints.peak_reserve_mw.T * means(case.joints.members @ held)
+            net.cells["held_reserve_mw"] = (case.bounds.peak_reserve_mw[:, periods] * means(held.astype(float))).T
+            held_jointly = means((case.joints.members @ held).astype(float))
+            net.joints["held_reserve_mw"] = (case.joints.peak_reserve_mw[:, periods] * held_jointly).T
         return net
 
 
@@ -112,19 +144,6 @@ def with_needs(case: RiverCase, net: Network, availability: Availability) -> Net
     return net._replace(cells=cells, max_storage_hm3=np.maximum(most_hm3, net.min_storage_hm3))
 
 
-def laid_on_days(river: River, case: RiverCase, storage_hm3: Floats) -> tuple[Floats, Flows]:
-    """Return a plan on the periods of `case` as daily storages and flows. A day has its period's head and outflow."""
-    horizon, daily, net = case.horizon, river.daily, network_of(case)
-    flows, periods = routed(net, storage_hm3), horizon.period_of_day
-    storage_hm3, has_rates = horizon.interpolated(storage_hm3, daily.horizon), case.bounds.has_rates
-    for reservoir, number in enumerate(net.reservoirs):
-        if has_rates[number]:  # Even steps of storage would move the level too fast where the lake is narrow.
-            level_m = horizon.interpolated(flows.level_m[:, number], daily.horizon)
-            storage_hm3[:, reservoir] = daily.stations[number].storage_at(level_m)
-    level_m = routed(network_of(daily), storage_hm3).level_m
-    return storage_hm3, Flows(level_m, flows.mean_level_m[periods], flows.surplus_m3s[periods])
-
-
 @dataclass(frozen=True)
 class Baseline:
     """A river's plan without maintenance, against which every loss is measured."""
@@ -133,8 +152,10 @@ class Baseline:
     planner: "WaterPlanner"
     plan: WaterPlan
     label: int | str = ""  # of its scenario
-    #: Holds the plan by the day once it is made. A study of many scenarios keeps this list, and drops the large arrays.
+    #: Holds `at_cost_step` once it is made. A study of many scenarios keeps this list, and drops the large arrays.
     memory: list[WaterPlan] = field(default_factory=list)
+    #: By unit: the price of each week without it, on (measure, week). The search for dates and the report share these.
+    week_prices: dict[int, Floats] = field(default_factory=dict)
 
     @property
     def periods(self) -> RiverCase:
@@ -147,62 +168,64 @@ class Baseline:
         return self.planner.replans and self.plan.storage_hm3.size > 0
 
     @cached_property
-    def _on_days(self) -> tuple[Floats, Flows]:
-        return laid_on_days(self.river, self.periods, self.plan.storage_hm3)
+    def _laid_finely(self) -> tuple[Floats, Flows]:
+        return laid_finely(self.river, self.periods, self.plan.storage_hm3)
 
-    def with_levels_fixed(self, availability: Availability | None, held: Flags | None = None) -> DailyPlan:
-        """Pass the planned flows through each day's units. What the units cannot take is spilled."""
-        storage_hm3, flows = self._on_days
-        net, per_hm3 = self.river.network(self.river.daily, availability, held), self.plan.water_value
+    def with_levels_fixed(self, availability: Availability | None, held: Flags | None = None) -> FinePlan:
+        """Pass the planned flows through the units in service. What the units cannot take is spilled."""
+        storage_hm3, flows = self._laid_finely
+        net, per_hm3 = self.river.network(self.river.fine, availability, held), self.plan.water_value
         plan = WaterPlan(storage_hm3, score_at(net, storage_hm3, flows), self.plan.converged)
-        plan.water_value = None if per_hm3 is None else per_hm3[self.periods.horizon.period_of_day]
-        return DailyPlan(net, plan, flows)
+        plan.water_value = None if per_hm3 is None else per_hm3[self.periods.horizon.periods_of(self.river.units.grid)]
+        return FinePlan(net, plan, flows)
 
     @cached_property
-    def as_planned(self) -> DailyPlan:
+    def as_planned(self) -> FinePlan:
         return self.with_levels_fixed(None)
 
     @property
-    def by_day(self) -> DailyPlan:
-        """The plan without maintenance, made by the day in the same way as the plans with outages."""
+    def at_cost_step(self) -> FinePlan:
+        """The plan without maintenance, made at the cost step in the same way as the plans with outages."""
         if not self.can_replan:
             return self.as_planned
+        if not self.memory and self.river.case.horizon.is_by_the_hour and self.planner.method == "refined":
+            self.memory.append(self.plan)
         if not self.memory:
             # A plan that is by the day already may gain by gathering a flood into bursts, so it is no fair start.
-            start = None if self.periods is self.river.daily else self.as_planned.plan
+            start = None if self.periods is self.river.fine else self.as_planned.plan
             self.memory.append(self.planner.plan(self.river, self.river.units.without_jobs, start))
-        return self._by_day
+        return self._at_cost_step
 
     @cached_property
-    def _by_day(self) -> DailyPlan:
-        return self._daily(self.as_planned.net, self.memory[0])
+    def _at_cost_step(self) -> FinePlan:
+        return self._fine(self.as_planned.net, self.memory[0])
 
-    def replanned(self, availability: Availability, *, quick: bool = False) -> DailyPlan:
+    def replanned(self, availability: Availability, *, quick: bool = False) -> FinePlan:
         """Plan around the outages. The start is always the same, so a schedule has one cost however it was found."""
         if not self.can_replan:
             return self.with_levels_fixed(availability)
-        net, start, needs = self.river.network(self.river.daily, availability), self.by_day, availability.needs
+        net, start, needs = self.river.network(self.river.fine, availability), self.at_cost_step, availability.needs
         has_water = needs is None or not needs.missed(start.run).any()
         may_stay = has_water and (self.planner.has_foresight or (availability.job_share == 1).all())
         if may_stay and score_of(net, start.plan.storage_hm3) == start.plan.score:
             return replace(start, net=net)
-        return self._daily(net, self.planner.plan(self.river, availability, start.plan, quick))
+        return self._fine(net, self.planner.plan(self.river, availability, start.plan, quick))
 
-    def best_beside(self, other: DailyPlan) -> DailyPlan:
-        """Return `by_day`, or a better plan if `other` leads to one. That can happen, because the optimum is local."""
-        known = self.by_day
+    def best_beside(self, other: FinePlan) -> FinePlan:
+        """Return `at_cost_step`, or a better plan if `other` leads to one, as it may when the optimum is local."""
+        known = self.at_cost_step
         if not (self.can_replan and self.planner.has_foresight):
             return known
         if not score_of(known.net, other.plan.storage_hm3).beats(known.plan.score):
             return known
-        return self._daily(known.net, self.planner.plan(self.river, self.river.units.without_jobs, other.plan))
+        return self._fine(known.net, self.planner.plan(self.river, self.river.units.without_jobs, other.plan))
 
     @staticmethod
-    def _daily(net: Network, plan: WaterPlan) -> DailyPlan:
+    def _fine(net: Network, plan: WaterPlan) -> FinePlan:
         flows = routed(net, plan.storage_hm3)
-        return DailyPlan(net, replace(plan, score=score_at(net, plan.storage_hm3, flows)), flows)
+        return FinePlan(net, replace(plan, score=score_at(net, plan.storage_hm3, flows)), flows)
 
-    def penalised_m3s(self, daily: DailyPlan) -> Floats:
-        """Return the spill that the units out of service could have turbined, on (station, day)."""
-        extra_m3s = daily.run_with(network_of(self.river.daily)).turbine_m3s - daily.run.turbine_m3s
+    def penalised_m3s(self, fine: FinePlan) -> Floats:
+        """Return the spill that the units out of service could have turbined, on (station, period)."""
+        extra_m3s = fine.run_with(network_of(self.river.fine)).turbine_m3s - fine.run.turbine_m3s
         return np.where(extra_m3s > 1e-5, extra_m3s, 0)

@@ -39,7 +39,7 @@ class Foresight:
 
     def plan(self, river: River, availability: Availability, start: WaterPlan | None, quick: bool = False) -> WaterPlan:
         """If the jobs' needs would cost a hard rule or an outflow limit, return the plan without those needs."""
-        case, options, net = river.daily, self.options.refined, river.network(river.daily, availability)
+        case, options, net = river.fine, self.options.refined, river.network(river.fine, availability)
         if start is None:
             return plan_water(case, net, options, for_comparison=True)
         if availability.needs:
@@ -50,7 +50,10 @@ class Foresight:
                 is_missed = availability.needs.missed(operation_of(net, plan.storage_hm3)).any()
                 if keeps_limits and not (is_missed or plan.score.missing_hm3):
                     return plan
-        if quick and not any(start.score.misses) and (found := replan_quickly(case, net, start.storage_hm3, options)):
+        may_hurry = quick and not (
+            any(start.score.misses) or net.is_by_the_hour
+        )  # By the hour, full steps are quicker.
+        if may_hurry and (found := replan_quickly(case, net, start.storage_hm3, options)):
             return found
         return plan_water(case, net, options, start.storage_hm3, for_comparison=True)
 

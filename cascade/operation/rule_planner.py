@@ -2,7 +2,7 @@
 
 The operator decides each period's end levels, for the mean of the units in service over its days. The period's own
 inflow is known by then, so the days between those levels are planned as with foresight.
-On a horizon by the hour, the operator decides the seasonal reservoirs' levels for each day, and the ponds are free.
+Where the water is planned by the hour, the operator decides only the seasonal reservoirs' levels, and ponds are free.
 """
 
 from dataclasses import dataclass, field, replace
@@ -13,7 +13,8 @@ import numpy as np
 from cascade.core.arrays import Flags, Floats
 from cascade.core.progress import Progress, silent
 from cascade.inputs.units import HM3_PER_M3S_DAY
-from cascade.operation.baseline import River, laid_on_days, with_needs
+from cascade.operation.baseline import River, with_needs
+from cascade.operation.fine_levels import laid_finely
 from cascade.operation.networks import of_periods
 from cascade.operation.operator import OperatingRule, Operator
 from cascade.river.availability import Availability
@@ -29,9 +30,9 @@ _DAILY_MARGIN = 1.001  # On guarantees: as the head moves, the same output by th
 
 
 def period_network(river: River, availability: Availability | None) -> Network:
-    """Return the network on the case's periods, with the mean units in service and the needs of the jobs."""
-    net = river.network(river.case, availability)
-    return with_needs(river.case, net, availability) if availability else net
+    """Return the network on the rule's periods, with the mean units in service and the needs of the jobs."""
+    net = river.network(river.for_a_rule, availability)
+    return with_needs(river.for_a_rule, net, availability) if availability else net
 
 
 @dataclass(frozen=True)
@@ -50,43 +51,42 @@ class ByRule:
             return self.rule
         assert self.operator is not None and self.river is not None
         if availability:
-            days = river.case.horizon.same_days(self.river.case.horizon)
-            availability = self.river.units.with_jobs_of(availability.announced or availability, days)
-        return self.operator.rule(period_network(self.river.for_a_rule, availability), progress)
+            periods = river.units.grid.same_periods(self.river.units.grid)
+            availability = self.river.units.with_jobs_of(availability.announced or availability, periods)
+        return self.operator.rule(period_network(self.river, availability), progress)
 
     def prepared(self, river: River, availability: Availability | None) -> "ByRule":
         return ByRule(self.method, self.tolerance, self.rule_for(river, availability))
 
     def baseline(self, river: River, progress: Progress = silent) -> WaterPlan:
         refuse_unreachable_levels(river.case)
-        case, net = river.for_a_rule.case, period_network(river.for_a_rule, None)
+        case, net = river.for_a_rule, period_network(river, None)
         storage_hm3 = self.rule_for(river, None, progress).run(case, net)
         if case is river.case:
             return WaterPlan(storage_hm3, score_of(net, storage_hm3), converged=True)
-        is_set = np.zeros((len(river.case.horizon.edges), len(net.reservoirs)), bool)
-        is_set[case.horizon.places_in(river.case.horizon)] = ~is_pond(river.case)[net.reservoirs]
         line_hm3 = case.horizon.interpolated(storage_hm3, river.case.horizon)
-        return _through_levels(river.network(river.case), line_hm3, is_set, self.tolerance, progress)
+        return _through_levels(
+            river.network(river.case), line_hm3, _set_by_rule(river, river.case), self.tolerance, progress
+        )
 
     def plan(self, river: River, availability: Availability, start: WaterPlan | None, quick: bool = False) -> WaterPlan:
-        net, edges = period_network(river, availability), river.case.horizon.edge_days
-        net = net._replace(cells=net.cells.copy(), joints=net.joints.copy())
+        case, net = river.for_a_rule, period_network(river, availability)
+        net, edges = net._replace(cells=net.cells.copy(), joints=net.joints.copy()), case.horizon.edge_days
         net.cells["min_output_mw"] *= _DAILY_MARGIN
         net.joints["min_output_mw"] *= _DAILY_MARGIN
-        storage_hm3 = laid_on_days(river, river.case, self.rule_for(river, availability).run(river.case, net))[0]
-        daily, converged = river.network(river.daily, availability), True
-        limited = with_needs(river.daily, daily, availability)
-        if (daily.departed.size or daily.max_change_m3s.size) and len(edges) < len(storage_hm3):
-            is_set = np.zeros(storage_hm3.shape, bool)
-            is_set[edges] = True  # One period's days then bear on the next one's, so all are planned together.
-            plan = _through_levels(limited, storage_hm3, is_set, self.tolerance)
-            return WaterPlan(plan.storage_hm3, score_of(daily, plan.storage_hm3), plan.converged)
+        storage_hm3 = laid_finely(river, case, self.rule_for(river, availability).run(case, net))[0]
+        fine, converged = river.network(river.fine, availability), True
+        limited = with_needs(river.fine, fine, availability)
+        if (fine.departed.size or fine.max_change_m3s.size or fine.is_by_the_hour) and len(edges) < len(storage_hm3):
+            # One period then bears on the next, so all are planned together.
+            plan = _through_levels(limited, storage_hm3, _set_by_rule(river, river.fine), self.tolerance)
+            return WaterPlan(plan.storage_hm3, score_of(fine, plan.storage_hm3), plan.converged)
         for first, after in pairwise(edges):
             if after - first > 1:
                 days = of_periods(limited, np.arange(first, after))
                 plan = _between_levels(days, storage_hm3[first : after + 1], self.tolerance)
                 storage_hm3[first + 1 : after], converged = plan.storage_hm3[1:-1], converged and plan.converged
-        return WaterPlan(storage_hm3, score_of(daily, storage_hm3), converged)
+        return WaterPlan(storage_hm3, score_of(fine, storage_hm3), converged)
 
 
 def is_pond(case: RiverCase) -> Flags:
@@ -94,6 +94,15 @@ def is_pond(case: RiverCase) -> Flags:
     mean_hm3_a_day = np.abs(case.natural_m3s) @ case.horizon.hours / case.horizon.hours.sum() * HM3_PER_M3S_DAY
     live_hm3 = np.array([station.live_storage_hm3 for station in case.stations])
     return np.asarray((live_hm3 > 0) & (live_hm3 < _POND_DAYS * mean_hm3_a_day))
+
+
+def _set_by_rule(river: River, finer: RiverCase) -> Flags:
+    """Return which storages the rule decides, on (edge of the finer case, reservoir)."""
+    is_reservoir = [station.is_reservoir for station in finer.stations]
+    is_set = np.zeros((len(finer.horizon.edges), sum(is_reservoir)), bool)
+    is_free = is_pond(river.case)[is_reservoir] & finer.horizon.is_by_the_hour
+    is_set[river.for_a_rule.horizon.places_in(finer.horizon)] = ~is_free
+    return is_set
 
 
 def _through_levels(

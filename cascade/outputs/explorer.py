@@ -8,7 +8,7 @@ import xarray as xr
 
 from cascade.core.arrays import Floats
 from cascade.core.results import edges_of, table_of
-from cascade.inputs.periods import ONE_DAY
+from cascade.inputs.periods import ONE_DAY, span_text
 from cascade.outputs import chart_data as data
 from cascade.outputs.chart_data import Data
 from cascade.outputs.hours import is_by_the_hour, is_too_long_to_draw
@@ -37,8 +37,8 @@ def _jobs(result: xr.Dataset) -> Data:
     lines, edges = chart_lines(result, result, "job"), day_edges(result)
     rows = []
     for own in lines.itertuples():
-        dates, label = None if pd.isna(own.start) else (own.start, own.end + ONE_DAY), f"{own.station}  {own.label}"
-        when = "" if dates is None else f", {own.start:%Y-%m-%d} to {own.end:%Y-%m-%d}"
+        dates, label = None if pd.isna(own.start) else (own.start, own.after), f"{own.station}  {own.label}"
+        when = "" if dates is None else f", {span_text(own.start.to_numpy(), own.after.to_numpy(), always_two=True)}"
         rows.append(data.bar(own.station, label, dates, own.series, own.note, f"{label}: {own.series}{when}"))
     marks = {"day off": "day_off", "blackout": "blackout", "beyond": "units_beyond_window"}
     shades = {}
@@ -58,7 +58,7 @@ def _windows(result: xr.Dataset) -> Data:
 
 
 def _river(result: xr.Dataset) -> Data:
-    edges, panels, by_day = result["edge"].values, [], "daily_power" in result
+    edges, panels, by_day = result["edge"].values, [], "daily_power" in result and not is_by_the_hour(result)
     times, lakes, plants = day_edges(result) if by_day else edges, reservoirs_of(result), plants_of(result)
     if "price" in result and plants.sizes["station"]:
         panels.append(_price_panel(result))

@@ -1,5 +1,8 @@
 """A result's jobs with one row each, whereas its table has one for each unit."""
 
+from datetime import time
+from typing import Any
+
 import numpy as np
 import pandas as pd
 import xarray as xr
@@ -12,6 +15,8 @@ def unit_rows(result: xr.Dataset, table: str = "job") -> pd.DataFrame:
     """With every column that results of earlier versions lack."""
     rows = table_of(result, table)
     rows = rows.assign(**{column: "" for column in ("job", "crew", "unit_name") if column not in rows})
+    if "out_from" not in rows:
+        rows = rows.assign(out_from=rows["start"], back_at=rows["end"] + pd.Timedelta(days=1))
     numbers = result[f"{table}_number"].values if f"{table}_number" in result else np.arange(len(rows))
     labels = [name or str(unit) for name, unit in zip(rows["unit_name"], rows["unit"], strict=True)]
     return rows.assign(number=numbers, label=labels)
@@ -30,5 +35,21 @@ def planned_jobs(result: xr.Dataset) -> pd.DataFrame:
     return jobs.assign(title=titles)
 
 
-def without_empty_columns(table: pd.DataFrame) -> pd.DataFrame:
+def has_times(out_from: Any, back_at: Any) -> bool:
+    """Return whether an outage begins or ends at another time than midnight."""
+    return any(not pd.isna(moment) and moment.time() != time() for moment in (out_from, back_at))
+
+
+def short_length(out_from: Any, back_at: Any) -> str:
+    """Return the note beside a job's bar: its days, or its times of day."""
+    if not has_times(out_from, back_at):
+        return f"{(back_at - out_from).days} d"
+    other_day = "" if back_at.date() == out_from.date() else f"{back_at.day} {back_at:%b} "
+    return f"{out_from.day} {out_from:%b %H:%M} to {other_day}{back_at:%H:%M}"
+
+
+def shown_jobs(table: pd.DataFrame) -> pd.DataFrame:
+    """Return a table of jobs for a page. It has the exact moments instead of the days if any job has a time of day."""
+    is_timed = "out_from" in table and any(map(has_times, table["out_from"], table["back_at"]))
+    table = table.drop(columns=["start", "end", "days"] if is_timed else ["out_from", "back_at"], errors="ignore")
     return table.loc[:, (table != "").any()]

@@ -12,7 +12,7 @@ import numpy as np
 
 from cascade.core.arrays import Flags, Floats, Ints
 from cascade.core.errors import InputError
-from cascade.core.time_grid import TimeGrid
+from cascade.inputs.periods import Horizon
 from cascade.river.case.schema import ForcedOutage
 from cascade.river.case.stations import Station
 from cascade.river.physics.operation import Operation
@@ -37,7 +37,7 @@ class WaterNeeds:
 class Availability:
     """What each unit can give, on (unit, period), and what the jobs need of the water."""
 
-    grid: TimeGrid
+    grid: Horizon
     share: Floats  # with both the jobs and the forced outages
     job_share: Floats  # with the jobs alone
     needs: WaterNeeds | None = None
@@ -49,7 +49,7 @@ class Units:
     """A river's units with their forced outages."""
 
     stations: Sequence[Station]
-    grid: TimeGrid
+    grid: Horizon
     forced_outages: Sequence[ForcedOutage] = ()
 
     @cached_property
@@ -84,9 +84,6 @@ class Units:
         found[self.station[firsts]] = operation.reduceat(by_unit.astype(float), np.flatnonzero(firsts), axis=0)
         return found
 
-    def _covered(self, outage: ForcedOutage) -> Flags:
-        return outage.covers(self.grid.edges[:-1].astype("M8[D]"))
-
     @cached_property
     def named_share(self) -> Floats:
         """The shares that the forced outages of named units leave. Where they overlap, the deepest one counts."""
@@ -94,7 +91,7 @@ class Units:
         for outage in self.forced_outages:
             if isinstance(outage.unit, int):
                 row = share[self.at[outage.station][outage.unit - 1]]
-                np.minimum(row, outage.capacity_share, out=row, where=self._covered(outage))
+                np.minimum(row, outage.capacity_share, out=row, where=outage.touches(self.grid))
         return share
 
     @cached_property
@@ -107,7 +104,7 @@ class Units:
                 named = self.named_share[self.group == group]
                 shares = limits.setdefault(group, np.ones(named.shape))
                 before = (shares < 1).sum(axis=0)
-                after, ranks = before + outage.units * self._covered(outage), np.arange(len(named))[:, None]
+                after, ranks = before + outage.units * outage.touches(self.grid), np.arange(len(named))[:, None]
                 if (after > (named == 1).sum(axis=0)).any():
                     raise InputError(
                         f"forced outages at {outage.station} overlap, and take more units than the group has"
@@ -115,18 +112,22 @@ class Units:
                 shares[(ranks >= before) & (ranks < after)] = outage.capacity_share
         return limits
 
-    def availability(
-        self, job_share: Floats, needs: WaterNeeds | None = None, announced: Availability | None = None
-    ) -> Availability:
+    def shares(self, job_share: Floats, periods: slice = slice(None)) -> Floats:
         """Combine jobs with the forced outages. A forced outage that names no unit takes the best unit that is left."""
-        share = np.minimum(job_share, self.named_share)
+        share = np.minimum(job_share, self.named_share[:, periods])
         for group, limits in self._unnamed_limits.items():
             first = int(np.searchsorted(self.group, group))
             rows = share[first : first + len(limits)]
             best_first = np.argsort(-rows, axis=0, kind="stable")
-            np.put_along_axis(rows, best_first, np.minimum(np.take_along_axis(rows, best_first, 0), limits), 0)
+            limited = np.minimum(np.take_along_axis(rows, best_first, 0), limits[:, periods])
+            np.put_along_axis(rows, best_first, limited, 0)
+        return share
+
+    def availability(
+        self, job_share: Floats, needs: WaterNeeds | None = None, announced: Availability | None = None
+    ) -> Availability:
         has_needs = needs and np.isfinite([needs.max_level_m, needs.max_outflow_m3s]).any()
-        return Availability(self.grid, share, job_share, needs if has_needs else None, announced)
+        return Availability(self.grid, self.shares(job_share), job_share, needs if has_needs else None, announced)
 
     def with_jobs_of(self, other: Availability, periods: Ints) -> Availability:
         """Take the jobs of each period from a period of `other`. The period −1 stands for one without jobs."""

@@ -9,6 +9,7 @@ from cascade.inputs.case import Case
 from cascade.inputs.casefile.schema import check
 from cascade.inputs.findings import Findings
 from cascade.public_types import TableLike
+from cascade.river.case.detail import averaged_price_notices
 from cascade.river.case.levels import read_levels, read_start
 from cascade.river.case.river_case import RiverCase, require_river
 from cascade.river.case.schema import SolverOptions
@@ -29,6 +30,11 @@ def solver_options(case: RiverCase, **given: Any) -> SolverOptions:
     findings.raise_problems()
     assert options is not None
     return options
+
+
+def _averaged(case: RiverCase) -> list[str]:
+    """A case without maintenance has this notice from the start."""
+    return averaged_price_notices(case) if "maintenance" in (case.source or ()) else []
 
 
 def optimize_levels(
@@ -61,7 +67,7 @@ def optimize_levels(
     options = solver_options(case, method=method, grid_points=grid_points, tolerance=tolerance)
     net, earlier = network_of(case), read_start(case, start)
     plan = plan_water(case, net, options, earlier.storages_in(case) if earlier else None, progress)
-    return water_dataset(case, delivered_with_all_units(case, net, plan), options.method)
+    return water_dataset(case, delivered_with_all_units(case, net, plan), options.method, _averaged(case))
 
 
 def simulate_levels(case: Case, levels: TableLike) -> xr.Dataset:
@@ -78,8 +84,8 @@ def simulate_levels(case: Case, levels: TableLike) -> xr.Dataset:
     Raises:
         InputError: Where the levels cannot be read, or do not cover the horizon.
     """
-    notices: list[str] = []
     case = require_river(case)
+    notices = _averaged(case)
     given = read_levels(case, levels, notices)
     case, storage_hm3 = given.with_forebays(case, notices), given.storages_in(case)
     plan = WaterPlan(storage_hm3, score_of(network_of(case), storage_hm3), converged=True)

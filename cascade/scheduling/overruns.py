@@ -1,4 +1,4 @@
-"""Play a schedule out many times, day by day, with jobs that overrun.
+"""Play a schedule out many times, slot by slot, with jobs that overrun.
 
 A job starts on its planned slot, or on the first one after it on which it may start, its predecessors are done and
 its crews and units are free. Jobs that wait go first in the order of their planned starts. None is ever cut short.
@@ -38,6 +38,7 @@ class Means(NamedTuple):
     trips: Ints
     first_trip: Ints
     capacity: Ints  # on (account, slot)
+    budget_ends: Ints  # by slot: the slot after the period in which starts are counted
     place_count: int
     orders: Ints
 
@@ -70,7 +71,7 @@ def _is_ready(means: Means, taken: Taken, ends: Ints, job: int, slot: int) -> bo
 @loop
 def _take(means: Means, taken: Taken, job: int, start: int, end: int) -> None:
     for use in range(means.first_use[job], means.first_use[job + 1]):
-        for slot in range(start, start + 1 if means.uses[use, _AT_START] else end):
+        for slot in range(start, means.budget_ends[start] if means.uses[use, _AT_START] else end):
             taken.used[means.uses[use, ACCOUNT], slot] += means.uses[use, _AMOUNT]
     for trip in range(means.first_trip[job], means.first_trip[job + 1]):
         account, place = means.trips[trip, ACCOUNT], means.trips[trip, PLACE]
@@ -149,7 +150,7 @@ def drawn_overruns(chances: Floats, mean_slots: Floats, draws: int, seed: int) -
 
 @dataclass(frozen=True)
 class Stage:
-    """A problem with one aim, and a tail long enough for its overruns. Its start budgets are by the slot."""
+    """A problem with one aim, and a tail long enough for its overruns. Its start budgets share their periods."""
 
     problem: Problem
     has_begun: Flags
@@ -164,20 +165,24 @@ class Stage:
     def _means(self) -> Means:
         problem, jobs = self.problem, len(self.problem.jobs)
         uses, capacities, travels = list[tuple[int, ...]](), list[Ints | Floats](), dict[int, Travel]()
+        periods: Ints = np.arange(problem.slots)
         for rule in problem.rules:
             account = len(capacities)
             if isinstance(rule, AtOnce):
                 uses += [(job, account, weight, 0) for weight, own in rule.jobs_by_weight.items() for job in own]
             elif isinstance(rule, StartBudget):
                 uses += [(job, account, 1, 1) for job in rule.jobs]
+                periods = rule.period_of_slot
+                capacities.append(rule.capacity[periods])
             elif isinstance(rule, Travel):
                 travels[account] = rule
-            if isinstance(rule, AtOnce | StartBudget | Travel):
+            if isinstance(rule, AtOnce | Travel):
                 capacities.append(rule.capacity)
         trips, places = trips_of(travels)
         capacity = np.array(capacities, np.int64).reshape(-1, problem.slots)
         tables = (*by_job(uses, jobs, 4), *by_job(trips, jobs, 4))
-        return Means(self.may_start, self.has_begun, *tables, capacity, places, orders_of(problem))
+        budget_ends = np.searchsorted(periods, periods, "right").astype(np.int64)
+        return Means(self.may_start, self.has_begun, *tables, capacity, budget_ends, places, orders_of(problem))
 
     def played(self, schedule: Ints, extra: Ints) -> Plays:
         """Return what happens to the schedule with the `extra` slots of overrun on (draw, job)."""

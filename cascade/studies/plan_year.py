@@ -1,22 +1,36 @@
 """One plan year of a river study: choose the dates, evaluate each schedule, and explain the result."""
 
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, replace
 from typing import Any
 
 from cascade.core.errors import NoPlanError
 from cascade.core.progress import Progress, silent
+from cascade.maintenance.job_costs import Neighbours, job_costs
 from cascade.maintenance.problem import MaintenanceProblem
 from cascade.maintenance.rating import rating_rows
 from cascade.maintenance.schedule import Schedule
 from cascade.maintenance.search.dates import Dates, choose_dates
 from cascade.maintenance.search.water_fits import fitted
 from cascade.maintenance.slack import slack_rows
+from cascade.valuation.change import Change
 from cascade.valuation.evaluation import Evaluation
+from cascade.valuation.nearby import Nearby
 from cascade.valuation.overruns import MeanOverOverruns
 from cascade.valuation.scenarios import MeanOverScenarios
+from cascade.valuation.stretches import FOR_A_JOB
+from cascade.valuation.windows import Windows
 
 OURS, YOURS = "this plan", "your schedule"
+_LEAST_TRIES, _SECONDS_FOR_JOB_COSTS = 20, 20
 Rows = list[dict[str, Any]]
+
+
+@dataclass(frozen=True)
+class JobCosts:
+    by_job: list[Change] | None  # None where the study is too large for them
+    are_estimates: bool = False
+    left_out: str = ""  # a notice, if anything is not costed because of the study's size
 
 
 @dataclass(frozen=True)
@@ -27,6 +41,7 @@ class PlanYear:
     expected: dict[str, Evaluation]  # the same in the other years that the dates were chosen for, if there are any
     reliability: float | None
     tables: dict[str, Rows]
+    job_costs: JobCosts
 
 
 def plan_year(
@@ -61,13 +76,38 @@ def plan_year(
     progress("Rating the stations", 0, 1)
     assert ours.windows is not None
     model = chooser.approximate(dates.schedule.problem, around)
+    nearby = Nearby(evaluator, ours)
+    costs, neighbours = _job_costs(nearby, chooser.windows if chooser.reliability else None, progress)
+    tries = max(nearby.moves_in(dates.schedule.problem.settings.time_limit_s / 4) - len(neighbours) // 2, _LEAST_TRIES)
     tables = {
-        "leeway": slack_rows(dates.schedule, model, chooser if knows_inflow and chooser.water_makes_way else None),
+        "leeway": slack_rows(
+            dates.schedule, model, nearby if knows_inflow and chooser.water_makes_way else None, tries
+        ),
         "rating": rating_rows(dates.schedule, ours.windows),
+        "neighbour": neighbours,
     }
     if dates.schedule.problem.may_overrun:
         tables |= _overrun_tables(evaluator, dates, evaluations, seconds)
-    return PlanYear(dates, problem is None, evaluations, expected, chooser.reliability, tables)
+    return PlanYear(dates, problem is None, evaluations, expected, chooser.reliability, tables, costs)
+
+
+def _job_costs(nearby: Nearby, windows: Windows | None, progress: Progress) -> tuple[JobCosts, Rows]:
+    """Return each job's cost and the costs of its neighbouring dates, as far as they fit into the time for a search."""
+    settings, neighbours, count = nearby.problem.settings, Neighbours(nearby.schedule), len(nearby.problem.jobs)
+    if settings.job_costs is False:
+        return JobCosts(None), []
+    seconds = math.inf if settings.job_costs else _SECONDS_FOR_JOB_COSTS
+    cure = "because that takes long for a study of this size. To get them, set job_costs = true in [maintenance]"
+    if count > nearby.moves_in(seconds, FOR_A_JOB):
+        return JobCosts(
+            None, left_out=f"The costs of single jobs and of their neighbouring dates are left out, {cure}"
+        ), []
+    progress("Costing each job", 0, 2)
+    costs = JobCosts(job_costs(nearby), nearby.is_estimate(FOR_A_JOB))
+    if len(neighbours.allowed) > nearby.moves_in(seconds):
+        return replace(costs, left_out=f"The costs of the jobs' neighbouring dates are left out, {cure}"), []
+    progress("Costing each job", 1, 2)
+    return costs, neighbours.rows(nearby, windows)
 
 
 def _overrun_tables(

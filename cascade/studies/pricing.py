@@ -1,18 +1,19 @@
 """Decide which outages a study prices, and describe the prices as variables of its result."""
 
 from collections.abc import Sequence
+from itertools import pairwise
 
 import numpy as np
 import xarray as xr
 
 from cascade.core.arrays import Floats
 from cascade.core.progress import Progress
-from cascade.core.results import Variables, described
+from cascade.core.results import Variables, described, table_variables
 from cascade.maintenance.case.reading import MaintainedRiver
 from cascade.operation.baseline import Baseline
 from cascade.river.case.schema import SolverOptions
 from cascade.river.results.dataset import BY_PERIOD
-from cascade.valuation.prices import OutagePrices, is_quick_to_price
+from cascade.valuation.prices import OutagePrices, is_priced_by_stretches, is_quick_by_week, is_quick_to_price, weeks_of
 
 _DEFAULT_UNITS = 3
 
@@ -29,26 +30,62 @@ def price_variables(
 
     Over many scenarios and without foresight, prices take long. There they are only made if the case asks for them.
     """
-    is_plain = case.operation is None and "year" not in result.dims
-    count = case.maintenance.priced_units if case.maintenance else 0 if case.horizon.is_by_the_hour else None
-    if count is None:
-        count = _DEFAULT_UNITS * (is_plain and is_quick_to_price(case))
-        if case.maintenance and is_plain and not count:
-            notices.append("Outages are not priced on a case of this size unless [maintenance] has `priced_units`")
-    if not (count := min(count, max(station.unit_count for station in case.stations))):
-        return {}
-    variables, mean, prices = Variables(), None, list[Floats]()
+    is_plain, asked = (
+        case.operation is None and "year" not in result.dims,
+        case.settings.priced_units if case.maintenance else None,
+    )
+    by_the_hour, is_quick = case.cost_horizon.is_by_the_hour, is_plain and is_quick_to_price(case)
+    # By the hour the map of weeks takes the place of the prices by period, unless the case asks for those.
+    count = _DEFAULT_UNITS * (is_quick and not by_the_hour) if asked is None else asked
+    count = 0 if case.horizon.is_by_the_hour else min(count, max(station.unit_count for station in case.stations))
+    by_week = case.maintenance is not None and case.price_per_mwh is not None and asked != 0
+    by_week = by_week and (asked is not None or (is_plain and is_quick_by_week(baselines[0])))
+    if case.maintenance and is_plain and asked is None and not (by_week if case.price_per_mwh is not None else count):
+        what = "Weeks without a unit are" if count else "Outages are"
+        notices.append(f"{what} not priced on a case of this size unless [maintenance] has `priced_units`")
+    variables = _by_week(case, baselines, options, progress) if by_week else Variables()
+    if not count:
+        return variables
+    mean, prices = None, list[Floats]()
     for baseline in baselines:
-        pricer = OutagePrices(baseline, options, progress)
+        pricer = OutagePrices(baseline, options, progress, by_period=True)
         if case.maintenance:
-            prices.append(pricer.prices(count)[..., baseline.river.case.horizon.same_periods(case.horizon)])
+            prices.append(pricer.by_units_out(count)[..., baseline.river.case.horizon.same_periods(case.horizon)])
     if prices:
         mean = np.mean(prices, axis=0)
-        variables = _described(case, mean, result.sizes.get("units_out", count))
+        variables |= _described(case, mean, result.sizes.get("units_out", count))
     if is_plain:
         marks = pricer.almost_free(result["repairable_units"].values, mean).astype(int)
         long_name = "1 where there is no window, but the water can make way for one unit almost free"
         variables["almost_free"] = described(BY_PERIOD, marks, "1", long_name, "time: minimum")
+    return variables
+
+
+def _by_week(
+    case: MaintainedRiver, baselines: Sequence[Baseline], options: SolverOptions, progress: Progress
+) -> Variables:
+    """Return the table of what each week without each unit costs. In other years, a week keeps its dates."""
+    days, edges = case.horizon.by_day, weeks_of(case.horizon)
+    pricers = (OutagePrices(baseline, options, progress, by_period=False) for baseline in baselines)
+    prices = np.mean([pricer.by_unit_and_week(days) for pricer in pricers], axis=0)
+    units = [(station.name, *own) for station in case.stations for own in enumerate(station.unit_names, 1)]
+    has_reserves = case.settings.objective == "energy" and case.has_reserves
+    rows = [
+        {
+            "station": station,
+            "unit": unit,
+            "unit_name": name,
+            "start": days.date_of(first),
+            "end": days.date_of(after - 1),
+        }
+        | {"cost": price[0], "shortfall_mwh": price[1]}
+        | ({"reserve_missed_mwh": price[2]} if has_reserves else {})
+        for (station, unit, name), by_week in zip(units, prices.transpose(1, 2, 0), strict=True)
+        for (first, after), price in zip(pairwise(edges), by_week, strict=True)
+    ]
+    variables = table_variables("week_price", rows)
+    if rows and is_priced_by_stretches(baselines[0]):
+        variables["week_price_cost"][2]["comment"] = "estimated by planning only the weeks around each outage"
     return variables
 
 

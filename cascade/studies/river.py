@@ -13,6 +13,7 @@ import xarray as xr
 from cascade.core.errors import InputError, NoPlanError
 from cascade.core.progress import Progress, silent
 from cascade.core.results import Variables, add_notices
+from cascade.inputs.clock import with_step
 from cascade.inputs.findings import Findings
 from cascade.interfaces import WaterPlanner
 from cascade.maintenance.case.bookings import Row
@@ -26,6 +27,7 @@ from cascade.operation.baseline import Baseline, River
 from cascade.operation.operator import Operator, operator_of
 from cascade.operation.planners import Foresight, GivenLevels
 from cascade.operation.rule_planner import ByRule
+from cascade.river.case.detail import averaged_price_notices
 from cascade.river.case.levels import Levels
 from cascade.river.case.river_case import by_days_at_least
 from cascade.river.case.schema import SolverOptions
@@ -58,13 +60,6 @@ class RiverStudy:
     workers: Workers = field(default_factory=Workers)
     notices: list[str] = field(default_factory=list)
     _gathering: Gathering | None = None  # of the first plan year's scenarios
-
-    def __post_init__(self) -> None:
-        if self.case.maintenance and self.case.horizon.is_by_the_hour:
-            raise InputError(
-                f'[maintenance] costs outages by the day, so it cannot have step = "{self.case.horizon.step}". '
-                'Set step = "day" in [horizon], or remove [maintenance] to plan the water alone'
-            )
 
     @cached_property
     def operator(self) -> Operator | None:
@@ -120,7 +115,13 @@ class RiverStudy:
         )
         observer = self._gathering.add if self._gathering and self._gathering.baselines is baselines else None
         return MeanOverScenarios(
-            baselines, horizon, objective, self.reliability, self.workers.threads, self.progress, observer
+            baselines,
+            with_step(horizon, self.case.settings.slot_step),
+            objective,
+            self.reliability,
+            self.workers.threads,
+            self.progress,
+            observer,
         )
 
     def chooser(self, evaluator: MeanOverScenarios, year: int = 0) -> MeanOverScenarios:
@@ -154,6 +155,8 @@ class RiverStudy:
             result = beside.added_to(result, operator, None if self.scenarios else baselines[0].river)
         if years and baselines[0].can_replan and self.options.method != "refined" and not operator:
             self.notices.append("Water that is planned again around outages is always refined, also under dp-poa")
+        if years and not (baselines[0].river.makes_way and case.settings.reads_tables_again):
+            self.notices += averaged_price_notices(case)
         add_notices(result, self.notices)
         return result
 

@@ -10,6 +10,7 @@ from cascade.core.progress import Progress, silent
 from cascade.inputs.case import Case
 from cascade.inputs.findings import Findings
 from cascade.maintenance.case.bookings import bookings_of, read_rows
+from cascade.maintenance.case.cost_step import for_schedule
 from cascade.maintenance.case.reading import MaintainedRiver
 from cascade.public_types import PathLike, TableLike
 from cascade.river.case.levels import read_levels, read_start
@@ -39,7 +40,8 @@ def _study(
         if case.maintenance is None:
             raise InputError("a schedule gives dates to jobs, so it needs a case with a [maintenance] table")
         may_defer = any(job.deferral_cost is not None for job in case.settings.kinds_of_job)
-        study.given = read_rows(schedule, "schedule", case.stations, findings, may_defer=may_defer)
+        study.given = read_rows(schedule, "schedule", case.stations, case.horizon.zone, findings, may_defer=may_defer)
+        study.case, study.given = for_schedule(case, study.given, findings)
         if not case.settings.cycle:  # A wrong row is reported before anything is solved.
             bookings_of(study.given, case.settings.jobs, findings, strict=True)
         findings.raise_problems()
@@ -135,7 +137,7 @@ def solve_years(
         raise InputError("threads and time_limit_s must be above 0")
     options = solver_options(case, method=method, grid_points=grid_points, tolerance=tolerance)
     study = _study(case, options, start, levels, schedule, schedule_only)
-    study.scenarios = scenarios_of(case, years, scales, forecasts, study.notices)
+    study.scenarios = scenarios_of(study.case, years, scales, forecasts, study.notices)
     study.progress, study.time_limit_s, study.reliability = progress, time_limit_s, reliability
     with workers_at(client, threads, checkpoints, progress) as study.workers:
         return study.result()

@@ -20,12 +20,13 @@ from cascade.operation.baseline import Baseline, River
 from cascade.operation.case import Lesson
 from cascade.operation.policy import Policy
 from cascade.operation.seasons import season_places
+from cascade.river.case.detail import extra_inflow_m3s, moved_detail
 from cascade.river.case.forcing import forcing_of
 from cascade.river.case.inflow import Inflows, with_losses_withdrawn
-from cascade.river.case.river_case import Records, in_year
+from cascade.river.case.river_case import Detail, Records, in_year
 from cascade.river.solvers.water_plan import WaterPlan
 
-_KEPT_CELLS = 200_000  # stations × days, each of which takes about 600 bytes
+_KEPT_CELLS = 200_000  # stations × periods of the cost step, each of which takes about 600 bytes
 
 
 @dataclass(frozen=True)
@@ -44,11 +45,24 @@ class Scenario:
         if self.local_m3s is not None:
             forcing = forcing_of(base.stations, base.horizon, Findings())
             inflow_m3s, forcing = with_losses_withdrawn(base.stations, self.local_m3s, forcing)
-            case = replace(base, inflow_m3s=inflow_m3s, forcing=forcing, horizon_notices=())
+            detail = base.detail and replace(base.detail, extra_inflow_m3s=None)
+            case = replace(base, inflow_m3s=inflow_m3s, forcing=forcing, horizon_notices=(), detail=detail)
         else:
             case = replace(base, records=Records(Inflows(self.inflow, _natural(base)), None)) if self.inflow else base
             case = in_year(case, self.year, self.scale)
+            case = replace(case, detail=self._detail(base, case))
         return replace(case, records=None, source=None, operation=None)
+
+    def _detail(self, base: MaintainedRiver, case: MaintainedRiver) -> Detail | None:
+        """Return the case's own fine prices, with this scenario's fine inflow."""
+        if not (base.maintenance and base.settings.reads_tables_again):
+            return None
+        detail = moved_detail(base.detail, case.horizon) if base.detail else Detail(case.cost_horizon)
+        extra_m3s = extra_inflow_m3s(case, detail.horizon, findings := Findings())
+        findings.raise_problems()
+        if extra_m3s is None and not base.detail:
+            return None
+        return replace(detail, extra_inflow_m3s=None if extra_m3s is None else self.scale * extra_m3s)
 
 
 def futures_of(case: MaintainedRiver, notices: list[str]) -> list[Scenario]:
@@ -165,7 +179,7 @@ class Baselines(Sequence[Baseline]):
                 self.status[number] = found
                 continue
             baseline, case = found[0], found[0].river.case
-            self._cells_left -= len(case.stations) * len(case.horizon.finest.hours)
+            self._cells_left -= len(case.stations) * len(case.cost_horizon.hours)
             is_kept = self._cells_left >= 0 or not self._solved
             self._solved.append(baseline if is_kept else (self.scenarios[number], baseline.plan, baseline.memory))
             yield found

@@ -97,9 +97,12 @@ class BesideForesight:
             attributes["learned_from"] = years_text(follows.years)
             if follows.outflow_m3s is not None:
                 attributes["knowledge"] = "the level"
-        if self.case.horizon.is_by_the_hour:
+        if self.case.cost_horizon.is_by_the_hour:
             ponds = ", ".join(np.array(self.case.names)[is_pond(self.case)])
-            notice = "The rule sets each day's last level. The hours between are planned with the prices known"
+            period = "day" if self.case.horizon.finest == self.case.horizon else "period"
+            notice = (
+                f"The rule sets the last level of each {period}. The hours between are planned with the prices known"
+            )
             add_notices(
                 result, [notice + (f". So are the levels of the ponds, whatever the rule: {ponds}" * bool(ponds))]
             )
@@ -111,8 +114,7 @@ class BesideForesight:
 
 
 def _departures(river: River, chart: Chart) -> Variables:
-    case = river.for_a_rule.case
-    net = river.for_a_rule.network(case)
+    case, net = river.for_a_rule, river.network(river.for_a_rule)
     storage_hm3, ordered_hm3 = chart.run_and_orders(case, net)
     left = np.zeros(case.inflow_m3s.shape, int)
     left[net.reservoirs] = (np.abs(storage_hm3[1:] - ordered_hm3) > 1e-4 * net.stations["hm3_per_m"][net.reservoirs]).T

@@ -33,7 +33,8 @@ def planned(function: Callable[..., WaterPlan], river: River, arguments: tuple[A
     except NoPlanError as error:
         return {"no_plan": np.array(str(error))}
     arrays = {"storage_hm3": plan.storage_hm3, "score": np.array(plan.score), "converged": np.array(plan.converged)}
-    return arrays if plan.capacity_value is None else arrays | {"capacity_value": plan.capacity_value}
+    values = {"water_value": plan.water_value, "capacity_value": plan.capacity_value}
+    return arrays | {name: own for name, own in values.items() if own is not None}
 
 
 @dataclass(frozen=True)
@@ -43,7 +44,7 @@ class Workers:
     checkpoints: Path | None = None  # Each plan is a file there, named by a digest of all that it depends on.
 
     def plan(self, function: Callable[..., WaterPlan], river: River, *arguments: Any, keep: bool = True) -> WaterPlan:
-        """Return `function(river, *arguments)`. The plan is the same wherever it is made, and has no water values."""
+        """Return `function(river, *arguments)`. The plan is the same wherever it is made."""
         path = None
         if self.checkpoints and keep:
             owner = getattr(function, "__self__", None)
@@ -60,7 +61,8 @@ class Workers:
             raise NoPlanError(str(arrays["no_plan"]))
         *totals, is_priced = arrays["score"].tolist()
         storage_hm3, score = np.array(arrays["storage_hm3"], order="C"), Score._make([*totals, bool(is_priced)])
-        return WaterPlan(storage_hm3, score, bool(arrays["converged"]), capacity_value=arrays.get("capacity_value"))
+        values = arrays.get("water_value"), arrays.get("capacity_value")
+        return WaterPlan(storage_hm3, score, bool(arrays["converged"]), *values)
 
 
 def _read(path: Path) -> Arrays | None:

@@ -1,4 +1,4 @@
-"""Models of a schedule's cost for the scheduler: what each day costs, as a function of the jobs that run on it."""
+"""Models of a schedule's cost for the scheduler: what each period costs, given the jobs that run in it."""
 
 import math
 from collections.abc import Sequence
@@ -8,10 +8,11 @@ import numpy as np
 
 from cascade.core.arrays import Floats
 from cascade.maintenance.problem import MaintenanceProblem
-from cascade.operation.baseline import Baseline, DailyPlan
+from cascade.operation.baseline import FinePlan
 from cascade.river.availability import Units
 from cascade.river.physics.windows import TOLERANCE_MW
 from cascade.scheduling.problem import SKIPPED, Aim, LoadCost
+from cascade.valuation.slot_aims import load_through
 from cascade.valuation.windows import Windows
 
 # A unit out costs 1 / (1 + s) of margin, with s the greatest of these that its station still has to spare.
@@ -23,7 +24,7 @@ _RAMP = 1e-3  # of a unit: within this width, the annealing's cost of a first un
 def station_loads(
     problem: MaintenanceProblem, units: Units, unit: Floats, knots: Floats, slopes: Floats, entry: Floats | None = None
 ) -> tuple[LoadCost, ...]:
-    """Return each station's cost. `unit` is on (group, day), `knots` and `slopes` on (k, station, day)."""
+    """Return each station's cost. `unit` is on (group, period), `knots` and `slopes` on (k, station, period)."""
     loads, edges = [], np.arange(unit.shape[1] + 1)
     knots, slopes = np.broadcast_arrays(knots.astype(float), slopes.astype(float))
     for station, kinds in problem.kinds.items():
@@ -59,10 +60,10 @@ def unit_days_per_mwh(problem: MaintenanceProblem) -> float:
 
 
 def window_aim(problem: MaintenanceProblem, windows: Windows) -> Aim:
-    """Return the unit-days outside the windows. The model is exact unless stations share a peak reserve."""
+    """Return the units outside the windows, summed over the slots. It is exact unless stations share a reserve."""
     loads = [load for station in problem.kinds for load in _window_loads(problem, windows, station)]
     shared = shared_loads(problem, problem.units, windows, 1 / max(windows.unit_mw.max(initial=0), 1e-9))
-    deferrals = problem.deferral_costs(unit_days_per_mwh(problem))
+    deferrals = problem.deferral_costs(unit_days_per_mwh(problem) * problem.slots.per_day)
     resolution = fine_enough(deferrals, 1e-3 if shared or deferrals else 1.0)
     return Aim("unit-days outside the windows", (*loads, *shared), deferrals, resolution, reason="no window")
 
@@ -103,7 +104,10 @@ def margin_aim(problem: MaintenanceProblem, windows: Windows) -> Aim:
     loads = station_loads(problem, units, (windows.unit_mw > 0).astype(float), knots, (costs - next_costs)[:, :, None])
     # Where it costs the same, a job is done rather than deferred.
     skipping = {
-        job: np.append(np.zeros(len(starts) - 1), 2.0 * problem.jobs[job].days * len(problem.jobs[job].units) + 1)
+        job: np.append(
+            np.zeros(len(starts) - 1),
+            2.0 * problem.slots.per_day * problem.jobs[job].days * len(problem.jobs[job].units) + 1,
+        )
         for job, starts in problem.deferral_costs().items()
     }
     return Aim("margin", loads, skipping, resolution=0.01, gap=0.01, tie_break=True)
@@ -111,7 +115,7 @@ def margin_aim(problem: MaintenanceProblem, windows: Windows) -> Aim:
 
 @dataclass(frozen=True)
 class Need:
-    """Capacity that is wanted on each (station, day), and the price of each part of it that jobs take away."""
+    """Capacity that is wanted on each (station, period), and the price of each part of it that jobs take away."""
 
     amount: Floats
     price: Floats | float
@@ -120,7 +124,7 @@ class Need:
 def capacity_loads(
     problem: MaintenanceProblem, units: Units, unit: Floats, needs: Sequence[Need]
 ) -> tuple[LoadCost, ...]:
-    """Return the cost of the needs that jobs leave unmet. `unit` is what one unit gives, on (group, day).
+    """Return the cost of the needs that jobs leave unmet. `unit` is what one unit gives, on (group, period).
 
     A day without a job costs nothing, even if a need is not met on it.
     """
@@ -131,15 +135,9 @@ def capacity_loads(
     return station_loads(problem, units, unit, np.maximum(knots, 0), slopes, entry if entry.any() else None)
 
 
-def output_values(daily: DailyPlan) -> Floats:
-    """Return what one MW of output is worth on (station, day), in MWh at the mean price."""
-    return np.maximum(daily.net.cells["value_per_mw"].T, 0)
-
-
-def on_days_of(problem: MaintenanceProblem, baseline: Baseline, aim: Aim) -> Aim:
-    """Return an aim on a scenario's calendar as one on the problem's."""
-    days = baseline.river.case.horizon.same_days(problem.horizon)
-    return replace(aim, loads=tuple(load.on_periods(days, np.arange(len(days) + 1)) for load in aim.loads))
+def output_values(fine: FinePlan) -> Floats:
+    """Return what one MW of output is worth on (station, period), in MWh at the mean price."""
+    return np.maximum(fine.net.cells["value_per_mw"].T, 0)
 
 
 def mean_aim(problem: MaintenanceProblem, aims: Sequence[Aim]) -> Aim:
@@ -166,12 +164,7 @@ def _mean_load(loads: Sequence[LoadCost], job_sizes: Floats) -> LoadCost:
     if most > _PIECES:
         inner = np.floor(np.quantile(np.minimum(knots, most), np.linspace(0, 1, _PIECES - 1) ** 1.5, axis=0))
         points = np.vstack([points[0], inner, points[-1]])
-    costs, widths = (
-        np.array([(slopes * np.maximum(point - knots, 0)).sum(axis=0) for point in points]),
-        np.diff(points, axis=0),
-    )
-    steepness = np.divide(np.diff(costs, axis=0), widths, out=np.zeros_like(widths), where=widths > 0)
-    added = np.diff(np.maximum.accumulate(steepness), axis=0, prepend=0)
+    costs = np.array([(slopes * np.maximum(point - knots, 0)).sum(axis=0) for point in points])
     entries = [load.entry / len(loads) for load in loads if load.entry is not None]
     entry = np.sum(entries, axis=0) if entries else None
-    return LoadCost(loads[0].edges, kinds, (weights / unit[:, None]).mean(axis=0), points[:-1], added, entry)
+    return load_through(kinds, (weights / unit[:, None]).mean(axis=0), points, costs, entry)

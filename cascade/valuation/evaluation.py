@@ -8,7 +8,7 @@ import numpy as np
 
 from cascade.core.arrays import Floats
 from cascade.maintenance.schedule import Schedule
-from cascade.operation.baseline import Baseline, DailyPlan
+from cascade.operation.baseline import Baseline, FinePlan
 from cascade.river.availability import Availability
 from cascade.river.physics.operation import reserve_shortfall_mw, shortfall_mw
 from cascade.scheduling.problem import Aim
@@ -38,20 +38,20 @@ class Outcome:
 
     baseline: Baseline
     availability: Availability
-    replanned: DailyPlan
-    reference: DailyPlan  # the year without maintenance, planned by the day as `replanned` is
+    replanned: FinePlan
+    reference: FinePlan  # the year without maintenance, planned at the cost step as `replanned` is
 
     @cached_property
-    def with_levels_fixed(self) -> DailyPlan:
+    def with_levels_fixed(self) -> FinePlan:
         return self.baseline.with_levels_fixed(self.availability)
 
     @property
-    def delivered(self) -> DailyPlan:
+    def delivered(self) -> FinePlan:
         is_fixed = self.reference is self.baseline.as_planned  # Then `replanned` has the levels fixed already.
         return self.replanned if self.baseline.river.makes_way or is_fixed else self.with_levels_fixed
 
     @property
-    def without_maintenance(self) -> DailyPlan:
+    def without_maintenance(self) -> FinePlan:
         """The plan to compare the delivered one with."""
         return self.reference if self.baseline.river.makes_way else self.baseline.as_planned
 
@@ -67,22 +67,24 @@ class Outcome:
 
     @property
     def days_without_water(self) -> int:
-        needs = self.availability.needs
-        return int(needs.missed(self.delivered.run).sum()) if needs else 0
+        needs, river = self.availability.needs, self.baseline.river
+        if needs is None:
+            return 0
+        return int(river.on_slots(needs.missed(self.delivered.run), river.case.horizon.by_day, np.maximum).sum())
 
     @cached_property
     def marginal_values(self) -> tuple[Floats, Floats]:
-        """What one MW more in service is worth, and one MW less of reserve, in MWh on (station, day).
+        """What one MW more in service is worth, and one MW less of reserve, in MWh on (station, period).
 
         They are the solver's multipliers. The solver leaves out stations that no plan can steer, so there they are
         worked out directly.
         """
-        daily, run, cells = self.baseline.river.daily, self.replanned.run, self.replanned.net.cells.T
+        fine, run, cells = self.baseline.river.fine, self.replanned.run, self.replanned.net.cells.T
         held_mw = cells["held_reserve_mw"]
         binds = run.output_mw > run.available_mw - held_mw - 1e-6
-        lacks_reserve = (held_mw > 0) & (reserve_shortfall_mw(daily, run) > 0)
+        lacks_reserve = (held_mw > 0) & (reserve_shortfall_mw(fine, run) > 0)
         value = np.where(lacks_reserve, cells["cost_per_mw_reserve"], cells["value_per_mw"] * binds)
-        is_short = (shortfall_mw(daily, run) > 0) & (run.output_mw > run.available_mw - 1e-6)
+        is_short = (shortfall_mw(fine, run) > 0) & (run.output_mw > run.available_mw - 1e-6)
         capacity, reserve = np.where(is_short, cells["cost_per_mw_short"], value), value * (held_mw > 0)
         if (multipliers := self.replanned.plan.capacity_value) is not None:
             steered = self.replanned.net.stations["is_steered"]
@@ -93,8 +95,8 @@ class Outcome:
 class Slopes(NamedTuple):
     """How the rank of a schedule changes with its outages, in MWh."""
 
-    by_unit: Floats  # on (group, day): for one more unit out
-    by_first: Floats  # on (station, day): for the station's first unit out, which brings its peak reserve
+    by_unit: Floats  # on (group, slot): for one more unit out
+    by_first: Floats  # on (station, slot): for the station's first unit out, which brings its peak reserve
 
 
 @dataclass(frozen=True)

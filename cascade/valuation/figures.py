@@ -11,7 +11,7 @@ from cascade.maintenance.case.availability import account_rows
 from cascade.maintenance.problem import MaintenanceProblem
 from cascade.maintenance.rules import needs_text
 from cascade.maintenance.schedule import Schedule
-from cascade.operation.baseline import Baseline, DailyPlan
+from cascade.operation.baseline import Baseline, FinePlan
 from cascade.river.availability import Availability, WaterNeeds
 from cascade.river.physics.operation import joint_reserve_shortfall_mw, reserve_shortfall_mw
 from cascade.river.results.missed import missed_limits
@@ -25,7 +25,11 @@ def summary_of(schedule: Schedule, outcomes: Sequence[Outcome]) -> Summary:
         plans = [(first.delivered, first.availability), (first.without_maintenance, baseline.river.units.without_jobs)]
         counted_mw = np.array([_counted_mw(baseline, account.station, *plan) for plan in plans])
         counted_mw = counted_mw[..., baseline.river.case.horizon.same_days(schedule.problem.horizon)]
-    missed, unmet = missed_limits(baseline.river.daily, first.delivered.run), unmet_needs(schedule, outcomes)
+    by_day = not baseline.river.case.horizon.is_by_the_hour
+    missed, unmet = (
+        missed_limits(baseline.river.fine, first.delivered.run, by_day=by_day),
+        unmet_needs(schedule, outcomes),
+    )
     converged = all(outcome.replanned.plan.converged and outcome.reference.plan.converged for outcome in outcomes)
     return Summary(baseline.label, _figures(schedule, outcomes), missed, unmet, converged, counted_mw)
 
@@ -35,8 +39,9 @@ def _figures(schedule: Schedule, outcomes: Sequence[Outcome]) -> dict[str, Any]:
     first, river = outcomes[0], outcomes[0].baseline.river
     planned, fixed = first.baseline.as_planned.plan.score, first.with_levels_fixed.plan.score
     reference, replanned, delivered = first.reference.plan.score, first.replanned.plan.score, first.delivered
+    slots, beyond = schedule.problem.slots, first.windows.beyond(river.units, first.availability)
     row: dict[str, Any] = {
-        "outside_unit_days": int(first.windows.beyond(river.units, first.availability).sum()),
+        "outside_unit_days": slots.in_days(river.on_slots(beyond, river.slots_like(slots.inside), np.maximum).sum()),
         "lost_if_water_kept_mwh": planned.energy_mwh - fixed.energy_mwh,
         # Water that is left at a free end is as much a gain as energy. With prices, it counts at their mean.
         "lost_mwh": (reference.energy_mwh + reference.left_value) - (replanned.energy_mwh + replanned.left_value),
@@ -45,12 +50,12 @@ def _figures(schedule: Schedule, outcomes: Sequence[Outcome]) -> dict[str, Any]:
     }
     if not river.makes_way:
         row["shortfall_if_replanned_mwh"] = replanned.short_mwh
-    if river.daily.has_reserves:
+    if river.fine.has_reserves:
         has_jobs = river.units.by_station(first.availability.job_share < 1) > 0
-        missed_mw = reserve_shortfall_mw(river.daily, delivered.run) * has_jobs
-        joint_mw = joint_reserve_shortfall_mw(river.daily, delivered.run) * (river.daily.joints.members @ has_jobs)
+        missed_mw = reserve_shortfall_mw(river.fine, delivered.run) * has_jobs
+        joint_mw = joint_reserve_shortfall_mw(river.fine, delivered.run) * (river.fine.joints.members @ has_jobs)
         row["reserve_missed_during_jobs_mwh"] = float(
-            (np.vstack([missed_mw, joint_mw]) @ river.daily.horizon.hours).sum()
+            (np.vstack([missed_mw, joint_mw]) @ river.fine.horizon.hours).sum()
         )
     row["penalised_spill_hm3"] = float((first.penalised_m3s @ delivered.net.hm3_per_m3s).sum())
     losses = [
@@ -69,33 +74,35 @@ def _figures(schedule: Schedule, outcomes: Sequence[Outcome]) -> dict[str, Any]:
     return row
 
 
-def days_with_water(problem: MaintenanceProblem, job: int, baseline: Baseline, daily: DailyPlan) -> Flags:
-    """Return the problem's days on which the plan has the level and the outflow that the job needs."""
+def days_with_water(problem: MaintenanceProblem, job: int, baseline: Baseline, fine: FinePlan) -> Flags:
+    """Return the problem's slots in which the plan has the level and the outflow that the job needs."""
     limits = (problem.jobs[job].max_level_m, problem.jobs[job].max_outflow_m3s)
-    missed = WaterNeeds(*(np.array(np.inf if most is None else most) for most in limits)).missed(daily.run)
-    return ~missed[problem.station_number(job), baseline.river.case.horizon.same_days(problem.horizon)]
+    missed = WaterNeeds(*(np.array(np.inf if most is None else most) for most in limits)).missed(fine.run)
+    return ~np.asarray(baseline.river.on_slots(missed[problem.station_number(job)], problem.slots.inside, np.maximum))
 
 
 def unmet_needs(schedule: Schedule, outcomes: Sequence[Outcome]) -> list[str]:
     """Return a sentence for each job that lacks its water, in the horizon or on the days past it."""
-    problem, lines, days = schedule.problem, [], len(schedule.problem.horizon.days)
+    problem, lines, count = schedule.problem, [], schedule.problem.slots.count
     for number, job in enumerate(problem.jobs):
         if job.needs_water and schedule.starts[number] != SKIPPED:
-            slots = np.arange(schedule.starts[number], min(schedule.ends[number], len(problem.slot_days)))
-            laps = np.where(slots < days, 0, 1 + (slots - days) // min(days, 365))
+            slots = np.arange(schedule.starts[number], min(schedule.ends[number], problem.slots.total))
+            laps = np.where(slots < count, 0, 1 + (slots - count) // min(count, 365 * problem.slots.per_day))
             by_lap = np.array([days_with_water(problem, number, one.baseline, one.delivered) for one in outcomes])
-            if (lacking := slots[~by_lap[laps, problem.day_of_slot[slots]]]).size:
-                when = f"on {len(lacking)} of its days, from {problem.horizon.date_of(lacking[0])}"
+            if (lacking := slots[~by_lap[laps, problem.slots.sources[slots]]]).size:
+                days = np.unique(problem.slots.days[lacking])
+                when = f"on {len(days)} of its days, from {problem.slots.text_of(lacking[0])}"
                 lines.append(f"{job.title} needs {needs_text(job)}, but lacks it {when}")
     return lines
 
 
-def _counted_mw(baseline: Baseline, station: int, daily: DailyPlan, availability: Availability) -> Floats:
+def _counted_mw(baseline: Baseline, station: int, fine: FinePlan, availability: Availability) -> Floats:
     """Return the capacity out for jobs and out by force, by day, where it counts for the availability factor."""
     units, at_station = baseline.river.units, baseline.river.units.station == station
-    counts = (baseline.penalised_m3s(daily)[station] > 0) & (daily.run.unit_mw[units.group] > 0)
+    counts = (baseline.penalised_m3s(fine)[station] > 0) & (fine.run.unit_mw[units.group] > 0)
     shares = [units.without_jobs.share - availability.share, 1 - units.without_jobs.share]
-    return np.array([(units.capacity_mw * at_station) @ (share * counts) for share in shares])
+    counted_mw = np.array([(units.capacity_mw * at_station) @ (share * counts) for share in shares])
+    return baseline.river.case.horizon.by_day.means(counted_mw, units.grid)
 
 
 def availability_account(

@@ -6,11 +6,12 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from cascade.core.arrays import Floats
 from cascade.core.weights import OUTFLOW_WEIGHT, RESERVE_RISK_WEIGHT, RISK_WEIGHT, SHORTFALL_WEIGHT
 from cascade.interfaces import Objective
 from cascade.maintenance.problem import MaintenanceProblem
 from cascade.maintenance.schedule import Schedule
-from cascade.operation.baseline import Baseline, DailyPlan
+from cascade.operation.baseline import Baseline, FinePlan
 from cascade.river.physics.network import reserve_weight
 from cascade.river.physics.score import Score
 from cascade.scheduling.problem import Aim
@@ -25,6 +26,7 @@ from cascade.valuation.aims import (
 )
 from cascade.valuation.evaluation import Approximation, Cost, Evaluation, Outcome
 from cascade.valuation.policy_prices import priced_by_policy
+from cascade.valuation.slot_aims import fits_slots_exactly
 from cascade.valuation.windows import Windows, guaranteed_mw, windows_of
 
 if TYPE_CHECKING:
@@ -60,9 +62,11 @@ def _cost(schedule: Schedule, outcomes: Sequence[Outcome], parts: Sequence[float
     return Cost(parts[0], sum(parts[1:]), deferred_mwh * per_mwh, sum(losses), added.short_mwh, lacking, rank, risk)
 
 
-def _model_is_exact(baseline: Baseline) -> bool:
+def _model_is_exact(problem: MaintenanceProblem, baseline: Baseline) -> bool:
     """Return whether the output that jobs displace is simply the capacity that they take, as the models assume."""
     net = baseline.as_planned.net
+    if not fits_slots_exactly(problem, baseline):
+        return False
     derates = any(outage.unit is None and outage.capacity_share for outage in baseline.river.forced_outages)
     return not (net.stations["loss_s2m5"].any() or derates or (net.cells["value_per_mw"] < 0).any() or len(net.members))
 
@@ -75,15 +79,15 @@ class WindowObjective:
     measure = "outside_unit_days"
 
     def cost(self, schedule: Schedule, outcomes: list[Outcome]) -> Cost:
-        units = schedule.problem.units
-        parts = [float(self.windows.beyond(units, availability).sum()) for availability in schedule.availabilities()]
+        units, per_day = schedule.problem.units, schedule.problem.slots.per_day
+        parts = [float(self.windows.beyond(units, one).sum()) / per_day for one in schedule.availabilities()]
         return _cost(schedule, outcomes, parts, unit_days_per_mwh(schedule.problem))
 
     def approximate(
         self, problem: MaintenanceProblem, scenarios: "MeanOverScenarios", around: Evaluation | None
     ) -> Approximation:
         aim = window_aim(problem, self.windows)
-        return Approximation([aim], aim.resolution / 2, None if self.windows.shared else 1.0)
+        return Approximation([aim], aim.resolution / 2, None if self.windows.shared else 1 / problem.slots.per_day)
 
 
 class SpillObjective:
@@ -95,9 +99,8 @@ class SpillObjective:
     def _hm3_per_mwh(problem: MaintenanceProblem, baseline: Baseline) -> float:
         """A deferral counts as the water that would give its cost."""
         net, run, stations = baseline.as_planned.net, baseline.as_planned.run, list(problem.kinds)
-        return float(
-            (run.turbine_m3s[stations] @ net.hm3_per_m3s).sum() / max(24 * run.output_mw[stations].sum(), 1e-9)
-        )
+        energy_mwh = (run.output_mw[stations] @ baseline.river.units.grid.hours).sum()
+        return float((run.turbine_m3s[stations] @ net.hm3_per_m3s).sum() / max(energy_mwh, 1e-9))
 
     def cost(self, schedule: Schedule, outcomes: list[Outcome]) -> Cost:
         baseline = outcomes[0].baseline
@@ -120,8 +123,8 @@ class SpillObjective:
         (aim,), an_hour_hm3 = scenarios.mean_aims(problem, aims), np.zeros(len(problem.jobs))
         for load in aim.loads:
             for jobs, weights in zip(load.groups, load.weights, strict=True):
-                an_hour_hm3[list(jobs)] = (weights * load.slopes.sum(axis=0)).max() / 24
-        is_exact = len(scenarios.baselines) == 1 and _model_is_exact(scenarios.baselines[0])
+                an_hour_hm3[list(jobs)] = (weights * load.slopes.sum(axis=0)).max() * problem.slots.per_day / 24
+        is_exact = len(scenarios.baselines) == 1 and _model_is_exact(problem, scenarios.baselines[0])
         return Approximation([aim], an_hour_hm3, 1.0 if is_exact else None)
 
 
@@ -130,30 +133,35 @@ def energy_resolution_mwh(baseline: Baseline) -> float:
     return max(1e-7 * baseline.plan.score.energy_mwh, 1e-3)
 
 
-def energy_needs(baseline: Baseline, daily: DailyPlan) -> tuple[list[tuple[Aim, Need, float]], Need]:
+def negligible_mwh(problem: MaintenanceProblem) -> Floats:
+    """Return, by job, a loss that counts as almost none: an hour's output, or a hundredth of that of a short job."""
+    return problem.job_mw * [min((job.hours or np.inf) / 100, 1) for job in problem.jobs]
+
+
+def energy_needs(baseline: Baseline, fine: FinePlan) -> tuple[list[tuple[Aim, Need, float]], Need]:
     """Return what outages would cost if the levels of this plan stayed: the violations, and the lost output.
 
     Each violation has its aim, still without costs, and the weight that it has in a plan. Each need includes the one
     before it. That keeps its cost convex, and changes nothing once the earlier need is as well met as it can be.
     """
-    case, least_mw, violations = baseline.river.daily, guaranteed_mw(baseline, daily), []
-    weight, reserve_mw = daily.net.shortfall_weight, case.bounds.peak_reserve_mw
+    case, least_mw, violations = baseline.river.fine, guaranteed_mw(baseline, fine), []
+    weight, reserve_mw = fine.net.shortfall_weight, case.bounds.peak_reserve_mw
     resolution = energy_resolution_mwh(baseline) / 10
     if case.bounds.min_output_mw.any() or case.joints.min_output_mw.any():
         aim = Aim("shortfall", (), {}, resolution, 0.005, weight=RISK_WEIGHT, reason="guaranteed output")
-        violations.append((aim, Need(least_mw, 24.0), weight))
+        violations.append((aim, Need(least_mw, case.horizon.hours), weight))
     if reserve_mw.any():
         aim = Aim("reserve", (), {}, resolution, 0.005, weight=RESERVE_RISK_WEIGHT, reason="the peak reserve")
-        violations.append((aim, Need(least_mw + reserve_mw, 24.0), reserve_weight(weight)))
-    return violations, Need(daily.run.output_mw + reserve_mw, output_values(daily))
+        violations.append((aim, Need(least_mw + reserve_mw, case.horizon.hours), reserve_weight(weight)))
+    return violations, Need(fine.run.output_mw + reserve_mw, output_values(fine))
 
 
-def loss_aim(problem: MaintenanceProblem, baseline: Baseline, daily: DailyPlan, needs: Sequence[Need]) -> Aim:
+def loss_aim(problem: MaintenanceProblem, baseline: Baseline, fine: FinePlan, needs: Sequence[Need]) -> Aim:
     """Return the aim that has these needs, the joint reserves and the costs of deferrals, in MWh."""
     units = baseline.river.units
-    loads = capacity_loads(problem, units, daily.run.unit_mw, needs)
-    if baseline.river.daily.joints.peak_reserve_mw.any():
-        loads += shared_loads(problem, units, windows_of(baseline, daily), output_values(daily).mean(axis=0))
+    loads = capacity_loads(problem, units, fine.run.unit_mw, needs)
+    if baseline.river.fine.joints.peak_reserve_mw.any():
+        loads += shared_loads(problem, units, windows_of(baseline, fine), output_values(fine).mean(axis=0))
     return Aim("loss", loads, problem.start_costs_mwh(), energy_resolution_mwh(baseline), 0.005, reason="lost output")
 
 
@@ -168,28 +176,32 @@ class EnergyObjective:
     def approximate(
         self, problem: MaintenanceProblem, scenarios: "MeanOverScenarios", around: Evaluation | None
     ) -> Approximation:
-        """Under a policy, the values of stored water price the outages. Otherwise the model keeps the levels fixed."""
-        if around and (priced := priced_by_policy(around.schedule, scenarios)):
+        """Under a policy, the values of stored water price the outages. Otherwise the model keeps the levels fixed.
+
+        A policy knows only the mean price of a period, so by the hour its prices serve only as the second model.
+        """
+        first, priced = scenarios.baselines[0], priced_by_policy(around.schedule, scenarios) if around else None
+        by_the_hour = first.river.units.grid.is_by_the_hour
+        if priced and not by_the_hour:
             return Approximation([priced[0]], problem.job_mw, by_period=priced[1])
 
         def aims(baseline: Baseline) -> list[Aim]:
-            daily = around.outcome.delivered if around and around.outcome else baseline.as_planned
-            (violations, loss), units = energy_needs(baseline, daily), baseline.river.units
-            if daily.plan.score.is_priced:  # The case gives a shortfall a price, so there is only one aim.
+            fine = baseline.at_cost_step if by_the_hour else baseline.as_planned
+            fine = around.outcome.delivered if around and around.outcome else fine
+            (violations, loss), units = energy_needs(baseline, fine), baseline.river.units
+            if fine.plan.score.is_priced:  # The case gives a shortfall a price, so there is only one aim.
                 needs = [Need(need.amount, need.price * weight) for _, need, weight in violations]
-                return [loss_aim(problem, baseline, daily, [*needs, loss])]
-            loads = [capacity_loads(problem, units, daily.run.unit_mw, [need]) for _, need, _ in violations]
+                return [loss_aim(problem, baseline, fine, [*needs, loss])]
+            loads = [capacity_loads(problem, units, fine.run.unit_mw, [need]) for _, need, _ in violations]
             earlier = [replace(aim, loads=costs) for (aim, _, _), costs in zip(violations, loads, strict=True)]
-            return [*earlier, loss_aim(problem, baseline, daily, [loss])]
+            return [*earlier, loss_aim(problem, baseline, fine, [loss])]
 
-        first = scenarios.baselines[0]
         # The last aim counts a missed reserve as lost output too, which is a constant only if all days pay the same.
         case, is_fixed = first.river.case, len(scenarios.baselines) == 1 and not first.can_replan
-        is_exact = is_fixed and _model_is_exact(first) and not first.plan.score.is_priced
+        is_exact = is_fixed and _model_is_exact(problem, first) and not first.plan.score.is_priced
         is_exact &= case.price_per_mwh is None or not case.has_reserves
-        return Approximation(
-            scenarios.mean_aims(problem, aims), problem.job_mw, problem.mean_price if is_exact else None
-        )
+        scale = problem.mean_price if is_exact else None
+        return Approximation(scenarios.mean_aims(problem, aims), negligible_mwh(problem), scale, priced and priced[1])
 
 
 #: For each value of `objective` in a case file, the function that makes the objective for some scenarios.

@@ -14,6 +14,7 @@ import numpy as np
 from cascade.core.arrays import Flags, Floats, Ints
 from cascade.core.parallel import in_parallel
 from cascade.maintenance.problem import MaintenanceProblem
+from cascade.maintenance.rules import start_times
 from cascade.maintenance.schedule import Schedule
 from cascade.operation.baseline import Baseline
 from cascade.scheduling.overruns import Plays, Stage, drawn_overruns
@@ -40,7 +41,7 @@ class MeanOverOverruns:
         jobs = self.planned.jobs
         expected = sum((job.overrun_chance or 0) * (job.overrun_days or 0) for job in jobs)
         days = min(8 * max(job.overrun_days or 0 for job in jobs) + expected, 730) + max(job.days for job in jobs)
-        return replace(self.planned, spare_days=self.planned.spare_days + int(days))
+        return replace(self.planned, spare_days=self.planned.spare_days + max(int(days), 1))
 
     @cached_property
     def stage(self) -> Stage:
@@ -62,28 +63,36 @@ class MeanOverOverruns:
             for aim, weight in weighted
             for load in aim.loads
         )
-        days, late = problem.slot_days, self._barred("latest") | self._barred("blackouts")
+        days, late = problem.slots.days, self._barred("latest") | self._barred("blackouts")
         may_start = [
-            job.calendar.is_working(days) | (days == np.datetime64(job.fixed_start, "D")) for job in problem.jobs
+            (job.calendar.is_working(days) | (days == np.datetime64(job.fixed_start, "D")))
+            & problem.usual_starts(number)
+            & start_times(problem, number)
+            for number, job in enumerate(problem.jobs)
         ]
         aim = replace(last, loads=loads, resolution=min(last.resolution, 0.1))
         return Stage(problem.on_slots(aim), problem.begun != SKIPPED, np.array(may_start), late)
 
     def _barred(self, origin: str) -> Flags:
         """Return where the rules of one kind, as they are written, bar each job, on (job, slot)."""
-        barred = np.zeros((len(self.problem.jobs), len(self.problem.slot_days)), bool)
+        barred = np.zeros((len(self.problem.jobs), self.problem.slots.total), bool)
         for rule in self.problem.as_written.rules:
             if isinstance(rule, Within) and rule.origin[0] == origin:
                 barred[list(rule.jobs)] |= ~rule.free
         return barred
 
     def overruns(self, draws: int, seed: int = _CHOOSING_SEED) -> Ints:
-        """Return the days of overrun on (draw, job). A job that is over by today has none."""
+        """Return the slots of overrun on (draw, job). A job overruns by whole days, or by hours if it is in hours.
+
+        A job that is over by today has no overrun.
+        """
         jobs, today = self.problem.jobs, self.problem.today
         chances = [
             0 if job.fixed_start and job.end_if(job.fixed_start) < today else job.overrun_chance or 0 for job in jobs
         ]
-        return drawn_overruns(np.array(chances), np.array([job.overrun_days or 1 for job in jobs]), draws, seed)
+        steps = np.array([24 if job.hours else 1 for job in jobs])  # in a day
+        means = steps * np.array([job.overrun_days or 1 for job in jobs])
+        return drawn_overruns(np.array(chances), means, draws, seed) * (self.problem.slots.per_day // steps)
 
     @cached_property
     def draws(self) -> int:
@@ -153,7 +162,7 @@ class MeanOverOverruns:
         marks = {
             "past_latest_percent": self._barred("latest"),
             "into_blackout_percent": self._barred("blackouts"),
-            "into_flood_percent": floods[:, problem.day_of_slot],
+            "into_flood_percent": floods[:, problem.slots.sources],
         }
         chances = {
             key: (plays.slots_among(days) > on_time.slots_among(days)).mean(axis=0) for key, days in marks.items()
@@ -165,7 +174,7 @@ class MeanOverOverruns:
                 "start": schedule.start_date(job),
                 "share_of_risk_percent": 100 * blame[job] / max(blame.sum(), 1e-9),
                 "starts_late_percent": 100 * (plays.starts[:, job] > starts[job]).mean(),
-                "mean_delay_days": (plays.ends[:, job] - on_time.ends[0, job]).mean(),
+                "mean_delay_days": (plays.ends[:, job] - on_time.ends[0, job]).mean() / problem.slots.per_day,
             }
             | {key: 100 * by_job[job] for key, by_job in chances.items()}
             for job in np.flatnonzero(starts != SKIPPED).tolist()

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from cascade.core.arrays import Floats, Ints
+from cascade.inputs.periods import Horizon
 from cascade.maintenance.problem import MaintenanceProblem
 from cascade.maintenance.schedule import Schedule
 from cascade.operation.baseline import Baseline, River
@@ -39,7 +40,7 @@ def priced_by_policy(schedule: Schedule, scenarios: "MeanOverScenarios") -> tupl
         if not isinstance(outlook, Outlook):
             return None
         costs = _outage_costs(river, outlook, availability, np.minimum(most_out, _MOST_PRICED))
-        return costs[..., river.case.horizon.same_periods(problem.horizon)]
+        return costs[..., river.for_a_rule.horizon.same_periods(_periods_of(problem))]
 
     found = [costs for costs in scenarios.each(prices, scenarios.sample) if costs is not None]
     if not (found and most_out.any()):
@@ -48,13 +49,17 @@ def priced_by_policy(schedule: Schedule, scenarios: "MeanOverScenarios") -> tupl
     return _aim(problem, mean, has_reserves, by_day=True), _aim(problem, mean, has_reserves, by_day=False)
 
 
+def _periods_of(problem: MaintenanceProblem) -> Horizon:
+    return problem.horizon.by_day if problem.horizon.is_by_the_hour else problem.horizon
+
+
 def _outage_costs(river: River, outlook: Outlook, availability: Availability, most_out: Ints) -> Floats:
     """Return what it costs, now and later, to have some of a station's largest units out all through a period.
 
     The answer is on (units out from 1, station, period), up to each station's `most_out`. The levels are those that the
     policy comes to with this availability, and the other stations keep their outages.
     """
-    case, units = river.case, river.units
+    case, units = river.for_a_rule, river.units
     net, free = in_time_for_levels(case, period_network(river, availability)), period_network(river, None)
     storage_hm3 = outlook.run(case, period_network(river, availability))
     run = operation_of(net, storage_hm3)
@@ -95,7 +100,7 @@ def _outage_costs(river: River, outlook: Outlook, availability: Availability, mo
 
 
 def _aim(problem: MaintenanceProblem, costs: Floats, has_reserves: bool, *, by_day: bool) -> Aim:
-    horizon, added = problem.horizon, np.diff(costs, axis=0, prepend=0)
+    horizon, slots, added = _periods_of(problem), problem.slots.inside, np.diff(costs, axis=0, prepend=0)
     # What a first unit costs beyond the second is the cost of holding the reserve. The MILP needs the rest convex.
     entry = np.maximum(added[0] - added[min(1, len(added) - 1)], 0) * has_reserves
     added[0] -= entry
@@ -108,8 +113,8 @@ def _aim(problem: MaintenanceProblem, costs: Floats, has_reserves: bool, *, by_d
         )
         at_entry = entry[station] if by_day and entry[station].any() else None
         load = LoadCost(
-            horizon.edge_days, kinds, np.outer(sizes, np.ones(len(knots.T))), knots, slopes[:, station], at_entry
+            horizon.places_in(slots), kinds, np.outer(sizes, np.ones(len(knots.T))), knots, slopes[:, station], at_entry
         )
-        loads.append(load.on_periods(horizon.period_of_day, horizon.by_day.edge_days) if by_day else load)
+        loads.append(load.on_periods(horizon.periods_of(slots), np.arange(len(slots.edges))) if by_day else load)
     resolution = max(1e-6 * costs.max(initial=0), 1e-3)
     return Aim("loss", tuple(loads), problem.start_costs_mwh(), resolution, gap=0.005, reason="lost output")

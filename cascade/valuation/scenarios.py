@@ -15,17 +15,27 @@ from cascade.interfaces import Objective
 from cascade.maintenance.problem import MaintenanceProblem
 from cascade.maintenance.schedule import Schedule
 from cascade.operation.baseline import Baseline
+from cascade.river.physics.network import Network
 from cascade.scheduling.problem import Aim
-from cascade.valuation.aims import mean_aim, on_days_of
+from cascade.valuation.aims import mean_aim
 from cascade.valuation.evaluation import Approximation, Cost, Evaluation, Outcome, Slopes, Summary
 from cascade.valuation.figures import summary_of
 from cascade.valuation.objectives import OBJECTIVES
+from cascade.valuation.slot_aims import on_slots_of
 from cascade.valuation.windows import ReliableWindows, Windows, windows_of
 
 Answer = TypeVar("Answer")
 
 _MOST_SEARCHED = 60  # scenarios, spread evenly, stand for all in a quick evaluation
 _USUAL_RELIABILITY = 0.8
+
+
+def planning_seconds(net: Network, periods: int | None = None) -> float:
+    """Return the time that is allowed for planning the water of a network, or of so many of its periods."""
+    cells = len(net.stations) * (periods or len(net.cells))
+    if net.is_by_the_hour:  # Full steps are several times as fast, above all with fixed heads.
+        return 0.005 + cells * (12 + 0.5 * len(net.reservoirs)) * (3e-6 if net.stations["level_weight"].any() else 1e-6)
+    return 0.005 + cells * (30 + 3 * len(net.reservoirs)) * 1e-6
 
 
 def outcomes_of(baseline: Baseline, schedule: Schedule, *, quick: bool) -> list[Outcome]:
@@ -36,7 +46,7 @@ def outcomes_of(baseline: Baseline, schedule: Schedule, *, quick: bool) -> list[
             replanned, reference = baseline.with_levels_fixed(availability), baseline.as_planned
         else:
             replanned = baseline.replanned(availability, quick=quick)
-            reference = baseline.by_day if quick else baseline.best_beside(replanned)
+            reference = baseline.at_cost_step if quick else baseline.best_beside(replanned)
         outcomes.append(Outcome(baseline, availability, replanned, reference))
     return outcomes
 
@@ -44,7 +54,7 @@ def outcomes_of(baseline: Baseline, schedule: Schedule, *, quick: bool) -> list[
 @dataclass
 class MeanOverScenarios:
     baselines: Sequence[Baseline]
-    horizon: Horizon  # the calendar of the schedules
+    horizon: Horizon  # the schedules' slots
     objective_name: str
     asked_reliability: float | None = None  # If given, the dates are for the windows, whatever the case's objective.
     threads: int | None = None
@@ -89,11 +99,12 @@ class MeanOverScenarios:
         return reliable.windows()
 
     def floods(self) -> Flags:
-        """Return where at least half of the scenarios spill even without maintenance, on (station, day)."""
+        """Return where at least half of the scenarios spill even without maintenance, on (station, slot)."""
 
         def spills(baseline: Baseline) -> Flags:
-            run, days = baseline.as_planned.run, baseline.river.case.horizon.same_days(self.horizon)
-            return (run.outflow_m3s - run.turbine_m3s - run.bypass_m3s > 1e-3)[:, days]
+            run = baseline.as_planned.run
+            is_spilling = run.outflow_m3s - run.turbine_m3s - run.bypass_m3s > 1e-3
+            return np.asarray(baseline.river.on_slots(is_spilling, self.horizon, np.minimum))
 
         return np.asarray(sum(self.each(spills)) >= len(self.baselines) / 2)
 
@@ -130,9 +141,9 @@ class MeanOverScenarios:
 
     def _slopes(self, outcome: Outcome) -> Slopes:
         river, (capacity, reserve) = outcome.baseline.river, outcome.marginal_values
-        days, units = river.case.horizon.same_days(self.horizon), river.units
+        units, by_first = river.units, reserve * river.fine.bounds.peak_reserve_mw
         by_unit = units.by_group(capacity[units.station], np.maximum) * outcome.replanned.run.unit_mw
-        return Slopes(by_unit[:, days], (reserve * river.daily.bounds.peak_reserve_mw)[:, days])
+        return Slopes(*(river.on_slots(values, self.horizon, np.add) for values in (by_unit, by_first)))
 
     def approximate(self, problem: MaintenanceProblem, around: Evaluation | None = None) -> Approximation:
         """With many scenarios a model takes long to make, so the last ones are kept."""
@@ -147,13 +158,11 @@ class MeanOverScenarios:
     def mean_aims(self, problem: MaintenanceProblem, aims_in: Callable[[Baseline], list[Aim]]) -> list[Aim]:
         """Return the mean of each aim that the function gives for a scenario."""
         by_name: dict[str, list[Aim]] = {}
-        for aims in self.each(lambda baseline: [on_days_of(problem, baseline, aim) for aim in aims_in(baseline)]):
+        for aims in self.each(lambda baseline: [on_slots_of(problem, baseline, aim) for aim in aims_in(baseline)]):
             for aim in aims:
                 by_name.setdefault(aim.name, []).append(aim)
         return [mean_aim(problem, aims) for aims in by_name.values()]
 
     def evaluations_in(self, seconds: float) -> int:
         """Two common cores need about a third of the time for them."""
-        net = self.baselines[0].as_planned.net
-        seconds_each = 0.005 + net.cells.size * (30 + 3 * len(net.reservoirs)) * 1e-6
-        return int(seconds / seconds_each / len(self.sample))
+        return int(seconds / planning_seconds(self.baselines[0].as_planned.net) / len(self.sample))

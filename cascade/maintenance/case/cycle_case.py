@@ -14,6 +14,7 @@ from cascade.maintenance.case.bookings import Row
 from cascade.maintenance.case.job_table import TRAITS, job_like
 from cascade.maintenance.case.jobs import UnitJob, check_dates
 from cascade.maintenance.case.schema import CycleKeys
+from cascade.maintenance.case.times import length_of
 from cascade.maintenance.case.unit_names import STATION, UNIT, station_of, unit_of, units_text
 from cascade.river.case.stations import Station
 
@@ -94,10 +95,10 @@ def _durations(
         with findings.collecting(record.place):
             if record["rank"].upper() not in ("A", "B", "C"):
                 raise InputError(f'expected rank A, B or C, found "{record["rank"]}"')
-            if not (days := record["days"] or record["working_days"]):
-                raise InputError("has neither `days` nor `working_days`")
+            if not (length := length_of(record) or record["working_days"]):
+                raise InputError("has neither `days` nor `working_days`, nor `hours`")
             for station in [station_of(record, stations)] if record["station"] else stations:
-                job = replace(job_like(record, station, days), rank=record["rank"].upper())
+                job = replace(job_like(record, station, length), rank=record["rank"].upper())
                 check_dates(job, horizon)
                 kinds[station.name, job.rank] = job
     for rank in "AC" if keys.years > 1 else "C":

@@ -9,18 +9,30 @@ from typing import Any
 from cascade.core.errors import InputError
 from cascade.inputs.findings import Findings, suggestion
 from cascade.inputs.records import Column, Record, day_of, read_records, repeated
-from cascade.inputs.tables.values.date_columns import Stamp
-from cascade.maintenance.case.jobs import UnitJob
+from cascade.maintenance.case.jobs import UnitJob, last_day_of, time_of_day
 from cascade.maintenance.case.schema import MOST_OVERRUN_DAYS
+from cascade.maintenance.case.times import (
+    DAYS,
+    HOURS,
+    Length,
+    end_time,
+    length_between,
+    length_of,
+    length_text,
+    start_between,
+    wall_time,
+)
 from cascade.maintenance.case.unit_names import STATION, station_of, unit_column, units_of_row, units_text
 from cascade.river.case.stations import Station
 
-DAYS = Column("days", "whole", optional=True, least=1, most=100_000, quantity="days")
+_ROUNDING = timedelta(minutes=8)  # of a duration that is written in days with two decimals
 NAME, RANK, UNIT_NAME = (Column(name, optional=True) for name in ("job", "rank", "unit_name"))
 #: What a kind of job is like, whichever unit has it and whenever.
 TRAITS = [
     DAYS,
-    replace(DAYS, name="working_days"),
+    HOURS,
+    Column("working_days", "whole", optional=True, least=1, most=100_000, quantity="days"),
+    Column("start_between", optional=True),
     Column("crew", optional=True),
     Column("deferral_cost", "number", optional=True, least=0),
     Column("capacity_share", "number", optional=True, least=0, most=1),
@@ -32,18 +44,19 @@ TRAITS = [
 ]
 _COLUMNS = [
     *(STATION, UNIT_NAME, RANK, NAME, *TRAITS),
-    *(Column(name, "date", optional=True) for name in ("earliest", "latest")),
-    *(Column(name, "moment", optional=True) for name in ("start", "end")),
+    *(Column(name, "moment", optional=True) for name in ("earliest", "latest", "start", "end")),
     Column("after", optional=True),
     Column("lag_days", "whole", optional=True, least=0, most=100_000, quantity="days"),
 ]
 
 
-def read_jobs(value: Any, place: str, stations: Sequence[Station] | None, findings: Findings) -> list[UnitJob]:
+def read_jobs(
+    value: Any, place: str, stations: Sequence[Station] | None, zone: str, findings: Findings
+) -> list[UnitJob]:
     """Without stations, which have problems of their own, only the table itself is checked."""
     contents = [station.name for station in stations or ()]
     records = read_records(value, place, [unit_column(stations), *_COLUMNS], findings, contents=contents)
-    if all(record[key] is None for record in records for key in ("days", "working_days", "end")):
+    if all(record[key] is None for record in records for key in ("days", "hours", "working_days", "end")):
         raise InputError(f'{records[0].table}: has no column "days" with values, nor "start" and "end"')
     findings.problems += repeated([record for record in records if record["job"]], "job")
     names, jobs = {record["job"] for record in records if record["job"]}, []
@@ -51,30 +64,37 @@ def read_jobs(value: Any, place: str, stations: Sequence[Station] | None, findin
         with findings.collecting(record.place):
             station = station_of(record, stations) if stations else None
             units = units_of_row(record, station) if station else ()
-            days = record["working_days"] or _job_days(record, findings)
+            length = record["working_days"] or _job_length(record, zone, findings)
             after = _predecessors(record, names)
             if station:
                 job = replace(
-                    job_like(record, station, days),
+                    job_like(record, station, length),
                     unit=units[0],
                     further_units=units[1:],
                     units_text=units_text(station, units),
                     name=record["job"] or "",
-                    earliest=record["earliest"],
-                    latest=record["latest"],
-                    fixed_start=record["start"] and record["start"].time.date(),
                     after=after,
                     lag_days=record["lag_days"] or 0,
                 )
-                jobs.append(job)
+                jobs.append(_with_dates(job, record, zone))
     findings.problems += _circles(jobs)
     return jobs
 
 
-def job_like(record: Record, station: Station, days: int) -> UnitJob:
-    """With the row's traits, and no units yet."""
-    if record["working_days"] and (record["days"] or record.values.get("end")):
-        raise InputError("give `working_days` instead of `days` or `end`, not beside them")
+def _with_dates(job: UnitJob, record: Record, zone: str) -> UnitJob:
+    if start := wall_time(record, "start", zone):
+        job = job.fixed_at(start)
+    if earliest := wall_time(record, "earliest", zone):
+        job = job.not_before(earliest)
+    if back_by := end_time(record, "latest", zone):
+        return replace(job, latest=last_day_of(back_by), latest_time=time_of_day(back_by))
+    return replace(job, latest=record["latest"] and day_of(record["latest"]))
+
+
+def job_like(record: Record, station: Station, length: Length) -> UnitJob:
+    """Return a job with the row's traits, and no units yet."""
+    if record["working_days"] and (length_of(record) or record.values.get("end")):
+        raise InputError("give `working_days` instead of `days`, `hours` or `end`, not beside them")
     if record["capacity_share"] == 1:
         raise InputError("capacity_share: expected less than 1; at 1 the job takes nothing out of service")
     if record["max_level_m"] is not None and record["max_level_m"] < (least_m := station.level_range_m[0]):
@@ -82,11 +102,9 @@ def job_like(record: Record, station: Station, days: int) -> UnitJob:
             f"max_level_m {record['max_level_m']:g} is below the lowest level of {station.name}, {least_m:g} m"
         )
     as_given = ("deferral_cost", "max_level_m", "max_outflow_m3s", "overrun_chance", "overrun_days")
-    return UnitJob(
-        station.name,
-        0,
-        record["rank"] or "",
-        days,
+    return replace(
+        UnitJob(station.name, 0, record["rank"] or "", 1).lasting(length),
+        start_between=start_between(record["start_between"]),
         counts_working_days=bool(record["working_days"]),
         crew=record["crew"] or "",
         capacity_share=record["capacity_share"] or 0.0,
@@ -121,35 +139,26 @@ def _circles(jobs: list[UnitJob]) -> list[str]:
     return []
 
 
-def days_between(record: Record, expected: int | None, findings: Findings) -> int:
-    """Both included. An end at 00:00 is the moment of return, unless the `expected` length says otherwise."""
-    start: Stamp = record["start"]
-    end: Stamp = record["end"]
-    days = (day_of(end) - start.time.date()).days + 1
-    if days < 1:
-        raise InputError(f"ends on {day_of(end)}, before it starts")
-    if end.clock is None or end.clock.seconds > 0 or days in (1, expected):
-        return days
-    if days - 1 != expected:
-        findings.notices.append(f"{record.place}: ends at 00:00, so {day_of(end)} is not counted as a day out")
-    return days - 1
-
-
-def _job_days(record: Record, findings: Findings) -> int:
-    given: int | None = record["days"]
+def _job_length(record: Record, zone: str, findings: Findings) -> Length:
+    given = length_of(record)
     if record["end"] is None:
         if given is None:
-            raise InputError("has neither `days`, nor a `start` and an `end`")
+            raise InputError("has neither `days` nor `hours`, nor a `start` and an `end`")
         return given
-    if record["start"] is None:
+    if (start := wall_time(record, "start", zone)) is None:
         raise InputError("has an `end` but no `start`; give both, or head the column `latest` if it is a deadline")
-    days = days_between(record, given, findings)
-    hours = (record["end"].time - record["start"].time) / timedelta(hours=1)
-    if given not in (None, days) and record["end"].clock and abs(hours - (given or 0)) <= 1:
+    length = length_between(record, zone, given, findings)
+    elapsed = timedelta(days=length) if isinstance(length, int) else length
+    days_touched = (last_day_of(start + elapsed) - start.date()).days + 1
+    if given in (None, length, days_touched) or (isinstance(given, timedelta) and abs(given - elapsed) <= _ROUNDING):
+        return length
+    if isinstance(given, int) and record["end"].clock and abs(elapsed / timedelta(hours=1) - given) <= 1:
         findings.notices.append(f"{record.place}: the duration {given} is taken as hours, which agrees with its dates")
-    elif given not in (None, days):
-        raise InputError(
-            f"lasts {days} days from `start` to `end`, but its duration is {given} days; mend one, or head the dates "
-            "`earliest` and `latest` if they are its limits"
-        )
-    return days
+        return length
+    names_last_day = record["end"].clock is None
+    if isinstance(given, timedelta) and names_last_day and last_day_of(start + given) == day_of(record["end"]):
+        return given
+    raise InputError(
+        f"lasts {length_text(length)} from `start` to `end`, but its duration is {length_text(given or 0)}; mend one, "
+        "or head the dates `earliest` and `latest` if they are its limits"
+    )

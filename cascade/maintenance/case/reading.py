@@ -2,11 +2,12 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, fields, replace
-from datetime import date
+from datetime import date, datetime
 from typing import TYPE_CHECKING, Self
 
 import numpy as np
 
+from cascade.core.digest import IF_GIVEN
 from cascade.core.errors import InputError
 from cascade.inputs import sizes
 from cascade.inputs.casefile.reading import Section
@@ -14,7 +15,8 @@ from cascade.inputs.casefile.schema import check_each, check_part
 from cascade.inputs.findings import Findings, suggestion
 from cascade.inputs.periods import Horizon
 from cascade.maintenance.case.availability import Account, read_account
-from cascade.maintenance.case.bookings import bookings_of, read_rows, replanned
+from cascade.maintenance.case.bookings import bookings_of, by_whole_days, read_rows, replanned
+from cascade.maintenance.case.cost_step import counts_whole_days, in_whole_days, with_cost_step
 from cascade.maintenance.case.cycle_case import Cycle, plan_year_of, read_cycle
 from cascade.maintenance.case.job_table import read_jobs
 from cascade.maintenance.case.jobs import UnitJob, check_dates, staffed
@@ -40,11 +42,19 @@ class Maintenance:
     max_outs: tuple[MaxOut, ...]
     blackouts: tuple[Blackout, ...]
     forced_outages: tuple[ForcedOutage, ...]
-    previous_starts: tuple[date | None, ...] | None  # by job, when replanning
+    previous_starts: tuple[datetime | None, ...] | None  # by job, when replanning
     replan_from: date | None
     account: Account | None
     priced_units: int | None = field(compare=False)
     time_limit_s: float = field(compare=False)
+    job_costs: bool | None = field(default=None, compare=False)  # None leaves it to the size of the study
+    cost_step: str | None = field(default=None, metadata=IF_GIVEN)  # as the case gives it
+    slot_step: str = field(default="day", metadata=IF_GIVEN)  # "day", or the cost step if outages have times of day
+
+    @property
+    def reads_tables_again(self) -> bool:
+        """Whether a day has its own price and inflow, rather than the means of its period."""
+        return self.cost_step != "day"
 
     @property
     def kinds_of_job(self) -> list[UnitJob]:
@@ -87,7 +97,11 @@ def read_case(raw: Section, findings: Findings) -> MaintainedRiver | None:
     if river.case is None:
         return None
     parts = {own.name: getattr(river.case, own.name) for own in fields(river.case)}
-    return MaintainedRiver(**parts, maintenance=maintenance, operation=operation)
+    case = MaintainedRiver(**parts, maintenance=maintenance, operation=operation)
+    if maintenance and not findings.problems:
+        with findings.collecting(raw["maintenance"].place("cost_step")):
+            return with_cost_step(case, findings)
+    return case
 
 
 def _read_maintenance(
@@ -104,10 +118,10 @@ def _read_maintenance(
         return None
     if "jobs" not in section and "cycle" not in section:
         findings.problems.append(f"{section.place()}: give `jobs`, a [maintenance.cycle], or both")
-    jobs: list[UnitJob] = []
+    jobs, zone = list[UnitJob](), horizon.zone if horizon else ""
     if "jobs" in section:
         with findings.collecting():
-            jobs = read_jobs(section["jobs"], section.place("jobs"), stations, findings)
+            jobs = read_jobs(section["jobs"], section.place("jobs"), stations, zone, findings)
     crews = check_each(Crew, section, "crew", findings)
     max_outs = check_each(MaxOut, section, "max_out", findings)
     blackouts = check_each(Blackout, section, "blackout", findings)
@@ -120,9 +134,13 @@ def _read_maintenance(
     findings.notices += [
         f'{own.place()}: another crew is called "{crew.name}" too' for crew, own in crews if names.count(crew.name) > 1
     ]
-    jobs = staffed(jobs, keys, crew_keys, findings)
-    if cycle := read_cycle(section, stations, horizon, findings):
-        kinds = staffed(list(cycle.kinds.values()), keys, crew_keys, findings)
+    outages, cycle = _forced_outages(forced, stations, zone, findings), read_cycle(section, stations, horizon, findings)
+    jobs, kinds = (
+        staffed(own, keys, crew_keys, findings) for own in (jobs, list(cycle.kinds.values() if cycle else ()))
+    )
+    if whole_days := counts_whole_days(keys.cost_step, horizon, len(stations)):
+        jobs, kinds, outages = in_whole_days(jobs, kinds, outages, findings)
+    if cycle:
         cycle = replace(cycle, kinds=cycle.kinds | {(job.station, job.rank): job for job in kinds})
     for job in jobs:
         year = plan_year_of(job, jobs, horizon, cycle.years) if cycle and not findings.problems else 0
@@ -138,7 +156,8 @@ def _read_maintenance(
     if keys.previous is not None:
         with findings.collecting():
             may_defer = any(job.deferral_cost is not None for job in jobs)
-            rows = read_rows(keys.previous, section.place("previous"), stations, findings, may_defer=may_defer)
+            rows = read_rows(keys.previous, section.place("previous"), stations, zone, findings, may_defer=may_defer)
+            rows = by_whole_days(rows, findings) if whole_days else rows
             if cycle:
                 cycle = replace(cycle, previous=tuple(rows))
             else:
@@ -158,12 +177,14 @@ def _read_maintenance(
         crews=tuple(crew_keys),
         max_outs=tuple(rule for rule, _ in max_outs),
         blackouts=tuple(rule for rule, _ in blackouts),
-        forced_outages=_forced_outages(forced, stations, findings),
+        forced_outages=outages,
         previous_starts=previous_starts,
         replan_from=keys.replan_from,
         account=read_account(raw, stations, horizon, findings),
         priced_units=keys.priced_units,
         time_limit_s=keys.time_limit_s or max(30, 0.5 * len(jobs)),
+        job_costs=keys.job_costs,
+        cost_step=keys.cost_step,
     )
 
 
@@ -182,13 +203,15 @@ def _check_names(rules: list[tuple[Crew | Blackout, Section]], stations: Sequenc
 
 
 def _forced_outages(
-    given: list[tuple[ForcedOutage, Section]], stations: Sequence[Station], findings: Findings
+    given: list[tuple[ForcedOutage, Section]], stations: Sequence[Station], zone: str, findings: Findings
 ) -> tuple[ForcedOutage, ...]:
     """One that names its units becomes one for each, with its number and group."""
     found = []
     for outage, section in given:
         with findings.collecting(section.place()):
-            station = _station(outage.station, stations)
+            station, notices = _station(outage.station, stations), list[str]()
+            outage = outage.in_zone(zone, notices)
+            findings.notices += [f"{section.place()}: {notice}" for notice in notices]
             if outage.unit is None:
                 _check_group(outage, station)
                 found.append(outage)

@@ -33,6 +33,8 @@ class MaintenanceKeys(CalendarKeys):
     jobs: Any = None
     cycle: Any = None
     objective: Literal["window", "spill", "energy"] = "window"
+    cost_step: Literal["day", "hour", "30min", "15min"] | None = None
+    job_costs: bool | None = Field(default=None, strict=True)
     crews: PositiveCount | None = None
     max_starts_per_day: PositiveCount | None = None
     crew: Any = None

@@ -51,7 +51,7 @@ class CuttingPlanes:
         return self._heights[1]
 
     def job_costs(self, others: Ints, job: int, first_plane: int) -> tuple[Floats, Floats]:
-        """Return what a job adds to a schedule that lacks it, on (plane, day): for its units, and for the reserve."""
+        """Return what a job adds to a schedule that lacks it, on (plane, slot): for its units, and for the reserve."""
         problem, planes, station = self.problem, self.slopes[first_plane:], self.problem.station_number(job)
         groups, taken = (
             problem.units.group[problem.job_units[job]],
@@ -67,7 +67,7 @@ class CuttingPlanes:
 
 def _costs_past_the_horizon(evaluator: Evaluator, problem: MaintenanceProblem, job: int) -> Floats:
     """Return the cost by start, with 0 for deferring. A few starts are evaluated, and the others are interpolated."""
-    slots, days = problem.on_slots(), len(problem.horizon.days)
+    slots, days = problem.on_slots(), problem.slots.count
     starts = slots.allowed_starts()[job]
     late = starts[slots.jobs[job].ends(slots.slots)[starts] > days]
     if not late.size:

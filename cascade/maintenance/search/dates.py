@@ -15,18 +15,22 @@ from cascade.maintenance.schedule import Schedule
 from cascade.maintenance.search.buffers import buffered, buffers_by_models
 from cascade.maintenance.search.joint_moves import JointMoves
 from cascade.maintenance.search.loop import Search
+from cascade.maintenance.search.priced_moves import PricedMoves
 from cascade.maintenance.search.single_moves import SingleMoves
 from cascade.scheduling.checker import verify
+from cascade.scheduling.moves import Moves
 from cascade.scheduling.problem import SKIPPED, Aim
 from cascade.valuation.aims import margin_aim, window_aim
 from cascade.valuation.evaluation import Evaluation
 from cascade.valuation.objectives import energy_resolution_mwh
 from cascade.valuation.overruns import MeanOverOverruns
+from cascade.valuation.prices import is_priced_by_stretches, is_quick_by_week
 from cascade.valuation.scenarios import MeanOverScenarios
+from cascade.valuation.week_prices import week_price_aim
 
 _PRICING_ROUNDS, _DESCENTS = 3, 3
 _SHARE_FOR_JOINT_MOVES = 0.8
-_LEAST_BUDGET, _BUDGET_FOR_FEW_JOBS = 20, 200
+_LEAST_BUDGET, _BUDGET_FOR_DESCENTS, _BUDGET_FOR_FEW_JOBS = 20, 60, 200
 
 
 @dataclass(frozen=True)
@@ -86,6 +90,9 @@ def _with_the_water(
     budget = max(evaluator.evaluations_in(seconds), _LEAST_BUDGET if knows_inflow else 2 + 2 * _PRICING_ROUNDS)
     if knows_inflow and len(problem.jobs) <= 2:  # The very best dates should be found, so only the clock limits this.
         budget = max(budget, _BUDGET_FOR_FEW_JOBS)
+    by_week = None  # The report needs these prices too, so they are made before the search's clock starts.
+    if knows_inflow and is_priced_by_stretches(first) and is_quick_by_week(first) and Moves(problem.on_slots()).movable:
+        by_week = week_price_aim(problem, first, progress)
     search = Search(evaluator, problem, energy_resolution_mwh(first), budget, seconds, progress, "Dates and water")
     search.may_gain = not first.planner.has_foresight
     without_jobs = evaluator.evaluate(Schedule(problem, np.full(len(problem.jobs), SKIPPED)), quick=True)
@@ -93,9 +100,13 @@ def _with_the_water(
     single = SingleMoves(search, without_jobs, partial(joint.model, caution=0.0, hope=1.0) if joint else None)
     search.evaluate([dates.schedule.starts for dates in placed])
     search.follow(_by_policy_prices(evaluator, search, without_jobs, placed, seconds / 4))
+    search.follow(PricedMoves(search, evaluator, by_week).proposals() if by_week else ())
     start, found = search.best, joint.descents if joint else []
+    descents = _DESCENTS if joint and len(single.movable) > 2 else min(len(single.movable), 1)
+    if by_week and budget < _BUDGET_FOR_DESCENTS:  # The few whole plans that fit into the time would gain little.
+        descents = 0
     # With several jobs, a descent can end in a poor order of them. Then further descents start from the same dates.
-    for _ in range(_DESCENTS if joint and len(single.movable) > 2 else min(len(single.movable), 1)):
+    for _ in range(descents):
         search.best = start
         _descend(search, joint, single)
         found.append(search.best)
@@ -104,7 +115,7 @@ def _with_the_water(
     search.best = min(found, key=lambda evaluation: round(evaluation.cost.rank / search.resolution), default=start)
     search.follow(single.shifts(), 1.2)
     is_best = knows_inflow and (search.costs_nothing or not single.movable)
-    gain_left = None if is_best else single.gain_left()
+    gain_left = None if is_best or not descents else single.gain_left()
     timed_out = search.timed_out or any(dates.timed_out for dates in placed)
     return Dates(search.best.schedule, 0.0 if is_best else None, is_best and not timed_out, timed_out, gain_left), joint
 
@@ -125,7 +136,9 @@ def _by_policy_prices(
     for _ in range(0 if evaluator.baselines[0].planner.has_foresight else _PRICING_ROUNDS):
         if (model := evaluator.approximate(search.problem, around)).by_period is None:
             return
-        placed += [_placed(evaluator, search.problem, [aim], None, seconds) for aim in (*model.aims, model.by_period)]
+        placed += [
+            _placed(evaluator, search.problem, [aim], None, seconds) for aim in (model.aims[-1], model.by_period)
+        ]
         yield [dates.schedule.starts for dates in placed[-2:]]
         if around is search.best:
             return

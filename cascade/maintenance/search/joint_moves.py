@@ -20,6 +20,7 @@ from cascade.scheduling.problem import SKIPPED, Aim
 from cascade.valuation.aims import Need, output_values
 from cascade.valuation.evaluation import Evaluation, Outcome
 from cascade.valuation.objectives import energy_needs, loss_aim
+from cascade.valuation.slot_aims import on_slots_of
 
 _FIRST_LOST_SHARE, _LEAST_LOST_SHARE = 0.3, 0.01
 _HOT_JOBS = 60  # about so many are annealed from a high temperature at a time
@@ -36,7 +37,7 @@ class JointMoves:
     def __init__(self, search: Search, without_jobs: Evaluation) -> None:
         self.search, self.problem, self.without_jobs = search, search.problem, without_jobs
         self.baseline, self.around = _outcome(without_jobs).baseline, without_jobs
-        self.value_per_mw = output_values(self.baseline.by_day)
+        self.value_per_mw = output_values(self.baseline.at_cost_step)
         self.lost_share = np.full(self.value_per_mw.shape, _FIRST_LOST_SHARE)
         self.descents: list[Evaluation] = []  # the best of each
         self._seeds = itertools.count()
@@ -56,17 +57,18 @@ class JointMoves:
         `caution` runs from 0, for the learned shares, to 1, for fixed levels, which never underrate the loss. `hope` is
         the part of its multiplier that capacity which is given back is expected to earn.
         """
-        baseline, daily = self.baseline, _outcome(around).replanned
-        violations, loss = energy_needs(baseline, daily)
+        baseline, fine = self.baseline, _outcome(around).replanned
+        violations, loss = energy_needs(baseline, fine)
         needs = [
             Need(need.amount, need.price * (min(weight, aim.weight) if is_risk else weight))
             for aim, need, weight in violations
         ]
         value_per_mw = np.clip(_outcome(around).marginal_values[0], 0, self.value_per_mw)
         displacing = np.maximum((self.lost_share + caution * (1 - self.lost_share)) * self.value_per_mw, value_per_mw)
-        wanted_mw = np.maximum(daily.run_with(baseline.by_day.net).output_mw, baseline.by_day.run.output_mw)
-        needs.append(Need(wanted_mw + baseline.river.daily.bounds.peak_reserve_mw, hope * value_per_mw))
-        return loss_aim(self.problem, baseline, daily, [*needs, Need(loss.amount, displacing - hope * value_per_mw)])
+        wanted_mw = np.maximum(fine.run_with(baseline.at_cost_step.net).output_mw, baseline.at_cost_step.run.output_mw)
+        needs.append(Need(wanted_mw + baseline.river.fine.bounds.peak_reserve_mw, hope * value_per_mw))
+        needs.append(Need(loss.amount, displacing - hope * value_per_mw))
+        return on_slots_of(self.problem, baseline, loss_aim(self.problem, baseline, fine, needs))
 
     def proposals(self, *, afresh: bool) -> Iterator[list[Ints]]:
         """The plan without maintenance has bent around no schedule, so a search `afresh` first looks from there."""
@@ -96,7 +98,8 @@ class JointMoves:
         ]
         annealer = annealing.Search(replace(problem, jobs=tuple(jobs)))
         typical = max(cost, 0 if self.around.cost.days_without_water else self.around.cost.rank) / len(jobs)
-        largest = max(self.problem.job_mw * [job.days for job in self.problem.jobs]) * self.value_per_mw.mean()
+        periods = np.array([job.slots for job in jobs]) * self.value_per_mw.shape[1] / self.problem.slots.count
+        largest = max(self.problem.job_mw * periods) * self.value_per_mw.mean()
         heat, found = max(min(typical, largest / 20) / 4, model.resolution), starts
         if is_hot:  # A broken rule then costs a few times what a job costs in a day.
             days = np.mean([job.slots for job in jobs])

@@ -1,6 +1,6 @@
 """Propose the move of one job, or of two together, that the cutting planes rate best.
 
-Arrays by start have the horizon's days, and a last entry for deferring the job.
+Arrays by start have the horizon's slots, and a last entry for deferring the job.
 """
 
 import itertools
@@ -18,7 +18,7 @@ from cascade.scheduling.problem import SKIPPED, Aim
 from cascade.valuation.evaluation import Evaluation
 
 _MOST_JOBS_FOR_PAIRS = 5
-_LONGEST_HORIZON_FOR_PAIRS = 800  # days; a pair's estimates take their square
+_LONGEST_HORIZON_FOR_PAIRS = 800  # slots; a pair's estimates take their square
 _LONG_SHOTS, _CLOSE = 16, 50  # A schedule comes close if it is within so many of the least gains.
 _PLANES = 40  # When other jobs have moved, only the latest planes are used.
 _PATIENCE = 60  # proposals without a gain, where there are more than two jobs
@@ -38,13 +38,13 @@ class _Neighbourhood:
 class SingleMoves:
     def __init__(self, search: Search, without_jobs: Evaluation, model: Callable[[Evaluation], Aim] | None) -> None:
         """`model` gives a model of the loss around an evaluation, by which moves of one job among many are screened."""
-        self.search, self.problem, self.days = search, search.problem, len(search.problem.horizon.days)
-        self.moves, self.starts = Moves(self.problem.on_slots()), np.append(np.arange(self.days), SKIPPED)
+        self.search, self.problem, self.count = search, search.problem, search.problem.slots.count
+        self.moves, self.starts = Moves(self.problem.on_slots()), np.append(np.arange(self.count), SKIPPED)
         self.movable, self.planes = self.moves.movable, CuttingPlanes(search.evaluator, self.problem)
         self.planes.add(without_jobs)
         search.learners.append(self.planes.add)
         self.job_sets: list[tuple[int, ...]] = [(job,) for job in self.movable]
-        if len(self.movable) <= _MOST_JOBS_FOR_PAIRS and self.days <= _LONGEST_HORIZON_FOR_PAIRS:
+        if len(self.movable) <= _MOST_JOBS_FOR_PAIRS and self.count <= _LONGEST_HORIZON_FOR_PAIRS:
             self.job_sets += itertools.combinations(self.movable, 2)
         self.model = model if len(self.movable) > _MOST_JOBS_FOR_PAIRS else None
         self._doubts: tuple[Evaluation | None, dict[int, Floats]] = None, {}
@@ -75,7 +75,7 @@ class SingleMoves:
             close = np.flatnonzero(estimates <= search.best.cost.rank + _CLOSE * search.least_gain)
             if close.size:
                 gaps = np.abs(close[:, None] - tried[:, job]).min(axis=1)
-                gaps += self.days * (gaps > 0) * np.isin(close, self.moves.allowed[job][[0, -1]])
+                gaps += self.count * (gaps > 0) * np.isin(close, self.moves.allowed[job][[0, -1]])
                 found.append((gaps.max(), np.where(np.arange(len(best)) == job, close[gaps.argmax()], best)))
         return [starts for _, starts in sorted(found, key=lambda proposal: -proposal[0])[:AT_ONCE]]
 
@@ -138,7 +138,7 @@ class SingleMoves:
             least = np.where(self._allowed(jobs, others, best), start_costs, np.inf)
             near = self.known[jobs] = _Neighbourhood(others, start_costs, least, max(len(heights) - _PLANES, 0))
         if near.planes_seen < len(heights):
-            begins = np.arange(self.days + 1)
+            begins = np.arange(self.count + 1)
             ends = [self._ends(job) for job in jobs]
             costs = [self.planes.job_costs(others, job, near.planes_seen) for job in jobs]
             so_far = [_so_far(by_unit + by_first) for by_unit, by_first in costs]
@@ -157,10 +157,10 @@ class SingleMoves:
 
     def _ends(self, job: int) -> Ints:
         problem = self.moves.problem
-        return np.append(np.minimum(problem.jobs[job].ends(problem.slots)[: self.days], self.days), self.days)
+        return np.append(np.minimum(problem.jobs[job].ends(problem.slots)[: self.count], self.count), self.count)
 
     def _of_both(self, costs_by_job: Mapping[int, Floats], jobs: tuple[int, ...]) -> Floats:
-        costs = [costs_by_job.get(job, np.zeros(self.days + 1)) for job in jobs]
+        costs = [costs_by_job.get(job, np.zeros(self.count + 1)) for job in jobs]
         return costs[0] if len(jobs) == 1 else costs[0][:, None] + costs[1]
 
     def _allowed(self, jobs: tuple[int, ...], others: Ints, schedule: Ints) -> Flags:

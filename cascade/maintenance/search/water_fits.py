@@ -51,10 +51,10 @@ def _is_planned_for(problem: MaintenanceProblem, job: int, baseline: Baseline) -
 
 def _planned_fit(problem: MaintenanceProblem, job: int, baseline: Baseline) -> WaterFit:
     """Starts are tried on a grid, which is refined where the water stops allowing them. Costs are interpolated."""
-    slots, days, units = problem.on_slots(), np.arange(len(problem.horizon.days)), baseline.river.units
+    slots, days, units = problem.on_slots(), np.arange(problem.slots.count), baseline.river.units
     if not (starts := slots.allowed_starts()[job]).size:
         return WaterFit(days >= 0, np.zeros(len(days)))
-    lacking = ~days_with_water(problem, job, baseline, baseline.by_day)[problem.day_of_slot]
+    lacking = ~days_with_water(problem, job, baseline, baseline.at_cost_step)[problem.slots.sources]
     costs = dict.fromkeys(np.flatnonzero(slots.starts_avoiding(lacking, job)[starts]).tolist(), 0.0)  # by place
     count = len(starts) if len(starts) <= _FEW_STARTS else _GRID_STARTS
     places = sorted(set(np.linspace(0, len(starts) - 1, count).round().astype(int).tolist()) - costs.keys())
@@ -64,7 +64,7 @@ def _planned_fit(problem: MaintenanceProblem, job: int, baseline: Baseline) -> W
         for availability in Schedule.of_one_job(problem, job, starts[place]).availabilities(baseline.river):
             if needs := availability.needs:
                 found = baseline.replanned(units.availability(units.without_jobs.job_share, needs))
-                loss_mwh = max(weighted_loss_mwh(found.plan.score, baseline.by_day.plan.score), 0.0)
+                loss_mwh = max(weighted_loss_mwh(found.plan.score, baseline.at_cost_step.plan.score), 0.0)
                 cost += np.inf if needs.missed(found.run).any() else loss_mwh
         return cost
 

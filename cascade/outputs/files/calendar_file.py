@@ -1,20 +1,28 @@
-"""A schedule as an iCalendar file (RFC 5545), with an event of whole days for each job."""
+"""A schedule as an iCalendar file (RFC 5545), with an event for each job."""
 
 import re
 import uuid
 from collections import Counter
-from datetime import UTC, timedelta
+from datetime import UTC, datetime, timedelta
+from typing import Any
+from zoneinfo import ZoneInfo
 
 import pandas as pd
 import xarray as xr
 from icalendar import Calendar, Event
 
-from cascade.outputs.planned_jobs import planned_jobs
+from cascade.outputs.planned_jobs import has_times, planned_jobs
 
 
 def printable(text: str) -> str:
     """Neither a calendar nor XML can hold control characters."""
     return re.sub("[\x00-\x08\x0a-\x1f\x7f\ufffe\uffff]", "\ufffd", text)
+
+
+def _moments(job: Any, zone: str) -> list[datetime]:
+    """Return a job's start and end in UTC. Without a zone they are local times, which calendars show as written."""
+    walls = [job.out_from.to_pydatetime(), job.back_at.to_pydatetime()]
+    return [wall.replace(tzinfo=ZoneInfo(zone)).astimezone(UTC) for wall in walls] if zone else walls
 
 
 def calendar_bytes(result: xr.Dataset) -> bytes:
@@ -32,12 +40,15 @@ def calendar_bytes(result: xr.Dataset) -> bytes:
         event.add(
             "dtstamp", first_day.replace(tzinfo=UTC)
         )  # not the clock, so that the same result gives the same file
-        event.add("dtstart", job.start.date())
-        event.add("dtend", job.end.date() + timedelta(days=1))
+        is_timed, zone = has_times(job.out_from, job.back_at), result.attrs.get("timezone", "")
+        begin, end = _moments(job, zone) if is_timed else (job.out_from.date(), job.back_at.date())
+        event.add("dtstart", begin)
+        event.add("dtend", end)
         event.add("summary", printable(job.title))
         event.add("location", printable(job.station))
         crew = f" Crew: {job.crew}." if job.crew else ""
-        event.add("description", printable(f"{result.attrs['title']}. Days out: {job.days}.{crew}"))
+        length = f"Hours out: {(end - begin) / timedelta(hours=1):g}" if is_timed else f"Days out: {job.days}"
+        event.add("description", printable(f"{result.attrs['title']}. {length}.{crew}"))
         event.add("transp", "TRANSPARENT")
         calendar.add_component(event)
     return bytes(calendar.to_ical())

@@ -1,6 +1,7 @@
 """A schedule in Microsoft Project's XML interchange format (MSPDI). Its schema fixes the order of the elements.
 
 Units stay out through days off, so the project's calendar has all seven days, and durations are calendar days.
+If any job has a time of day, the calendar has all 24 hours, and every task has its exact moments.
 """
 
 from typing import Any
@@ -11,10 +12,9 @@ import xarray as xr
 
 from cascade.core.results import table_of
 from cascade.outputs.files.calendar_file import printable
-from cascade.outputs.planned_jobs import planned_jobs
+from cascade.outputs.planned_jobs import has_times, planned_jobs
 
-_BEGIN, _END, _HOURS_A_DAY = "08:00:00", "16:00:00", 8
-_FIXED_DURATION, _IN_DAYS, _START_NO_EARLIER, _FINISH_TO_START, _WORK_RESOURCE = 1, 7, 4, 1, 1
+_FIXED_DURATION, _IN_HOURS, _IN_DAYS, _START_NO_EARLIER, _FINISH_TO_START, _WORK_RESOURCE = 1, 5, 7, 4, 1, 1
 _LONGEST_NAME = 255
 
 
@@ -29,26 +29,31 @@ def _fill(element: ElementTree.Element, **children: Any) -> None:
         ElementTree.SubElement(element, tag).text = printable(str(value))
 
 
-def _at(day: pd.Timestamp, clock: str) -> str:
-    return f"{day:%Y-%m-%d}T{clock}"
+def _at(moment: pd.Timestamp) -> str:
+    return f"{moment:%Y-%m-%dT%H:%M:%S}"
 
 
 def project_bytes(result: xr.Dataset) -> bytes:
-    jobs, days = planned_jobs(result).dropna(subset="start"), result["day"].to_index()
+    jobs, first_day = planned_jobs(result).dropna(subset="start"), result["day"].to_index()[0]
+    is_timed = any(map(has_times, jobs["out_from"], jobs["back_at"]))
+    begin, end, hours_a_day = ("00:00:00", "00:00:00", 24) if is_timed else ("08:00:00", "16:00:00", 8)
+    work = (jobs["back_at"] - jobs["out_from"]) * hours_a_day / 24
+    jobs = jobs.assign(begins=jobs["out_from"] + pd.Timedelta(begin), duration=[_duration(own) for own in work])
+    jobs["finishes"] = jobs["back_at"] if is_timed else jobs["end"] + pd.Timedelta(end)
     project = ElementTree.Element("Project", xmlns="http://schemas.microsoft.com/project")
     _fill(
         project,
         SaveVersion=12,
         Title=result.attrs["title"][:_LONGEST_NAME],
         ScheduleFromStart=1,
-        StartDate=_at(min([days[0], *jobs["start"]]), _BEGIN),
-        FinishDate=_at(max([days[0], *jobs["end"]]), _END),
+        StartDate=_at(min([first_day + pd.Timedelta(begin), *jobs["begins"]])),
+        FinishDate=_at(max([first_day + pd.Timedelta(end), *jobs["finishes"]])),
         CurrencyCode="XXX",  # ISO 4217 for none
         CalendarUID=1,
-        DefaultStartTime=_BEGIN,
-        DefaultFinishTime=_END,
-        MinutesPerDay=60 * _HOURS_A_DAY,
-        MinutesPerWeek=7 * 60 * _HOURS_A_DAY,
+        DefaultStartTime=begin,
+        DefaultFinishTime=end,
+        MinutesPerDay=60 * hours_a_day,
+        MinutesPerWeek=7 * 60 * hours_a_day,
         DaysPerMonth=30,
     )
     week = _add(_add(_add(project, "Calendars"), "Calendar", UID=1, Name="Every day", IsBaseCalendar=1), "WeekDays")
@@ -56,21 +61,22 @@ def project_bytes(result: xr.Dataset) -> bytes:
         _add(
             _add(_add(week, "WeekDay", DayType=day, DayWorking=1), "WorkingTimes"),
             "WorkingTime",
-            FromTime=_BEGIN,
-            ToTime=_END,
+            FromTime=begin,
+            ToTime=end,
         )
     if len(jobs):
-        _add_tasks(project, jobs, table_of(result, "link"))
+        _add_tasks(project, jobs, table_of(result, "link"), hours_a_day)
         _add_crews(project, jobs)
     ElementTree.indent(project)
     return bytes(ElementTree.tostring(project, "UTF-8", xml_declaration=True))
 
 
-def _duration(days: int) -> str:
-    return f"PT{_HOURS_A_DAY * days}H0M0S"
+def _duration(work: pd.Timedelta) -> str:
+    minutes, seconds = divmod(round(work.total_seconds()), 60)
+    return f"PT{minutes // 60}H{minutes % 60}M{seconds}S"
 
 
-def _add_tasks(project: ElementTree.Element, jobs: pd.DataFrame, links: pd.DataFrame) -> None:
+def _add_tasks(project: ElementTree.Element, jobs: pd.DataFrame, links: pd.DataFrame, hours_a_day: int) -> None:
     """A task's UID is its job's number plus 1, since 0 is the project's own."""
     tasks = _add(project, "Tasks")
     for line, job in enumerate(jobs.itertuples(), 1):
@@ -82,19 +88,19 @@ def _add_tasks(project: ElementTree.Element, jobs: pd.DataFrame, links: pd.DataF
             Name=job.title[:_LONGEST_NAME],
             Type=_FIXED_DURATION,
             OutlineLevel=1,
-            Start=_at(job.start, _BEGIN),
-            Finish=_at(job.end, _END),
-            Duration=_duration(job.days),
-            DurationFormat=_IN_DAYS,
-            RemainingDuration=_duration(job.days),
+            Start=_at(job.begins),
+            Finish=_at(job.finishes),
+            Duration=job.duration,
+            DurationFormat=_IN_HOURS if has_times(job.out_from, job.back_at) else _IN_DAYS,
+            RemainingDuration=job.duration,
             ConstraintType=_START_NO_EARLIER,
-            ConstraintDate=_at(job.start, _BEGIN),
+            ConstraintDate=_at(job.begins),
         )
         if len(job.title) > _LONGEST_NAME:
             _fill(task, Notes=job.title)
         for link in links.itertuples():
             if link.then == job.Index and link.first in jobs.index:
-                lag = link.lag_days * _HOURS_A_DAY * 600  # in tenths of a minute
+                lag = link.lag_days * hours_a_day * 600  # in tenths of a minute
                 _add(
                     task,
                     "PredecessorLink",
@@ -113,7 +119,7 @@ def _add_crews(project: ElementTree.Element, jobs: pd.DataFrame) -> None:
     assignments = _add(project, "Assignments")
     for number, name in enumerate(names, 1):
         own = staffed[staffed["crew"] == name]
-        at_once = max(((own["start"] <= day) & (own["end"] >= day)).sum() for day in own["start"])
+        at_once = max(((own["out_from"] <= moment) & (own["back_at"] > moment)).sum() for moment in own["out_from"])
         _add(
             resources,
             "Resource",
@@ -130,9 +136,9 @@ def _add_crews(project: ElementTree.Element, jobs: pd.DataFrame) -> None:
             UID=number,
             TaskUID=job.Index + 1,
             ResourceUID=names.index(job.crew) + 1,
-            Finish=_at(job.end, _END),
-            RemainingWork=_duration(job.days),
-            Start=_at(job.start, _BEGIN),
+            Finish=_at(job.finishes),
+            RemainingWork=job.duration,
+            Start=_at(job.begins),
             Units=1,
-            Work=_duration(job.days),
+            Work=job.duration,
         )

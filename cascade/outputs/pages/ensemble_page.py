@@ -15,7 +15,7 @@ from cascade.outputs.pages.operation_page import add_operation
 from cascade.outputs.pages.river_page import add_missed_limits, add_outage_prices
 from cascade.outputs.pages.schedule_page import add_own_schedule, overridden_lines
 from cascade.outputs.pages.trials import add_trials
-from cascade.outputs.planned_jobs import planned_jobs, without_empty_columns
+from cascade.outputs.planned_jobs import planned_jobs, shown_jobs
 from cascade.outputs.plots import year_plots
 from cascade.outputs.plots.river_plots import names_of, reservoirs_of
 from cascade.outputs.plots.schedule_chart import schedule_chart
@@ -126,7 +126,7 @@ def _add_schedule(page: Page, result: xr.Dataset) -> None:
         )
     page.shortfalls += overridden_lines(result)
     plots = {"gantt": partial(schedule_chart, result, *days)}
-    page.add("Maintenance plan", f"Shown over {windows}.", without_empty_columns(jobs), plots)
+    page.add("Maintenance plan", f"Shown over {windows}.", shown_jobs(jobs), plots)
     add_dates(page, result)
     add_own_schedule(page, result, f"Shown over {windows}.")
     if "own_beyond_window" in result:

@@ -11,7 +11,7 @@ from cascade.core.words import counted
 from cascade.outputs.page import Page, Part, day_text, first_few, money_text
 from cascade.outputs.pages.dates_page import add_dates
 from cascade.outputs.pages.trials import add_trials
-from cascade.outputs.planned_jobs import without_empty_columns
+from cascade.outputs.planned_jobs import shown_jobs
 from cascade.outputs.plots import schedule_plots, year_plots
 from cascade.outputs.plots.schedule_chart import schedule_chart
 from cascade.outputs.river_tables import day_table, probability_table
@@ -45,7 +45,7 @@ def add_schedule(page: Page, result: xr.Dataset) -> None:
             f"{day_text(row.start)} to {day_text(row.end)}."
             for row in outside.itertuples()
         )
-    _add_dates_and_ratings(page, result, without_empty_columns(jobs), rating)
+    _add_dates_and_ratings(page, result, shown_jobs(jobs), rating)
     add_dates(page, result)
     if not outside.empty:
         text = "Days on which more units are out than can be spared beside the output and the peak reserve."
@@ -141,7 +141,7 @@ def add_own_schedule(page: Page, result: xr.Dataset, text: str = "") -> None:
     if "own_start" in result:
         first, last = result["day"].values[[0, -1]]
         plots = {"gantt-yours": partial(schedule_chart, result, first, last, "own", "Your schedule")}
-        page.add("Your schedule", text, without_empty_columns(table_of(result, "own")), plots)
+        page.add("Your schedule", text, shown_jobs(table_of(result, "own")), plots)
     if not broken.empty:
         page.add("Rules that your schedule breaks", table=broken)
     if not missed.empty:

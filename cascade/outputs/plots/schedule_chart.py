@@ -15,7 +15,7 @@ from matplotlib.ticker import MaxNLocator
 from cascade.core.arrays import Flags, Times
 from cascade.core.words import counted
 from cascade.inputs.periods import ONE_DAY, runs
-from cascade.outputs.planned_jobs import unit_rows
+from cascade.outputs.planned_jobs import short_length, unit_rows
 from cascade.outputs.plots import maps, style
 from cascade.outputs.plots.gantt import draw_gantt
 from cascade.outputs.plots.river_plots import day_edges
@@ -51,7 +51,7 @@ def schedule_chart(
                 shown.add(label)
     style.date_axis(axes, edges[0], edges[-1])
     bars = lines.dropna(subset="start").reset_index(names="row")
-    bars = bars.assign(start=bars["start"].clip(lower=first), after=bars["end"] + ONE_DAY)
+    bars = bars.assign(start=bars["start"].clip(lower=first))
     several = lines["station"].nunique() > 1
     labels = [
         f"{own.station}  {own.label}" if several else f"unit {own.label}" if own.label.isdigit() else own.label
@@ -78,18 +78,21 @@ def chart_lines(result: xr.Dataset, year: xr.Dataset, table: str) -> pd.DataFram
         is_shown |= jobs["start"].isna() & (result[f"{table}_plan_year"].values == number)
     lines = []
     for job in jobs[is_shown].itertuples():
-        note = " · ".join(filter(None, ["deferred" if pd.isna(job.start) else f"{job.days} d", job.job, job.crew]))
-        lines.append((job.station, job.label, job.start, job.end, f"rank {job.rank}" if job.rank else "job", note))
+        state = "deferred" if pd.isna(job.start) else short_length(job.out_from, job.back_at)
+        note, series = " · ".join(filter(None, [state, job.job, job.crew])), f"rank {job.rank}" if job.rank else "job"
+        lines.append((job.station, job.label, job.out_from, job.back_at, series, note))
     for variable, series in (("units_forced_out", "forced outage"), ("units_derated", "derated by force")):
         for station in year["station"].values if variable in year else ():
             counts, label = year[variable].sel(station=station).values, series.split()[0]
             for count in np.unique(counts[counts > 0]):
                 for begin, after in runs(counts == count):
-                    lines.append((station, label, days[begin], days[after - 1], series, counted(count, "unit")))
+                    lines.append(
+                        (station, label, days[begin], days[after - 1] + ONE_DAY, series, counted(count, "unit"))
+                    )
     order = list(year["station"].values)
     lines.sort(key=lambda line: order.index(line[0]))
-    table_of_lines = pd.DataFrame(lines, columns=["station", "label", "start", "end", "series", "note"])
-    return table_of_lines.astype({"start": "M8[ns]", "end": "M8[ns]"})
+    table_of_lines = pd.DataFrame(lines, columns=["station", "label", "start", "after", "series", "note"])
+    return table_of_lines.astype({"start": "M8[ns]", "after": "M8[ns]"})
 
 
 def _shade(axes: Axes, edges: Times, marked: Flags, rows: tuple[int, int], look: dict[str, Any]) -> None:
@@ -113,7 +116,7 @@ def _add_notes(axes: Axes, lines: pd.DataFrame, edges: Times) -> None:
     for row, line in enumerate(lines.itertuples()):
         note = _shortened(line.note, _LONGEST_NOTE)
         width = sum(1 if letter < "\u2e80" else 1.8 for letter in note) / _LETTERS_ACROSS * (last - first)
-        start, after = (first, first) if pd.isna(line.start) else date2num([line.start, line.end + ONE_DAY])
+        start, after = (first, first) if pd.isna(line.start) else date2num([line.start, line.after])
         if after + width < last:
             place, side = after + gap, "left"
         else:

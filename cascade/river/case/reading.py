@@ -1,20 +1,17 @@
 """Read a river case."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass, replace
-
-import numpy as np
 
 from cascade.core.arrays import Floats
 from cascade.inputs import sizes
 from cascade.inputs.casefile.reading import Section, read_toml, resolve
 from cascade.inputs.casefile.schema import check, check_each, check_part
-from cascade.inputs.clock import STEP_MINUTES, ClockKeys
+from cascade.inputs.clock import ClockKeys
 from cascade.inputs.findings import Findings
 from cascade.inputs.layouts import Wanted, read_series
 from cascade.inputs.periods import Horizon
 from cascade.inputs.series import Series
-from cascade.inputs.zoned_series import on_clock
+from cascade.river.case.detail import averaged_price_notices
 from cascade.river.case.forcing import forcing_of
 from cascade.river.case.inflow import local_inflow_m3s, read_inflows, with_losses_withdrawn
 from cascade.river.case.limit_entries import read_limits
@@ -61,7 +58,6 @@ def read_river(
     findings.problems += notices.problems
     if findings.problems or keys is None:
         return partly
-    notices.notices += _averaged_prices(records.price or {}, horizon, has_jobs="maintenance" in raw)
     (bounds, joints), forcing = bounds_of(ordered, limits, horizon, notices), forcing_of(ordered, horizon, notices)
     own_forcing = forcing if lender == horizon else forcing_of(ordered, lender, notices)
     inflow = local_inflow_m3s(records.inflow, inflow, ordered, lender, own_forcing, notices)
@@ -71,25 +67,9 @@ def read_river(
     if findings.problems:
         return partly
     case = RiverCase(horizon, ordered, limits, solver, inflow, price, forcing, bounds, joints, records, source=raw)
+    if "maintenance" not in raw:  # Otherwise it depends on the study whether the plan sees the finer prices.
+        notices.notices += averaged_price_notices(case)
     return replace(partly, case=replace(case, horizon_notices=(*notices.notices, *doubts_about(case))))
-
-
-def _averaged_prices(prices: Mapping[str, Series], horizon: Horizon, *, has_jobs: bool) -> list[str]:
-    """Return a notice if a price changes within a period, because the plan then sees only the period's mean."""
-    for series in (on_clock(series, horizon, []) for series in prices.values()):
-        if (series.peaks(horizon.moments, []) > series.peaks(horizon.moments, [], np.minimum)).any():
-            break
-    else:
-        return []
-    row_minutes = np.median((series.ends - series.starts) / np.timedelta64(1, "m"))
-    step = next((name for name, minutes in ({"day": 1440} | STEP_MINUTES).items() if minutes <= row_minutes), "15min")
-    notice = (
-        f'The prices change within the periods of step = "{horizon.step}", and each period takes their mean. The plan '
-        f"cannot move output to the higher prices, so it understates the revenue{' and the cost of outages' * has_jobs}"
-    )
-    if has_jobs and step in STEP_MINUTES:
-        return [f'{notice}. Without [maintenance], you can set step = "{step}" in [horizon] to follow the prices']
-    return [f'{notice}. To follow the prices, set step = "{step}" in [horizon]' if step != horizon.step else notice]
 
 
 def _as_supposed(local_m3s: Floats, keys: RiverKeys, horizon: Horizon, findings: Findings) -> Floats:

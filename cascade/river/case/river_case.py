@@ -33,6 +33,18 @@ class Records:
     price: Mapping[str, Series] | None
 
 
+@dataclass(frozen=True)
+class Detail:
+    """The periods on which outages are costed, and what the tables say within the case's own periods.
+
+    The arrays are on (station, finer period). Each is None if the table is no finer than the case's periods.
+    """
+
+    horizon: Horizon
+    extra_inflow_m3s: Floats | None = None  # above the mean of the case's period
+    price_per_mwh: Floats | None = None
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class RiverCase(Case):
     """Stations run from upstream to downstream; arrays are on (station, period)."""
@@ -49,6 +61,7 @@ class RiverCase(Case):
     records: Records | None
     horizon_notices: tuple[str, ...] = ()
     source: Section | None = None  # its keys as they were read, for writing a changed case
+    detail: Detail | None = None  # only in a case with maintenance
 
     kind = "river"
 
@@ -122,7 +135,15 @@ class RiverCase(Case):
         """Turns `Score.value` into money, or leaves it in MWh where there are no prices."""
         if self.price_per_mwh is None:
             return 1.0
-        return float(np.average(np.abs(self.price_per_mwh).mean(axis=0), weights=self.horizon.hours) or 1)
+        price, hours = self.price_per_mwh, self.horizon.hours
+        if self.detail and self.detail.price_per_mwh is not None:  # Plans on both kinds of period then share it.
+            price, hours = self.detail.price_per_mwh, self.detail.horizon.hours
+        return float(np.average(np.abs(price).mean(axis=0), weights=hours) or 1)
+
+    @property
+    def cost_horizon(self) -> Horizon:
+        """The periods on which outages are costed. They are days, or shorter."""
+        return self.detail.horizon if self.detail else self.horizon.finest
 
     @cached_property
     def level_range_m(self) -> tuple[Floats, Floats]:
@@ -164,7 +185,7 @@ class RiverCase(Case):
         arrays = [self.forcing, self.bounds, self.joints, self.inflow_m3s, self.price_per_mwh]
         # Stored journals hold this digest, so a case without ramps keeps the digest that it had before they existed.
         ramps = [self.bounds.max_outflow_change_m3s_per_hour] if self.bounds.has_ramps else []
-        return [self.horizon, stations, *arrays, self.solver.shortfall_price, *ramps]
+        return [self.horizon, stations, *arrays, self.solver.shortfall_price, *ramps, *filter(None, [self.detail])]
 
     def years_later(self, years: int) -> Self:
         """With all that it says by date moved along."""
@@ -182,7 +203,7 @@ AnyRiverCase = TypeVar("AnyRiverCase", bound=RiverCase)
 def in_year(case: AnyRiverCase, year: int, scale: float = 1.0) -> AnyRiverCase:
     """The case with the calendar and the inflow, times `scale`, of the year in which its horizon would start.
 
-    Dated limits move along; prices stay the case's, by the day of the year.
+    Dated limits move along; prices stay the case's, by the day of the year. It has no `detail` yet.
     """
     records = case.records
     assert records is not None
@@ -201,7 +222,7 @@ def in_year(case: AnyRiverCase, year: int, scale: float = 1.0) -> AnyRiverCase:
     moved = replace(
         case, horizon=horizon, inflow_m3s=inflow, price_per_mwh=price, forcing=forcing, bounds=bounds, joints=joints
     )
-    return replace(moved, horizon_notices=(*findings.notices, *doubts_about(moved)))
+    return replace(moved, horizon_notices=(*findings.notices, *doubts_about(moved)), detail=None)
 
 
 def on_finer_periods(case: RiverCase, finer: Horizon) -> RiverCase:

@@ -27,7 +27,7 @@ from cascade.inputs.casefile.schema import (
     SignedFlow,
     as_chosen,
 )
-from cascade.inputs.clock import Zone
+from cascade.inputs.clock import TimedSpan, Zone
 from cascade.inputs.in_time import OR_IN_TIME, Quantity, moved_tables
 from cascade.inputs.periods import Span
 
@@ -208,7 +208,7 @@ class Limit(Span):
         return self
 
 
-class ForcedOutage(Span):
+class ForcedOutage(TimedSpan):
     station: Name
     units: PositiveCount = 1
     group: PositiveCount | None = None

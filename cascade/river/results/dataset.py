@@ -39,7 +39,7 @@ _MEAN = "time: mean"
 
 @dataclass(frozen=True)
 class Delivered:
-    """The one plan behind all figures of a result. Its arrays are on the periods of `case`, which may be days."""
+    """The one plan behind all figures of a result. Its arrays are on the periods of `case`, which may be finer."""
 
     case: RiverCase
     plan: WaterPlan
@@ -53,8 +53,9 @@ def delivered_with_all_units(case: RiverCase, net: Network, plan: WaterPlan) -> 
 
 
 def period_means(case: RiverCase, values: Floats) -> Floats:
-    """Of values that are by the case's periods already, or by the day."""
-    return values if values.shape[-1] == len(case.horizon.hours) else case.horizon.period_means(values)
+    """Return the means of values that are at the cost step. Values on the case's periods stay as they are."""
+    is_by_period = values.shape[-1] == len(case.horizon.hours)
+    return values if is_by_period else case.horizon.means(values, case.cost_horizon)
 
 
 def plan_variables(case: RiverCase, delivered: Delivered) -> Variables:
@@ -72,7 +73,7 @@ def plan_variables(case: RiverCase, delivered: Delivered) -> Variables:
                 BY_EDGE, run.storage_hm3[:, edges], "1e6 m3", "storage; 0 at run-of-river stations", "edge: point"
             ),
             "inflow": mean(inflow_m3s, "m3 s-1", "local inflow plus what arrives from the stations above"),
-            "local_inflow": mean(case.inflow_m3s.copy(), "m3 s-1", "local inflow"),
+            "local_inflow": mean(own.inflow_m3s.copy(), "m3 s-1", "local inflow"),
             "outflow": mean(run.outflow_m3s, "m3 s-1", "outflow"),
             "turbine_flow": mean(run.turbine_m3s, "m3 s-1", "turbine flow"),
             "spill": mean(np.maximum(run.outflow_m3s - run.turbine_m3s, 0), "m3 s-1", "spill"),
@@ -185,7 +186,7 @@ def water_dataset(
     plan = delivered.plan
     variables = plan_variables(case, delivered) | limit_variables(case)
     energy_mwh = variables["energy"][1]
-    variables |= _value_variables(case, plan, energy_mwh)
+    variables |= _value_variables(case, delivered)
     variables |= table_variables("missed", missed_limits(delivered.case, delivered.run) if missed is None else missed)
     attributes = result_attributes(case, method, plan.converged, [*notices, *range_notices_of(case, delivered.run)])
     attributes |= horizon_attributes(case) | {
@@ -199,22 +200,21 @@ def water_dataset(
     if any(station.end_is_free for station in case.stations):
         attributes["value_of_water_left"] = plan.score.left_value * case.mean_price
     if case.price_per_mwh is not None:
-        attributes["revenue"] = (energy_mwh * case.price_per_mwh).sum()
+        attributes["revenue"] = variables["revenue"][1].sum()
     return dataset_of(variables, case_coordinates(case), attributes)
 
 
-def _value_variables(case: RiverCase, plan: WaterPlan, energy_mwh: Floats) -> Variables:
-    variables: Variables = {}
+def _value_variables(case: RiverCase, delivered: Delivered) -> Variables:
+    variables, plan = Variables(), delivered.plan
     units, what = ("MW h / (1e6 m3)", "energy") if case.price_per_mwh is None else ("1 / (1e6 m3)", "revenue")
-    if case.price_per_mwh is not None:
+    if case.price_per_mwh is not None and delivered.case.price_per_mwh is not None:
+        revenue = period_means(case, delivered.run.output_mw * delivered.case.price_per_mwh) * case.horizon.hours
         variables["price"] = described(
             BY_PERIOD, case.price_per_mwh.copy(), "MW-1 h-1", "price, in the case's currency", "time: mean"
         )
-        variables["revenue"] = described(
-            BY_PERIOD, energy_mwh * case.price_per_mwh, "1", "revenue, in the case's currency", "time: sum"
-        )
+        variables["revenue"] = described(BY_PERIOD, revenue, "1", "revenue, in the case's currency", "time: sum")
     if plan.water_value is not None:
-        per_hm3 = np.full(energy_mwh.shape, np.nan)
+        per_hm3 = np.full(case.inflow_m3s.shape, np.nan)
         reservoirs = [station.is_reservoir for station in case.stations]
         per_hm3[reservoirs] = period_means(case, plan.water_value.T) * case.mean_price
         variables["water_value"] = described(

@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from cascade.core.arrays import Floats
+from cascade.core.arrays import Flags, Floats
 from cascade.inputs.periods import runs
 from cascade.inputs.units import HM3_PER_M3S_HOUR
 from cascade.river.case import RiverCase
@@ -30,14 +30,26 @@ class _Miss(NamedTuple):
     is_joint: bool = False
 
 
-def missed_limits(case: RiverCase, run: Operation) -> list[dict[str, Any]]:
-    """A row for each unbroken stretch. `worst` is the greatest miss in it; `amount` sums it over time."""
-    rows = []
+def missed_limits(case: RiverCase, run: Operation, *, by_day: bool = False) -> list[dict[str, Any]]:
+    """Return a row for each unbroken stretch. `worst` is the greatest miss in it, and `amount` sums it over time.
+
+    With `by_day`, a run by the hour is told in dates, and a stretch goes on as long as each day has a miss.
+    """
+    rows, by_day = [], by_day or not case.horizon.is_by_the_hour
     for miss in _misses(case, run):
         noticeable = miss.amounts > _NOTICEABLE[miss.unit]
         if np.count_nonzero(noticeable):
-            rows += [_row(case, miss, number, *span) for number, own in enumerate(noticeable) for span in runs(own)]
+            miss = miss._replace(amounts=miss.amounts * noticeable)
+            for number, own in enumerate(noticeable):
+                spans = _joined_by_day(case, own) if by_day and case.horizon.is_by_the_hour else runs(own)
+                rows += [_row(case, miss, number, *span, by_day) for span in spans]
     return rows
+
+
+def _joined_by_day(case: RiverCase, noticeable: Flags) -> list[tuple[int, int]]:
+    places = np.flatnonzero(noticeable)
+    parts = np.split(places, np.flatnonzero(np.diff(case.horizon.edge_days[places]) > 1) + 1)
+    return [(int(part[0]), int(part[-1]) + 1) for part in parts if part.size]
 
 
 def _misses(case: RiverCase, run: Operation) -> list[_Miss]:
@@ -73,7 +85,7 @@ def _misses(case: RiverCase, run: Operation) -> list[_Miss]:
     ]
 
 
-def _row(case: RiverCase, miss: _Miss, number: int, first: int, after: int) -> dict[str, Any]:
+def _row(case: RiverCase, miss: _Miss, number: int, first: int, after: int, by_day: bool) -> dict[str, Any]:
     stretch, edges = miss.amounts[number, first:after], case.horizon.edges
     name = case.joints.names[number] if miss.is_joint else case.stations[number].name
     if miss.unit == "m":
@@ -82,13 +94,14 @@ def _row(case: RiverCase, miss: _Miss, number: int, first: int, after: int) -> d
         factor, unit = _OVER_AN_HOUR[miss.unit]
         periods = slice(first, after)
         amount, last_day = float(stretch @ case.horizon.hours[periods]) * factor, edges[after]
-        if not case.horizon.is_by_the_hour:  # By the hour, `end` is the moment at which the stretch ends.
+        if by_day:  # By the hour, `end` is the moment at which the stretch ends.
             last_day = (last_day - np.timedelta64(1, "m")).astype("M8[D]")
+    are_dates = by_day and case.horizon.is_by_the_hour
     return {
         "station": name,
         "limit": miss.limit,
-        "start": edges[first],
-        "end": last_day,
+        "start": edges[first].astype("M8[D]") if are_dates else edges[first],
+        "end": last_day.astype("M8[D]") if are_dates else last_day,
         "amount": amount,
         "unit": unit,
         "worst": stretch.max(),

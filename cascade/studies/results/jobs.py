@@ -9,20 +9,28 @@ from cascade.core.arrays import Flags
 from cascade.core.results import Variables, described, table_variables
 from cascade.maintenance.problem import MaintenanceProblem
 from cascade.maintenance.schedule import Schedule
+from cascade.valuation.change import Change
 
 
-def job_variables(table: str, schedules: Sequence[Schedule]) -> Variables:
+def job_variables(
+    table: str, schedules: Sequence[Schedule], costs: Sequence[Sequence[Change] | None] = ()
+) -> Variables:
     """Return a row for each unit of each job, over all plan years, with the numbers of each row's job and year."""
     rows, first = [], 0
     has_previous = any(job.previous_start for schedule in schedules for job in schedule.problem.jobs)
     has_names = any(job.name for schedule in schedules for job in schedule.problem.jobs)
+    has_shortfalls = any(abs(change.short_mwh) > 1e-3 for year in costs for change in year or ())
     for year, schedule in enumerate(schedules):
-        rows += [(first + job, year, row) for job, row in _rows(schedule, has_names, has_previous)]
+        by_row = dict(zip((job.row for job in schedule.problem.jobs), costs[year] or (), strict=False)) if costs else {}
+        for job, row in _rows(schedule, has_names, has_previous):
+            row |= {"cost": by_row[job].lost if by_row else np.nan} if any(costs) else {}
+            row |= {"shortfall_mwh": by_row[job].short_mwh if by_row else np.nan} if has_shortfalls else {}
+            rows.append((first + job, year, row))
         first += len(schedule.problem.jobs)
     if not rows:
         return {}
     variables = table_variables(table, [row for _, _, row in rows])
-    for column in ("start", "end"):  # with every job deferred, no cell shows that they are dates
+    for column in ("start", "end", "out_from", "back_at"):  # with every job deferred, no cell shows that they are dates
         dims, _, attributes = variables[f"{table}_{column}"]
         variables[f"{table}_{column}"] = (dims, np.array([row[column] for _, _, row in rows], "M8[ns]"), attributes)
     return variables | {
@@ -34,17 +42,19 @@ def job_variables(table: str, schedules: Sequence[Schedule]) -> Variables:
 def _rows(schedule: Schedule, has_names: bool, has_previous: bool) -> list[tuple[int, dict[str, Any]]]:
     problem, rows = schedule.problem, []
     for number, job in enumerate(problem.jobs):
-        start, station = schedule.start_date(number), problem.station_number(number)
+        booking, station = schedule.booking(number), problem.station_number(number)
+        start = booking and booking.start
         if job.is_carried or (start is None and job.deferral_cost is None):
             continue
-        days = job.days_from(start) if start else job.days
-        cells: dict[str, Any] = {"rank": job.rank, "start": start, "end": start and job.end_if(start), "days": days}
+        cells: dict[str, Any] = {"rank": job.rank, "start": start, "end": booking and booking.end}
+        cells["days"] = booking.days if booking else job.days
         cells |= {"job": job.name} if has_names else {}
         cells |= {"previous_start": job.previous_start} if has_previous else {}
         cells |= {"job": job.name, "crew": "; ".join(problem.settings.crews[crew].name for crew in job.crews)}
         for unit in job.units:
             name = problem.stations[station].unit_names[unit - 1]
             row = {"station": job.station, "unit": unit} | cells | {"unit_name": name}
+            row |= {"out_from": booking and booking.out_from, "back_at": booking and booking.back_at}
             rows.append(((station, unit, start is None, schedule.starts[number], job.row), job.row, row))
     return [(number, row) for _, number, row in sorted(rows, key=lambda entry: entry[0])]
 
@@ -67,7 +77,8 @@ def rule_variables(schedules: Sequence[Schedule]) -> Variables:
     problems, derated, links, first = [schedule.problem for schedule in schedules], [], [], 0
     blackouts, days_off = zip(*map(marked_days, problems), strict=True)
     for problem in problems:
-        derated.append(problem.units.by_station(problem.units.without_jobs.share % 1 > 0))
+        counts = problem.units.by_station(problem.units.without_jobs.share % 1 > 0).astype(int)
+        derated.append(problem.slots.by_day(counts, np.maximum))
         named = {job.name: first + job.row for job in problem.jobs if job.name and not job.is_carried}
         links += [
             {"first": named[name], "then": first + job.row, "lag_days": job.lag_days}

@@ -11,7 +11,7 @@ from cascade.core.arrays import Floats, Ints
 from cascade.core.results import Variables, described, table_variables
 from cascade.river.physics.operation import reserve_shortfall_mw, shortfall_mw
 from cascade.river.physics.score import Score
-from cascade.river.results.dataset import BY_PERIOD, Delivered, water_dataset
+from cascade.river.results.dataset import BY_PERIOD, Delivered, period_means, water_dataset
 from cascade.studies.plan_year import OURS, YOURS, PlanYear
 from cascade.studies.results.schedule import BY_DAY, add_schedule, missed_rows, trial_variables, year_figures
 from cascade.studies.results.years import Gathering
@@ -25,9 +25,9 @@ def one_scenario_dataset(years: Sequence[PlanYear], method: str, futures: Gather
     assert ours is not None
     river, plan = ours.baseline.river, ours.delivered.plan
     plan = replace(plan, stages=_stages(ours) if ours.baseline.planner.has_foresight else [])
-    delivered = Delivered(river.daily, plan, ours.delivered.run, ours.windows.count)
+    delivered = Delivered(river.fine, plan, ours.delivered.run, ours.windows.count)
     missed = missed_rows([year.evaluations[OURS] for year in years])
-    result = add_schedule(water_dataset(river.case, delivered, method, missed=missed), years)
+    result = add_schedule(water_dataset(river.case, delivered, method, missed=missed), years, river.units.grid.step)
     summaries = {name: [year.evaluations[name].summaries[0] for year in years] for name in years[0].evaluations}
     accounts = {name: availability_account(problem, by_year) for name, by_year in summaries.items()}
     rows = [{"plan": name} | by_year[0].figures | accounts[name][1] for name, by_year in summaries.items()]
@@ -49,17 +49,23 @@ def one_scenario_dataset(years: Sequence[PlanYear], method: str, futures: Gather
 
 def _stages(outcome: Outcome) -> list[tuple[str, Score, int]]:
     stages, plan, reference = list(outcome.baseline.plan.stages), outcome.delivered.plan, outcome.reference.plan
-    if outcome.without_maintenance is not outcome.baseline.as_planned:
-        stages.append(("by the day", reference.score, reference.stages[-1][2]))
+    if outcome.without_maintenance is not outcome.baseline.as_planned and reference.stages != stages:
+        stages.append(
+            (
+                "by the hour" if outcome.delivered.net.is_by_the_hour else "by the day",
+                reference.score,
+                reference.stages[-1][2],
+            )
+        )
     return [*stages, ("with the outages", plan.score, plan.stages[-1][2] if plan.stages else 0)]
 
 
 def _spill_variables(outcome: Outcome) -> Variables:
-    horizon, run = outcome.baseline.river.case.horizon, outcome.delivered.run
+    case, run = outcome.baseline.river.case, outcome.delivered.run
     unavoidable_m3s = np.maximum(run.outflow_m3s - run.turbine_m3s - outcome.penalised_m3s, 0)
 
     def mean(values: Floats, long_name: str) -> tuple[Any, ...]:
-        return described(BY_PERIOD, horizon.period_means(values), "m3 s-1", long_name, "time: mean")
+        return described(BY_PERIOD, period_means(case, values), "m3 s-1", long_name, "time: mean")
 
     return {
         "penalised_spill": mean(outcome.penalised_m3s, "spill that units out of service could have turbined"),
@@ -68,21 +74,23 @@ def _spill_variables(outcome: Outcome) -> Variables:
 
 
 def _daily_variables(outcome: Outcome) -> Variables:
-    """Return the delivered plan day by day. The variables on periods are its means."""
+    """Return the delivered plan day by day. If it is by the hour, a day has its means and its most running units."""
     river, run, running = outcome.baseline.river, outcome.delivered.run, _units_running(outcome)
-    idle = river.units.by_station(outcome.availability.share > 0).astype(int) - running
+    days, idle = river.case.horizon.by_day, river.units.by_station(outcome.availability.share > 0).astype(int) - running
+    running, idle = river.on_slots(running, days, np.maximum), river.on_slots(idle, days, np.minimum)
+    level_m = run.level_m[:, days.places_in(river.units.grid)[1:]]
 
     def mean(values: Floats, units: str, long_name: str) -> tuple[Any, ...]:
-        return described(BY_DAY, values, units, long_name, "day: mean")
+        return described(BY_DAY, days.means(values, river.units.grid), units, long_name, "day: mean")
 
     return {
-        "daily_level": described(BY_DAY, run.level_m[:, 1:], "m", "forebay level at the end of the day", "day: point"),
+        "daily_level": described(BY_DAY, level_m, "m", "forebay level at the end of the day", "day: point"),
         "daily_outflow": mean(run.outflow_m3s, "m3 s-1", "outflow"),
         "daily_power": mean(run.output_mw, "MW", "output"),
         "daily_available_power": mean(run.available_mw, "MW", "what the units in service can give"),
-        "daily_shortfall": mean(shortfall_mw(river.daily, run), "MW", "output short of the guaranteed"),
+        "daily_shortfall": mean(shortfall_mw(river.fine, run), "MW", "output short of the guaranteed"),
         "daily_reserve_shortfall": mean(
-            reserve_shortfall_mw(river.daily, run), "MW", "capacity missing from the peak reserve"
+            reserve_shortfall_mw(river.fine, run), "MW", "capacity missing from the peak reserve"
         ),
         "units_running": described(BY_DAY, running, "1", "fewest units that give the day's output"),
         "units_idle": described(BY_DAY, idle, "1", "units in service but not needed"),

@@ -20,7 +20,7 @@ from cascade.valuation.figures import availability_account
 BY_DAY = ("station", "day")
 
 
-def add_schedule(result: xr.Dataset, years: Sequence[PlanYear]) -> xr.Dataset:
+def add_schedule(result: xr.Dataset, years: Sequence[PlanYear], cost_step: str) -> xr.Dataset:
     ours, first = [year.evaluations[OURS] for year in years], years[0]
     settings, tables = first.dates.schedule.problem.settings, defaultdict[str, Rows](list)
     for year, evaluation in zip(years, ours, strict=True):
@@ -30,26 +30,36 @@ def add_schedule(result: xr.Dataset, years: Sequence[PlanYear]) -> xr.Dataset:
         tables["outside"] += _outside_rows(evaluation)
         tables["overridden"] += [{"rule": rule} for rule in evaluation.schedule.broken_by_the_past()]
     schedules = [evaluation.schedule for evaluation in ours]
-    variables = _day_variables(ours) | job_variables("job", schedules) | rule_variables(schedules)
+    variables = _day_variables(ours) | job_variables("job", schedules, [year.job_costs.by_job for year in years])
+    variables |= rule_variables(schedules)
     given = ours if first.is_given else [year.evaluations[YOURS] for year in years if YOURS in year.evaluations]
     for evaluation in given:
         tables["broken"] += [{"rule": rule} for rule in (*evaluation.schedule.broken_rules, *_unmet_needs(evaluation))]
     if given and not first.is_given:
-        beyond = np.hstack([_beyond(evaluation) for evaluation in given])
+        beyond = np.hstack([one.schedule.problem.slots.by_day(_beyond(one), np.maximum) for one in given])
         variables |= job_variables("own", [evaluation.schedule for evaluation in given])
         variables["own_beyond_window"] = described(BY_DAY, beyond, "1", "your units out beyond the window")
         tables["own_missed"] = missed_rows(given)
     for name, rows in tables.items():
         variables |= table_variables(name, rows)
     result = result.assign(variables)
-    result.attrs |= {"objective": settings.objective} | _quality(years)
-    result.attrs["unit_days_outside_windows"] = int(result["units_beyond_window"].sum())
+    result.attrs |= {"objective": settings.objective, "cost_step": cost_step} | _quality(years)
+    result.attrs["unit_days_outside_windows"] = sum(
+        one.schedule.problem.slots.in_days(_beyond(one).sum()) for one in ours
+    )
+    if "job_cost" in result:
+        result["job_cost"].attrs["units"] = "1" if "lost_revenue" in ours[0].summaries[0].figures else "MW h"
+    result.attrs |= {"job_costs_estimated": 1} if any(year.job_costs.are_estimates for year in years) else {}
     result.attrs |= {"schedule_given": 1} if first.is_given else {}
     result.attrs |= {"replan_from": str(settings.replan_from)} if settings.replan_from else {}
     if "job_previous_start" in result:
         jobs = table_of(result, "job")[~pd.Index(result["job_number"].values).duplicated()]
-        moved = abs(jobs["start"] - jobs["previous_start"]).dt.days[jobs["previous_start"].notna()]
-        result.attrs |= {"jobs_moved": int((moved != 0).sum()), "days_moved": int(moved.sum())}
+        jobs = jobs[jobs["previous_start"].notna()]
+        days = abs(jobs["start"] - jobs["previous_start"].dt.normalize()).dt.days
+        result.attrs |= {
+            "jobs_moved": int((jobs["out_from"] != jobs["previous_start"]).sum()),
+            "days_moved": int(days.sum()),
+        }
     add_notices(result, _notices(years))
     return result
 
@@ -78,12 +88,13 @@ def _quality(years: Sequence[PlanYear]) -> dict[str, Any]:
 
 def _notices(years: Sequence[PlanYear]) -> list[str]:
     notices, summaries = [], [one for year in years for plan in year.evaluations.values() for one in plan.summaries]
+    notices += [year.job_costs.left_out for year in years if year.job_costs.left_out]
     if any(year.dates.timed_out for year in years):
         notices.append("The time limit ended the search for dates, so another run may give others")
     if rough := list(dict.fromkeys(summary.label for summary in summaries if not summary.converged)):
         where = "" if rough == [""] else f" in {listing(rough)}"
         notices.append(
-            f"The solver had not converged on the water replanned by the day{where}, so the losses are rough"
+            f"The solver had not converged on the water planned around the outages{where}, so the losses are rough"
         )
     if not years[0].is_given and summaries[0].label == "":
         unmet = [line for year in years for line in _unmet_needs(year.evaluations[OURS])]
@@ -141,7 +152,13 @@ def _day_variables(years: Sequence[Evaluation]) -> Variables:
         assert evaluation.windows is not None
         units, share = evaluation.schedule.problem.units, evaluation.schedule.availabilities()[0].share
         forced = units.by_station(units.without_jobs.share == 0)
-        counts.append([evaluation.windows.count, units.by_station(share == 0) - forced, forced, _beyond(evaluation)])
+        slots, out = (
+            evaluation.schedule.problem.slots,
+            [units.by_station(share == 0) - forced, forced, _beyond(evaluation)],
+        )
+        counts.append(
+            [slots.by_day(evaluation.windows.count, np.minimum), *slots.by_day(np.array(out, int), np.maximum)]
+        )
     names = {
         "window_units": "units that the windows leave for jobs",
         "units_in_maintenance": "units in maintenance",
@@ -157,10 +174,10 @@ def _day_variables(years: Sequence[Evaluation]) -> Variables:
 
 def _outside_rows(evaluation: Evaluation) -> Rows:
     """Return each unbroken stretch in which more units are out than the window has."""
-    problem = evaluation.schedule.problem
+    problem, slots = evaluation.schedule.problem, evaluation.schedule.problem.slots
     return [
         {"station": station.name, "start": problem.horizon.date_of(first), "end": problem.horizon.date_of(after - 1)}
-        | {"unit_days": int(beyond[first:after].sum())}
-        for station, beyond in zip(problem.stations, _beyond(evaluation), strict=True)
+        | {"unit_days": slots.in_days(beyond[first:after].sum())}
+        for station, beyond in zip(problem.stations, slots.by_day(_beyond(evaluation), np.add), strict=True)
         for first, after in runs(beyond > 0)
     ]

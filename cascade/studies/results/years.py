@@ -58,10 +58,8 @@ class Gathering:
         self._notices: dict[str, list[str]] = {}
 
     def add(self, outcome: Outcome) -> None:
-        daily = outcome.delivered
-        self._add(
-            outcome.baseline, Delivered(outcome.baseline.river.daily, daily.plan, daily.run, outcome.windows.count)
-        )
+        fine = outcome.delivered
+        self._add(outcome.baseline, Delivered(outcome.baseline.river.fine, fine.plan, fine.run, outcome.windows.count))
 
     def add_without_jobs(self, baseline: Baseline) -> None:
         self._add(baseline, delivered := delivered_without_jobs(baseline))
@@ -136,4 +134,6 @@ class Gathering:
         if not years:
             return result
         result.attrs |= {"reliability": years[0].reliability} if years[0].reliability else {}
-        return add_schedule(result, years).assign(trial_variables([year.evaluations for year in years]))
+        return add_schedule(result, years, case.cost_horizon.step).assign(
+            trial_variables([year.evaluations for year in years])
+        )

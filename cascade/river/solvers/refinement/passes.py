@@ -15,6 +15,7 @@ _NEWTON_STEPS, _HASTY_NEWTON_STEPS = 300, 100
 _FULL_STEPS = 100
 # The first μ, and its factor in each step. The second pass is for limits that must be missed, and the third is gentler.
 _FULL_STEP_PASSES = ((1.0, 0.5), (1e5, 0.5), (1.0, 0.7))
+_BOLD_PASS, ROUGH_TOLERANCE = (0.1, 0.4), 1e-5  # This pass comes first where the tolerance is at least so coarse.
 _MANY_RESERVOIRS = 12
 _WIDE, _SHARP, _SHARPEST = 0.06, 0.005, 0.002  # widths across which the slopes of curves are taken
 
@@ -62,7 +63,7 @@ def _by_full_steps(
 ) -> tuple[WaterPlan, int]:
     """Return the better of the start and the plan after passes with full steps, and the steps that they took."""
     best, total_steps = start, 0
-    for first_mu, mu_factor in _FULL_STEP_PASSES:
+    for first_mu, mu_factor in (_BOLD_PASS,) * (tolerance >= ROUGH_TOLERANCE) + _FULL_STEP_PASSES:
         effort = Effort(tolerance, first_mu, _WIDE, _FULL_STEPS, 0, mu_factor)
         found, steps = _plan_after(net, start, states, effort, progress)
         total_steps += steps

@@ -1,5 +1,6 @@
 """Express every outflow and storage by the unknowns, and lay out the band."""
 
+import functools
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,6 +16,7 @@ from cascade.river.solvers.refinement.system import reservoir_below
 
 #: A cell's constraints depend on this many forms at most: its outflow, and two storages each of two reservoirs.
 CELL_FORMS = 5
+_KEPT_CELLS = 50_000  # stations × periods, up to which the layout of a band is kept
 
 
 class Forms(NamedTuple):
@@ -210,10 +212,15 @@ def _hours_to_mouth(net: Network) -> Floats:
     return hours[net.reservoirs]
 
 
-def _laid_out(net: Network, dry: Flags, shift_hours: Floats) -> tuple[Forms, Ints]:
-    """Return the forms and the band's widths, with the unknowns sorted by their time plus each reservoir's shift."""
+def _free_storages(net: Network) -> Flags:
     is_free = net.max_storage_hm3 - net.min_storage_hm3 > FIXED_HM3
     is_free[0] = is_free[net.after_free_edges :] = False
+    return is_free
+
+
+def _laid_out(net: Network, dry: Flags, shift_hours: Floats) -> tuple[Forms, Ints]:
+    """Return the forms and the band's widths, with the unknowns sorted by their time plus each reservoir's shift."""
+    is_free = _free_storages(net)
     times = np.append(0, np.cumsum(net.hm3_per_m3s / HM3_PER_M3S_HOUR))[:, None] + shift_hours
     unknown = np.zeros(is_free.shape, np.int64)
     unknown[is_free] = np.argsort(np.argsort(times[is_free].round(4), kind="stable"))
@@ -226,8 +233,45 @@ def _laid_out(net: Network, dry: Flags, shift_hours: Floats) -> tuple[Forms, Int
     return forms, _widths(net, forms, matrix.shape[1])
 
 
+class _Shape:
+    """A network as far as its band goes. Two networks with equal shapes have the same band."""
+
+    def __init__(self, net: Network, dry: Flags) -> None:
+        self.net, self.dry, joints = net, dry, net.joints
+        parts = [
+            net.stations[key] for key in ("downstream", "reservoir", "level_weight", "feels_below", "travel_hours")
+        ]
+        parts += [net.hm3_per_m3s, net.departed.round(9), _free_storages(net), dry, np.isfinite(net.max_change_m3s)]
+        parts += [np.isfinite(np.minimum(net.cells["max_fall_m"], net.cells["max_rise_m"])), net.members]
+        parts.append(
+            (joints["min_output_mw"] > 0) | (joints["max_output_mw"] < np.inf) | (joints["held_reserve_mw"] > 0)
+        )
+        self._key = tuple(part.tobytes() for part in parts)
+
+    def __hash__(self) -> int:
+        return hash(self._key)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, _Shape) and self._key == other._key
+
+
+@functools.lru_cache(maxsize=24)
+def _kept_band(shape: _Shape) -> tuple[Band, int]:
+    return _new_band(shape.net, shape.dry)
+
+
 def band_for(net: Network, dry: Flags) -> Band:
-    """Return an empty band. `dry` has the stations whose withdrawal leaves no outflow, on (period, station)."""
+    """Return an empty band. `dry` has the stations whose withdrawal leaves no outflow, on (period, station).
+
+    Laying out a small band takes as long as solving with it, and a study plans many stretches of the same shape.
+    """
+    band, size = _kept_band(_Shape(net, dry)) if net.cells.size <= _KEPT_CELLS else _new_band(net, dry)
+    room = {name: np.zeros_like(getattr(band, name)) for name in ("step", "by_form", "lost_force", "listed", "slopes")}
+    return band._replace(entries=np.empty(size), **room)
+
+
+def _new_band(net: Network, dry: Flags) -> tuple[Band, int]:
+    """Return a band without its entries, and the number of those."""
     layouts = [_laid_out(net, dry, shift_hours := _hours_to_mouth(net))]
     # Joint limits and backwater tie stations together at the same time of day, so the true clock may suit them better.
     if shift_hours.any() and (len(net.members) or net.stations["feels_below"].any()):
@@ -244,10 +288,10 @@ def band_for(net: Network, dry: Flags) -> Band:
         unknowns=len(width),
         first_column=first_column,
         origin=origin,
-        entries=np.empty(size),
+        entries=np.empty(0),
         step=np.zeros(len(origin)),
         by_form=np.zeros(len(lengths)),
         lost_force=np.zeros(net.min_storage_hm3.shape),
         listed=np.zeros(room, np.int64),
         slopes=np.zeros((2, 3 * len(net.members) + 1, room)),
-    )
+    ), size
