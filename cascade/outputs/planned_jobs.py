@@ -35,6 +35,16 @@ def planned_jobs(result: xr.Dataset) -> pd.DataFrame:
     return jobs.assign(title=titles)
 
 
+def schedule_table(result: xr.Dataset) -> pd.DataFrame:
+    """Return the rows of schedule.csv. Only the first row of a job has its cost, so that a sum counts it once."""
+    rows = table_of(result, "job")
+    if "cost" not in rows:
+        return rows
+    is_first = ~pd.Index(result["job_number"].values).duplicated()
+    rows = rows.assign(**{name: rows[name].where(is_first) for name in ("cost", "shortfall_mwh") if name in rows})
+    return rows if result["job_cost"].attrs["units"] == "1" else rows.rename(columns={"cost": "cost_mwh"})
+
+
 def has_times(out_from: Any, back_at: Any) -> bool:
     """Return whether an outage begins or ends at another time than midnight."""
     return any(not pd.isna(moment) and moment.time() != time() for moment in (out_from, back_at))
@@ -52,4 +62,5 @@ def shown_jobs(table: pd.DataFrame) -> pd.DataFrame:
     """Return a table of jobs for a page. It has the exact moments instead of the days if any job has a time of day."""
     is_timed = "out_from" in table and any(map(has_times, table["out_from"], table["back_at"]))
     table = table.drop(columns=["start", "end", "days"] if is_timed else ["out_from", "back_at"], errors="ignore")
+    table = table.drop(columns=["cost", "shortfall_mwh"], errors="ignore")  # These have a section of their own.
     return table.loc[:, (table != "").any()]

@@ -40,9 +40,17 @@ def price_variables(
     count = 0 if case.horizon.is_by_the_hour else min(count, max(station.unit_count for station in case.stations))
     by_week = case.maintenance is not None and case.price_per_mwh is not None and asked != 0
     by_week = by_week and (asked is not None or (is_plain and is_quick_by_week(baselines[0])))
-    if case.maintenance and is_plain and asked is None and not (by_week if case.price_per_mwh is not None else count):
-        what = "Weeks without a unit are" if count else "Outages are"
-        notices.append(f"{what} not priced on a case of this size unless [maintenance] has `priced_units`")
+    is_wanted = case.price_per_mwh is not None or not case.horizon.is_by_the_hour
+    if case.maintenance and is_plain and is_wanted and asked is None and not (by_week or count):
+        notices.append(
+            "The map of what an outage would cost at other times is left out, because it takes long for this case. "
+            "To get it, set priced_units = 1 in [maintenance]"
+        )
+    elif case.maintenance and is_plain and asked is None and case.price_per_mwh is not None and not by_week:
+        notices.append(
+            "The map of what a week without each unit costs is left out, because it takes long for this case. "
+            "To get it, set priced_units = 3 in [maintenance]"
+        )
     variables = _by_week(case, baselines, options, progress) if by_week else Variables()
     if not count:
         return variables

@@ -30,7 +30,7 @@ from cascade.valuation.week_prices import week_price_aim
 
 _PRICING_ROUNDS, _DESCENTS = 3, 3
 _SHARE_FOR_JOINT_MOVES = 0.8
-_LEAST_BUDGET, _BUDGET_FOR_DESCENTS, _BUDGET_FOR_FEW_JOBS = 20, 60, 200
+_LEAST_BUDGET, _BUDGET_FOR_DESCENTS, _BUDGET_FOR_FEW_JOBS = 20, 30, 200
 
 
 @dataclass(frozen=True)

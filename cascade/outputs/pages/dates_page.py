@@ -9,7 +9,8 @@ from cascade.outputs.files.calendar_file import calendar_bytes
 from cascade.outputs.files.project_file import project_bytes
 from cascade.outputs.files.tables import heading
 from cascade.outputs.page import Page, amount_text, first_few
-from cascade.outputs.planned_jobs import planned_jobs
+from cascade.outputs.pages.job_costs_page import add_job_costs, add_neighbouring_dates
+from cascade.outputs.planned_jobs import planned_jobs, schedule_table
 
 _SLACK = (
     "How far each job can move alone at almost no cost, if nothing overruns: with no further unit-day outside the "
@@ -27,13 +28,15 @@ _NOTICEABLE_PERCENT = 5
 
 
 def add_dates(page: Page, result: xr.Dataset) -> None:
-    page.tables["schedule"] = table_of(result, "job")
+    page.tables["schedule"] = schedule_table(result)
     page.exports |= {"schedule.ics": calendar_bytes(result), "schedule.xml": project_bytes(result)}
     jobs = planned_jobs(result)
     if len(deferred := jobs["title"][jobs["start"].isna()]):
         again = ", each to the next year of the cycle" if result["job_plan_year"].max() > 0 else ""
         names = "; ".join(deferred[:5]) + ("; ..." if len(deferred) > 5 else "")
         page.answer.append(f"{counted(len(deferred), 'job')} deferred{again}: {names}.")
+    add_job_costs(page, result)
+    add_neighbouring_dates(page, result)
     if not (slack := table_of(result, "leeway")).empty:
         page.add("Why this date?", _SLACK, slack, csv="why-this-date")
     if not (overruns := table_of(result, "overrun")).empty:

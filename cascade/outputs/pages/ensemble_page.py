@@ -22,7 +22,7 @@ from cascade.outputs.plots.schedule_chart import schedule_chart
 from cascade.outputs.river_tables import probability_table
 from cascade.outputs.words.knowledge_text import knowledge_line
 from cascade.outputs.words.missed_text import missed_table, missed_years_lines
-from cascade.outputs.words.schedule_text import NOTICEABLE_MWH
+from cascade.outputs.words.schedule_text import NOTICEABLE_MWH, cost_step_words
 
 
 def page_of(result: xr.Dataset) -> Page:
@@ -122,7 +122,7 @@ def _add_schedule(page: Page, result: xr.Dataset) -> None:
         page.answer.append("The dates are given, and no others were sought.")
     if "schedule_timed_out" in result.attrs:
         page.assumptions.append(
-            "Each year's energy and shortfall are those delivered with the schedule, evaluated by the day."
+            f"Each year's energy and shortfall are those with the schedule, evaluated {cost_step_words(result)}."
         )
     page.shortfalls += overridden_lines(result)
     plots = {"gantt": partial(schedule_chart, result, *days)}

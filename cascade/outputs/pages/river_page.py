@@ -11,9 +11,10 @@ from cascade.core.results import table_of
 from cascade.inputs.periods import span_text
 from cascade.outputs.hours import is_by_the_hour, is_too_long_to_draw, period_days
 from cascade.outputs.page import CURRENCY, Page, energy_text, first_few, money_text
+from cascade.outputs.pages.job_costs_page import add_week_prices
 from cascade.outputs.pages.operation_page import add_operation, yearly_text
 from cascade.outputs.pages.schedule_page import add_schedule
-from cascade.outputs.plots import river_plots
+from cascade.outputs.plots import price_maps, river_plots
 from cascade.outputs.plots.week_plot import week
 from cascade.outputs.river_tables import plan_table, price_table, station_totals, water_account
 from cascade.outputs.words.knowledge_text import knowledge_line
@@ -25,6 +26,9 @@ _SUBJECTS = {
     "fitted water values": "Run by the policy, the river yields",
     "stochastic DP": "Run by the policy, the river yields",
 }
+_KNOWN_PRICES = (
+    "Prices are taken as known in advance, and starting a unit costs nothing. So a real plant earns somewhat less."
+)
 
 
 def page_of(result: xr.Dataset) -> Page:
@@ -48,6 +52,8 @@ def page_of(result: xr.Dataset) -> Page:
     _add_terms(page, result)
     if is_by_the_hour(result):
         _add_hours(page, result)
+    elif "price" in result and result.attrs.get("cost_step", "day") != "day":
+        page.assumptions.append(_KNOWN_PRICES)
     if "knowledge" in result.attrs:
         add_operation(page, result)
     _add_limit_costs(page, result)
@@ -61,6 +67,7 @@ def add_missed_limits(page: Page, missed: pd.DataFrame) -> None:
 
 
 def add_outage_prices(page: Page, result: xr.Dataset) -> None:
+    add_week_prices(page, result)
     if "outage_price" not in result:
         return
     result = result.dropna("units_out", how="all", subset=["outage_price"])
@@ -74,7 +81,7 @@ def add_outage_prices(page: Page, result: xr.Dataset) -> None:
         text += " The prices are means over the years."
     elif "knowledge" in result.attrs:
         text += " The prices are for this horizon's own inflow. An outage that gains by luck has the price 0."
-    plots = {"outage-prices": partial(river_plots.outage_prices, result)}
+    plots = {"outage-prices": partial(price_maps.outage_prices, result)}
     page.add("The price of an outage", text, plots=plots)
     page.tables["outage-prices"] = price_table(result)
 
@@ -101,10 +108,7 @@ def _add_terms(page: Page, result: xr.Dataset) -> None:
 def _add_hours(page: Page, result: xr.Dataset) -> None:
     zone = f"Times are those of {result.attrs['timezone']}. " if "timezone" in result.attrs else ""
     if "price" in result:
-        page.assumptions.append(
-            f"{zone}Prices are taken as known in advance, and starting a unit costs nothing. "
-            "So a real plant earns somewhat less."
-        )
+        page.assumptions.append(zone + _KNOWN_PRICES)
     elif zone:
         page.assumptions.append(zone.strip())
     if result["unit_count"].any():

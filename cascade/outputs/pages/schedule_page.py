@@ -16,16 +16,16 @@ from cascade.outputs.plots import schedule_plots, year_plots
 from cascade.outputs.plots.schedule_chart import schedule_chart
 from cascade.outputs.river_tables import day_table, probability_table
 from cascade.outputs.words.missed_text import violation_lines
-from cascade.outputs.words.schedule_text import own_schedule_answer, schedule_answer
+from cascade.outputs.words.schedule_text import cost_step_words, own_schedule_answer, schedule_answer
 
 _RATINGS = (
     "Ample: the station's jobs would fit even if each took a fifth longer, with the crews and all other rules. "
     "Tight: they fit, but no dates were found for them then. Insufficient: some lie outside the windows."
 )
 _COSTS = (
-    "Against the same year without maintenance, day by day. “Lost if water kept” is with the planned levels. "
-    "“Lost” is with the water planned again by the day, both with the outages and without them; that year gives more "
-    "than the plan by periods, so it can also lose more. Shortfall and spill are those of {}."
+    "Each loss is measured against the same year without maintenance. “Lost if water kept” is the loss if the levels "
+    "stay as planned. “Lost” is the loss if the water is planned again {}, both with the outages and without them. "
+    "That plan gives more than the plan by periods, so it can also lose more. Shortfall and spill are those of {}."
 )
 
 
@@ -51,7 +51,9 @@ def add_schedule(page: Page, result: xr.Dataset) -> None:
         text = "Days on which more units are out than can be spared beside the output and the peak reserve."
         page.add("Where the windows must grow", text, outside)
     if not (plans := table_of(result, "comparison")).empty:
-        text = _COSTS.format("the water planned again" if replans_water else "the planned levels")
+        text = _COSTS.format(
+            cost_step_words(result), "the water planned again" if replans_water else "the planned levels"
+        )
         page.add("What the schedule costs", text, plans)
         if plans["plan"].iloc[-1] == "your schedule":
             page.answer.append(own_schedule_answer(result, plans.iloc[-1]))
@@ -91,16 +93,16 @@ def _assumptions(result: xr.Dataset) -> list[str]:
             "An earlier version made this result. It limited output by a period's mean availability, or not at all, "
             "so losses and shortfalls may be understated. Run the case again."
         ]
+    step = cost_step_words(result)
     if result.attrs["objective"] == "energy" and "knowledge" in result.attrs:
-        lines = ["The operator sets the levels at each period's end. The days between are planned around the outages."]
+        lines = [
+            f"The operator sets the levels at each period's end. In between, the water is planned {step} around the "
+            "outages." + " The levels of small ponds are left to that plan." * (step != "by the day")
+        ]
     elif result.attrs["objective"] == "energy":
-        lines = [
-            "The water is planned by the day around the outages, with the inflow and limits of the case's periods."
-        ]
+        lines = [f"The water is planned {step} around the outages. A limit holds through each period that it touches."]
     else:
-        lines = [
-            "The levels stay as planned. What a day's units cannot turbine is spilled, and the output is after that."
-        ]
+        lines = ["The levels stay as planned. Water that the units in service cannot take is spilled."]
     if "replan_from" in result.attrs:
         lines.append(
             f"Jobs begun before {result.attrs['replan_from']} keep their start, but the water is planned from the "

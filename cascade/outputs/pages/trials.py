@@ -9,7 +9,7 @@ from cascade.core.results import table_of
 from cascade.core.words import counted
 from cascade.outputs.page import Page, amount_text, energy_text
 from cascade.outputs.plots import year_plots
-from cascade.outputs.words.schedule_text import NOTICEABLE_MWH
+from cascade.outputs.words.schedule_text import NOTICEABLE_MWH, cost_step_words
 
 _BAD_YEAR = 0.9  # the share of the years that lose no more
 
@@ -19,7 +19,7 @@ def add_trials(page: Page, result: xr.Dataset, title: str) -> None:
     column = _cost_column(objective, trials)
     page.tables["trials"] = trials
     page.answer += [_trial_text(str(plan), own, column) for plan, own in trials.groupby("plan", sort=False)]
-    how = "run again without foresight" if "knowledge" in result.attrs else "planned again by the day"
+    how = "run again without foresight" if "knowledge" in result.attrs else f"planned again {cost_step_words(result)}"
     text = (
         f"“Lost” is with each year's water {how}, both with the outages and without them. Shortfall "
         f"and spill are those of {'that plan' if objective == 'energy' else 'the levels without maintenance'}."

@@ -3,10 +3,8 @@
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
-from matplotlib.colors import PowerNorm
 from matplotlib.figure import Figure
 
-from cascade.core.words import counted
 from cascade.inputs.periods import ONE_DAY
 from cascade.outputs.hours import by_the_day, is_too_long_to_draw
 from cascade.outputs.plots import maps, style
@@ -149,33 +147,3 @@ def water_values(result: xr.Dataset) -> Figure:
     return style.finish_panels(
         figure, axes, edges, f"{result.attrs.get('currency', '')} per hm³" if "price" in result else "MWh per hm³"
     )
-
-
-def outage_prices(result: xr.Dataset) -> Figure:
-    own = plants_of(result).isel(units_out=slice(4))
-    prices = own["outage_price"].values
-    top = max(np.nanmax(prices), 1.0)
-    power = int(np.clip(np.log10(top) // 3, 0, 3))
-    is_money = own["outage_price"].attrs["units"] == "1"
-    unit = (["", "thousands", "millions", "billions"] if is_money else ["MWh", "GWh", "TWh", "PWh"])[power]
-    what = "Revenue" if is_money else "Energy"
-    unit = " ".join(filter(None, [unit, result.attrs.get("currency") if is_money else ""]))
-    subtitles = [f"{counted(count, 'unit')} out for the period" for count in own["units_out"].values.tolist()]
-    figure, axes = maps.map_panels(
-        f"Price of an outage: {what.lower()} lost with the water replanned", subtitles, own.sizes["station"]
-    )
-    edges, norm = result["edge"].values, PowerNorm(0.6, 0, top / 1000**power)
-
-    def text(value: float) -> str:
-        return "" if abs(value) < 0.05 else f"{value:.1f}" if 0 < value < 9.95 else f"{value:.0f}"
-
-    missed, limits = own["outage_shortfall"], "guaranteed output"
-    if "outage_reserve_shortfall" in own:
-        missed, limits = missed + own["outage_reserve_shortfall"], "guaranteed output or the peak reserve"
-    for panel, price, short in zip(axes, prices, missed.values, strict=True):
-        mesh = maps.draw_map(panel, names_of(own), edges, price / 1000**power, "Oranges", norm, text)
-        maps.mark_cells(
-            panel, edges, short > 0.1, 0.88, marker="^", color=style.INK, ms=3, label=f"{limits} is missed too"
-        )
-    maps.colour_bar(figure, mesh, axes, f"{what} lost {unit and f'({unit})'}")
-    return style.legend_below(figure)

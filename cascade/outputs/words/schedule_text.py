@@ -15,10 +15,16 @@ _GRADES = ["insufficient", "tight", "ample"]
 NOTICEABLE_MWH = 0.05  # less is shown as 0.0 MWh
 
 
+def cost_step_words(result: xr.Dataset) -> str:
+    """Return the step at which the outages are costed, as in "planned by the hour"."""
+    steps = {"day": "by the day", "hour": "by the hour", "30min": "by the half hour", "15min": "by the quarter hour"}
+    return steps[result.attrs.get("cost_step", "day")]
+
+
 def schedule_answer(result: xr.Dataset) -> list[str]:
     attributes, rating, plans = result.attrs, table_of(result, "rating"), table_of(result, "comparison")
     count, years = int(planned_jobs(result)["start"].count()), table_of(result, "cycle")
-    placed = f"{counted(count, 'job')} ({sum(rating.get('job_unit_days', [])):,} unit-days) placed"
+    placed = f"{counted(count, 'job')} ({round(sum(rating.get('job_unit_days', [])), 2):,g} unit-days) placed"
     if len(years) and attributes["objective"] != "window":
         total = years.drop(columns="start").sum()
         spill = f"with {total['penalised_spill_hm3']:,.1f} hm³ of penalised spill"
@@ -37,7 +43,12 @@ def schedule_answer(result: xr.Dataset) -> list[str]:
         answer = [f"{placed}, {_where(attributes)}."]
         if len(plans):
             year = " in the first year" if rating.get("start", pd.Series()).nunique() > 1 else ""
-            answer.append(f"The outages{year} cost {costs_text(plans.iloc[0])}.")
+            answer.append(f"The outages{year} cost {costs_text(result, plans.iloc[0])}.")
+            if "price" in result and attributes.get("cost_step", "day") != "day" and "schedule_given" not in attributes:
+                answer.append(
+                    "The dates are not chosen for the prices, and with hourly prices a window is not free. To get the "
+                    'cheapest dates, set objective = "energy" in [maintenance].'
+                )
     if len(plans) and result.get("job_plan_year", xr.DataArray(0)).max() == 0:
         answer += _further_costs(plans.iloc[0])
     answer += _rating_lines(rating, attributes["objective"])
@@ -91,12 +102,12 @@ def _and_misses(plan: pd.Series) -> str:
     return text
 
 
-def costs_text(plan: pd.Series) -> str:
+def costs_text(result: xr.Dataset, plan: pd.Series) -> str:
     """For the objectives that keep the water plan."""
     kept = f"{loss_text(plan, water_kept=True)} with the water as planned{_and_misses(plan)}"
-    if abs(plan["lost_mwh"] - plan["lost_if_water_kept_mwh"]) < NOTICEABLE_MWH:
+    if loss_text(plan) == loss_text(plan, water_kept=True):
         return kept
-    return f"{kept}; with the water replanned by the day, with and without them, {loss_text(plan)}"
+    return f"{kept}; with the water replanned {cost_step_words(result)}, with and without them, {loss_text(plan)}"
 
 
 def own_schedule_answer(result: xr.Dataset, plan: pd.Series) -> str:
@@ -106,7 +117,7 @@ def own_schedule_answer(result: xr.Dataset, plan: pd.Series) -> str:
     if result.attrs["objective"] == "energy":
         costs = f"loses {loss_text(plan)} with the water replanned{_and_misses(plan)}"
     else:
-        costs = f"its outages cost {costs_text(plan)}"
+        costs = f"its outages cost {costs_text(result, plan)}"
     line = (
         f"{opening} breaks {counted(result.sizes.get('broken', 0), 'rule')}, has "
         f"{counted(int(plan['outside_unit_days']), 'unit-day')} outside the windows, and {costs}."
