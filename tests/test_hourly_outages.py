@@ -202,7 +202,7 @@ def test_the_files_carry_the_hours_and_read_back_at_the_same_cost(tmp_path):
     first = pd.read_csv(out / "schedule.csv").iloc[0]
     begins, ends = pd.Timestamp(first["out_from"]), pd.Timestamp(first["back_at"])
     assert begins.hour in (9, 10) and ends - begins == pd.Timedelta(hours=30)
-    assert first["cost"] == pytest.approx(pd.read_excel(out / "schedule.xlsx")["cost"][0])
+    assert first["cost"] == pytest.approx(pd.read_excel(out / "schedule.xlsx", engine="openpyxl")["cost"][0])
     event = vobject.readOne((out / "schedule.ics").read_text(encoding="utf-8")).vevent
     assert (event.dtstart.value, event.dtend.value) == (begins.tz_localize(OSLO), ends.tz_localize(OSLO))
     task = ElementTree.parse(out / "schedule.xml").find("{*}Tasks/{*}Task")
