@@ -14,6 +14,7 @@ import sys
 PARTS = [
     "water",
     "hourly",
+    "layouts",
     "outages",
     "command",
     "dp",

@@ -133,16 +133,20 @@ def three_dams(rng: np.random.Generator) -> None:
     save(pd.DataFrame(flows, months), "three-dams/inflow.csv")
 
 
-def by_the_hour(rng: np.random.Generator) -> None:
-    """Prices with morning and evening peaks, cheap weekends, and sunny middays that can go below zero."""
-    hours = pd.date_range("2025-01-01", "2026-01-01", freq="h", tz="Europe/Oslo", inclusive="left")
-    clock, winter = hours.hour.to_numpy(), np.cos(2 * np.pi * (hours.dayofyear.to_numpy() - 15) / 365)
+def market_prices(rng: np.random.Generator, zone: str) -> pd.DataFrame:
+    """Return prices with morning and evening peaks, cheap weekends, and sunny middays that can go below zero."""
+    hours = pd.date_range("2025-01-01", "2026-01-01", freq="h", tz=zone, inclusive="left")
+    clock, winter = hours.hour.to_numpy(), np.cos(2 * np.pi * (hours.day_of_year.to_numpy() - 15) / 365)
     peaks = 30 * np.exp(-((clock - 8) ** 2) / 5) + 42 * np.exp(-((clock - 18.5) ** 2) / 6)
     sun = 34 * (1 - winter) * np.exp(-((clock - 13) ** 2) / 10) * (1 + 0.4 * drifting(rng, len(hours), 0.98))
     weather = 14 * drifting(rng, len(hours), 0.99) + 4 * drifting(rng, len(hours), 0.5)
-    price = 62 + 14 * winter + np.where(hours.dayofweek < 5, peaks, 0.4 * peaks - 14) - sun + weather
+    price = 62 + 14 * winter + np.where(hours.day_of_week < 5, peaks, 0.4 * peaks - 14) - sun + weather
     times = pd.Index([hour.isoformat(timespec="minutes") for hour in hours], name="time")
-    save(pd.DataFrame({"price": price.round(1)}, times), "hourly/price.csv")
+    return pd.DataFrame({"price": price.round(1)}, times)
+
+
+def by_the_hour(rng: np.random.Generator) -> None:
+    save(market_prices(rng, "Europe/Oslo"), "hourly/price.csv")
     days = pd.date_range("2025-01-01", "2025-12-31", name="date")
     melt = (0.35 + 3.2 * np.exp(-((np.arange(365) - 150) ** 2) / 1300)) * np.exp(0.25 * drifting(rng, 365, 0.9))
     flows = {
@@ -151,6 +155,18 @@ def by_the_hour(rng: np.random.Generator) -> None:
     save(pd.DataFrame(flows, days), "hourly/inflow.csv")
 
 
+def alpine(rng: np.random.Generator) -> None:
+    """The high catchments melt later in the summer than the low ones, and give less in winter."""
+    save(market_prices(rng, "Europe/Zurich"), "alpine/price.csv")
+    days = pd.date_range("2025-01-01", "2025-12-31", name="date")
+    weather, flows = np.exp(0.22 * drifting(rng, 365, 0.9)), {}
+    catchments = {"Brook": (0.5, 11, 185), "Glacier": (0.6, 14, 195), "Middle": (0.4, 7, 175)}
+    catchments |= {"Gorge": (1.3, 6, 155), "Valley": (4, 18, 145)}
+    for name, (winter_m3s, melt_m3s, peak_day) in catchments.items():
+        flows[name] = ((winter_m3s + melt_m3s * np.exp(-((np.arange(365) - peak_day) ** 2) / 4500)) * weather).round(2)
+    save(pd.DataFrame(flows, days), "alpine/inflow.csv")
+
+
 if __name__ == "__main__":
-    for seed, write in enumerate((santo_antonio, fleet, wind, two_dams, three_dams, by_the_hour)):
+    for seed, write in enumerate((santo_antonio, fleet, wind, two_dams, three_dams, by_the_hour, alpine)):
         write(np.random.default_rng(seed))

@@ -3,11 +3,15 @@
 With --lowest, the tests alone run at the lowest versions that setup.cfg allows. That needs Python 3.11.
 """
 
+import os
 import sys
 from concurrent.futures import ThreadPoolExecutor
 
 import environment
 
+# Compiling only the modules that are imported takes a minute less than compiling all that are installed.
+os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
+sys.dont_write_bytecode = False
 arguments = [argument for argument in sys.argv[1:] if argument != "--lowest"]
 folder = environment.LOWEST if "--lowest" in sys.argv else environment.USUAL
 with ThreadPoolExecutor(1) as beside:  # Installing and mypy each use only one core.

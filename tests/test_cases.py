@@ -12,7 +12,7 @@ def test_every_reference_case_loads():
 
 
 def test_bundled_cases_load_without_notices():
-    assert [cascade.load_case(path).notices for path in ROOT.glob("cases/*/*.toml")] == [()] * 25
+    assert [cascade.load_case(path).notices for path in ROOT.glob("cases/*/*.toml")] == [()] * 27
 
 
 def test_all_problems_come_at_once(tmp_path):

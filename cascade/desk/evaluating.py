@@ -1,7 +1,7 @@
 """Evaluate the desk's plans under one setting, with the evaluator that `cascade run --schedule` uses."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 from cascade.core.progress import Progress
@@ -42,7 +42,7 @@ class EvaluatedPlan:
     def figures(self) -> list[dict[str, Any]]:
         """Return the rows of the desk's panel. The first is what is lost."""
         found, case = dict(self.evaluation.summaries[0].figures), self.case
-        keeps_water, has_prices = case.settings.objective != "energy", case.price_per_mwh is not None
+        keeps_water, has_prices = not self.outcome.baseline.river.plans_around_jobs, case.price_per_mwh is not None
 
         def amount_text(amount: float) -> str:
             return with_currency(money_text(amount), case.currency) if has_prices else energy_text(amount)
@@ -66,12 +66,15 @@ class EvaluatedPlan:
             ("shortfall_if_replanned_mwh" if keeps_water else "shortfall_mwh", "Shortfall", energy_text, True),
             ("shortfall_mwh", "… if levels stay", energy_text, keeps_water),
             ("reserve_missed_during_jobs_mwh", "Reserve missed", energy_text, True),
-            ("outside_unit_days", "Unit-days outside", "{:,}".format, keeps_water),
+            ("outside_unit_days", "Unit-days outside", "{:,}".format, case.settings.objective != "energy"),
             ("penalised_spill_hm3", "Penalised spill", "{:,.1f} hm³".format, case.settings.objective == "spill"),
             ("broken_rules", "Broken rules", str, True),
-            ("energy_mwh", "Energy in all", energy_text, True),
+            ("energy_mwh", "Energy after pumping" if case.has_pumps else "Energy in all", energy_text, True),
         ]
-        found |= {"broken_rules": len(self.broken_rules), "energy_mwh": self.outcome.replanned.plan.score.energy_mwh}
+        found |= {
+            "broken_rules": len(self.broken_rules),
+            "energy_mwh": self.outcome.replanned.plan.score.net_energy_mwh,
+        }
         return [
             {"key": key, "label": label, "value": found[key], "text": text(found[key])}
             for key, label, text, is_shown in rows
@@ -83,7 +86,7 @@ class PlanEvaluator:
     def __init__(self, case: MaintainedRiver, operator: Operator | None) -> None:
         """A policy is learned from other years, so the one `operator` serves every setting."""
         study = RiverStudy(case, case.solver)
-        study.operator = operator and replace(operator, case=case)
+        study.operator = operator and operator.for_case(case)
         self.case, self.evaluator = case, study.evaluator([study.baseline()])
         self.problem = fitted(problem_of(case), self.evaluator, only_begun=True)
         self.job_of_row = {job.row: number for number, job in enumerate(self.problem.jobs)}

@@ -17,6 +17,7 @@ from cascade.outputs.page import first_few
 from cascade.outputs.planned_jobs import short_length
 from cascade.outputs.words.missed_text import missed_lines
 from cascade.river.results.missed import missed_limits
+from cascade.river.results.routes import shown_stations, waterways_of
 from cascade.scheduling.moves import Moves
 from cascade.studies.results.jobs import marked_days
 
@@ -29,8 +30,11 @@ def charts_of(evaluator: PlanEvaluator, plan: Plan, evaluated: EvaluatedPlan) ->
         limits_m = (fine.bounds.min_level_m[lakes], fine.bounds.max_level_m[lakes])
         panels.append(data.level_panel(names[lakes].tolist(), edges, run.level_m[lakes], *limits_m))
     output = {"output": run.output_mw, "in service": run.available_mw, "guaranteed": fine.bounds.min_output_mw}
-    panels.append(data.summed_panel("Output", "MW", fine.names, edges, output, ["guaranteed"]))
-    return data.charts(fine.names, edges, _gantt(evaluator, plan, evaluated), panels)
+    output |= {"pumping": run.pump_mw} if fine.has_pumps else {}
+    shown = shown_stations(fine)
+    output = {key: values[shown] for key, values in output.items()}
+    panels.append(data.summed_panel("Output", "MW", names[shown].tolist(), edges, output, ["guaranteed"]))
+    return data.charts(names[[*shown, *waterways_of(fine)]].tolist(), edges, _gantt(evaluator, plan, evaluated), panels)
 
 
 def _gantt(evaluator: PlanEvaluator, plan: Plan, evaluated: EvaluatedPlan) -> Data:

@@ -72,7 +72,7 @@ class MaintenanceProblem:
     def job_mw(self) -> Floats:
         """The installed capacity that each job takes out of service."""
         pairs = zip(self.jobs, self.job_units, strict=True)
-        return np.array([(1 - job.capacity_share) * self.units.capacity_mw[units].sum() for job, units in pairs])
+        return np.array([(1 - job.capacity_share) * self.units.size_mw[units].sum() for job, units in pairs])
 
     def station_number(self, job: int) -> int:
         return int(self.units.station[self.job_units[job][0]])

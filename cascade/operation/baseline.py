@@ -19,7 +19,7 @@ from cascade.river.availability import Availability, Units
 from cascade.river.case.detail import at_cost_step
 from cascade.river.case.river_case import RiverCase, by_days_at_least, on_finer_periods
 from cascade.river.case.schema import ForcedOutage
-from cascade.river.physics.network import Network, network_of
+from cascade.river.physics.network import Network, network_of, with_units_in_service
 from cascade.river.physics.operation import Operation, operation_at
 from cascade.river.physics.routing import Flows, routed
 from cascade.river.physics.score import score_at, score_of
@@ -53,6 +53,15 @@ class River:
     case: RiverCase
     forced_outages: tuple[ForcedOutage, ...] = ()
     makes_way: bool = False  # The delivered plan is made around the jobs, and holds the peak reserve during outages.
+
+    @property
+    def reroutes(self) -> bool:
+        """Whether the river has diversions. Its levels then do not give its flows, so each outage needs a new plan."""
+        return bool(self.case.diversions)
+
+    @property
+    def plans_around_jobs(self) -> bool:
+        return self.makes_way or self.reroutes
 
     @cached_property
     def units(self) -> Units:
@@ -120,7 +129,7 @@ class River:
         periods: slice = slice(None),
     ) -> Network:
         """Return a network of these periods of `case`, with the units' shares. `means` puts them on its periods."""
-        net = net._replace(in_service=np.ascontiguousarray(means(self.units.by_group(share)).T))
+        net = with_units_in_service(net, np.ascontiguousarray(means(self.units.by_group(share)).T))
         if case.has_reserves:
             net = net._replace(cells=net.cells.copy(), joints=net.joints.copy())
             net.cells["held_reserve_mw"] = (case.bounds.peak_reserve_mw[:, periods] * means(held.astype(float))).T
@@ -138,6 +147,8 @@ def with_needs(case: RiverCase, net: Network, availability: Availability) -> Net
     cells["max_outflow_m3s"] = np.maximum(np.minimum(cells["max_outflow_m3s"], most_m3s), cells["min_outflow_m3s"])
     most_m = case.horizon.reduced(np.minimum, needs.max_level_m, availability.grid)
     most_m = np.pad(most_m, ((0, 0), (1, 1)), constant_values=np.inf)
+    for way in (way for way in case.diversions if way.kind == "powerhouse"):  # Its level is that of its reservoir.
+        most_m[way.source] = np.minimum(most_m[way.source], most_m[way.target])
     for reservoir, number in enumerate(net.reservoirs):
         allowed_hm3 = case.stations[number].storage_at(np.minimum(most_m[number, :-1], most_m[number, 1:]))
         most_hm3[:, reservoir] = np.minimum(most_hm3[:, reservoir], allowed_hm3)
@@ -167,6 +178,11 @@ class Baseline:
     def can_replan(self) -> bool:
         return self.planner.replans and self.plan.storage_hm3.size > 0
 
+    @property
+    def needs_new_plans(self) -> bool:
+        """Whether there is anything to choose around an outage: levels, or at least the flows between given levels."""
+        return self.can_replan or self.river.reroutes
+
     @cached_property
     def _laid_finely(self) -> tuple[Floats, Flows]:
         return laid_finely(self.river, self.periods, self.plan.storage_hm3)
@@ -186,7 +202,7 @@ class Baseline:
     @property
     def at_cost_step(self) -> FinePlan:
         """The plan without maintenance, made at the cost step in the same way as the plans with outages."""
-        if not self.can_replan:
+        if not self.needs_new_plans:
             return self.as_planned
         if not self.memory and self.river.case.horizon.is_by_the_hour and self.planner.method == "refined":
             self.memory.append(self.plan)
@@ -202,11 +218,12 @@ class Baseline:
 
     def replanned(self, availability: Availability, *, quick: bool = False) -> FinePlan:
         """Plan around the outages. The start is always the same, so a schedule has one cost however it was found."""
-        if not self.can_replan:
+        if not self.needs_new_plans:
             return self.with_levels_fixed(availability)
         net, start, needs = self.river.network(self.river.fine, availability), self.at_cost_step, availability.needs
         has_water = needs is None or not needs.missed(start.run).any()
         may_stay = has_water and (self.planner.has_foresight or (availability.job_share == 1).all())
+        may_stay &= not self.river.reroutes or np.array_equal(net.max_storage_hm3, start.net.max_storage_hm3)
         if may_stay and score_of(net, start.plan.storage_hm3) == start.plan.score:
             return replace(start, net=net)
         return self._fine(net, self.planner.plan(self.river, availability, start.plan, quick))
@@ -227,5 +244,34 @@ class Baseline:
 
     def penalised_m3s(self, fine: FinePlan) -> Floats:
         """Return the spill that the units out of service could have turbined, on (station, period)."""
-        extra_m3s = fine.run_with(network_of(self.river.fine)).turbine_m3s - fine.run.turbine_m3s
+        whole = network_of(self.river.fine)
+        if not self.river.reroutes:
+            extra_m3s = fine.run_with(whole).turbine_m3s - fine.run.turbine_m3s
+        else:
+            extra_m3s = _penalised_beside_diversions_m3s(fine, whole)
         return np.where(extra_m3s > 1e-5, extra_m3s, 0)
+
+
+def _penalised_beside_diversions_m3s(fine: FinePlan, whole: Network) -> Floats:
+    """Offer each dam's spill first to its own turbines, and then to each second powerhouse and waterway."""
+    ways, run, flows = whole.diversions, fine.run, fine.flows
+
+    def more_m3s(surplus_m3s: Floats) -> Floats:
+        offered = flows._replace(surplus_m3s=surplus_m3s, diverted_m3s=flows.diverted_m3s * ~ways["is_spill"])
+        with_all, now = (operation_at(net, fine.plan.storage_hm3, offered).turbine_m3s for net in (whole, fine.net))
+        return np.asarray((with_all - now) * (whole.cells["value_per_mw"].T >= 0))
+
+    extra_m3s = more_m3s(flows.surplus_m3s)
+    needed_m3s = np.maximum(run.turbine_m3s + extra_m3s + run.bypass_m3s, whole.cells["min_outflow_m3s"].T)
+    left_m3s = np.maximum(run.outflow_m3s - needed_m3s, 0)
+    for number in np.flatnonzero((ways["group"] < 0) & ~ways["is_spill"]):
+        source, target, column = ways["source"][number], ways["target"][number], len(whole.reservoirs) + number
+        if whole.stations["by_units"][target]:
+            surplus_m3s = flows.surplus_m3s.copy()
+            surplus_m3s[:, target] += left_m3s[source]
+            extra_m3s[target] = more_m3s(surplus_m3s)[target]
+        else:
+            most_m3s = [net.max_storage_hm3[1:, column] / net.hm3_per_m3s for net in (whole, fine.net)]
+            extra_m3s[target] = np.clip(flows.diverted_m3s[:, number] + left_m3s[source], *most_m3s[::-1]) - most_m3s[1]
+        left_m3s[source] = np.maximum(left_m3s[source] - extra_m3s[target], 0)
+    return extra_m3s

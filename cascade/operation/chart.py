@@ -1,5 +1,6 @@
 """An operator's chart, and a river run by it."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,13 +11,15 @@ from cascade.core.weights import SHORTFALL_WEIGHT
 from cascade.inputs.periods import ONE_DAY, Horizon
 from cascade.inputs.units import HM3_PER_M3S_HOUR
 from cascade.operation.kernels.following import LEVEL, OUTFLOW, OUTPUT, Orders, follow_chart
-from cascade.operation.networks import in_time_for_levels, with_weights
+from cascade.operation.networks import in_time_for_levels, of_periods, with_weights
 from cascade.operation.pools import CARRIED_OUT_SHARE, dead_and_live_hm3, pools_of, search_steps
 from cascade.river.case import RiverCase
 from cascade.river.physics.network import Network
 
 #: What a zone can ask for, by the name of its column.
 KINDS = {"level_m": LEVEL, "outflow_m3s": OUTFLOW, "output_mw": OUTPUT}
+#: Takes a period and the storages at its start, and returns the storages that a rule wants at its end.
+Decide = Callable[[int, Floats], Floats]
 
 
 @dataclass(frozen=True)
@@ -83,6 +86,18 @@ class Chart:
     def run_and_orders(self, case: RiverCase, net: Network) -> tuple[Floats, Floats]:
         """With the storages that the chart asked for, on (period, reservoir)."""
         return carried_out(case, net, self._orders(case))
+
+    def decider(self, case: RiverCase, net: Network, *, as_ordered: bool = False) -> Decide:
+        """With `as_ordered`, the function returns what the chart asks for, whether or not the limits allow it."""
+        orders, net = self._orders(case), in_time_for_levels(case, net)
+
+        def decide(period: int, start_hm3: Floats) -> Floats:
+            one, now = of_periods(net, np.array([period])), slice(period, period + 1)
+            one.min_storage_hm3[0] = one.max_storage_hm3[0] = start_hm3
+            todays = orders._replace(floor_m=orders.floor_m[now], amount=orders.amount[now])
+            return np.asarray(carried_out(case, one, todays)[as_ordered][-1]) if self.zones else start_hm3
+
+        return decide
 
 
 def orders_for_levels(level_m: Floats) -> Orders:

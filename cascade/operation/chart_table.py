@@ -123,7 +123,7 @@ def _zone(station: Station, name: str, rows: list[Record]) -> Zone:
         with findings.collecting(row.place):
             if _asks_for(row) != key:
                 raise InputError(f'the zone "{name}" of {station.name} has {key} in other rows')
-            if key == "output_mw" and not station.groups:
+            if key == "output_mw" and not station.capacity_mw:
                 raise InputError(f"asks for output from {station.name}, which has no units")
             if not least_m - LEVEL_TOLERANCE_M <= level_m <= most_m + LEVEL_TOLERANCE_M:
                 raise InputError(f"{level_m:g} m is outside the levels of {station.name}, {least_m:g} to {most_m:g} m")

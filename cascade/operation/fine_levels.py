@@ -15,19 +15,24 @@ if TYPE_CHECKING:
 
 
 def laid_finely(river: "River", case: RiverCase, storage_hm3: Floats) -> tuple[Floats, Flows]:
-    """Return a plan on the periods of `case` at the cost step. Each day or hour has its period's head and outflow."""
+    """Return a plan on the periods of `case` at the cost step. Each day or hour has its period's head and outflow.
+
+    On a river with diversions, this plan only gives the windows and the solver's start. So it keeps the mean inflow.
+    """
     horizon, fine, net = case.horizon, river.fine, network_of(case)
     flows, periods = routed(net, storage_hm3), horizon.periods_of(fine.horizon)
     storage_hm3, has_rates = horizon.interpolated(storage_hm3, fine.horizon), case.bounds.has_rates
+    if case.diversions:
+        storage_hm3[1:, len(net.reservoirs) :] = flows.diverted_m3s[periods] * network_of(fine).hm3_per_m3s[:, None]
     for reservoir, number in enumerate(net.reservoirs):
         if has_rates[number]:  # Even steps of storage would move the level too fast where the lake is narrow.
             level_m = horizon.interpolated(flows.level_m[:, number], fine.horizon)
             storage_hm3[:, reservoir] = fine.stations[number].storage_at(level_m)
     surplus_m3s = flows.surplus_m3s[periods]
-    if (detail := river.case.detail) and detail.extra_inflow_m3s is not None:
+    if (detail := river.case.detail) and detail.extra_inflow_m3s is not None and not case.diversions:
         surplus_m3s += _passed_on_m3s(river, detail.extra_inflow_m3s, surplus_m3s.T, storage_hm3).T
     level_m = routed(network_of(fine), storage_hm3).level_m
-    return storage_hm3, Flows(level_m, flows.mean_level_m[periods], surplus_m3s)
+    return storage_hm3, Flows(level_m, flows.mean_level_m[periods], surplus_m3s, flows.diverted_m3s[periods])
 
 
 def _passed_on_m3s(river: "River", extra_m3s: Floats, surplus_m3s: Floats, storage_hm3: Floats) -> Floats:

@@ -9,6 +9,7 @@ from cascade.core.weights import OUTFLOW_WEIGHT
 from cascade.inputs.units import HM3_PER_M3S_HOUR
 from cascade.operation.seasons import seasonal_prices, usual_year
 from cascade.river.case import RiverCase
+from cascade.river.physics.layout import PLAIN_GROUP
 from cascade.river.physics.network import ABSENT, Network, network_of, reserve_weight
 
 
@@ -24,7 +25,8 @@ def digest_of_year(net: Network) -> str:
     """Of all that the value of water rests on, which leaves out the start levels."""
     heads = [net.stations[key] for key in ("downstream", "mw_per_m3s_m", "head_offset_m", "loss_s2m5")]
     limits = [net.cells, net.joints, net.min_storage_hm3[1:], net.max_storage_hm3[1:], np.array(net.shortfall_weight)]
-    arrays = [*heads, net.knots, net.groups, net.in_service, *limits]
+    groups = net.groups[[name for name, _ in PLAIN_GROUP]].astype(PLAIN_GROUP)  # Stored policies hold this digest.
+    arrays = [*heads, net.knots, groups, net.in_service, *limits]
     return hashlib.sha256(b"".join(array.tobytes() for array in arrays)).hexdigest()[:16]
 
 

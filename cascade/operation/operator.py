@@ -2,7 +2,7 @@
 
 import hashlib
 import threading
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -10,14 +10,16 @@ import numpy as np
 from cascade.core.progress import Progress, silent
 from cascade.core.words import years_text
 from cascade.inputs.periods import Horizon, month_and_day
-from cascade.operation.case import Lesson, Operating
+from cascade.operation.case import Operating
 from cascade.operation.chart import Chart, Zone
+from cascade.operation.plain_tree import plain_tree, tree_inflow_m3s
 from cascade.operation.policy import Outlook, Policy
 from cascade.operation.pools import dead_and_live_hm3
 from cascade.operation.seasons import PLAIN_YEAR, whole_years
 from cascade.operation.values.anticipating import Anticipation
 from cascade.operation.values.learning import learn_policy
 from cascade.river.case import RiverCase
+from cascade.river.case.river_case import by_days_at_least
 from cascade.river.physics.network import Network
 
 #: Runs one horizon, in any year. It is small enough to send to a worker.
@@ -53,6 +55,10 @@ class Operator:
             return "chart" if self.follows.zones else "no storage to steer"
         return "fitted water values" if self.follows.weights.shape[1] > 1 else "stochastic DP"
 
+    def for_case(self, case: RiverCase) -> "Operator":
+        """Return the operator with the same chart or policy, for the river in another year or with other limits."""
+        return replace(self, case=plain_tree(by_days_at_least(case)))
+
     def rule(self, units: Network, progress: Progress = silent) -> OperatingRule:
         """Return the rule for the units in service on the case's periods. Many scenarios ask for the same one."""
         if self.chart:
@@ -80,13 +86,19 @@ class Operator:
 
 
 def operator_of(case: RiverCase, operating: Operating, threads: int | None, progress: Progress) -> Operator:
-    if not isinstance(operating, Lesson):
-        return Operator(case, operating, threads, operating.years if isinstance(operating, Policy) else ())
+    """Return the operator of a river. If the river has diversions, the operator's case is its plain tree."""
+    tree = plain_tree(case)
+    if isinstance(operating, Chart):
+        zones = sorted(operating.zones, key=lambda zone: tree.names.index(zone.station))
+        return Operator(tree, Chart(tuple(zones)), threads)
+    local_m3s = tree_inflow_m3s(case, operating.local_m3s)
+    if isinstance(operating, Policy):
+        return Operator(tree, replace(operating, local_m3s=local_m3s), threads, operating.years)
     if not any(station.is_reservoir for station in case.stations):
-        return Operator(case, Chart(()), threads, operating.years)
-    lesson = (operating.years, operating.local_m3s, operating.caution)
-    policy = learn_policy(case, *lesson, knows_inflow=operating.knows_inflow, threads=threads, progress=progress)
-    return Operator(case, policy, threads, policy.years)
+        return Operator(tree, Chart(()), threads, operating.years)
+    lesson = (operating.years, local_m3s, operating.caution)
+    policy = learn_policy(tree, *lesson, knows_inflow=operating.knows_inflow, threads=threads, progress=progress)
+    return Operator(tree, policy, threads, policy.years)
 
 
 def _chart_of_outflows(case: RiverCase, policy: Policy) -> Chart:

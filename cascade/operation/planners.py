@@ -3,6 +3,8 @@
 from contextlib import suppress
 from dataclasses import dataclass
 
+import numpy as np
+
 from cascade.core.errors import NoPlanError
 from cascade.core.progress import Progress, silent
 from cascade.operation.baseline import River, with_needs
@@ -10,8 +12,8 @@ from cascade.river.availability import Availability
 from cascade.river.case.levels import Levels
 from cascade.river.case.schema import SolverOptions
 from cascade.river.physics.operation import operation_of
-from cascade.river.physics.score import score_of
 from cascade.river.solvers.plan import plan_water, replan_quickly
+from cascade.river.solvers.stretch import plan_at_levels, plan_through
 from cascade.river.solvers.water_plan import WaterPlan
 
 
@@ -50,9 +52,8 @@ class Foresight:
                 is_missed = availability.needs.missed(operation_of(net, plan.storage_hm3)).any()
                 if keeps_limits and not (is_missed or plan.score.missing_hm3):
                     return plan
-        may_hurry = quick and not (
-            any(start.score.misses) or net.is_by_the_hour
-        )  # By the hour, full steps are quicker.
+        # By the hour, full steps are quicker than a hasty pass.
+        may_hurry = quick and not (any(start.score.misses) or net.is_by_the_hour)
         if may_hurry and (found := replan_quickly(case, net, start.storage_hm3, options)):
             return found
         return plan_water(case, net, options, start.storage_hm3, for_comparison=True)
@@ -70,8 +71,16 @@ class GivenLevels:
         return self
 
     def baseline(self, river: River, progress: Progress = silent) -> WaterPlan:
-        storage_hm3 = self.levels.storages_in(river.case)
-        return WaterPlan(storage_hm3, score_of(river.network(river.case), storage_hm3), converged=True)
+        return plan_at_levels(
+            river.network(river.case), self.levels.storages_in(river.case), river.case.solver.tolerance
+        )
 
     def plan(self, river: River, availability: Availability, start: WaterPlan | None, quick: bool = False) -> WaterPlan:
-        return start or self.baseline(river)
+        """With diversions, the given levels hold at the ends of the case's periods, and the rest is planned."""
+        if not river.reroutes:
+            return start or self.baseline(river)
+        horizon, grid = river.case.horizon, river.units.grid
+        line_hm3 = horizon.interpolated(self.levels.storages_in(river.case), grid)
+        is_set = np.zeros(line_hm3.shape, bool)
+        is_set[horizon.places_in(grid)] = True
+        return plan_through(river.network(river.fine, availability), line_hm3, is_set, river.case.solver.tolerance)

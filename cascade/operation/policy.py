@@ -7,9 +7,9 @@ import numpy as np
 from cascade.core.arrays import Floats
 from cascade.core.weights import PRESENT_WEIGHT
 from cascade.inputs.periods import Horizon
-from cascade.operation.chart import carried_out, orders_for_levels
+from cascade.operation.chart import Decide, carried_out, orders_for_levels
 from cascade.operation.kernels.looking_ahead import decide_samples, follow_values
-from cascade.operation.networks import in_time_for_levels, with_weights
+from cascade.operation.networks import in_time_for_levels, of_periods, with_weights
 from cascade.operation.pools import CARRIED_OUT_SHARE, pools_of, search_steps
 from cascade.operation.seasons import season_places
 from cascade.operation.wetness import Wetness, pool_flows_m3s
@@ -84,6 +84,16 @@ class Outlook:
         if not net.departed.size:
             return storage_hm3
         return carried_out(case, net, orders_for_levels(routed(net, storage_hm3).level_m[1:, net.reservoirs]))[0]
+
+    def decider(self, case: RiverCase, net: Network) -> Decide:
+        net, pools = with_weights(in_time_for_levels(case, net), PRESENT_WEIGHT), pools_of(case, self.weights)
+        places, wetness, steps = self._places(case.horizon), self._wetness(case), search_steps(case, CARRIED_OUT_SHARE)
+
+        def decide(period: int, start_hm3: Floats) -> Floats:
+            one, now = of_periods(net, np.array([period])), slice(period, period + 1)
+            return np.asarray(follow_values(one, pools, self.tables, places[now], wetness[now], start_hm3, steps)[1])
+
+        return decide
 
     def merit_of_choices(self, case: RiverCase, storage_hm3: Floats, choices: dict[int, Network]) -> dict[int, Floats]:
         """What the best decision in a period is worth, now and later, under each of its network's periods."""

@@ -37,7 +37,7 @@ def reliability_rows(case: RiverCase, found: Mapping[str, Floats]) -> list[dict[
     """
     hours, guaranteed = case.horizon.hours, case.bounds.min_output_mw.max(axis=1) > 0
     power_mw, short_mw = found["power"], found["shortfall"]
-    plants = np.flatnonzero([station.unit_count for station in case.stations])
+    plants = np.flatnonzero([station.is_plant for station in case.stations])
     spill_hm3 = (found["spill"] * hours * HM3_PER_M3S_HOUR).sum(axis=2).mean(axis=0)
     rows = [
         _row(case.names[number], guaranteed[number], power_mw[:, number], short_mw[:, number], hours)

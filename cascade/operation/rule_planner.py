@@ -5,27 +5,33 @@ inflow is known by then, so the days between those levels are planned as with fo
 Where the water is planned by the hour, the operator decides only the seasonal reservoirs' levels, and ponds are free.
 """
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from itertools import pairwise
 
 import numpy as np
 
 from cascade.core.arrays import Flags, Floats
 from cascade.core.progress import Progress, silent
-from cascade.inputs.units import HM3_PER_M3S_DAY
+from cascade.inputs.units import HM3_PER_M3S_DAY, HM3_PER_M3S_HOUR
 from cascade.operation.baseline import River, with_needs
+from cascade.operation.chart import Decide
 from cascade.operation.fine_levels import laid_finely
 from cascade.operation.networks import of_periods
 from cascade.operation.operator import OperatingRule, Operator
+from cascade.operation.plain_tree import tree_columns, tree_network
 from cascade.river.availability import Availability
 from cascade.river.case import RiverCase
-from cascade.river.physics.network import Network
+from cascade.river.physics.diverting import full_flows_m3s
+from cascade.river.physics.network import Network, network_of
+from cascade.river.physics.routing import passed_on_m3s, routed
 from cascade.river.physics.score import score_of
 from cascade.river.solvers.feasibility import refuse_unreachable_levels
-from cascade.river.solvers.refinement.states import refine_with_states
+from cascade.river.solvers.stretch import Surroundings, plan_stretch, plan_through, stretch_of
 from cascade.river.solvers.water_plan import WaterPlan
 
 _POND_DAYS = 3  # of its mean flow, which a pond holds at most
+_PUMPED_POND_DAYS = 7  # of its pumps' full flow
+_PULL = 30  # times the usual value of water: the reward for each hm³ towards a rule's target
 _DAILY_MARGIN = 1.001  # On guarantees: as the head moves, the same output by the day takes a little more water.
 
 
@@ -53,7 +59,8 @@ class ByRule:
         if availability:
             periods = river.units.grid.same_periods(self.river.units.grid)
             availability = self.river.units.with_jobs_of(availability.announced or availability, periods)
-        return self.operator.rule(period_network(self.river, availability), progress)
+        units = tree_network(self.river.for_a_rule, period_network(self.river, availability))[1]
+        return self.operator.rule(units, progress)
 
     def prepared(self, river: River, availability: Availability | None) -> "ByRule":
         return ByRule(self.method, self.tolerance, self.rule_for(river, availability))
@@ -61,11 +68,14 @@ class ByRule:
     def baseline(self, river: River, progress: Progress = silent) -> WaterPlan:
         refuse_unreachable_levels(river.case)
         case, net = river.for_a_rule, period_network(river, None)
+        if river.reroutes:
+            decide = self.rule_for(river, None, progress).decider(*tree_network(case, net))
+            return follow_on_true_river(river, river.case, river.network(river.case), decide, self.tolerance)
         storage_hm3 = self.rule_for(river, None, progress).run(case, net)
         if case is river.case:
             return WaterPlan(storage_hm3, score_of(net, storage_hm3), converged=True)
         line_hm3 = case.horizon.interpolated(storage_hm3, river.case.horizon)
-        return _through_levels(
+        return plan_through(
             river.network(river.case), line_hm3, _set_by_rule(river, river.case), self.tolerance, progress
         )
 
@@ -74,12 +84,16 @@ class ByRule:
         net, edges = net._replace(cells=net.cells.copy(), joints=net.joints.copy()), case.horizon.edge_days
         net.cells["min_output_mw"] *= _DAILY_MARGIN
         net.joints["min_output_mw"] *= _DAILY_MARGIN
-        storage_hm3 = laid_finely(river, case, self.rule_for(river, availability).run(case, net))[0]
         fine, converged = river.network(river.fine, availability), True
-        limited = with_needs(river.fine, fine, availability)
+        limited, rule = with_needs(river.fine, fine, availability), self.rule_for(river, availability)
+        if river.reroutes:
+            decide = rule.decider(*tree_network(case, net))
+            plan = follow_on_true_river(river, river.fine, limited, decide, self.tolerance)
+            return WaterPlan(plan.storage_hm3, score_of(fine, plan.storage_hm3), plan.converged)
+        storage_hm3 = laid_finely(river, case, rule.run(case, net))[0]
         if (fine.departed.size or fine.max_change_m3s.size or fine.is_by_the_hour) and len(edges) < len(storage_hm3):
             # One period then bears on the next, so all are planned together.
-            plan = _through_levels(limited, storage_hm3, _set_by_rule(river, river.fine), self.tolerance)
+            plan = plan_through(limited, storage_hm3, _set_by_rule(river, river.fine), self.tolerance)
             return WaterPlan(plan.storage_hm3, score_of(fine, plan.storage_hm3), plan.converged)
         for first, after in pairwise(edges):
             if after - first > 1:
@@ -93,7 +107,12 @@ def is_pond(case: RiverCase) -> Flags:
     """Return which stations have a storage so small that it serves the hours of a week, and not the seasons."""
     mean_hm3_a_day = np.abs(case.natural_m3s) @ case.horizon.hours / case.horizon.hours.sum() * HM3_PER_M3S_DAY
     live_hm3 = np.array([station.live_storage_hm3 for station in case.stations])
-    return np.asarray((live_hm3 > 0) & (live_hm3 < _POND_DAYS * mean_hm3_a_day))
+    most_hm3 = _POND_DAYS * mean_hm3_a_day
+    if case.diversions:
+        most_hm3 = _POND_DAYS * network_of(case).stations["typical_m3s"] * HM3_PER_M3S_DAY
+        for way, flow_m3s in zip(case.diversions, full_flows_m3s(case)[0], strict=True):
+            most_hm3[[way.source, way.target]] += (way.kind == "pump") * _PUMPED_POND_DAYS * flow_m3s * HM3_PER_M3S_DAY
+    return np.asarray((live_hm3 > 0) & (live_hm3 < most_hm3))
 
 
 def _set_by_rule(river: River, finer: RiverCase) -> Flags:
@@ -105,22 +124,30 @@ def _set_by_rule(river: River, finer: RiverCase) -> Flags:
     return is_set
 
 
-def _through_levels(
-    net: Network, line_hm3: Floats, is_set: Flags, tolerance: float, progress: Progress = silent
-) -> WaterPlan:
-    """Plan the water through the ends of a line of storages, and through those of its points that are set.
+def follow_on_true_river(river: River, finer: RiverCase, net: Network, decide: Decide, tolerance: float) -> WaterPlan:
+    """Plan a river with diversions, one period of the rule after another. `net` is on the periods of `finer`.
 
-    The line may lie outside the level limits, where the rule could not keep them.
+    The rule's storages are targets. Each period's plan comes as near to them from below as the true river allows.
     """
-    least_hm3, most_hm3 = np.minimum(net.min_storage_hm3, line_hm3), np.maximum(net.max_storage_hm3, line_hm3)
-    least_hm3[is_set], most_hm3[is_set] = line_hm3[is_set], line_hm3[is_set]
-    least_hm3[[0, -1]] = most_hm3[[0, -1]] = line_hm3[[0, -1]]
-    net = net._replace(min_storage_hm3=least_hm3, max_storage_hm3=most_hm3)
-    start = WaterPlan(line_hm3.copy(), score_of(net, line_hm3.copy()))
-    if not line_hm3.size:
-        return replace(start, converged=True)
-    plan = refine_with_states(net, start, tolerance, warm=False, progress=progress)[0]
-    return WaterPlan(plan.storage_hm3, plan.score, plan.converged)
+    edges, is_set = river.for_a_rule.horizon.places_in(finer.horizon), _set_by_rule(river, finer)
+    lakes, columns, converged = slice(len(net.reservoirs)), tree_columns(river.for_a_rule), True
+    per_hm3 = np.broadcast_to(net.stations["river_mw_per_m3s"] / HM3_PER_M3S_HOUR, net.cells.shape)
+    so_far = Surroundings(net.min_storage_hm3.copy(), np.zeros(net.cells.shape), per_hm3)
+    target_hm3, steered = np.empty(len(columns)), np.flatnonzero(is_set[0])
+    for period, (first, after) in enumerate(pairwise(edges)):
+        line_hm3, start_hm3 = so_far.storage_hm3[first : after + 1], so_far.storage_hm3[first, lakes].copy()
+        target_hm3[columns] = decide(period, start_hm3[columns])
+        line_hm3[:, lakes] = np.linspace(start_hm3, np.where(is_set[0], target_hm3, start_hm3), len(line_hm3))
+        part = stretch_of(net, so_far, slice(first, after))
+        part.max_storage_hm3[-1, steered] = line_hm3[-1, steered]
+        part.min_storage_hm3[-1, steered] = np.minimum(part.min_storage_hm3[-1], line_hm3.min(axis=0))[steered]
+        part.stations["end_value_per_hm3"][net.reservoirs[steered]] = _PULL * per_hm3[0, net.reservoirs[steered]]
+        plan = plan_stretch(part, finer.physical_order, line_hm3, tolerance)
+        line_hm3[1:], converged = plan.storage_hm3[1:], converged and plan.converged
+        so_far.outflow_m3s[first:after] = passed_on_m3s(part, routed(part, plan.storage_hm3))
+    if net.departed.size or net.max_change_m3s.size or net.is_by_the_hour:  # One period then bears on the next.
+        return plan_through(net, so_far.storage_hm3, is_set, tolerance)
+    return WaterPlan(so_far.storage_hm3, score_of(net, so_far.storage_hm3), converged)
 
 
 def _between_levels(net: Network, line_hm3: Floats, tolerance: float) -> WaterPlan:
@@ -135,4 +162,4 @@ def _between_levels(net: Network, line_hm3: Floats, tolerance: float) -> WaterPl
             arriving_m3s[below] += arriving_m3s[number]
     stations["typical_m3s"], stations["end_value_per_hm3"] = arriving_m3s, 0
     net = net._replace(stations=stations, after_free_edges=len(net.cells))
-    return _through_levels(net, line_hm3, np.zeros(line_hm3.shape, bool), tolerance)
+    return plan_through(net, line_hm3, np.zeros(line_hm3.shape, bool), tolerance)

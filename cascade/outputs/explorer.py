@@ -42,7 +42,7 @@ def _jobs(result: xr.Dataset) -> Data:
         rows.append(data.bar(own.station, label, dates, own.series, own.note, f"{label}: {own.series}{when}"))
     marks = {"day off": "day_off", "blackout": "blackout", "beyond": "units_beyond_window"}
     shades = {}
-    for name in lines["station"].unique():
+    for name in filter(names_of(result).__contains__, lines["station"].unique()):
         station = result.sel(station=name)
         marked = {kind: station[variable].values > 0 for kind, variable in marks.items() if variable in station}
         shades[name] = data.shades(edges, station["window_units"].values, marked)
@@ -69,18 +69,29 @@ def _river(result: xr.Dataset) -> Data:
     if plants.sizes["station"]:
         output = {"output": plants["daily_power" if by_day else "power"].values}
         output |= {"in service": plants["daily_available_power"].values} if by_day else {}
+        if "pump_power" in plants:
+            output["pumping"] = plants["daily_pump_power" if by_day else "pump_power"].values
         output["guaranteed"] = plants["min_power"].values[:, np.searchsorted(edges, times[:-1], "right") - 1]
         panels.append(data.summed_panel("Output", "MW", names_of(plants), times, output, ["guaranteed"]))
-    flows = {
-        name: data.view("m³/s", [data.line(key, result[key].values[number]) for key in ("outflow", "inflow", "spill")])
-        for number, name in enumerate(names_of(result))
-    }
+    flows = {name: data.view("m³/s", _flow_lines(result, name)) for name in names_of(result)}
     panels.append(data.panel("Flow", edges, flows, next(iter(flows.values())) if len(flows) == 1 else None))
     has_jobs = "job_start" in result
     has_windows = plants.sizes["station"] and not is_by_the_hour(result)  # They would push a week's curves aside.
     jobs = _jobs(result) if has_jobs else _windows(result) if has_windows else None
     charts = data.charts(names_of(result), day_edges(result) if has_jobs else edges, jobs, panels)
     return charts | {"week": data.day_numbers([busiest_week(result)]) if is_too_long_to_draw(result) else None}
+
+
+def _flow_lines(result: xr.Dataset, name: str) -> list[Data]:
+    station, routes = result.sel(station=name), table_of(result, "route")
+    lines = [data.line(key, station[key].values) for key in ("outflow", "inflow", "spill")]
+    if station.get("pump_capacity"):
+        lines.append(data.line("pumped", station["pump_flow"].values))
+    for waterway in (
+        routes.loc[(routes["from"] == name) & (routes["kind"] == "waterway"), "name"] if len(routes) else ()
+    ):
+        lines.append(data.line(waterway, result["waterway_flow"].sel(waterway=waterway).values))
+    return lines
 
 
 def _price_panel(result: xr.Dataset) -> Data:

@@ -18,7 +18,7 @@ def unit_rows(result: xr.Dataset, table: str = "job") -> pd.DataFrame:
     if "out_from" not in rows:
         rows = rows.assign(out_from=rows["start"], back_at=rows["end"] + pd.Timedelta(days=1))
     numbers = result[f"{table}_number"].values if f"{table}_number" in result else np.arange(len(rows))
-    labels = [name or str(unit) for name, unit in zip(rows["unit_name"], rows["unit"], strict=True)]
+    labels = [name or str(unit or "") for name, unit in zip(rows["unit_name"], rows["unit"], strict=True)]
     return rows.assign(number=numbers, label=labels)
 
 
@@ -31,13 +31,20 @@ def planned_jobs(result: xr.Dataset) -> pd.DataFrame:
     for job in jobs.itertuples():
         details = ", ".join(filter(None, [job.job, job.rank and f"rank {job.rank}"]))
         units = f"{plural(len(job.units), 'unit')} {', '.join(job.units)}"
-        titles.append(f"{job.station} {units}" + (f": {details}" if details else ""))
+        titles.append((f"{job.station} {units}" if job.unit else job.station) + (f": {details}" if details else ""))
     return jobs.assign(title=titles)
+
+
+def with_blank_units(table: pd.DataFrame) -> pd.DataFrame:
+    """Return a table in which waterways have no unit. In a result, their unit is 0."""
+    if "unit" not in table or table["unit"].all():
+        return table
+    return table.assign(unit=table["unit"].astype(object).where(table["unit"] > 0, ""))
 
 
 def schedule_table(result: xr.Dataset) -> pd.DataFrame:
     """Return the rows of schedule.csv. Only the first row of a job has its cost, so that a sum counts it once."""
-    rows = table_of(result, "job")
+    rows = with_blank_units(table_of(result, "job"))
     if "cost" not in rows:
         return rows
     is_first = ~pd.Index(result["job_number"].values).duplicated()
@@ -63,4 +70,5 @@ def shown_jobs(table: pd.DataFrame) -> pd.DataFrame:
     is_timed = "out_from" in table and any(map(has_times, table["out_from"], table["back_at"]))
     table = table.drop(columns=["start", "end", "days"] if is_timed else ["out_from", "back_at"], errors="ignore")
     table = table.drop(columns=["cost", "shortfall_mwh"], errors="ignore")  # These have a section of their own.
+    table = with_blank_units(table)
     return table.loc[:, (table != "").any()]

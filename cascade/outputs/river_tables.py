@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from cascade.core.results import table_of
 from cascade.inputs.units import HM3_PER_M3S_DAY
 from cascade.outputs.hours import by_the_day, is_by_the_hour, period_days, period_starts
 
@@ -29,6 +30,8 @@ _PLAN_COLUMNS = {
     "tailwater": "tailwater_m",
     "left_chart": "left_chart",
     "price": "price_per_mwh",
+    "pump_power": "pump_power_mw",
+    "pump_flow": "pump_flow_m3s",
 }
 _DAY_COLUMNS = {
     "units_running": "units_running",
@@ -42,17 +45,17 @@ _DAY_COLUMNS = {
     "daily_available_power": "available_mw",
     "daily_shortfall": "shortfall_mw",
     "daily_reserve_shortfall": "reserve_shortfall_mw",
+    "daily_pump_power": "pump_power_mw",
 }
 
 
-def long_table(result: xr.Dataset, time: str, columns: dict[str, np.ndarray]) -> pd.DataFrame:
-    """A row for each station and time."""
-    stations, times = np.meshgrid(
-        result["station"].values, period_starts(result) if time == "time" else result[time].values, indexing="ij"
+def long_table(result: xr.Dataset, time: str, columns: dict[str, np.ndarray], place: str = "station") -> pd.DataFrame:
+    """Return a table with a row for each station, or other place, and time."""
+    places, times = np.meshgrid(
+        result[place].values, period_starts(result) if time == "time" else result[time].values, indexing="ij"
     )
     return pd.DataFrame(
-        {"station": stations.ravel(), "date": times.ravel()}
-        | {name: values.ravel() for name, values in columns.items()}
+        {place: places.ravel(), "date": times.ravel()} | {name: values.ravel() for name, values in columns.items()}
     )
 
 
@@ -63,6 +66,11 @@ def _present(result: xr.Dataset, columns: dict[str, str]) -> dict[str, np.ndarra
 def plan_table(result: xr.Dataset) -> pd.DataFrame:
     levels = {"start_level_m": result["level"].values[:, :-1], "end_level_m": result["level"].values[:, 1:]}
     return long_table(result, "time", levels | _present(result, _PLAN_COLUMNS))
+
+
+def waterway_table(result: xr.Dataset) -> pd.DataFrame:
+    columns = {"flow_m3s": result["waterway_flow"].values, "max_flow_m3s": result["max_waterway_flow"].values}
+    return long_table(result, "time", columns, "waterway")
 
 
 def day_table(result: xr.Dataset) -> pd.DataFrame:
@@ -95,6 +103,8 @@ def station_totals(result: xr.Dataset) -> pd.DataFrame:
     totals = pd.DataFrame(
         {"station": result["station"].values, "energy_gwh": result["energy"].sum("time").values / 1e3}
     )
+    if "pump_power" in result:
+        totals["pumping_gwh"] = result["pump_power"].values @ days * 0.024
     if "revenue" in result:
         totals["revenue"] = result["revenue"].sum("time").values
     totals["spill_hm3"] = result["spill"].values @ days * HM3_PER_M3S_DAY
@@ -107,7 +117,7 @@ def station_totals(result: xr.Dataset) -> pd.DataFrame:
 
 
 def water_account(result: xr.Dataset) -> pd.DataFrame:
-    """For each station, the first two volumes equal the sum of the others, apart from the water on its way."""
+    """Return each station's volumes. Those that reach it equal the sum of the others, apart from water on its way."""
     days, storage_hm3 = period_days(result), result["storage"].values
 
     def volume(name: str) -> np.ndarray:
@@ -115,6 +125,16 @@ def water_account(result: xr.Dataset) -> pd.DataFrame:
 
     account = pd.DataFrame({"station": result["station"].values, "local_inflow_hm3": volume("local_inflow")})
     account["from_upstream_hm3"] = volume("inflow") - volume("local_inflow")
+    routes = table_of(result, "route")
+
+    def routed(end: str, *kinds: str) -> pd.Series:
+        volumes_hm3 = routes[routes["kind"].isin(kinds)].groupby(end)["volume_hm3"].sum()
+        return account["station"].map(volumes_hm3).fillna(0.0)
+
+    if "pump_flow" in result:
+        account["pumped_in_hm3"], account["pumped_out_hm3"] = routed("to", "pump"), routed("from", "pump")
+    if len(routes):
+        account["diverted_hm3"] = routed("from", "waterway", "intake")
     account["evaporation_hm3"], account["withdrawal_hm3"] = volume("evaporation"), volume("withdrawal")
     account["turbined_hm3"], account["bypassed_hm3"] = volume("turbine_flow"), volume("bypass")
     account["other_spill_hm3"] = volume("spill") - volume("bypass")
@@ -123,3 +143,12 @@ def water_account(result: xr.Dataset) -> pd.DataFrame:
         account["on_its_way_at_start_hm3"], account["on_its_way_at_end_hm3"] = result["on_its_way"].values[:, [0, -1]].T
     negative_hm3 = volume("outflow") - volume("turbine_flow") - volume("spill")  # given levels may ask for that
     return account.assign(negative_outflow_hm3=negative_hm3) if negative_hm3.min() < -1e-3 else account
+
+
+def river_account(result: xr.Dataset) -> pd.DataFrame:
+    """Return the one row of the whole river's water account. The inflow equals the sum of the other volumes."""
+    totals, routes = water_account(result).drop(columns="station").sum(), table_of(result, "route")
+    row = {name: totals[name] for name in ("local_inflow_hm3", "evaporation_hm3", "withdrawal_hm3", "stored_hm3")}
+    if "on_its_way" in result:
+        row["more_on_its_way_hm3"] = totals["on_its_way_at_end_hm3"] - totals["on_its_way_at_start_hm3"]
+    return pd.DataFrame([row | {"left_the_river_hm3": routes.loc[routes["to"] == "", "volume_hm3"].sum()}])

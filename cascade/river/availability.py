@@ -68,6 +68,13 @@ class Units:
         return np.array([group.capacity_mw for station in self.stations for group in station.groups])[self.group]
 
     @cached_property
+    def size_mw(self) -> Floats:
+        """A size by which jobs are weighed. A pump counts with its power, and a waterway like an average unit."""
+        groups = [group for station in self.stations for group in station.groups]
+        size_mw = np.array([group.capacity_mw or group.pump_mw for group in groups])[self.group]
+        return np.where(size_mw > 0, size_mw, size_mw[size_mw > 0].mean() if size_mw.any() else 1.0)
+
+    @cached_property
     def at(self) -> dict[str, Ints]:
         """The units of each station, by its name."""
         return {station.name: np.flatnonzero(self.station == number) for number, station in enumerate(self.stations)}

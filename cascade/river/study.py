@@ -14,10 +14,10 @@ from cascade.river.case.levels import read_levels, read_start
 from cascade.river.case.river_case import RiverCase, require_river
 from cascade.river.case.schema import SolverOptions
 from cascade.river.physics.network import network_of
-from cascade.river.physics.score import score_of
 from cascade.river.results.dataset import delivered_with_all_units, water_dataset
+from cascade.river.results.routes import without_nodes
 from cascade.river.solvers.plan import plan_water
-from cascade.river.solvers.water_plan import WaterPlan
+from cascade.river.solvers.stretch import plan_at_levels
 
 
 def solver_options(case: RiverCase, **given: Any) -> SolverOptions:
@@ -67,7 +67,8 @@ def optimize_levels(
     options = solver_options(case, method=method, grid_points=grid_points, tolerance=tolerance)
     net, earlier = network_of(case), read_start(case, start)
     plan = plan_water(case, net, options, earlier.storages_in(case) if earlier else None, progress)
-    return water_dataset(case, delivered_with_all_units(case, net, plan), options.method, _averaged(case))
+    delivered = delivered_with_all_units(case, net, plan)
+    return without_nodes(water_dataset(case, delivered, options.method, _averaged(case)), case)
 
 
 def simulate_levels(case: Case, levels: TableLike) -> xr.Dataset:
@@ -88,5 +89,6 @@ def simulate_levels(case: Case, levels: TableLike) -> xr.Dataset:
     notices = _averaged(case)
     given = read_levels(case, levels, notices)
     case, storage_hm3 = given.with_forebays(case, notices), given.storages_in(case)
-    plan = WaterPlan(storage_hm3, score_of(network_of(case), storage_hm3), converged=True)
-    return water_dataset(case, delivered_with_all_units(case, network_of(case), plan), "given levels", notices)
+    plan = plan_at_levels(network_of(case), storage_hm3, case.solver.tolerance)
+    delivered = delivered_with_all_units(case, network_of(case), plan)
+    return without_nodes(water_dataset(case, delivered, "given levels", notices), case)

@@ -13,8 +13,9 @@ from cascade.maintenance.schedule import Schedule
 from cascade.maintenance.search.dates import Dates, choose_dates
 from cascade.maintenance.search.water_fits import fitted
 from cascade.maintenance.slack import slack_rows
+from cascade.river.solvers.feasibility import feasible_storages
 from cascade.valuation.change import Change
-from cascade.valuation.evaluation import Evaluation
+from cascade.valuation.evaluation import Evaluation, Outcome
 from cascade.valuation.nearby import Nearby
 from cascade.valuation.overruns import MeanOverOverruns
 from cascade.valuation.scenarios import MeanOverScenarios
@@ -73,6 +74,8 @@ def plan_year(
     if problem and knows_inflow and ours.cost.days_without_water:  # Each job's days were found without the other jobs.
         heading = "No dates were found on which all jobs can have their water together:"
         raise NoPlanError("\n".join([heading, *ours.summaries[0].unmet_needs]))
+    if knows_inflow and ours.outcome:
+        _refuse_missing_water(ours.outcome)
     progress("Rating the stations", 0, 1)
     assert ours.windows is not None
     model = chooser.approximate(dates.schedule.problem, around)
@@ -89,6 +92,16 @@ def plan_year(
     if dates.schedule.problem.may_overrun:
         tables |= _overrun_tables(evaluator, dates, evaluations, seconds)
     return PlanYear(dates, problem is None, evaluations, expected, chooser.reliability, tables, costs)
+
+
+def _refuse_missing_water(outcome: Outcome) -> None:
+    """Raise NoPlanError if the jobs close waterways or pumps that the level limits need."""
+    baseline, fine = outcome.baseline, outcome.delivered
+    if baseline.river.reroutes and baseline.can_replan and fine.plan.score.missing_hm3 > 1e-6:
+        try:
+            feasible_storages(baseline.river.fine, fine.net, fine.plan.storage_hm3)
+        except NoPlanError as error:
+            raise NoPlanError(f"With the jobs on these dates, no plan keeps the level limits:\n{error}") from None
 
 
 def _job_costs(nearby: Nearby, windows: Windows | None, progress: Progress) -> tuple[JobCosts, Rows]:

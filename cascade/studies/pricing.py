@@ -76,7 +76,11 @@ def _by_week(
     days, edges = case.horizon.by_day, weeks_of(case.horizon)
     pricers = (OutagePrices(baseline, options, progress, by_period=False) for baseline in baselines)
     prices = np.mean([pricer.by_unit_and_week(days) for pricer in pricers], axis=0)
-    units = [(station.name, *own) for station in case.stations for own in enumerate(station.unit_names, 1)]
+    units = [
+        (station.name, *unit)
+        for station in case.stations
+        for unit in enumerate(station.unit_names, 0 if station.is_node else 1)
+    ]
     has_reserves = case.settings.objective == "energy" and case.has_reserves
     rows = [
         {

@@ -5,7 +5,7 @@ chooses its dates for other years of the record, and only then meets the horizon
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import xarray as xr
@@ -33,6 +33,7 @@ from cascade.river.case.river_case import by_days_at_least
 from cascade.river.case.schema import SolverOptions
 from cascade.river.results.dataset import water_dataset
 from cascade.river.results.limit_costs import limit_cost_variables
+from cascade.river.results.routes import without_nodes
 from cascade.studies.first_run import compile_on_two_cores
 from cascade.studies.plan_year import OURS, YOURS, PlanYear, plan_year
 from cascade.studies.pricing import price_variables
@@ -75,7 +76,10 @@ class RiverStudy:
         if not self.operator:
             return [GivenLevels(self.levels) if self.levels else Foresight(self.options, self.start) for _ in years]
         rivers = [self._river(self.case, year) for year in years]
-        operators = [self.operator, *(replace(self.operator, case=river.case) for river in rivers[1:])]
+        operators = [
+            self.operator,
+            *(self.operator.for_case(river.case) for river in rivers[1:]),
+        ]
         method, tolerance = self.operator.method, self.options.tolerance
         return [ByRule(method, tolerance, None, *pair) for pair in zip(operators, rivers, strict=True)]
 
@@ -155,10 +159,10 @@ class RiverStudy:
             result = beside.added_to(result, operator, None if self.scenarios else baselines[0].river)
         if years and baselines[0].can_replan and self.options.method != "refined" and not operator:
             self.notices.append("Water that is planned again around outages is always refined, also under dp-poa")
-        if years and not (baselines[0].river.makes_way and case.settings.reads_tables_again):
+        if years and not (baselines[0].river.plans_around_jobs and case.settings.reads_tables_again):
             self.notices += averaged_price_notices(case)
         add_notices(result, self.notices)
-        return result
+        return without_nodes(result, case)
 
     def _limit_costs(self, baseline: Baseline) -> Variables:
         """Given levels and operating rules were made with the limits in mind, so they cannot show a year without."""

@@ -105,7 +105,8 @@ def _forecasts(
             name if distinct else f"{number} {name}".strip(): table
             for number, (name, table) in enumerate(zip(names, tables, strict=True), 1)
         }
-    findings, wanted = Findings(notices=notices), [Wanted(name, "flow", len(case.names) == 1) for name in case.names]
+    findings, dams = Findings(notices=notices), [station.name for station in case.stations if not station.source]
+    wanted = [Wanted(name, "flow", len(dams) == 1) for name in dams]
     if _natural(case):
         notices.append("The forecasts are read as natural flows, like the case's own inflow")
     for name, table in forecasts.items():

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,14 +11,17 @@ import xarray as xr
 from cascade.core.errors import NoPlanError
 from cascade.core.results import Variables, add_notices, described, table_variables
 from cascade.core.words import years_text
+from cascade.maintenance.case.reading import MaintainedRiver
+from cascade.operation import plain_tree
 from cascade.operation.baseline import Baseline, River
+from cascade.operation.case import Lesson
 from cascade.operation.chart import Chart
 from cascade.operation.operator import Operator
+from cascade.operation.policy import Policy
 from cascade.operation.reliability import reliability_rows
-from cascade.operation.rule_planner import is_pond
+from cascade.operation.rule_planner import follow_on_true_river, is_pond
 from cascade.operation.values.drawing import drawn_chart_variables
 from cascade.operation.values.storing import policy_variables
-from cascade.river.case import RiverCase
 from cascade.river.case.schema import SolverOptions
 from cascade.river.physics.operation import joint_shortfall_mw, operation_of, shortfall_mw
 from cascade.river.results.dataset import BY_PERIOD
@@ -40,7 +44,7 @@ def _best_with_foresight(river: River, options: SolverOptions, operated: WaterPl
 class BesideForesight:
     """Collects each scenario's run without maintenance, as it was operated and with foresight."""
 
-    def __init__(self, case: RiverCase, options: SolverOptions, workers: Workers) -> None:
+    def __init__(self, case: MaintainedRiver, options: SolverOptions, workers: Workers) -> None:
         self.case, self.options, self.workers, self.without_plan = case, options, workers, 0
         self.found: dict[str, dict[str, list[Any]]] = defaultdict(lambda: defaultdict(list))
 
@@ -62,7 +66,7 @@ class BesideForesight:
             arrays = (run.output_mw, shortfall_mw(case, run), spill_m3s, joint_shortfall_mw(case, run))
             for variable, values in zip(_RUNS, arrays, strict=True):
                 found[variable].append(values[:, case.horizon.same_periods(self.case.horizon)])
-            found["energy_mwh"].append(score.energy_mwh)
+            found["energy_mwh"].append(score.net_energy_mwh)
             found["water_left"].append(score.left_value * case.mean_price)
             found["revenue"].append((score.value - score.left_value) * case.mean_price)
             found["outside_outflow_limits_hm3"].append(score.outside_hm3)
@@ -92,7 +96,9 @@ class BesideForesight:
             variables |= table_variables("chart", follows.rows())
             variables |= _departures(river, follows) if river and follows.zones else {}
         else:
-            variables |= policy_variables(operator.case, follows)
+            learned = self.case.operation  # It has the true river's inflow, whereas the operator has that of its tree.
+            assert isinstance(learned, Lesson | Policy)
+            variables |= policy_variables(operator.case, replace(follows, local_m3s=learned.local_m3s))
             variables |= drawn_chart_variables(operator.case, follows, operator.threads)
             attributes["learned_from"] = years_text(follows.years)
             if follows.outflow_m3s is not None:
@@ -106,6 +112,7 @@ class BesideForesight:
             add_notices(
                 result, [notice + (f". So are the levels of the ponds, whatever the rule: {ponds}" * bool(ponds))]
             )
+        add_notices(result, [plain_tree.NOTICE] if self.case.diversions else [])
         result = result.assign(variables).assign_attrs(attributes)
         if self.without_plan:
             where = f" in {self.without_plan} of the years, which the comparison leaves out" if self.found else ""
@@ -115,7 +122,18 @@ class BesideForesight:
 
 def _departures(river: River, chart: Chart) -> Variables:
     case, net = river.for_a_rule, river.network(river.for_a_rule)
-    storage_hm3, ordered_hm3 = chart.run_and_orders(case, net)
+    if river.reroutes:
+        tree, plain = plain_tree.tree_network(case, net)
+        decide, columns = chart.decider(tree, plain), plain_tree.tree_columns(case)
+        storage_hm3 = follow_on_true_river(river, case, net, decide, case.solver.tolerance).storage_hm3[
+            :, : len(columns)
+        ]
+        ordered_hm3, order = storage_hm3[1:].copy(), chart.decider(tree, plain, as_ordered=True)
+        ordered_hm3[:, columns] = [
+            order(period, start_hm3[columns]) for period, start_hm3 in enumerate(storage_hm3[:-1])
+        ]
+    else:
+        storage_hm3, ordered_hm3 = chart.run_and_orders(case, net)
     left = np.zeros(case.inflow_m3s.shape, int)
     left[net.reservoirs] = (np.abs(storage_hm3[1:] - ordered_hm3) > 1e-4 * net.stations["hm3_per_m"][net.reservoirs]).T
     left = left[:, case.horizon.periods_of(river.case.horizon)]

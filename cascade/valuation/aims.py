@@ -55,7 +55,7 @@ def fine_enough(deferrals: dict[int, Floats], resolution: float) -> float:
 
 def unit_days_per_mwh(problem: MaintenanceProblem) -> float:
     """A deferral counts as the unit-days in which the jobs' mean unit could give its cost."""
-    capacities_mw = [mw for units in problem.job_units for mw in problem.units.capacity_mw[units]]
+    capacities_mw = [mw for units in problem.job_units for mw in problem.units.size_mw[units]]
     return 1 / (24 * float(np.mean(capacities_mw or 1.0)))
 
 
@@ -136,8 +136,32 @@ def capacity_loads(
 
 
 def output_values(fine: FinePlan) -> Floats:
-    """Return what one MW of output is worth on (station, period), in MWh at the mean price."""
-    return np.maximum(fine.net.cells["value_per_mw"].T, 0)
+    """Return what one MW of output is worth on (station, period), in MWh at the mean price.
+
+    A waterway's MW are those that its water gives at the plants, so they get the plants' highest price.
+    """
+    values = np.maximum(fine.net.cells["value_per_mw"].T, 0)
+    targets = fine.net.diversions["target"]
+    values[targets[fine.net.stations["mw_per_m3s_m"][targets] == 0]] = values.max(axis=0)
+    return np.asarray(values)
+
+
+def diverting_values(fine: FinePlan) -> Floats:
+    """Return what each pump and waterway gains at its greatest flow by the water values, in MWh on (group, period)."""
+    net, values = fine.net, np.zeros(fine.run.unit_mw.shape)
+    if fine.plan.water_value is None:
+        return values
+    per_m3s = np.pad(fine.plan.water_value * net.hm3_per_m3s[:, None], ((0, 0), (0, 1))).T  # The last row is the sea.
+    for way, most_m3s in zip(net.diversions, net.most_diverted_m3s.T, strict=True):
+        number, station = way["station"], net.stations[way["station"]]
+        if (index := way["group"]) >= 0:
+            group, gain = net.groups[index], per_m3s[way["target"]] - per_m3s[way["source"]]
+            mw_per_m3s = group["pump_mw_per_m3s_m"] * np.maximum(fine.run.head_m[number], 1e-9)
+            values[index] = group["pump_mw"] * (gain / mw_per_m3s - net.cells["value_per_mw"][:, number])
+        elif not station["by_units"]:
+            flow_m3s = np.minimum(most_m3s, 10 * station["typical_m3s"])  # A great capacity is never all used.
+            values[station["first_group"]] = flow_m3s * (per_m3s[station["downstream"]] - per_m3s[way["source"]])
+    return np.maximum(values, 0)
 
 
 def mean_aim(problem: MaintenanceProblem, aims: Sequence[Aim]) -> Aim:

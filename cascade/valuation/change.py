@@ -36,15 +36,15 @@ class Change(NamedTuple):
 
 
 def earnings_mwh(fine: FinePlan) -> Floats:
-    """Return what the output is worth on (station, period), in MWh at the mean price."""
-    return np.asarray(fine.run.output_mw * fine.net.cells["value_per_mw"].T)
+    """Return what the output less the pumping is worth on (station, period), in MWh at the mean price."""
+    return np.asarray((fine.run.output_mw - fine.run.pump_mw) * fine.net.cells["value_per_mw"].T)
 
 
 def _left_mwh(before: FinePlan, after: FinePlan) -> Floats:
     """Return the value of the water that is missing at the end, shared among the stations that it would have passed."""
     net, stations = after.net, after.net.stations
     missing_hm3, worth = np.zeros(len(stations) + 1), np.append(stations["end_value_per_hm3"], 0.0)
-    missing_hm3[net.reservoirs] = before.plan.storage_hm3[-1] - after.plan.storage_hm3[-1]
+    missing_hm3[net.reservoirs] = (before.run.storage_hm3 - after.run.storage_hm3)[net.reservoirs, -1]
     for number, below in enumerate(stations["downstream"]):
         missing_hm3[below] += missing_hm3[number]
     for number in reversed(np.flatnonzero(stations["reservoir"] < 0)):

@@ -48,12 +48,12 @@ class Outcome:
     @property
     def delivered(self) -> FinePlan:
         is_fixed = self.reference is self.baseline.as_planned  # Then `replanned` has the levels fixed already.
-        return self.replanned if self.baseline.river.makes_way or is_fixed else self.with_levels_fixed
+        return self.replanned if self.baseline.river.plans_around_jobs or is_fixed else self.with_levels_fixed
 
     @property
     def without_maintenance(self) -> FinePlan:
         """The plan to compare the delivered one with."""
-        return self.reference if self.baseline.river.makes_way else self.baseline.as_planned
+        return self.reference if self.baseline.river.plans_around_jobs else self.baseline.as_planned
 
     @cached_property
     def windows(self) -> Windows:
@@ -81,7 +81,7 @@ class Outcome:
         """
         fine, run, cells = self.baseline.river.fine, self.replanned.run, self.replanned.net.cells.T
         held_mw = cells["held_reserve_mw"]
-        binds = run.output_mw > run.available_mw - held_mw - 1e-6
+        binds = run.unused_mw < held_mw + 1e-6
         lacks_reserve = (held_mw > 0) & (reserve_shortfall_mw(fine, run) > 0)
         value = np.where(lacks_reserve, cells["cost_per_mw_reserve"], cells["value_per_mw"] * binds)
         is_short = (shortfall_mw(fine, run) > 0) & (run.output_mw > run.available_mw - 1e-6)

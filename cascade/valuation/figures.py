@@ -37,18 +37,23 @@ def summary_of(schedule: Schedule, outcomes: Sequence[Outcome]) -> Summary:
 def _figures(schedule: Schedule, outcomes: Sequence[Outcome]) -> dict[str, Any]:
     """The shortfalls and the spill are those of the delivered plan."""
     first, river = outcomes[0], outcomes[0].baseline.river
-    planned, fixed = first.baseline.as_planned.plan.score, first.with_levels_fixed.plan.score
     reference, replanned, delivered = first.reference.plan.score, first.replanned.plan.score, first.delivered
     slots, beyond = schedule.problem.slots, first.windows.beyond(river.units, first.availability)
     row: dict[str, Any] = {
-        "outside_unit_days": slots.in_days(river.on_slots(beyond, river.slots_like(slots.inside), np.maximum).sum()),
-        "lost_if_water_kept_mwh": planned.energy_mwh - fixed.energy_mwh,
+        "outside_unit_days": slots.in_days(river.on_slots(beyond, river.slots_like(slots.inside), np.maximum).sum())
+    }
+    # With diversions the planned flows cannot stay, so there is no loss with the water as planned.
+    kept = None if river.reroutes else (first.baseline.as_planned.plan.score, first.with_levels_fixed.plan.score)
+    if kept:
+        row["lost_if_water_kept_mwh"] = kept[0].energy_mwh - kept[1].energy_mwh
+    row |= {
         # Water that is left at a free end is as much a gain as energy. With prices, it counts at their mean.
-        "lost_mwh": (reference.energy_mwh + reference.left_value) - (replanned.energy_mwh + replanned.left_value),
+        "lost_mwh": (reference.net_energy_mwh + reference.left_value)
+        - (replanned.net_energy_mwh + replanned.left_value),
         "shortfall_mwh": delivered.plan.score.short_mwh,
         "added_shortfall_mwh": delivered.plan.score.short_mwh - first.without_maintenance.plan.score.short_mwh,
     }
-    if not river.makes_way:
+    if not river.plans_around_jobs:
         row["shortfall_if_replanned_mwh"] = replanned.short_mwh
     if river.fine.has_reserves:
         has_jobs = river.units.by_station(first.availability.job_share < 1) > 0
@@ -62,7 +67,8 @@ def _figures(schedule: Schedule, outcomes: Sequence[Outcome]) -> dict[str, Any]:
         (one.reference.plan.score.value - one.replanned.plan.score.value) * river.case.mean_price for one in outcomes
     ]
     if river.case.price_per_mwh is not None:
-        row["lost_revenue_if_water_kept"] = (planned.value - fixed.value) * river.case.mean_price
+        if kept:
+            row["lost_revenue_if_water_kept"] = (kept[0].value - kept[1].value) * river.case.mean_price
         row["lost_revenue"] = losses[0]
     jobs, unit = schedule.problem.settings.kinds_of_job, "_mwh" if river.case.price_per_mwh is None else ""
     if any(job.needs_water for job in jobs):

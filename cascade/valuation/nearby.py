@@ -31,7 +31,7 @@ class Nearby:
     def __init__(self, scenarios: MeanOverScenarios, evaluation: Evaluation) -> None:
         self.scenarios, self.evaluation, self.schedule = scenarios, evaluation, evaluation.schedule
         self.problem, self._first = self.schedule.problem, scenarios.baselines[0]
-        self.replans = self._first.river.makes_way and self._first.can_replan
+        self.replans = self._first.river.plans_around_jobs and self._first.needs_new_plans
         self._plan_s = planning_seconds(self._first.as_planned.net)
         self._known: dict[tuple[Move, Accuracy], Change] = {}
 

@@ -33,6 +33,7 @@ if TYPE_CHECKING:
     from cascade.valuation.scenarios import MeanOverScenarios
 
 _TIE_BREAK = 1e-3  # Unit-days and spill are not alike at all stations, so in a risk they only break ties in energy.
+_MWH_PER_MISSING_HM3 = 1e6  # This is far more than any head gives.
 
 
 def weighted_loss_mwh(score: Score, reference: Score) -> float:
@@ -50,6 +51,8 @@ def _cost(schedule: Schedule, outcomes: Sequence[Outcome], parts: Sequence[float
     # A day on which a job lacks its water counts as a day on which the whole river is short.
     lacking = sum(outcome.days_without_water for outcome in outcomes)
     lacking_mwh = lacking * max(pairs[0][1].energy_mwh / len(schedule.problem.horizon.days), 1.0)
+    if baseline.river.reroutes:  # A closed waterway or pump can also break the limits on levels and outflows.
+        lacking_mwh += added.outside_penalty / OUTFLOW_WEIGHT + _MWH_PER_MISSING_HM3 * added.missing_hm3
     risk = deferred_mwh - added.value + min(weight, RISK_WEIGHT) * added.short_mwh
     risk += min(reserve_weight(weight), RESERVE_RISK_WEIGHT) * added.reserve_mwh
     risk += RISK_WEIGHT * (lacking_mwh + added.outside_penalty / OUTFLOW_WEIGHT)
@@ -65,7 +68,7 @@ def _cost(schedule: Schedule, outcomes: Sequence[Outcome], parts: Sequence[float
 def _model_is_exact(problem: MaintenanceProblem, baseline: Baseline) -> bool:
     """Return whether the output that jobs displace is simply the capacity that they take, as the models assume."""
     net = baseline.as_planned.net
-    if not fits_slots_exactly(problem, baseline):
+    if len(net.diversions) or net.stations["by_units"].any() or not fits_slots_exactly(problem, baseline):
         return False
     derates = any(outage.unit is None and outage.capacity_share for outage in baseline.river.forced_outages)
     return not (net.stations["loss_s2m5"].any() or derates or (net.cells["value_per_mw"] < 0).any() or len(net.members))
@@ -116,7 +119,10 @@ class SpillObjective:
             net, run, units = baseline.as_planned.net, baseline.as_planned.run, baseline.river.units
             m3s_per_mw = run.turbine_m3s / np.where(run.output_mw > 0, run.output_mw, np.inf)
             unit_m3s = run.unit_mw * units.by_group(m3s_per_mw[units.station], np.maximum)
-            loads = capacity_loads(problem, units, unit_m3s, [Need(run.turbine_m3s, net.hm3_per_m3s)])
+            passing_m3s = run.turbine_m3s.copy()
+            for number in (number for number, station in enumerate(units.stations) if station.role == "waterway"):
+                passing_m3s[number] = unit_m3s[net.stations["first_group"][number]] = run.outflow_m3s[number]
+            loads = capacity_loads(problem, units, unit_m3s, [Need(passing_m3s, net.hm3_per_m3s)])
             deferrals = problem.deferral_costs(self._hm3_per_mwh(problem, baseline))
             return [Aim("spill", loads, deferrals, fine_enough(deferrals, 1e-3), gap=0.005, reason="spill")]
 
@@ -153,7 +159,7 @@ def energy_needs(baseline: Baseline, fine: FinePlan) -> tuple[list[tuple[Aim, Ne
     if reserve_mw.any():
         aim = Aim("reserve", (), {}, resolution, 0.005, weight=RESERVE_RISK_WEIGHT, reason="the peak reserve")
         violations.append((aim, Need(least_mw + reserve_mw, case.horizon.hours), reserve_weight(weight)))
-    return violations, Need(fine.run.output_mw + reserve_mw, output_values(fine))
+    return violations, Need(fine.run.load_mw + reserve_mw, output_values(fine))
 
 
 def loss_aim(problem: MaintenanceProblem, baseline: Baseline, fine: FinePlan, needs: Sequence[Need]) -> Aim:
@@ -197,7 +203,7 @@ class EnergyObjective:
             return [*earlier, loss_aim(problem, baseline, fine, [loss])]
 
         # The last aim counts a missed reserve as lost output too, which is a constant only if all days pay the same.
-        case, is_fixed = first.river.case, len(scenarios.baselines) == 1 and not first.can_replan
+        case, is_fixed = first.river.case, len(scenarios.baselines) == 1 and not first.needs_new_plans
         is_exact = is_fixed and _model_is_exact(problem, first) and not first.plan.score.is_priced
         is_exact &= case.price_per_mwh is None or not case.has_reserves
         scale = problem.mean_price if is_exact else None

@@ -49,10 +49,8 @@ class MeanOverOverruns:
         problem, last, weighted = self.problem, self.aims[-1], [(aim, aim.weight) for aim in self.aims]
 
         def energy(baseline: Baseline) -> list[Aim]:
-            run, need = (
-                baseline.as_planned.run,
-                Need(baseline.as_planned.run.output_mw, output_values(baseline.as_planned)),
-            )
+            run = baseline.as_planned.run
+            need = Need(run.load_mw, output_values(baseline.as_planned))
             return [Aim("loss", capacity_loads(problem, baseline.river.units, run.unit_mw, [need]))]
 
         if self.on_time.objective.measure:
@@ -98,7 +96,7 @@ class MeanOverOverruns:
     def draws(self) -> int:
         """How many draws are worked out in full. It is as many as the river's size allows."""
         scenarios, first = len(self.on_time.sample), self.on_time.baselines[0]
-        if first.river.makes_way and first.can_replan:
+        if first.river.plans_around_jobs and first.needs_new_plans:
             return int(np.clip(self.on_time.evaluations_in(self.seconds / 8 * scenarios), max(20, scenarios), 400))
         return int(np.clip(1e6 / first.as_planned.net.cells.size, 100, _DRAWS))
 

@@ -23,12 +23,12 @@ _MOST_PRICED = 6  # units of a station; each further one costs as much as the la
 
 
 def priced_by_policy(schedule: Schedule, scenarios: "MeanOverScenarios") -> tuple[Aim, Aim] | None:
-    """Return the mean prices around a schedule as two aims, or None if no policy's values run the river.
+    """Return the mean prices around a schedule as two aims, or None if no policy's values run the whole river.
 
     In the first aim no water shifts between the days of a period, and in the second all of it can.
     """
     problem, most_out = schedule.problem, np.zeros(len(schedule.problem.stations), int)
-    if scenarios.baselines[0].planner.has_foresight:
+    if scenarios.baselines[0].planner.has_foresight or scenarios.baselines[0].river.reroutes:
         return None
     for station, kinds in problem.kinds.items():
         sizes = sorted((len(problem.job_units[job]) for jobs in kinds for job in jobs), reverse=True)

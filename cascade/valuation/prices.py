@@ -59,7 +59,7 @@ class OutagePrices:
         else:
             self.plan, run = baseline.at_cost_step.plan, baseline.at_cost_step.run
         self.unit_mw = run.unit_mw[:, periods][self.river.units.group] * self.river.units.without_jobs.share
-        self.unused_mw = (run.available_mw - run.output_mw)[:, periods]
+        self.unused_mw = run.unused_mw[:, periods]
         self._held_anyway = self.river.holds_reserve(self.river.units.without_jobs.share)
 
     @cached_property
@@ -77,11 +77,14 @@ class OutagePrices:
         availability, free = units.availability(job_share), self.plan.score
         if self.by_period:
             net = self.river.network(baseline.periods, availability, held)
-            score = plan_water(baseline.periods, net, self.options, self.plan.storage_hm3).score
-        elif baseline.can_replan:
+            start_hm3, may_fail = self.plan.storage_hm3, self.river.reroutes
+            score = plan_water(baseline.periods, net, self.options, start_hm3, for_comparison=may_fail).score
+        elif baseline.needs_new_plans:
             score = baseline.replanned(availability).plan.score
         else:
             score = baseline.with_levels_fixed(availability, held).plan.score
+        if score.missing_hm3 > free.missing_hm3 + 1e-6:  # No plan keeps the levels without this pump or waterway.
+            return np.nan, 0.0, 0.0
         lost = (free.value - score.value) * self.river.case.mean_price
         return lost, score.short_mwh - free.short_mwh, score.reserve_mwh - free.reserve_mwh
 
@@ -165,5 +168,5 @@ def is_quick_by_week(baseline: Baseline) -> bool:
     """Return whether the prices of the weeks fit into a study. By the hour they matter most, so they get more time."""
     net, weeks = baseline.as_planned.net, len(weeks_of(baseline.river.case.horizon)) - 1
     periods = 2 * len(net.cells) // weeks if is_priced_by_stretches(baseline) else len(net.cells)
-    seconds = weeks * len(net.groups) * planning_seconds(net, periods) / (1 if baseline.can_replan else 10)
+    seconds = weeks * len(net.groups) * planning_seconds(net, periods) / (1 if baseline.needs_new_plans else 10)
     return seconds <= (_HOURLY_WEEKS_S if net.is_by_the_hour else _DAILY_WEEKS_S)

@@ -17,7 +17,7 @@ from cascade.maintenance.schedule import Schedule
 from cascade.operation.baseline import Baseline
 from cascade.river.physics.network import Network
 from cascade.scheduling.problem import Aim
-from cascade.valuation.aims import mean_aim
+from cascade.valuation.aims import diverting_values, mean_aim
 from cascade.valuation.evaluation import Approximation, Cost, Evaluation, Outcome, Slopes, Summary
 from cascade.valuation.figures import summary_of
 from cascade.valuation.objectives import OBJECTIVES
@@ -33,6 +33,7 @@ _USUAL_RELIABILITY = 0.8
 def planning_seconds(net: Network, periods: int | None = None) -> float:
     """Return the time that is allowed for planning the water of a network, or of so many of its periods."""
     cells = len(net.stations) * (periods or len(net.cells))
+    cells += len(net.diversions) * (periods or len(net.cells))
     if net.is_by_the_hour:  # Full steps are several times as fast, above all with fixed heads.
         return 0.005 + cells * (12 + 0.5 * len(net.reservoirs)) * (3e-6 if net.stations["level_weight"].any() else 1e-6)
     return 0.005 + cells * (30 + 3 * len(net.reservoirs)) * 1e-6
@@ -42,7 +43,7 @@ def outcomes_of(baseline: Baseline, schedule: Schedule, *, quick: bool) -> list[
     """Return what the river does in the horizon, and on the days past it. If `quick`, plan only what is delivered."""
     outcomes = []
     for availability in schedule.availabilities(baseline.river):
-        if quick and not baseline.river.makes_way:
+        if quick and not baseline.river.plans_around_jobs:
             replanned, reference = baseline.with_levels_fixed(availability), baseline.as_planned
         else:
             replanned = baseline.replanned(availability, quick=quick)
@@ -143,6 +144,7 @@ class MeanOverScenarios:
         river, (capacity, reserve) = outcome.baseline.river, outcome.marginal_values
         units, by_first = river.units, reserve * river.fine.bounds.peak_reserve_mw
         by_unit = units.by_group(capacity[units.station], np.maximum) * outcome.replanned.run.unit_mw
+        by_unit = np.maximum(by_unit, diverting_values(outcome.replanned)) if river.reroutes else by_unit
         return Slopes(*(river.on_slots(values, self.horizon, np.add) for values in (by_unit, by_first)))
 
     def approximate(self, problem: MaintenanceProblem, around: Evaluation | None = None) -> Approximation:

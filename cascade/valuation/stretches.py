@@ -14,7 +14,7 @@ from cascade.core.arrays import Flags, Floats
 from cascade.inputs.periods import runs
 from cascade.operation.baseline import Baseline, FinePlan, with_needs
 from cascade.river.availability import Availability
-from cascade.river.physics.routing import routed
+from cascade.river.physics.routing import passed_on_m3s, routed
 from cascade.river.solvers.stretch import Surroundings, plan_stretch, stretch_of
 from cascade.valuation.change import Change
 
@@ -46,8 +46,7 @@ class Stretches:
         """`fine` is the best plan for this availability."""
         self.river, self.fine, self.job_share = baseline.river, fine, availability.job_share
         self.net, self.price = with_needs(self.river.fine, fine.net, availability), baseline.river.case.mean_price
-        outflow_m3s = np.maximum(fine.flows.surplus_m3s, 0)
-        self.around = Surroundings(fine.plan.storage_hm3, outflow_m3s, fine.plan.water_value)
+        self.around = Surroundings(fine.plan.storage_hm3, passed_on_m3s(fine.net, fine.flows), fine.plan.water_value)
         self.per_day = round(24 / float(np.median(self.river.units.grid.hours)))
         self._unchanged = lru_cache(_KEPT_STRETCHES)(self._as_it_is)
 
@@ -96,15 +95,18 @@ class Stretches:
         old, new = before.plan.water_value, after.plan.water_value
         if known is None or old is None or new is None:
             return hidden
-        moved_hm3 = after.plan.storage_hm3 - before.plan.storage_hm3
+        lakes, count = self.net.reservoirs, len(self.net.reservoirs)
+        moved_hm3 = (after.plan.storage_hm3 - before.plan.storage_hm3)[-1, :count]
         if span.start:  # A reservoir whose water has become worth more would have been filled beforehand.
-            now_hm3, dearer = self.around.storage_hm3[span.start], new[0] - old[0]
-            room_hm3 = np.where(dearer > 0, self.net.max_storage_hm3[span.start], self.net.min_storage_hm3[span.start])
-            turned_m3s = np.abs(after.flows.surplus_m3s - before.flows.surplus_m3s)[inside, self.net.reservoirs]
+            now_hm3, dearer = self.around.storage_hm3[span.start, :count], (new[0] - old[0])[lakes]
+            most_hm3, least_hm3 = self.net.max_storage_hm3[span.start], self.net.min_storage_hm3[span.start]
+            room_hm3 = np.where(dearer > 0, most_hm3[:count], least_hm3[:count])
+            turned_m3s = np.abs(after.flows.surplus_m3s - before.flows.surplus_m3s)[inside, lakes]
             lost_m3s = np.abs(after.run.turbine_m3s - before.run.turbine_m3s)[:, inside].max(axis=0)
+            lost_m3s += np.abs(after.run.diverted_m3s - before.run.diverted_m3s)[:, inside].max(axis=0, initial=0)
             at_stake_hm3 = after.net.hm3_per_m3s[inside] @ np.maximum(turned_m3s, lost_m3s[:, None])
             hidden[0] = np.abs(dearer) @ np.minimum(np.abs(room_hm3 - now_hm3), at_stake_hm3) / 2
         if span.stop < len(known):  # The value of the water that is left holds only until the next limit is reached.
-            later = known[span.stop : 2 * span.stop - span.start]
-            hidden[1] = np.abs(moved_hm3[-1]) @ np.abs(later - later[0]).mean(axis=0)
+            later = known[span.stop : 2 * span.stop - span.start, lakes]
+            hidden[1] = np.abs(moved_hm3) @ np.abs(later - later[0]).mean(axis=0)
         return hidden

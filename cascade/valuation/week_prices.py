@@ -26,7 +26,7 @@ def week_price_aim(problem: MaintenanceProblem, baseline: Baseline, progress: Pr
     violations, loss = energy_needs(baseline, fine)
     needs = [Need(need.amount, need.price * weight) for _, need, weight in violations]
     needs.append(Need(loss.amount, _LOST_BESIDE_ANOTHER * loss.price))
-    beside_one_mw = fine.run.available_mw - units.by_station(fine.run.unit_mw[units.group], np.maximum)
+    beside_one_mw = fine.run.load_mw + fine.run.unused_mw - units.by_station(fine.run.unit_mw[units.group], np.maximum)
     needs = [replace(need, amount=np.minimum(need.amount, beside_one_mw)) for need in needs]
     aim = on_slots_of(problem, baseline, loss_aim(problem, baseline, fine, needs))
     by_period = _prices_by_period(baseline, np.unique(np.concatenate(problem.job_units)), progress)
@@ -44,9 +44,9 @@ def _prices_by_period(baseline: Baseline, wanted: Ints, progress: Progress) -> F
     days, weight = river.case.horizon.by_day, fine.net.shortfall_weight
     prices = OutagePrices(baseline, river.case.solver, progress, by_period=False).by_unit_and_week(days, wanted)
     by_week = np.tensordot([1 / river.case.mean_price, weight, reserve_weight(weight)], prices, 1)
+    by_week[np.isnan(by_week)] = abs(fine.plan.score.value)  # These weeks leave no plan.
     capacity_value = Outcome(baseline, units.without_jobs, fine, fine).marginal_values[0]
-    unused_mw = fine.run.available_mw - fine.run.output_mw
-    displaced_mw = np.maximum(fine.run.unit_mw[units.group] - unused_mw[units.station], 0)
+    displaced_mw = np.maximum(fine.run.unit_mw[units.group] - fine.run.unused_mw[units.station], 0)
     shares = displaced_mw * (capacity_value + _LOST_AT_LEAST * output_values(fine))[units.station] + 1e-6
     edges = days.places_in(units.grid)[weeks_of(days)]
     return np.asarray(shares * np.repeat(by_week / np.add.reduceat(shares, edges[:-1], axis=1), np.diff(edges), axis=1))

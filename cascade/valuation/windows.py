@@ -88,9 +88,8 @@ def windows_of(baseline: Baseline, fine: FinePlan, needed_mw: Floats | None = No
     """Return the windows beside the plan's output, or beside another output that is needed."""
     units, case, unit_mw = baseline.river.units, baseline.river.fine, fine.run.unit_mw
     share = units.without_jobs.share
-    unused_mw = units.by_station(unit_mw[units.group] * share) - (
-        fine.run.output_mw if needed_mw is None else needed_mw
-    )
+    load_mw = fine.run.load_mw if needed_mw is None else needed_mw + (fine.run.load_mw - fine.run.output_mw)
+    unused_mw = units.by_station(unit_mw[units.group] * share) - load_mw
     spare_mw = spare_of(case, unused_mw)
     count = units_that_fit(fine.net, units.by_group(share > 0), unit_mw * units.by_group(share, np.maximum), spare_mw)
     shared = tuple(

@@ -45,7 +45,7 @@ def beside_highs(names: list[str]) -> None:
         times = (
             f"{simplex_s:.1f}",
             f"{'over ' * (found is None)}{interior_s:.1f}",
-            spread(fastest_s / np.array(seconds), 0),
+            spread(fastest_s / np.array(seconds), 1),
         )
         row(name, f"{revenue:,.0f}", f"{best - revenue:,.0f}", f"{np.median(seconds):.2f}", f"{memory:.0f}", *times)
 

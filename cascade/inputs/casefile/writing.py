@@ -16,6 +16,7 @@ _LINE_WIDTH = 110
 # Their values are words, even if a file has the same name.
 _WORD_KEYS: tuple[str, ...] = ("name", "note", "reason", "station", "downstream", "sheet", "column", "columns", "where")
 _WORD_KEYS += ("step", "objective", "method", "holds", "fill", "stamp", "unit", "encoding", "currency")
+_WORD_KEYS += ("spill_to", "intake", "from", "to")
 
 
 def toml_text(keys: Mapping[str, Any]) -> str:

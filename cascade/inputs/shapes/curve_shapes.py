@@ -84,6 +84,18 @@ def blocks(table: Table, axes: Sequence[Axis], station: str) -> Points | None:
     return Points(*(np.concatenate(parts) for parts in zip(*found, strict=True)))
 
 
+#: Headers that name a quantity. Such a column is never taken by its position for another quantity.
+_MEASURES = {
+    "flow": "flow",
+    "outflow": "flow",
+    "head": "length",
+    "level": "length",
+    "power": "power",
+    "efficiency": "share",
+}
+_INSTEAD = {("flow", "coefficient"): ". For an efficiency by flow, give the units an `efficiency_curve`"}
+
+
 def two_columns(table: Table, axes: Sequence[Axis], station: str) -> Points:
     x, y = (
         _values(table, column, axis, required=True) for column, axis in zip(_columns(table, axes), axes, strict=True)
@@ -111,6 +123,13 @@ def _columns(table: Table, axes: Sequence[Axis]) -> list[int]:
                 f'{table.label}: the header "{table.headers[column]}" has an unknown unit or ending; '
                 f'write it like "{axes[1].name} ({own_unit(axes[1].quantity)})", or name it in `columns`'
             )
+        if meant := next((own for own in _MEASURES if name in words_for(own)), None):
+            wanted = axes[found.index(None) if column == spare[0] else 1]
+            if _MEASURES[meant] != wanted.quantity:
+                raise InputError(
+                    f'{table.label}: has a column "{table.headers[column]}", but this curve gives {axes[1].name} by '
+                    f"{axes[0].name}" + _INSTEAD.get((meant, axes[1].name), "")
+                )
     if spare:
         table.facts.append(f"columns taken in the order {axes[0].name}, {axes[1].name}")
     return [spare.pop(0) if column is None else column for column in found]

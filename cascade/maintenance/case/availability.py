@@ -57,7 +57,7 @@ def read_account(raw: Section, stations: Sequence[Station], horizon: Horizon, fi
         if keys.station is None and len(stations) > 1:
             raise InputError("is missing; the river has several stations")
         number = index_of(keys.station or stations[0].name, [station.name for station in stations], "station")
-        if not stations[number].groups:
+        if not stations[number].capacity_mw:
             raise InputError("has no units")
     if number is None:
         return None

@@ -23,12 +23,10 @@ from cascade.maintenance.case.times import (
     length_text,
     wall_time,
 )
-from cascade.maintenance.case.unit_names import STATION, UNIT, station_of, units_of_row, units_text
+from cascade.maintenance.case.unit_names import STATION, plain_unit_column, station_of, units_of_row, units_text
 from cascade.river.case.stations import Station
 
 _COLUMNS = [
-    STATION,
-    UNIT,
     UNIT_NAME,
     RANK,
     NAME,
@@ -109,7 +107,8 @@ def read_rows(
     value: Any, place: str, stations: Sequence[Station], zone: str, findings: Findings, *, may_defer: bool
 ) -> list[Row]:
     names, rows = [station.name for station in stations], []
-    records = read_records(value, place, _COLUMNS, findings, contents=names, ignored=_WRITTEN_BY_US)
+    columns = [STATION, plain_unit_column(stations), *_COLUMNS]
+    records = read_records(value, place, columns, findings, contents=names, ignored=_WRITTEN_BY_US)
     if not any(record["start"] for record in records) and not any(record["end"] for record in records):
         moments = [{"start": record["out_from"]} for record in records] if _lacks_start(records) else []
         records = [replace(one, values=one.values | own) for one, own in zip(records, moments, strict=False)] or records

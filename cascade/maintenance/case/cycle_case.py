@@ -72,7 +72,7 @@ def read_cycle(maintenance: Section, stations: Sequence[Station], horizon: Horiz
         findings.problems.append(
             f"{section.place('years')}: a cycle needs a horizon of exactly one year, which it repeats"
         )
-    plants = [station for station in stations if station.unit_count]
+    plants = [station for station in stations if station.is_plant]
     texts = {own.name: [units_text(own, [unit + 1]) for unit in range(own.unit_count)] for own in plants}
     kinds: dict[tuple[str, str], UnitJob] = {}
     due: dict[Unit, int] = {}
@@ -90,21 +90,19 @@ def _durations(
     columns, names = [Column("station", optional=True), Column("rank"), *TRAITS], [station.name for station in stations]
     records = read_records(keys.durations, place, columns, findings, contents=names)
     findings.problems += repeated(records, "station", "rank")
-    kinds = {}
+    kinds, dams = {}, [station for station in stations if not station.is_node]
     for record in sorted(records, key=lambda record: bool(record["station"])):  # a row without a station is for all
         with findings.collecting(record.place):
             if record["rank"].upper() not in ("A", "B", "C"):
                 raise InputError(f'expected rank A, B or C, found "{record["rank"]}"')
             if not (length := length_of(record) or record["working_days"]):
                 raise InputError("has neither `days` nor `working_days`, nor `hours`")
-            for station in [station_of(record, stations)] if record["station"] else stations:
+            for station in [station_of(record, stations)] if record["station"] else dams:
                 job = replace(job_like(record, station, length), rank=record["rank"].upper())
                 check_dates(job, horizon)
                 kinds[station.name, job.rank] = job
     for rank in "AC" if keys.years > 1 else "C":
-        if lacking := [
-            station.name for station in stations if station.unit_count and (station.name, rank) not in kinds
-        ]:
+        if lacking := [station.name for station in stations if station.is_plant and (station.name, rank) not in kinds]:
             findings.problems.append(f"{place}: has no days for rank {rank} at {listing(lacking)}")
     return kinds
 

@@ -97,7 +97,13 @@ def job_like(record: Record, station: Station, length: Length) -> UnitJob:
         raise InputError("give `working_days` instead of `days`, `hours` or `end`, not beside them")
     if record["capacity_share"] == 1:
         raise InputError("capacity_share: expected less than 1; at 1 the job takes nothing out of service")
-    if record["max_level_m"] is not None and record["max_level_m"] < (least_m := station.level_range_m[0]):
+    if record["max_level_m"] is not None and station.is_node:
+        raise InputError(f"max_level_m: {station.name} is a waterway, and has no level")
+    if (
+        record["max_level_m"] is not None
+        and not station.source
+        and record["max_level_m"] < (least_m := station.level_range_m[0])
+    ):
         raise InputError(
             f"max_level_m {record['max_level_m']:g} is below the lowest level of {station.name}, {least_m:g} m"
         )

@@ -27,7 +27,12 @@ def unit_column(stations: Sequence[Station] | None) -> Column:
             not part or key_of(part) in names or _NUMBER.fullmatch(part) or _LABEL.fullmatch(part) for part in parts
         )
 
-    return replace(UNIT, form=(could_be_units, "a unit's number or name")) if stations else UNIT
+    return replace(plain_unit_column(stations), form=(could_be_units, "a unit's number or name")) if stations else UNIT
+
+
+def plain_unit_column(stations: Sequence[Station]) -> Column:
+    """A job on a waterway names no unit, so on a river with waterways the column may have gaps."""
+    return replace(UNIT, optional=any(station.role == "waterway" for station in stations))
 
 
 def station_of(record: Record, stations: Sequence[Station]) -> Station:
@@ -71,6 +76,12 @@ def units_of(text: str, station: Station) -> tuple[int, ...]:
 def units_of_row(record: Record, station: Station) -> tuple[int, ...]:
     """Beside a `unit_name`, as in an exported schedule, `unit` is the number, and both must mean the same."""
     text, name = record["unit"], record.values.get("unit_name")
+    if station.role == "waterway":
+        if text not in (None, "0", "1", "all"):
+            raise InputError(f"{station.name} is a waterway, and has no units; leave `unit` empty")
+        return (1,)
+    if text is None:
+        raise InputError(f"names no `unit` of {station.name}. Only a job on a waterway needs none")
     if not name:
         return units_of(text, station)
     units = (_existing(int(found[1]), station),) if (found := _NUMBER.fullmatch(text)) else units_of(text, station)
@@ -83,6 +94,8 @@ def units_of_row(record: Record, station: Station) -> tuple[int, ...]:
 
 
 def units_text(station: Station, units: Sequence[int]) -> str:
+    if station.is_node:
+        return "outage"
     if len(units) == station.unit_count > 2:
         return "all units"
     labels = ", ".join(station.unit_names[unit - 1] or str(unit) for unit in units)

@@ -45,9 +45,10 @@ class JointMoves:
 
     def _learn(self, evaluation: Evaluation) -> None:
         before, now, units = _outcome(self.around), _outcome(evaluation), self.baseline.river.units
-        usable_mw = now.replanned.run.available_mw - now.replanned.net.cells["held_reserve_mw"].T
+        run = now.replanned.run
+        usable_mw = run.load_mw + run.unused_mw - now.replanned.net.cells["held_reserve_mw"].T
         more_out = units.by_station(before.availability.share - now.availability.share) > 0
-        displaced = more_out & (usable_mw < before.replanned.run.output_mw) & (self.value_per_mw > 0)
+        displaced = more_out & (usable_mw < before.replanned.run.load_mw) & (self.value_per_mw > 0)
         share = now.marginal_values[0][displaced] / self.value_per_mw[displaced]
         self.lost_share[displaced] = np.clip(share, _LEAST_LOST_SHARE, 1)
 
@@ -65,7 +66,7 @@ class JointMoves:
         ]
         value_per_mw = np.clip(_outcome(around).marginal_values[0], 0, self.value_per_mw)
         displacing = np.maximum((self.lost_share + caution * (1 - self.lost_share)) * self.value_per_mw, value_per_mw)
-        wanted_mw = np.maximum(fine.run_with(baseline.at_cost_step.net).output_mw, baseline.at_cost_step.run.output_mw)
+        wanted_mw = np.maximum(fine.run_with(baseline.at_cost_step.net).output_mw, baseline.at_cost_step.run.load_mw)
         needs.append(Need(wanted_mw + baseline.river.fine.bounds.peak_reserve_mw, hope * value_per_mw))
         needs.append(Need(loss.amount, displacing - hope * value_per_mw))
         return on_slots_of(self.problem, baseline, loss_aim(self.problem, baseline, fine, needs))

@@ -44,8 +44,7 @@ def fitted(
 
 def _is_planned_for(problem: MaintenanceProblem, job: int, baseline: Baseline) -> bool:
     station = baseline.as_planned.net.stations[problem.station_number(job)]
-    has_storage_above = station["after_reservoirs"] > station["first_reservoir"]
-    can_steer = station["reservoir"] >= 0 or (problem.jobs[job].max_outflow_m3s is not None and has_storage_above)
+    can_steer = station["lake"] >= 0 or (problem.jobs[job].max_outflow_m3s is not None and station["flow_is_chosen"])
     return baseline.river.makes_way and baseline.can_replan and bool(can_steer)
 
 

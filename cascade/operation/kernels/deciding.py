@@ -51,11 +51,11 @@ class Stepping(NamedTuple):
 
 @kernel
 def new_stepping(net: Network, pools: int, points: int) -> Stepping:
-    flows = Flows(net.forebay_m.copy(), np.zeros(net.cells.shape), np.zeros(net.cells.shape))
+    flows = Flows(net.forebay_m.copy(), np.zeros(net.cells.shape), np.zeros(net.cells.shape), np.zeros((0, 0)))
     return Stepping(
         net.max_storage_hm3.copy(),
         flows,
-        Flows(flows.level_m, flows.mean_level_m, np.zeros(net.departed.shape)),
+        Flows(flows.level_m, flows.mean_level_m, np.zeros(net.departed.shape), flows.diverted_m3s),
         np.zeros((pools, points)),
         np.zeros((len(net.stations), 4)),
         new_dispatch(net),

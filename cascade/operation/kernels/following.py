@@ -74,7 +74,7 @@ def _storage_for_output(
     for _ in range(48):
         surplus_m3s = _surplus_m3s(net, river, period, own, inflow_m3s, end_hm3)
         mean_m = (flows.level_m[period, number] + level_at(net, station, end_hm3)) / 2
-        run = run_station(net, period, number, mean_m, surplus_m3s, below_m, np.inf)
+        run = run_station(net, period, number, mean_m, surplus_m3s, below_m, np.inf, flows.diverted_m3s)
         if run.output_mw >= output_mw or run.turbine_m3s < usable_m3s(cell, surplus_m3s) - 1e-9:
             enough_hm3 = end_hm3
         else:

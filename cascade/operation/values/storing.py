@@ -9,12 +9,14 @@ from cascade.core.arrays import Floats
 from cascade.core.errors import InputError
 from cascade.core.results import Variables, described
 from cascade.inputs.findings import listing
+from cascade.operation.plain_tree import plain_tree
 from cascade.operation.policy import Policy
 from cascade.operation.pools import dead_and_live_hm3
 from cascade.operation.seasons import STEPS
 from cascade.operation.values.fitting import POINTS
 from cascade.operation.wetness import Wetness
 from cascade.river.case import RiverCase
+from cascade.river.results.routes import shown_stations
 
 _DIMS = {
     "policy_value": ("season", "pool", "wetness", "fill"),
@@ -57,13 +59,17 @@ def policy_variables(case: RiverCase, policy: Policy) -> Variables:
 
 def stored_policy(result: xr.Dataset, case: RiverCase) -> Policy:
     """A result may come from anywhere, and the kernels trust their arrays, so each is checked."""
-    if (names := [str(name) for name in result["station"].values]) != case.names:
+    shown = shown_stations(case)
+    if (names := [str(name) for name in result["station"].values]) != [case.names[number] for number in shown]:
         raise InputError(f"its policy is for the stations {listing(names, 12)}, in that order")
     try:
         arrays = {name: _array(result, name, dims) for name, dims in _DIMS.items()}
-        policy = _policy(result, arrays)
+        local_m3s = np.zeros((*arrays["policy_inflow"].shape[:2], len(case.stations)))
+        local_m3s[..., shown] = arrays["policy_inflow"]
+        policy = _policy(result, arrays | {"policy_inflow": local_m3s})
     except (KeyError, ValueError, TypeError) as error:
         raise InputError(f"its policy is damaged ({error})") from None
+    case = plain_tree(case)
     reservoirs = [station.name for station in case.stations if station.is_reservoir]
     stored_hm3 = np.array([arrays["policy_dead_storage"], arrays["policy_live_storage"]])
     if list(result["reservoir"].values) != reservoirs or not np.allclose(stored_hm3, dead_and_live_hm3(case)):

@@ -59,6 +59,9 @@ def compare(results: Mapping[str, xr.Dataset]) -> xr.Dataset:
         name: (("case", *aligned[0][name].dims), np.array([one[name].values for one in aligned]), first[name].attrs)
         for name in _COMPARED
     }
+    if any("pump_power" in result for result in results.values()):
+        pump_mw = np.array([one.get("pump_power", 0 * one["power"]).values for one in aligned])
+        variables["pump_power"] = described(("case", "station", "time"), pump_mw, "MW", "power that the pumps take")
     counts = variables["repairable_units"][1]
     gained = np.diff(counts, axis=0, prepend=counts[:1])
     change = described(("case", "station", "time"), gained, "1", "repairable units gained over the previous case")
@@ -94,7 +97,11 @@ def _solved_years(result: xr.Dataset) -> list[object]:
 
 def _mean_year(result: xr.Dataset) -> xr.Dataset:
     """Years without a plan have no values, and are left out."""
-    return result[_COMPARED].mean("year") if "year" in result.dims else result
+    return (
+        result[[name for name in (*_COMPARED, "pump_power") if name in result]].mean("year")
+        if "year" in result.dims
+        else result
+    )
 
 
 def _levels(result: xr.Dataset, own: xr.Dataset) -> Figure:
@@ -141,7 +148,10 @@ def _assumptions(result: xr.Dataset) -> list[str]:
 
 def page_of(result: xr.Dataset) -> Page:
     cases, days = result["case"].values, period_days(result)
-    energy_mwh, change = result["energy"].sum(("station", "time")).values, result["window_change"].values
+    by_station_mwh, change = result["energy"].sum("time"), result["window_change"].values
+    if "pump_power" in result:
+        by_station_mwh = by_station_mwh - 24 * result["pump_power"].values @ days
+    energy_mwh = by_station_mwh.sum("station").values
     gained, lost = ((np.maximum(sign * change, 0) @ days).sum(axis=1).round().astype(int) for sign in (1, -1))
     answer = [f"{cases[0]}: {energy_text(energy_mwh[0])}."] + [
         f"{cases[n]}: {energy_text(energy_mwh[n])}, {_difference(step)} {cases[n - 1]}; "
@@ -153,13 +163,15 @@ def page_of(result: xr.Dataset) -> Page:
     totals["spill_hm3"] = result["spill"].sum("station").values @ days * HM3_PER_M3S_DAY
     totals["window_unit_days"] = (result["repairable_units"].sum("station").values @ days).round().astype(int)
     totals["gained_unit_days"], totals["lost_unit_days"] = gained, lost
-    stations = (result["energy"].sum("time") / 1e3).to_dataframe("energy_gwh").reset_index()
+    stations = (by_station_mwh / 1e3).to_dataframe("energy_gwh").reset_index()
     stations["window_unit_days"] = (result["repairable_units"].values @ days).round().astype(int).ravel()
     page = Page(answer, parts=[Part("Totals", table=totals)], tables={"comparison": totals, "stations": stations})
     if not (violations := table_of(result, "violation")).empty:
         for case, rows in violations.groupby("case", sort=False):
             page.shortfalls += first_few([f"{case}: {line}" for line in rows["text"]], 4)
         page.parts.insert(0, Part("Limits missed", table=violations))
+    if "pump_power" in result:
+        page.answer.append("Each energy is the generation less what the pumps take. Pumping for prices lowers it.")
     page.assumptions += _assumptions(result)
     if result["unit_count"].any():
         page.add("Windows", plots={"window-changes": partial(_window_changes, result)})

@@ -12,7 +12,7 @@ from cascade.outputs.hours import by_the_day, is_by_the_hour, period_days
 from cascade.outputs.page import Page, energy_text, first_few
 from cascade.outputs.pages.dates_page import add_dates
 from cascade.outputs.pages.operation_page import add_operation
-from cascade.outputs.pages.river_page import add_missed_limits, add_outage_prices
+from cascade.outputs.pages.river_page import add_missed_limits, add_outage_prices, add_scheme
 from cascade.outputs.pages.schedule_page import add_own_schedule, overridden_lines
 from cascade.outputs.pages.trials import add_trials
 from cascade.outputs.planned_jobs import planned_jobs, shown_jobs
@@ -37,6 +37,10 @@ def page_of(result: xr.Dataset) -> Page:
     page.answer.append(
         f"The median is {energy_text(median)}; 8 years in 10 lie between {energy_text(low)} and {energy_text(high)}."
     )
+    if "total_pump_energy" in result:
+        pumped = energy_text(solved["total_pump_energy"].mean().item())
+        page.answer.append(f"These figures are generation. In the mean, the pumps take {pumped} of it.")
+    add_scheme(page, result)
     page.answer.append(
         f"Guaranteed output is met in full in {met} of {count}."
         if result["min_power"].any() or ("joint_min_power" in result and result["joint_min_power"].any())
@@ -51,6 +55,7 @@ def page_of(result: xr.Dataset) -> Page:
         "year": "year",
         "status": "status",
         "total_energy": "energy_mwh",
+        "total_pump_energy": "pump_energy_mwh",
         "total_shortfall": "shortfall_mwh",
         "total_outside_outflow_limits": "outside_outflow_limits_hm3",
         "total_reserve_shortfall": "reserve_shortfall_mwh",

@@ -7,7 +7,7 @@ import xarray as xr
 
 from cascade.core.results import table_of
 from cascade.outputs.page import Page, energy_text, money_text
-from cascade.outputs.planned_jobs import has_times, planned_jobs
+from cascade.outputs.planned_jobs import has_times, planned_jobs, with_blank_units
 from cascade.outputs.plots.price_maps import week_prices
 from cascade.outputs.words.schedule_text import cost_step_words
 
@@ -28,7 +28,7 @@ def add_job_costs(page: Page, result: xr.Dataset) -> None:
         f"costs need not add up to the cost of the whole schedule. Here they add up to "
         f"{cost_text(result, jobs['cost'].sum())}."
     )
-    if result.attrs["objective"] != "energy":
+    if result.attrs["objective"] != "energy" and "route_kind" not in result:
         text += " The levels stay as planned, so the water cannot make way for a job or move to better prices."
     text += " The costs are means over the years." * ("year" in result.dims)
     text += " A deferred job has the cost of deferring it." * bool(jobs["start"].isna().any())
@@ -69,9 +69,12 @@ def add_week_prices(page: Page, result: xr.Dataset) -> None:
     if result.attrs["method"] == "given levels":
         text = text.replace("the water is planned around it", "the given levels are followed")
     text += " The prices are means over the years." * ("year" in result.dims)
+    text += " A week has no price if no plan keeps the level limits without the unit." * bool(
+        table["cost"].isna().any()
+    )
     text += _ESTIMATED * ("comment" in _week_attributes(result))
     page.add("What a week without each unit costs", text, plots={"week-prices": partial(week_prices, result)})
-    page.tables["week-prices"] = table
+    page.tables["week-prices"] = with_blank_units(table)
 
 
 def _week_attributes(result: xr.Dataset) -> dict[str, str]:

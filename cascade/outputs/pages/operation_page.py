@@ -56,6 +56,7 @@ def _add_foresight(page: Page, result: xr.Dataset) -> None:
         "Both start from the same levels, end freely, and have no maintenance. Water left is that beyond the start, "
         "at the worth that the case gives it. No policy can do as well as foresight, which keeps the limits first."
     )
+    text += " The energy is that after pumping." * ("pump_capacity" in result)
     page.tables["beside-foresight"] = table
     page.add("Beside foresight", text, in_gwh(table).dropna(axis=1, how="all"))
 

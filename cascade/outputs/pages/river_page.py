@@ -15,8 +15,16 @@ from cascade.outputs.pages.job_costs_page import add_week_prices
 from cascade.outputs.pages.operation_page import add_operation, yearly_text
 from cascade.outputs.pages.schedule_page import add_schedule
 from cascade.outputs.plots import price_maps, river_plots
+from cascade.outputs.plots.scheme import scheme
 from cascade.outputs.plots.week_plot import week
-from cascade.outputs.river_tables import plan_table, price_table, station_totals, water_account
+from cascade.outputs.river_tables import (
+    plan_table,
+    price_table,
+    river_account,
+    station_totals,
+    water_account,
+    waterway_table,
+)
 from cascade.outputs.words.knowledge_text import knowledge_line
 from cascade.outputs.words.missed_text import missed_lines, missed_table
 
@@ -41,8 +49,11 @@ def page_of(result: xr.Dataset) -> Page:
     )
     page = Page([answer], first_few(missed_lines(missed)), assumptions=[knowledge_line(result)])
     page.tables["plan"] = plan_table(result)
+    add_scheme(page, result)
     if not missed.empty:
         add_missed_limits(page, missed)
+    if "pump_energy_mwh" in result.attrs:
+        page.answer.append(_pumping_line(result))
     if "job_start" in result:
         add_schedule(page, result)
     if not page.shortfalls:
@@ -59,6 +70,25 @@ def page_of(result: xr.Dataset) -> Page:
     _add_limit_costs(page, result)
     _add_water(page, result)
     return page
+
+
+def _pumping_line(result: xr.Dataset) -> str:
+    pumped_mwh = result.attrs["pump_energy_mwh"]
+    net_mwh = result.attrs["energy_mwh"] - pumped_mwh
+    line = f"The pumps take {energy_text(pumped_mwh)}, so the net energy is {energy_text(net_mwh)}."
+    return line + " The revenue is after the cost of pumping." * ("revenue" in result.attrs)
+
+
+def add_scheme(page: Page, result: xr.Dataset) -> None:
+    if (routes := table_of(result, "route")).empty:
+        return
+    text = "Check that every station, and every route that the water can take, is drawn as you meant it."
+    page.add("The scheme", text, plots={"scheme": partial(scheme, result)})
+    page.tables["routes"] = routes
+    if "pump_capacity" in result:
+        page.assumptions.append(
+            "A unit can start, stop, and change between pumping and generating, at once and at no cost."
+        )
 
 
 def add_missed_limits(page: Page, missed: pd.DataFrame) -> None:
@@ -133,6 +163,8 @@ def _add_limit_costs(page: Page, result: xr.Dataset) -> None:
 
 def _windows_text(result: xr.Dataset) -> str:
     text = "A unit can be spared when the others can give the planned output and the peak reserve all through."
+    if "pump_capacity" in result:
+        text += " A unit that pumps is needed too."
     if is_too_long_to_draw(result):
         text += " The map shows the units that can be spared in every hour of a day."
     if "knowledge" in result.attrs:
@@ -159,14 +191,24 @@ def _add_water(page: Page, result: xr.Dataset) -> None:
     plots = plot("output", river_plots.output) | plot("flows", river_plots.flows) if has_plants else {}
     if "joint_power" in result:
         plots |= plot("joint-output", river_plots.joint_output)
+    if "waterway" in result or "pump_flow" in result:
+        plots |= plot("diversions", river_plots.diversions)
+    if "waterway" in result:
+        page.tables["waterways"] = waterway_table(result)
     page.add("Output and flows", table=station_totals(result), plots=plots)
-    text = "What reaches a station, locally and from upstream, equals the sum of the other columns."
+    ways = "locally, from upstream and by pumps" if "pump_flow" in result else "locally and from upstream"
+    text = f"What reaches a station, {ways}, equals the sum of the other columns."
+    if "route_kind" in result:
+        text += " Diverted water is taken above the dam, by a waterway or a second powerhouse."
     if "on_its_way" in result:
         text += (
             " The two columns of water on its way are not part of that sum. They show what has left the station and "
             "has not yet reached the next one."
         )
     page.add("Where the water goes", text, water_account(result), csv="water-account")
+    if "route_kind" in result:
+        text = "The local inflow of all stations equals the sum of the other columns."
+        page.add("The water account of the whole river", text, river_account(result), csv="river-account")
     if "water_value" in result and has_reservoirs:
         text = (
             "What one more hm³ of inflow in a period would give, here and at all stations below. It is "

@@ -54,6 +54,11 @@ def add_schedule(page: Page, result: xr.Dataset) -> None:
         text = _COSTS.format(
             cost_step_words(result), "the water planned again" if replans_water else "the planned levels"
         )
+        if "route_kind" in result:
+            text = (
+                "Each loss is measured against the same year without maintenance. The water is planned again "
+                f"{cost_step_words(result)}, both with the outages and without them. Lost energy is net of pumping."
+            )
         page.add("What the schedule costs", text, plans)
         if plans["plan"].iloc[-1] == "your schedule":
             page.answer.append(own_schedule_answer(result, plans.iloc[-1]))
@@ -94,12 +99,15 @@ def _assumptions(result: xr.Dataset) -> list[str]:
             "so losses and shortfalls may be understated. Run the case again."
         ]
     step = cost_step_words(result)
-    if result.attrs["objective"] == "energy" and "knowledge" in result.attrs:
+    replans = result.attrs["objective"] == "energy" or "route_kind" in result
+    if "route_kind" in result and result.attrs["method"] == "given levels":
+        lines = [f"The given levels hold at each period's end. In between, the water is planned {step}."]
+    elif replans and "knowledge" in result.attrs:
         lines = [
             f"The operator sets the levels at each period's end. In between, the water is planned {step} around the "
             "outages." + " The levels of small ponds are left to that plan." * (step != "by the day")
         ]
-    elif result.attrs["objective"] == "energy":
+    elif replans:
         lines = [f"The water is planned {step} around the outages. A limit holds through each period that it touches."]
     else:
         lines = ["The levels stay as planned. Water that the units in service cannot take is spilled."]

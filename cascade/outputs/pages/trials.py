@@ -20,9 +20,10 @@ def add_trials(page: Page, result: xr.Dataset, title: str) -> None:
     page.tables["trials"] = trials
     page.answer += [_trial_text(str(plan), own, column) for plan, own in trials.groupby("plan", sort=False)]
     how = "run again without foresight" if "knowledge" in result.attrs else f"planned again {cost_step_words(result)}"
+    delivered = "that plan" if objective == "energy" or "route_kind" in result else "the levels without maintenance"
     text = (
         f"“Lost” is with each year's water {how}, both with the outages and without them. Shortfall "
-        f"and spill are those of {'that plan' if objective == 'energy' else 'the levels without maintenance'}."
+        f"and spill are those of {delivered}."
     )
     page.add(title, text, trials, {"trials": partial(year_plots.trial_spread, trials, column)})
 

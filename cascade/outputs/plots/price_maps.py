@@ -52,21 +52,23 @@ def week_prices(result: xr.Dataset) -> Figure:
     table, rows = table_of(result, "week_price"), dict[tuple[str, bytes], list[str]]()
     table["missed_mwh"] = table["shortfall_mwh"] + table.get("reserve_missed_mwh", 0)
     for (station, unit, name), weeks in table.groupby(["station", "unit", "unit_name"], sort=False):
-        rows.setdefault((station, weeks[["cost", "missed_mwh"]].to_numpy().tobytes()), []).append(name or str(unit))
+        rows.setdefault((station, weeks[["cost", "missed_mwh"]].to_numpy().tobytes()), []).append(
+            name or str(unit or "")
+        )
     prices, missed_mwh = np.array([np.frombuffer(values).reshape(-1, 2) for _, values in rows]).transpose(2, 0, 1)
     names = [
         f"{station} {', '.join(units) if len(units) < 4 else f'{units[0]} and {len(units) - 1} more'}"
         for (station, _), units in rows.items()
     ]
     edges = np.append(weeks["start"].to_numpy(), weeks["end"].to_numpy()[-1] + ONE_DAY)
-    top = max(prices.max(), 1.0)
+    top = np.fmax.reduce(prices, axis=None, initial=1.0)
     divisor, label = _scale(result, top / 2, is_money=True)
     figure, (axes,) = maps.map_panels("What a week without one unit costs", [""], len(names))
     has_room = len(edges) <= _WEEKS_WITH_FIGURES
     norm, text = PowerNorm(0.5, 0, top / divisor), _cell_text if has_room else lambda _: ""
     mesh = maps.draw_map(axes, names, edges, prices / divisor, "Oranges", norm, text)
     if not has_room:
-        is_fit = (np.diff(edges) == 7 * ONE_DAY) & (missed_mwh <= 0.1)
+        is_fit = (np.diff(edges) == 7 * ONE_DAY) & (missed_mwh <= 0.1) & np.isfinite(prices)
         least = np.where(is_fit, prices, np.inf).min(axis=1, keepdims=True)
         ring = {"marker": "o", "color": style.BLUE, "fillstyle": "none", "label": "the unit's cheapest whole week"}
         maps.mark_cells(axes, edges, is_fit & (prices <= least + 1e-4 * top), 0.5, **ring)

@@ -66,7 +66,7 @@ def _draw_limit(panel: Axes, edges: np.ndarray, limit: np.ndarray, colour: str, 
 
 
 def output(result: xr.Dataset) -> Figure:
-    result, ending = _readable(result, "power", "shortfall", "min_power", "max_power")
+    result, ending = _readable(result, "power", "shortfall", "min_power", "max_power", "pump_power")
     own, edges, by_day = plants_of(result), result["edge"].values, "daily_power" in result
     times, prefix = (day_edges(result), "daily_") if by_day else (edges, "")
     figure, axes = style.panels("Output by the day" if by_day else f"Output{ending}", names_of(own), 1.9)
@@ -84,7 +84,11 @@ def output(result: xr.Dataset) -> Figure:
             style.steps(panel, edges, least, color=style.INK, linewidth=1, linestyle=":", label="guaranteed")
         _draw_limit(panel, edges, most, style.RED, "output cap")
         panel.axhline(station["capacity"].item(), color=style.GREY, linewidth=1, linestyle="--", label="installed")
-        panel.set_ylim(0, None)
+        if station.get("pump_capacity"):
+            pump_mw = station[f"{prefix}pump_power"].values
+            style.band(panel, times, -pump_mw, 0 * pump_mw, color=style.PURPLE, label="pumping")
+        else:
+            panel.set_ylim(0, None)
     return style.finish_panels(figure, axes, edges, "MW")
 
 
@@ -126,6 +130,26 @@ def flows(result: xr.Dataset) -> Figure:
             style.band(panel, edges, turbined, penalised, color=style.INK, label="penalised spill")
         if not np.allclose(station["inflow"], outflow):
             style.steps(panel, edges, station["inflow"].values, color=style.BLUE, linewidth=1.2, label="inflow")
+    return style.finish_panels(figure, axes, edges, "m³/s")
+
+
+def diversions(result: xr.Dataset) -> Figure:
+    """Draw the flow of each waterway, and the flow that each station's pumps lift."""
+    result, ending = _readable(result, "waterway_flow", "max_waterway_flow", "pump_flow")
+    edges, waterways = result["edge"].values, result["waterway"].values.tolist() if "waterway" in result else []
+    pumps = names_of(result.isel(station=result["pump_capacity"].values > 0)) if "pump_capacity" in result else []
+    titles = [*waterways, *(f"The pumps of {name}" for name in pumps)]
+    subject = " and ".join(["waterways"] * bool(waterways) + ["pumps"] * bool(pumps))
+    figure, axes = style.panels(f"Flows in {subject}{ending}", titles, 1.9)
+    for panel, name in zip(axes, waterways, strict=False):
+        flow_m3s, most_m3s = (result[key].sel(waterway=name).values for key in ("waterway_flow", "max_waterway_flow"))
+        style.band(panel, edges, 0 * flow_m3s, flow_m3s, color=style.GREEN, label="flow in the waterway")
+        style.steps(panel, edges, most_m3s, color=style.GREY, linewidth=1, linestyle="--", label="greatest flow")
+    for panel, name in zip(axes[len(waterways) :], pumps, strict=True):
+        flow_m3s = result["pump_flow"].sel(station=name).values
+        style.band(panel, edges, 0 * flow_m3s, flow_m3s, color=style.PURPLE, label="pumped flow")
+    for panel in axes:
+        panel.set_ylim(0, max(panel.get_ylim()[1], 0.1))
     return style.finish_panels(figure, axes, edges, "m³/s")
 
 

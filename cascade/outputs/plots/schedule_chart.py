@@ -37,11 +37,13 @@ def schedule_chart(
     year = result.sel(day=slice(first, last))
     lines, edges = chart_lines(result, year, table), day_edges(year)
     figure = style.new_figure(title, 2.0 + 0.2 * max(len(lines), 6))
-    axes, shown = figure.add_subplot(), set()
+    axes, shown, mesh = figure.add_subplot(), set(), None
     colours, norm = maps.window_colours(int(year["window_units"].max()), darkest=0.6)
     beyond = "units_beyond_window" if table == "job" else "own_beyond_window"
     variables = dict(zip(_SHADES, ("day_off", "blackout", beyond), strict=True))
     for name, own in lines.groupby("station", sort=False):
+        if name not in year["station"]:  # It is a waterway.
+            continue
         station, rows = year.sel(station=name), (own.index[0], own.index[-1] + 1)
         mesh = axes.pcolormesh(edges, rows, station["window_units"].values[None], cmap=colours, norm=norm)
         axes.axhline(rows[0], color="white", linewidth=3, zorder=2)
@@ -54,13 +56,17 @@ def schedule_chart(
     bars = bars.assign(start=bars["start"].clip(lower=first))
     several = lines["station"].nunique() > 1
     labels = [
-        f"{own.station}  {own.label}" if several else f"unit {own.label}" if own.label.isdigit() else own.label
+        f"{own.station}  {own.label}"
+        if several or not own.label
+        else f"unit {own.label}"
+        if own.label.isdigit()
+        else own.label
         for own in lines.itertuples()
     ]
     draw_gantt(axes, [_shortened(label, _LONGEST_LABEL) for label in labels], bars, _COLOURS)
     _add_notes(axes, lines, edges)
     axes.tick_params(axis="x", labeltop=len(lines) > 25)
-    if len(lines):
+    if mesh:
         maps.colour_bar(figure, mesh, [axes], "units that can be spared", ticks=MaxNLocator(integer=True))
     legend = [
         Patch(label=label, linewidth=0, **look) for label, look in _SHADES.items() if label in shown - {"day off"}
@@ -89,7 +95,7 @@ def chart_lines(result: xr.Dataset, year: xr.Dataset, table: str) -> pd.DataFram
                     lines.append(
                         (station, label, days[begin], days[after - 1] + ONE_DAY, series, counted(count, "unit"))
                     )
-    order = list(year["station"].values)
+    order = [*year["station"].values, *(year["waterway"].values if "waterway" in year else ())]
     lines.sort(key=lambda line: order.index(line[0]))
     table_of_lines = pd.DataFrame(lines, columns=["station", "label", "start", "after", "series", "note"])
     return table_of_lines.astype({"start": "M8[ns]", "after": "M8[ns]"})

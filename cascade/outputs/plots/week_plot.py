@@ -56,7 +56,12 @@ def _stack_output(panel: Axes, plants: xr.Dataset) -> None:
     for name, band_mw, colour in bands:
         style.band(panel, plants["edge"].values, below_mw, below_mw + band_mw, color=colour, label=name)
         below_mw = below_mw + band_mw
-    panel.set_ylim(0, None)
+    if "pump_power" in plants:
+        pump_mw = plants["pump_power"].values.sum(axis=0)
+        look = {"facecolor": "white", "edgecolor": style.INK, "hatch": "////", "label": "pumping"}
+        style.band(panel, plants["edge"].values, -pump_mw, 0 * pump_mw, **look)
+    else:
+        panel.set_ylim(0, None)
     _legend(panel)
 
 

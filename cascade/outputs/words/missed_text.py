@@ -74,7 +74,7 @@ def _subject(row: pd.Series) -> str:
         return f"{'All stations' if place == 'all stations' else place} together miss their {what}"
     return (
         f"{place} exceeds its {limit}"
-        if limit.startswith(("rate", "greatest change"))
+        if limit.startswith(("rate", "greatest change", "greatest flow"))
         else f"{place} misses its {limit}"
     )
 

@@ -104,6 +104,8 @@ def _and_misses(plan: pd.Series) -> str:
 
 def costs_text(result: xr.Dataset, plan: pd.Series) -> str:
     """For the objectives that keep the water plan."""
+    if "lost_if_water_kept_mwh" not in plan:
+        return f"{loss_text(plan)} with the water replanned {cost_step_words(result)}{_and_misses(plan)}"
     kept = f"{loss_text(plan, water_kept=True)} with the water as planned{_and_misses(plan)}"
     if loss_text(plan) == loss_text(plan, water_kept=True):
         return kept

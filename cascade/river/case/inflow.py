@@ -16,6 +16,7 @@ from cascade.inputs.periods import Horizon
 from cascade.inputs.series import Series
 from cascade.inputs.units import HM3_PER_M3S_HOUR, MM_KM2_PER_M3S_DAY
 from cascade.inputs.zoned_series import on_clock
+from cascade.river.case.diversions import diversions_of
 from cascade.river.case.forcing import Forcing
 from cascade.river.case.recorded import Recorded, levels_at, read_recorded
 from cascade.river.case.stations import Station
@@ -37,9 +38,10 @@ class Inflows:
 def read_inflows(raw: Section, sections: dict[str, Section], step: str, findings: Findings) -> Inflows:
     sharing = [name for name, section in sections.items() if "inflow" not in section]
     sources = [(section, [name]) for name, section in sections.items() if "inflow" in section]
+    powerhouses = [name for name, section in sections.items() if "intake" in section]  # They need no column.
     if sharing and "inflow" in raw:
         sources.insert(0, (raw, sharing))
-    elif sharing:
+    elif set(sharing) - set(powerhouses):
         findings.problems.append(f"{raw.place('inflow')}: is missing; name the table of local inflow")
     series, holds, recorded = dict[str, Series](), dict[str, str](), dict[str, Any]()
     for holder, names in sources:
@@ -47,14 +49,17 @@ def read_inflows(raw: Section, sections: dict[str, Section], step: str, findings
         if kind not in _KINDS:
             findings.problems.append(f'{place}: holds: expected "local", "natural" or "records" (found {kind!r})')
         elif kind != "records":
-            alone = holder is not raw or len(sections) == 1
-            series |= read_series(table, place, [Wanted(name, "flow", alone) for name in names], findings, step)
+            alone = holder is not raw or len(sections) - len(powerhouses) == 1
+            wanted = [
+                Wanted(name, "flow", alone and name not in powerhouses, optional=name in powerhouses) for name in names
+            ]
+            series |= read_series(table, place, wanted, findings, step)
         elif found := read_recorded(table, place, list(sections) if holder is raw else names, findings):
             recorded |= found
             series |= {name: found[name]["outflow_m3s"] for name in names if "outflow_m3s" in found.get(name, {})}
-            if lacking := [name for name in names if name not in series]:
+            if lacking := [name for name in names if name not in series and name not in powerhouses]:
                 findings.problems.append(f"{place}: has no outflow_m3s for {listing(lacking)}")
-        holds |= {name: kind for name in names if kind != "local"}
+        holds |= {name: kind for name in names if kind != "local" and name not in powerhouses}
     return Inflows(series, holds, recorded)
 
 
@@ -75,6 +80,12 @@ def local_inflow_m3s(
 ) -> Floats:
     """`given_m3s` are the means of the inflows' series, on (station, period)."""
     if not inflows.holds:
+        return given_m3s
+    if "records" in inflows.holds.values() and diversions_of(tuple(stations)):
+        findings.problems.append(
+            'inflow: holds = "records" cannot be used with waterways, pumps, second powerhouses or spill_to, because '
+            "the records do not say how much water took those ways. Give local or natural inflow"
+        )
         return given_m3s
     local_m3s, natural_m3s = given_m3s.copy(), dict[str, Floats]()
     first_m3s: dict[str, float] = {}  # Each station's local inflow in the first period, with that of all above it.

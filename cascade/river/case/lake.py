@@ -46,25 +46,25 @@ def read_storage_curve(keys: StationKeys, section: Section, findings: Findings) 
             )
         used = slice(0 if (falls >= 100).all() else 100, None if (falls < 100).all() else 2101)
         curve = Curve(levels[used].astype(float), storages[used])
-        wanted = (keys.normal_level_m if keys.dead_level_m is None else keys.dead_level_m, keys.normal_level_m)
+        wanted = (keys.top_m if keys.dead_level_m is None else keys.dead_level_m, keys.top_m)
         if wanted[0] < levels[100] - 0.05 or wanted[1] > levels[2100] + 0.05:
             findings.notices.append(
                 f"{place}: gives {levels[100]:.2f} to {levels[2100]:.2f} m in its range, and is used beyond it"
             )
     else:
         return None
-    bottom = keys.normal_level_m if keys.dead_level_m is None else keys.dead_level_m
-    if curve.x[0] > bottom + slack_m or curve.x[-1] < keys.normal_level_m - slack_m:
+    bottom = keys.top_m if keys.dead_level_m is None else keys.dead_level_m
+    if curve.x[0] > bottom + slack_m or curve.x[-1] < keys.top_m - slack_m:
         raise InputError(
             f"{place}: covers the levels {curve.x[0]:g} to {curve.x[-1]:g} m, "
-            f"but the station runs from {bottom:g} to {keys.normal_level_m:g} m"
+            f"but the station runs from {bottom:g} to {keys.top_m:g} m"
         )
     return curve
 
 
 def read_area_curve(keys: StationKeys, section: Section, storage: Curve | None, findings: Findings) -> Curve | None:
     """km² against level, if the case gives it or evaporation needs it."""
-    top_m = keys.normal_level_m
+    top_m = keys.top_m
     bottom_m = top_m if keys.dead_level_m is None else keys.dead_level_m
     if keys.area_curve is not None:
         place, axes = section.place("area_curve"), (_LEVEL, Axis("area", "area"))

@@ -74,10 +74,17 @@ def read_levels(case: RiverCase, levels: Any, notices: list[str]) -> Levels:
     findings, found = Findings(notices=notices), {}
     points = _points(case, levels, findings)
     for station in case.stations:
+        if station.source:  # A second powerhouse has the level of its reservoir.
+            continue
         if station.name in points and (station.is_reservoir or not np.isnan(points[station.name][1]).all()):
             with findings.collecting(f"levels of {station.name}"):
                 found[station.name] = _at_edges(case, station, *points[station.name], notices)
     findings.raise_problems()
+    if case.diversions:
+        notices.append(
+            "The given levels do not say how much water takes each route. So the flows through waterways, pumps, "
+            "second powerhouses and spillways are optimised for these levels"
+        )
     return Levels(case.horizon, found)
 
 

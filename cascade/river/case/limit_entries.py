@@ -31,7 +31,7 @@ def read_limits(
             for own, value in limit.values().items()
         }
         if limit.stations:  # one spelling for each set
-            plants = tuple(name for name, station in stations.items() if station.groups)
+            plants = tuple(name for name, station in stations.items() if station.is_plant)
             members = tuple(name for name in plants if name in listed)
             read["stations"] = "all" if members == plants else members
         limits.append(limit.model_copy(update=read))
@@ -51,6 +51,8 @@ def _problem(limit: Limit, stations: list[Station]) -> str | None:
     if limit.stations:
         return None
     station = stations[0]
+    if station.source and (of_dams := [key for key in limit.values() if "level" in key or "bypass" in key]):
+        return f"{of_dams[0]} is not for a second powerhouse; set it at its reservoir, {station.source}"
     if not station.is_reservoir and (rates := [key for key in limit.values() if key.endswith("_per_day")]):
         return f"{rates[0]} needs a station with storage"
     if station.level_m is not None and (levels := [key for key in limit.values() if "level" in key]):

@@ -150,7 +150,7 @@ def _own_bounds(stations: Sequence[Station], horizon: Horizon, periods: Any, fin
 
 def _open_joints(stations: Sequence[Station], limits: Sequence[Limit], periods: int) -> Joints:
     sets = {limit.place: limit for limit in limits if limit.station is None}
-    members = {name: [limit.includes(station.name) for station in stations] for name, limit in sets.items()}
+    members = {name: [limit.includes(own.name) and not own.is_node for own in stations] for name, limit in sets.items()}
     names = sorted(members, key=lambda name: sum(members[name]))
     shape, flags = (len(names), periods), np.array([members[name] for name in names], bool).reshape(-1, len(stations))
     return Joints(tuple(names), flags, np.zeros(shape), np.full(shape, np.inf), np.zeros(shape))

@@ -12,6 +12,7 @@ from cascade.inputs.layouts import Wanted, read_series
 from cascade.inputs.periods import Horizon
 from cascade.inputs.series import Series
 from cascade.river.case.detail import averaged_price_notices
+from cascade.river.case.diversions import with_forebay_of_intake, with_nodes
 from cascade.river.case.forcing import forcing_of
 from cascade.river.case.inflow import local_inflow_m3s, read_inflows, with_losses_withdrawn
 from cascade.river.case.limit_entries import read_limits
@@ -47,7 +48,7 @@ def read_river(
     step = horizon.step_of_lone_row if horizon else "day"
     records = Records(read_inflows(raw, sections, step, findings), _read_price(raw, sections, step, findings))
     ordered = tuple(stations.values())
-    partly = RiverReading(ordered if len(ordered) == len(sections) else None, horizon, None)
+    partly = RiverReading(ordered if sections.keys() <= stations.keys() else None, horizon, None)
     if horizon is None:
         return partly
     place = f"{raw.place('horizon')}: with this step, stations × periods"
@@ -56,6 +57,12 @@ def read_river(
     inflow = means_by_station(records.inflow.series, list(stations), lender, notices)
     price = None if records.price is None else means_by_station(records.price, list(stations), horizon, notices)
     findings.problems += notices.problems
+    findings.problems += [
+        f"{raw.place('inflow')}: {station.name} has an `intake`, so its inflow must be 0; add it to {station.source}"
+        for station, flow_m3s in zip(ordered, inflow, strict=True)
+        if station.source and flow_m3s.any()
+    ]
+    findings.problems += _dry_pumps(ordered, inflow, sections)
     if findings.problems or keys is None:
         return partly
     (bounds, joints), forcing = bounds_of(ordered, limits, horizon, notices), forcing_of(ordered, horizon, notices)
@@ -70,6 +77,21 @@ def read_river(
     if "maintenance" not in raw:  # Otherwise it depends on the study whether the plan sees the finer prices.
         notices.notices += averaged_price_notices(case)
     return replace(partly, case=replace(case, horizon_notices=(*notices.notices, *doubts_about(case))))
+
+
+def _dry_pumps(stations: tuple[Station, ...], inflow_m3s: Floats, sections: dict[str, Section]) -> list[str]:
+    """Return a problem for each pump whose lower station has no storage, and no water but the pump's own."""
+    problems, numbers = [], {station.name: number for number, station in enumerate(stations)}
+    for station in (station for station in stations if any(group.pump_mw for group in station.groups)):
+        if (below := numbers.get(station.downstream or "")) is not None:
+            feeders = [other for other in stations if other.downstream == station.downstream]
+            is_fed = any((other.source or other.name) != (station.source or station.name) for other in feeders)
+            if not (stations[below].is_reservoir or inflow_m3s[below].any() or is_fed):
+                problems.append(
+                    f"{sections[station.name].place('units')}: pump_mw: the pump has no water to lift, because "
+                    f"{station.downstream} below it has neither storage nor inflow"
+                )
+    return problems
 
 
 def _as_supposed(local_m3s: Floats, keys: RiverKeys, horizon: Horizon, findings: Findings) -> Floats:
@@ -87,7 +109,7 @@ def _as_supposed(local_m3s: Floats, keys: RiverKeys, horizon: Horizon, findings:
 def read_stations(
     raw: Section, findings: Findings, *, free_ends: bool = False
 ) -> tuple[dict[str, Section], dict[str, Station]]:
-    """The section of every named station, and the valid stations in the order of the river."""
+    """Return the section of every named station, and the valid stations and nodes in the order of the river."""
     holder = raw
     if "stations" in raw:
         if "station" in raw or not isinstance(raw["stations"], str) or "\0" in raw["stations"]:
@@ -109,9 +131,14 @@ def read_stations(
     checked = check_each(StationKeys, holder, "station", findings)
     if free_ends:
         checked = [(_with_free_end(keys, findings), section) for keys, section in checked]
-    built = {keys.name: read_station(keys, section, findings) for keys, section in checked}
+    by_name, built = {keys.name: keys for keys, _ in checked}, dict[str, Station | None]()
+    for keys, section in checked:
+        whole = with_forebay_of_intake(keys, section, by_name, list(sections), findings)
+        built[keys.name] = read_station(whole, section, findings) if whole else None
     order = river_order([(keys.name, keys.downstream, section) for keys, section in checked], list(sections), findings)
-    return sections, {str(name): station for name in order if (station := built[name])}
+    stations = {str(name): station for name in order if (station := built[name])}
+    holders = [raw] if holder is raw else [holder, raw]
+    return sections, with_nodes(holders, list(by_name.values()), sections, stations, findings)
 
 
 def _with_free_end(keys: StationKeys, findings: Findings) -> StationKeys:

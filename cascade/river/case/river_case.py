@@ -17,6 +17,7 @@ from cascade.inputs.periods import Horizon
 from cascade.inputs.series import Series
 from cascade.inputs.units import HM3_PER_M3S_DAY, HM3_PER_M3S_HOUR
 from cascade.inputs.zoned_series import on_clock
+from cascade.river.case.diversions import Diversion, by_best_route, diversions_of
 from cascade.river.case.forcing import Forcing, forcing_of
 from cascade.river.case.inflow import Inflows, local_inflow_m3s, with_losses_withdrawn
 from cascade.river.case.limits import Bounds, Joints, bounds_of
@@ -80,13 +81,21 @@ class RiverCase(Case):
         return [index.get(station.downstream or "", -1) for station in self.stations]
 
     @cached_property
+    def diversions(self) -> tuple[Diversion, ...]:
+        return diversions_of(self.stations)
+
+    @property
+    def has_pumps(self) -> bool:
+        return any(way.kind == "pump" for way in self.diversions)
+
+    @cached_property
     def physical_order(self) -> list[int]:
         """The stations from upstream to downstream, in an order that does not depend on how the file lists them.
 
         The branch with the larger plant comes first, which is how most files list a river.
         """
-
-        if len(set(self.downstream)) == len(self.stations):  # Without a tributary there is only one order.
+        # Without a tributary there is only one order. With diversions, the solver takes all stations together.
+        if len(set(self.downstream)) == len(self.stations) or self.diversions:
             return list(range(len(self.stations)))
         means_m3s = self.natural_m3s.mean(axis=1).round(6).tolist()
 
@@ -114,7 +123,7 @@ class RiverCase(Case):
         return any(station.travel_hours for station in self.stations)
 
     def from_upstream_m3s(self, outflow_m3s: Floats) -> Floats:
-        """Return what reaches each station from the stations above it, given all outflows on (station, period)."""
+        """Return what reaches each station from above, given what each passes on, on (station, period)."""
         arriving_m3s = np.zeros(outflow_m3s.shape)
         for number, (station, below) in enumerate(zip(self.stations, self.downstream, strict=True)):
             if below >= 0 and not station.travel_hours:
@@ -160,16 +169,17 @@ class RiverCase(Case):
 
         Unless the case says otherwise, it is what the water would give down the river at normal levels and mean flows.
         """
-        mw_per_m3s, values = np.zeros(len(self.stations) + 1), np.zeros(len(self.stations))
-        for number, station in reversed(list(enumerate(self.stations))):
-            below = self.downstream[number]
-            mean_m3s = self.natural_m3s[number] @ self.horizon.hours / self.horizon.hours.sum()
-            mw_per_m3s[number] = (
-                station.normal_mw_per_m3s(mean_m3s, self.stations[below].normal_level_m) + mw_per_m3s[below]
-            )
-            if station.end_is_free:
-                given = station.end_value_per_hm3
-                values[number] = mw_per_m3s[number] / HM3_PER_M3S_HOUR * self.mean_price if given is None else given
+        means_m3s = self.natural_m3s @ self.horizon.hours / self.horizon.hours.sum()
+        at_station = [
+            station.normal_mw_per_m3s(mean_m3s, self.stations[below].normal_level_m)
+            for station, mean_m3s, below in zip(self.stations, means_m3s, self.downstream, strict=True)
+        ]
+        values = (
+            by_best_route(np.array(at_station), self.downstream, self.diversions) / HM3_PER_M3S_HOUR * self.mean_price
+        )
+        for number, station in enumerate(self.stations):
+            if not station.end_is_free or station.end_value_per_hm3 is not None:
+                values[number] = station.end_value_per_hm3 or 0.0
         return values
 
     @property
@@ -276,7 +286,7 @@ def doubts_about(case: RiverCase) -> list[str]:
     peaks, means = case.natural_m3s.max(axis=1).tolist(), np.abs(case.natural_m3s).mean(axis=1).tolist()
     for station, peak_m3s, mean_m3s in zip(case.stations, peaks, means, strict=True):
         doubts += downturn_notice(station.name, station.tailwater, peak_m3s)
-        if mean_m3s == 0:
+        if mean_m3s == 0 or case.diversions:  # With diversions, the natural flow says little of a station's flow.
             continue
         if station.storage_curve and (live_hm3 := station.live_storage_hm3):
             days = live_hm3 / (mean_m3s * HM3_PER_M3S_DAY)

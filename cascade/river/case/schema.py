@@ -2,7 +2,7 @@
 
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, WrapValidator, field_validator, model_validator
+from pydantic import BeforeValidator, Field, WrapValidator, field_validator, model_validator
 
 from cascade.inputs import sizes
 from cascade.inputs.casefile.schema import (
@@ -30,6 +30,7 @@ from cascade.inputs.casefile.schema import (
 from cascade.inputs.clock import TimedSpan, Zone
 from cascade.inputs.in_time import OR_IN_TIME, Quantity, moved_tables
 from cascade.inputs.periods import Span
+from cascade.inputs.units import measure
 
 _FLOW, _POWER = Quantity("flow", 0, 1e12), Quantity("power", 0, 1e12)
 _LEVEL, _RATE = Quantity("length", -1e5, 1e5, by_month=False), Quantity("rate", 0, 1e5)
@@ -57,12 +58,14 @@ LIMIT_QUANTITIES = {
     "max_rise_m_per_day": _RATE,
 }
 _OR_FREE = WrapValidator(lambda value, as_level: "free" if as_chosen(value, ["free"]) == "free" else as_level(value))
+_OR_PER_CENT = BeforeValidator(lambda value: measure(value, "share"))
 
 
 class RiverKeys(CaseKeys):
     timezone: Zone = ""
     stations: Any = None
     station: Any = None
+    waterway: Any = None
     inflow: Any = None
     inflow_scale: float | None = Field(default=None, gt=0, le=100)
     inflow_year: int | None = Field(default=None, ge=1700, le=2250, strict=True)
@@ -74,16 +77,20 @@ class RiverKeys(CaseKeys):
 class StationsFile(Schema):
     format: int = 1
     station: Any
+    waterway: Any = None
 
 
 class UnitGroupKeys(Schema):
     count: int = Field(ge=1, le=sizes.UNITS, strict=True)
     names: list[Name] | None = None
-    capacity_mw: Power = Field(gt=0)
+    capacity_mw: Power
     rated_head_m: Length | None = Field(default=None, gt=0)
     max_output_curve: Any = None
     max_flow_curve: Any = None
     hill_chart: Any = None
+    efficiency_curve: Any = None
+    pump_mw: Power | None = Field(default=None, gt=0)
+    pump_efficiency: Annotated[float | None, Field(gt=0), _OR_PER_CENT] = None
     curve_is_for: Literal["unit", "group"] = "unit"
     min_head_m: Length | None = None
     max_head_m: Length | None = None
@@ -91,7 +98,15 @@ class UnitGroupKeys(Schema):
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         curves = sum(curve is not None for curve in (self.max_output_curve, self.max_flow_curve, self.hill_chart))
-        if curves + (self.rated_head_m is not None) != 1:
+        if (self.pump_mw is None) != (self.pump_efficiency is None):
+            raise ValueError("give pump_mw and pump_efficiency together")
+        if not (self.capacity_mw or self.pump_mw):
+            raise ValueError("capacity_mw must be above 0, unless the units are pumps with pump_mw")
+        if self.hill_chart is not None and self.efficiency_curve is not None:
+            raise ValueError("give efficiency_curve or hill_chart, since a hill chart has the efficiencies too")
+        if not self.capacity_mw and (curves or self.efficiency_curve is not None):
+            raise ValueError("a pump with capacity_mw = 0 has no curve of output or efficiency")
+        if self.capacity_mw and curves + (self.rated_head_m is not None) != 1:
             raise ValueError("give exactly one of rated_head_m, max_output_curve, max_flow_curve and hill_chart")
         if self.max_head_m is not None and (self.min_head_m or 0) >= self.max_head_m:
             raise ValueError("min_head_m must be below max_head_m")
@@ -112,9 +127,12 @@ class StationKeys(Schema):
     downstream: Name | None = None
     travel_hours: Hours = 0
     outflow_before_m3s: Flow | None = None
+    spill_to: Name | None = None
+    spill_travel_hours: Hours = 0
+    intake: Name | None = None
     units: Any = None
     power_coefficient: Annotated[Positive | None, OR_IN_TIME] = None  # not in time, but also a list or a table
-    normal_level_m: Level
+    normal_level_m: Level | None = None  # Only a second powerhouse goes without it.
     dead_level_m: Level | None = None
     start_level_m: Level | None = None
     end_level_m: Annotated[Level | None, _OR_FREE] = None
@@ -140,6 +158,21 @@ class StationKeys(Schema):
     max_outflow_m3s: Annotated[Flow | None, OR_IN_TIME] = None
     guaranteed_mw: Annotated[Power, OR_IN_TIME] = 0
     inflow: Any = None
+
+    @property
+    def top_m(self) -> float:
+        """The normal level, once it is known to be there."""
+        assert self.normal_level_m is not None
+        return self.normal_level_m
+
+
+class WaterwayKeys(Schema):
+    name: Name
+    source: Name = Field(alias="from")
+    to: Name | None = None
+    max_flow_m3s: Annotated[Flow, OR_IN_TIME]
+    min_flow_m3s: Annotated[Flow, OR_IN_TIME] = 0
+    travel_hours: Hours = 0
 
 
 class Limit(Span):

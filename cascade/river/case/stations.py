@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
@@ -22,10 +22,15 @@ from cascade.river.case.schema import STATION_QUANTITIES, StationKeys, UnitGroup
 from cascade.river.case.tailwater import Tailwater, read_tailwater
 from cascade.river.case.turbines import UnitGroup, read_coefficient_curve, read_unit_group
 
+Role = Literal["dam", "powerhouse", "waterway", "spillway"]
+
 
 @dataclass(frozen=True, eq=False)
 class Station:
-    """Its values in time enter a case's digest by period, and not here."""
+    """A dam, a second powerhouse, or one of the nodes that stand for waterways and spillways; see `diversions`.
+
+    Its values in time enter a case's digest by period, and not here.
+    """
 
     name: str
     downstream: str | None
@@ -46,6 +51,8 @@ class Station:
     fixed_head_m: float | None
     travel_hours: float = field(default=0.0, metadata=IF_GIVEN)  # of its outflow, to the next station
     outflow_before_m3s: float | None = field(default=None, metadata=IF_GIVEN)
+    role: Role = field(default="dam", metadata=IF_GIVEN)
+    source: str | None = field(default=None, metadata=IF_GIVEN)  # the station that feeds it, unless it is a dam
     withdraws_negative_inflow: bool = field(default=False, compare=False)
     start_is_given: bool = field(default=False, compare=False)
     min_outflow_m3s: InTime = field(default=0.0, compare=False)
@@ -76,6 +83,19 @@ class Station:
         return sum(group.count * group.capacity_mw for group in self.groups)
 
     @property
+    def is_node(self) -> bool:
+        """Whether it only stands for a way that water takes. Users do not see it as a station."""
+        return self.role in ("waterway", "spillway")
+
+    @property
+    def is_plant(self) -> bool:
+        return bool(self.groups) and not self.is_node
+
+    @property
+    def has_efficiency_curves(self) -> bool:
+        return any(group.efficiency for group in self.groups)
+
+    @property
     def is_reservoir(self) -> bool:
         return self.storage_curve is not None
 
@@ -103,9 +123,14 @@ class Station:
             return self.fixed_head_m or 0.0
         return float(self.normal_level_m - self.tailwater.curves[0].y[0] - self.head_loss_m)
 
+    @property
+    def full_flow_m3s(self) -> float:
+        """About the greatest flow of its turbines."""
+        return self.capacity_mw / (self.power_coefficient * self.top_head_m / 1000) if self.capacity_mw else 0.0
+
     def normal_mw_per_m3s(self, outflow_m3s: float, below_m: float) -> float:
         """What turbined water gives at the normal level, before the loss k·Q²."""
-        if not self.groups:
+        if not self.capacity_mw:
             return 0.0
         head_m, curve = self.fixed_head_m or 0.0, self.coefficient_curve
         if self.tailwater:
@@ -133,6 +158,9 @@ def _range_of(value: InTime) -> tuple[float, float]:
 def read_station(keys: StationKeys, section: Section, findings: Findings) -> Station | None:
     """The station, or None with its problems recorded."""
     before = len(findings.problems)
+    if keys.normal_level_m is None:
+        findings.problems.append(f"{section.place('normal_level_m')}: is missing")
+        return None
     findings.problems += [f"{section.place(key)}: {problem}" for key, problem in _conflicts(keys)]
     groups, coefficients, storage, area, tailwater = [], None, None, None, None
     coefficient = keys.power_coefficient if isinstance(keys.power_coefficient, float) else None
@@ -142,7 +170,17 @@ def read_station(keys: StationKeys, section: Section, findings: Findings) -> Sta
             coefficient = float(coefficients.y.max())
     for group, group_section in check_each(UnitGroupKeys, section, "units", findings):
         with findings.collecting():
-            groups.append(read_unit_group(group, group_section, coefficients or coefficient or 1, findings))
+            yields = coefficients or coefficient or 1
+            groups.append(read_unit_group(group, group_section, yields, keys.fixed_head_m, findings))
+    if any(group.capacity_mw and not group.efficiency for group in groups):
+        if keys.power_coefficient is None:
+            problem = "is missing; the station has units without an efficiency_curve or a hill_chart"
+            findings.problems.append(f"{section.place('power_coefficient')}: {problem}")
+    elif groups:  # No unit uses the coefficient, but it still gives the solvers their scales.
+        coefficient, coefficients = (
+            9.81 * max(group.efficiency.best if group.efficiency else 0.9 for group in groups),
+            None,
+        )
     names = [name for group in groups for name in group.names]
     for name in dict.fromkeys(name for name in names if names.count(name) > 1):
         findings.problems.append(f'{section.place("units")}: the name "{name}" stands twice')
@@ -181,6 +219,8 @@ def read_station(keys: StationKeys, section: Section, findings: Findings) -> Sta
         fixed_head_m=keys.fixed_head_m,
         travel_hours=keys.travel_hours,
         outflow_before_m3s=keys.outflow_before_m3s,
+        role="powerhouse" if keys.intake else "dam",
+        source=keys.intake and str(keys.intake),
         withdraws_negative_inflow=keys.negative_inflow == "withdrawn",
         start_is_given=keys.start_level_m is not None,
         **in_time,
@@ -200,7 +240,7 @@ def _conflicts(keys: StationKeys) -> list[tuple[str, str]]:
     stores, is_free = given("storage_curve", "forebay_polynomial") > 0, isinstance(keys.end_level_m, str)
     heads = given("tailwater_curve", "tailwater_polynomial", "tailwater_family", "fixed_head_m")
     areas = given("area_curve", "area_polynomial", "area_km2")
-    top = keys.normal_level_m
+    top = keys.top_m
     bottom = top if keys.dead_level_m is None else keys.dead_level_m
     no_bottom = stores and keys.dead_level_m is None
     least, most = keys.min_outflow_m3s, keys.max_outflow_m3s
@@ -210,11 +250,11 @@ def _conflicts(keys: StationKeys) -> list[tuple[str, str]]:
     ways = "tailwater_curve, tailwater_polynomial, tailwater_family or fixed_head_m"
     no_next = "needs a `downstream` station, whose level it depends on"
     checks = [
-        (bool(keys.units) and keys.power_coefficient is None, "power_coefficient", "is missing; the station has units"),
         (bool(keys.units) and heads == 0, "", f"a station with units needs a {ways}"),
         (heads > 1, "", f"give only one of {ways}"),
         (bool(keys.fixed_head_m and keys.head_loss_m), "head_loss_m", "does not go with fixed_head_m, which is net"),
         (keys.travel_hours > 0 and not keys.downstream, "travel_hours", "needs a `downstream` station to travel to"),
+        (keys.spill_travel_hours > 0 and not keys.spill_to, "spill_travel_hours", "needs a station in `spill_to`"),
         (keys.backwater and not keys.downstream, "backwater", no_next),
         (keys.tailwater_family is not None and not keys.downstream, "tailwater_family", no_next),
         (keys.backwater and heads == given("fixed_head_m"), "backwater", "needs a tailwater curve to raise"),
@@ -255,7 +295,11 @@ def _plant_doubts(station: Station) -> list[str]:
         doubts.append(f"power_coefficient {station.power_coefficient:g} is unusual; it is 9.81 × efficiency, near 8.5")
     if any(group.capacity_mw > 1500 for group in station.groups):
         doubts.append("no unit is as large as 1,500 MW; is capacity_mw in kW?")
-    if any(group.rated_head_m > 1.5 * head_m or group.rated_head_m < 0.4 * head_m for group in station.groups):
+    if any(
+        not 0.4 <= own.rated_head_m / head_m <= 1.5
+        for own in station.groups
+        if own.capacity_mw and not own.output_curve
+    ):
         doubts.append(f"rated_head_m is far from the head at the normal level, {head_m:.1f} m; check their units")
     if _range_of(station.guaranteed_mw)[1] > station.capacity_mw:
         doubts.append(f"guaranteed_mw is above the capacity of {station.capacity_mw:g} MW, and can never be met")

@@ -30,14 +30,13 @@ class Dispatch(NamedTuple):
     available_mw: Floats
     cost: Floats  # of cutting a MW
     room_mw: Floats  # that can be cut at that cost
+    forced_mw: Floats  # that a station must give, because it cannot spill
 
 
 @brief_kernel
 def new_dispatch(net: Network) -> Dispatch:
     size = len(net.stations)
-    return Dispatch(
-        allowed_mw=np.full(size, np.inf), available_mw=np.zeros(size), cost=np.zeros(size), room_mw=np.zeros(size)
-    )
+    return Dispatch(np.full(size, np.inf), np.zeros(size), np.zeros(size), np.zeros(size), np.zeros(size))
 
 
 def dispatch_for(net: Network) -> Dispatch | None:
@@ -87,7 +86,8 @@ def _cut_to(net: Network, period: int, joint: int, most_mw: float, spares_guaran
             return
         for number in range(len(net.stations)):
             out.cost[number] = np.inf
-            if joint == _ANY_THAT_GAIN or net.members[joint, number]:
+            can_give_less = output_mw[number] > out.forced_mw[number] + _ROUNDING_MW or out.forced_mw[number] == 0
+            if can_give_less and (joint == _ANY_THAT_GAIN or net.members[joint, number]):
                 out.cost[number] = _cost_of_cutting(net, period, number, output_mw, spares_guarantees)
             cheapest = min(cheapest, out.cost[number])
         if cheapest >= (0.0 if joint == _ANY_THAT_GAIN else np.inf):
@@ -95,6 +95,7 @@ def _cut_to(net: Network, period: int, joint: int, most_mw: float, spares_guaran
         for number in range(len(net.stations)):
             above_mw = output_mw[number] - net.cells[period, number]["min_output_mw"]
             room_mw = above_mw if above_mw > _ROUNDING_MW else output_mw[number]
+            room_mw = min(room_mw, output_mw[number] - out.forced_mw[number])
             out.room_mw[number] = room_mw if out.cost[number] == cheapest else 0.0
         share = 1.0 if joint == _ANY_THAT_GAIN else min(excess_mw / joint_sum(net, joint, out.room_mw), 1.0)
         for other in range(len(net.members)):
@@ -124,6 +125,7 @@ def dispatch(net: Network, flows: Flows, period: int, out: Dispatch) -> tuple[fl
         run = run_routed(net, flows, period, number, _NO_LIMIT_MW)
         out.allowed_mw[number] = run.output_mw
         out.available_mw[number] = available_mw(net, period, number, run.gross_head_m, run.head_m)
+        out.forced_mw[number] = run.forced_mw
     if has_negative_price:
         _cut_to(net, period, _ANY_THAT_GAIN, 0.0, False, out)
     for number in range(len(net.stations)):

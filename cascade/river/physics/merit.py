@@ -60,7 +60,8 @@ def merit(net: Network, period: int, number: int, surplus_m3s: float, run: Runni
     """The value of a station's output, less the price of every limit that it misses."""
     cell = net.cells[period, number]
     short_mw = max(cell["min_output_mw"] - run.output_mw - _ROUNDING, 0.0)
-    total = cell["value_per_mw"] * run.output_mw - cell["cost_per_mw_short"] * short_mw
+    total = cell["value_per_mw"] * (run.output_mw - run.pump_mw) - cell["cost_per_mw_short"] * short_mw
+    total -= cell["cost_per_m3s_outside"] * (HARD_WEIGHT / OUTFLOW_WEIGHT) * run.impossible_m3s
     if cell["held_reserve_mw"] > 0:
         total -= cell["cost_per_mw_reserve"] * reserve_missed_mw(net, period, number, run)
     return total - outflow_cost(cell, surplus_m3s)

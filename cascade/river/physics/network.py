@@ -12,6 +12,7 @@ from cascade.core.weights import OUTFLOW_WEIGHT, RESERVE_WEIGHT, SHORTFALL_WEIGH
 from cascade.inputs.units import MM_KM2_PER_M3S_DAY
 from cascade.river.case import RiverCase
 from cascade.river.case.travel import departures
+from cascade.river.physics.diverting import describe_diversions
 from cascade.river.physics.layout import layout_of
 
 _LEAST_SHORTFALL_WEIGHT = 1e-6  # the refinement needs a price above 0
@@ -28,7 +29,11 @@ CELL = np.dtype(
 
 
 class Network(NamedTuple):
-    """Stations run from upstream to downstream, so the reservoirs above a station are consecutive."""
+    """Stations run from upstream to downstream, so the reservoirs above a station are consecutive.
+
+    A plan is one array on (edge, column). The first columns are the storages of the reservoirs. Each further column has
+    the volume that a diversion takes in the period that ends at this edge. The bounds have the same columns.
+    """
 
     stations: NDArray[Any]  # of `layout.STATION`
     groups: NDArray[Any]  # of `layout.GROUP`
@@ -47,6 +52,8 @@ class Network(NamedTuple):
     departed: Floats  # on (edge, station), as `travel.departures` gives it; empty on a river without travel times
     max_change_m3s: Floats  # of the outflow into each period, on (period, station); empty without such limits
     is_by_the_hour: bool  # Whether the periods are an hour long or shorter.
+    diversions: NDArray[Any]  # of `layout.DIVERSION`
+    most_diverted_m3s: Floats  # on (period, diversion), with all units in service
 
 
 @inlined
@@ -76,7 +83,7 @@ def reserve_weight(shortfall_weight: float, value: Any = 1.0) -> Any:
 
 
 def _build(case: RiverCase) -> Network:
-    stations, groups, knots, reservoirs = layout_of(case.stations, tuple(case.downstream))
+    stations, groups, knots, reservoirs, diversions = layout_of(case.stations, tuple(case.downstream))
     stations, hm3_per_m3s = stations.copy(), case.horizon.hours * 3600 / 1e6
     live_hm3 = np.cumsum([0, *(case.stations[number].live_storage_hm3 for number in reservoirs)])
     stored_m3s = (live_hm3[stations["after_reservoirs"]] - live_hm3[stations["first_reservoir"]]) / hm3_per_m3s.sum()
@@ -89,7 +96,8 @@ def _build(case: RiverCase) -> Network:
     if case.solver.shortfall_price is not None:
         weight = min(max(case.solver.shortfall_price / case.mean_price, _LEAST_SHORTFALL_WEIGHT), SHORTFALL_WEIGHT)
     cells = _cells(case, stations, weight)
-    return Network(
+    most_diverted_m3s = describe_diversions(case, stations, cells) if case.diversions else ABSENT
+    net = Network(
         stations,
         groups,
         cells,
@@ -101,11 +109,35 @@ def _build(case: RiverCase) -> Network:
         np.array(case.forcing.forebay_at_edges_m.T, order="C"),
         _joints(case, cells),
         case.joints.members,
-        len(hm3_per_m3s) + has_free_end,
+        len(hm3_per_m3s) + (has_free_end or bool(case.diversions)),
         weight,
         _with_travel(case, stations) if case.has_travel_times else ABSENT,
         _max_changes_m3s(case) if case.bounds.has_ramps else ABSENT,
         case.horizon.is_by_the_hour,
+        diversions,
+        most_diverted_m3s,
+    )
+    return with_units_in_service(net, net.in_service)
+
+
+def with_units_in_service(net: Network, in_service: Floats) -> Network:
+    """Return the network with these units, on (period, group). They also bound what each diversion can take."""
+    if not len(net.diversions):
+        return net._replace(in_service=in_service)
+    most_m3s, count = net.most_diverted_m3s.copy(), len(net.reservoirs)
+    for way, diversion in enumerate(net.diversions):
+        station = net.stations[diversion["station"]]
+        groups = (
+            [diversion["group"]] if diversion["group"] >= 0 else range(station["first_group"], station["after_groups"])
+        )
+        if not diversion["is_spill"]:  # For turbines and pumps this bound is loose, and their heads give the true one.
+            share = in_service[:, groups].sum(axis=1) / net.groups["units"][groups].sum()
+            most_m3s[:, way] *= share > 0 if station["by_units"] else share
+    most_hm3 = np.vstack([np.zeros(len(net.diversions)), most_m3s * net.hm3_per_m3s[:, None]])
+    return net._replace(
+        in_service=in_service,
+        min_storage_hm3=np.hstack([net.min_storage_hm3[:, :count], 0 * most_hm3]),
+        max_storage_hm3=np.hstack([net.max_storage_hm3[:, :count], most_hm3]),
     )
 
 

@@ -33,13 +33,18 @@ class Operation:
     tailwater_m: Floats  # NaN where the case gives none
     head_m: Floats
     gross_head_m: Floats
+    pump_mw: Floats
+    impossible_m3s: Floats  # turbined or pumped beyond what the units can take
+    diverted_m3s: Floats  # on (diversion, period)
+    unused_mw: Floats  # of the units in service, beside generating and pumping
+    load_mw: Floats  # the rest of their `unit_mw`. On a river without pumps and waterways, this is the output.
 
 
 @brief_kernel
 def operate(net: Network, flows: Flows, shares: Dispatch | None) -> tuple[Floats, Floats]:
     """What one unit gives on (period, group), and the later fields of `Operation` on (field, period, station)."""
     periods, stations = net.cells.shape
-    one_unit_mw, found = np.empty(net.in_service.shape), np.empty((10, periods, stations))
+    one_unit_mw, found = np.empty(net.in_service.shape), np.empty((12, periods, stations))
     for period in range(periods):
         if shares is not None:
             dispatch(net, flows, period, shares)
@@ -63,6 +68,8 @@ def operate(net: Network, flows: Flows, shares: Dispatch | None) -> tuple[Floats
                 tailwater_m(net, number, flow, below_m) if station["level_weight"] > 0 else np.nan,
                 run.head_m,
                 run.gross_head_m,
+                run.pump_mw,
+                run.impossible_m3s,
             )
             for field in range(len(values)):
                 found[field, period, number] = values[field]
@@ -77,8 +84,39 @@ def operation_at(net: Network, storage_hm3: Floats, flows: Flows) -> Operation:
     """For water that has been routed."""
     one_unit_mw, found = operate(net, flows, dispatch_for(net))
     all_storage_hm3 = np.zeros_like(flows.level_m)
-    all_storage_hm3[:, net.reservoirs] = storage_hm3
-    return Operation(all_storage_hm3.T, flows.level_m.T, flows.mean_level_m.T, one_unit_mw.T, *found.transpose(0, 2, 1))
+    all_storage_hm3[:, net.reservoirs] = storage_hm3[:, : len(net.reservoirs)]
+    unused_mw, load_mw = found[1] - found[0], found[0]
+    if len(net.diversions):
+        load_mw = _with_pumps_and_gates(net, flows, found[9], one_unit_mw, unused_mw)
+    levels = all_storage_hm3.T, flows.level_m.T, flows.mean_level_m.T
+    fields = [one_unit_mw.T, *found.transpose(0, 2, 1), flows.diverted_m3s.T, unused_mw.T, load_mw.T]
+    return Operation(*levels, *fields)
+
+
+def _with_pumps_and_gates(net: Network, flows: Flows, head_m: Floats, unit_mw: Floats, unused_mw: Floats) -> Floats:
+    """Count the work of pumps and waterways in `unit_mw` and `unused_mw`, and return the stations' loads.
+
+    Windows are worked out in MW. A reversible unit that pumps is as busy as one that generates. A plain pump or a
+    waterway cannot be spared while it carries water. So it then gets more MW than its station has to spare, by about
+    the output that its water is worth.
+    """
+    aids, stations = [], net.stations
+    for diversion, flow_m3s in zip(net.diversions, flows.diverted_m3s.T, strict=True):
+        number, station = diversion["station"], stations[diversion["station"]]
+        flow_m3s = np.where(flow_m3s > 1e-4 * station["typical_m3s"], flow_m3s, 0)
+        if (index := diversion["group"]) >= 0:
+            lift_m = head_m[:, number] - 2 * min(station["head_offset_m"], 0) + station["loss_s2m5"] * flow_m3s**2
+            power_mw = net.groups["pump_mw_per_m3s_m"][index] * flow_m3s * lift_m
+            unused_mw[:, number] -= unit_mw[:, index] * power_mw / net.groups["pump_mw"][index]
+            if not net.groups["capacity_mw"][index]:
+                aids.append((number, index, power_mw / net.groups["units"][index]))
+        elif not station["by_units"]:
+            aids.append((number, station["first_group"], flow_m3s * station["river_mw_per_m3s"]))
+    np.maximum(unused_mw, 0, out=unused_mw)  # A pump at full power may pass it by the solver's tolerance.
+    for number, index, work_mw in aids:
+        unit_mw[:, index] = np.where(work_mw > 0, work_mw + unused_mw[:, number], 0)
+    so_far_mw = np.pad(np.cumsum(unit_mw * net.in_service, axis=1), ((0, 0), (1, 0)))
+    return np.asarray(so_far_mw[:, stations["after_groups"]] - so_far_mw[:, stations["first_group"]] - unused_mw)
 
 
 def shortfall_mw(case: RiverCase, run: Operation) -> Floats:

@@ -1,9 +1,10 @@
 """Where the water goes, given the storages.
 
     release = (start storage − end storage) / seconds − evaporation depth · area(mean level) / seconds
-    surplus = local inflow + what arrives from upstream − withdrawal + release
+    surplus = local inflow + what arrives from upstream − withdrawal + release ± diversions
     outflow = surplus, or 0 while the withdrawal goes short
 
+Spill that takes another route is a part of the outflow, and is diverted from it afterwards.
 An outflow arrives at the next station after its travel time, shared among the periods that it then overlaps.
 A surplus below minus the withdrawal is water that does not exist. It is passed on as a negative outflow, so that the
 balance closes even for levels that cannot be.
@@ -24,6 +25,7 @@ class Flows(NamedTuple):
     level_m: Floats  # on (edge, station)
     mean_level_m: Floats  # on (period, station)
     surplus_m3s: Floats
+    diverted_m3s: Floats  # on (period, diversion)
 
 
 class RoutingSlopes(NamedTuple):
@@ -79,9 +81,11 @@ def is_delayed(net: Network, number: int) -> bool:
 
 @inlined
 def _passed_m3s(net: Network, flows: Flows, dry: Flags | None, period: int, number: int) -> float:
+    spillway = net.stations[number]["spillway"]
+    spilled_m3s = flows.diverted_m3s[period, spillway] if spillway >= 0 else 0.0
     if dry is not None and dry.size > 0:
-        return 0.0 if dry[period, number] else flows.surplus_m3s[period, number]
-    return outflow_of(net.cells[period, number], flows.surplus_m3s[period, number])
+        return (0.0 if dry[period, number] else flows.surplus_m3s[period, number]) - spilled_m3s
+    return outflow_of(net.cells[period, number], flows.surplus_m3s[period, number]) - spilled_m3s
 
 
 @inlined
@@ -139,11 +143,19 @@ def route_period(net: Network, storage_hm3: Floats, period: int, dry: Flags, out
     """`out` has the levels at its edges already."""
     for number in range(len(net.stations)):
         out.surplus_m3s[period, number] = 0.0
+    for way in range(len(net.diversions)):
+        diversion = net.diversions[way]
+        flow = out.diverted_m3s[period, way] = (
+            storage_hm3[period + 1, len(net.reservoirs) + way] / net.hm3_per_m3s[period]
+        )
+        out.surplus_m3s[period, diversion["target"]] += flow
+        out.surplus_m3s[period, diversion["source"]] -= 0.0 if diversion["is_spill"] else flow
     for number in range(len(net.stations)):
         station, cell = net.stations[number], net.cells[period, number]
         own, mean_m, drawn_hm3 = station["reservoir"], cell["forebay_m"], 0.0
-        if own >= 0:
+        if station["lake"] >= 0:
             mean_m = (out.level_m[period, number] + out.level_m[period + 1, number]) / 2
+        if own >= 0:
             drawn_hm3 = storage_hm3[period, own] - storage_hm3[period + 1, own]
         surplus_m3s = out.surplus_m3s[period, number] + cell["local_m3s"] - cell["withdrawal_m3s"]
         surplus_m3s += release_m3s(net, period, number, drawn_hm3, mean_m)
@@ -162,15 +174,28 @@ def route(net: Network, storage_hm3: Floats, dry: Flags, out: Flows) -> None:
         for own in range(len(net.reservoirs)):
             number = net.reservoirs[own]
             out.level_m[edge, number] = level_at(net, net.stations[number], storage_hm3[edge, own])
+        for way in range(len(net.diversions)):  # A second powerhouse has the forebay of its reservoir.
+            number = net.diversions[way]["target"]
+            if net.stations[number]["lake"] >= 0:
+                out.level_m[edge, number] = out.level_m[edge, net.reservoirs[net.stations[number]["lake"]]]
     for period in range(len(net.cells)):
         route_period(net, storage_hm3, period, dry, out)
 
 
 @brief_kernel
 def routed(net: Network, storage_hm3: Floats) -> Flows:
-    flows = Flows(net.forebay_m.copy(), np.empty(net.cells.shape), np.empty(net.cells.shape))
+    diverted_m3s = np.empty((len(net.cells), len(net.diversions)))
+    flows = Flows(net.forebay_m.copy(), np.empty(net.cells.shape), np.empty(net.cells.shape), diverted_m3s)
     route(net, storage_hm3, np.empty((0, 0), np.bool_), flows)
     return flows
+
+
+def passed_on_m3s(net: Network, flows: Flows) -> Floats:
+    """Return what each station sends to its `downstream`, on (period, station). Spill with its own route is no part."""
+    passed_m3s, is_spill = np.maximum(flows.surplus_m3s, 0), net.diversions["is_spill"]
+    if is_spill.any():
+        passed_m3s[:, net.diversions["source"][is_spill]] -= flows.diverted_m3s[:, is_spill]
+    return passed_m3s
 
 
 @brief_kernel
@@ -232,6 +257,10 @@ def reroute_in_time(net: Network, storage_hm3: Floats, flows: Flows, first: int,
             if own >= 0:
                 drawn_hm3 = storage_hm3[period, own] - storage_hm3[period + 1, own]
             surplus_m3s = cell["local_m3s"] - cell["withdrawal_m3s"]
+            for way in range(len(net.diversions)):
+                diversion = net.diversions[way]
+                taken = diversion["source"] == number and not diversion["is_spill"]
+                surplus_m3s += (int(diversion["target"] == number) - int(taken)) * flows.diverted_m3s[period, way]
             for above in range(number):
                 if net.stations[above]["downstream"] == number:
                     surplus_m3s += arriving_m3s(net, flows, None, period, above)

@@ -14,7 +14,7 @@ from cascade.river.physics.network import Network
 from cascade.river.physics.routing import Flows, least_surplus_m3s, on_its_way_hm3, routed
 from cascade.river.physics.station import TOLERANCE, run_routed
 
-_MISSING, _OUTSIDE, _SHORT, _RESERVE, _VALUE, _ENERGY, _LEFT, _PENALTY, _OUTSIDE_PENALTY = range(9)
+_MISSING, _OUTSIDE, _SHORT, _RESERVE, _VALUE, _ENERGY, _LEFT, _PENALTY, _OUTSIDE_PENALTY, _PUMPED = range(10)
 
 
 class Score(NamedTuple):
@@ -27,6 +27,7 @@ class Score(NamedTuple):
     left_value: float  # of the water gained by reservoirs whose end level is free, or on its way to them
     penalty: float  # of `short_mwh` and `reserve_mwh`, in the units of `value`
     outside_penalty: float  # of `outside_hm3`
+    pumped_mwh: float  # the energy that pumps take. `value` is net of it, and `energy_mwh` is not.
     is_priced: bool  # whether `short_mwh` and `reserve_mwh` are weighed against value, rather than put before it
 
     @property
@@ -35,6 +36,10 @@ class Score(NamedTuple):
         if self.is_priced:
             return self.missing_hm3, self.outside_hm3, 0.0, 0.0
         return self.missing_hm3, self.outside_hm3, self.short_mwh, self.reserve_mwh
+
+    @property
+    def net_energy_mwh(self) -> float:
+        return self.energy_mwh - self.pumped_mwh
 
     @property
     def net_value(self) -> float:
@@ -53,7 +58,7 @@ class Score(NamedTuple):
 
 @brief_kernel
 def _totals(net: Network, storage_hm3: Floats, flows: Flows, shares: Dispatch | None) -> Floats:
-    totals = np.zeros(9)
+    totals = np.zeros(10)
     for period in range(len(net.hm3_per_m3s)):
         length = net.hm3_per_m3s[period]
         hours = length / HM3_PER_M3S_HOUR
@@ -78,7 +83,9 @@ def _totals(net: Network, storage_hm3: Floats, flows: Flows, shares: Dispatch | 
             totals[_SHORT] += short_mw * hours
             totals[_RESERVE] += missing_mw * hours
             totals[_PENALTY] += cell["cost_per_mw_short"] * short_mw + cell["cost_per_mw_reserve"] * missing_mw
-            totals[_VALUE] += cell["value_per_mw"] * run.output_mw
+            totals[_VALUE] += cell["value_per_mw"] * (run.output_mw - run.pump_mw)
+            totals[_MISSING] += run.impossible_m3s * length
+            totals[_PUMPED] += run.pump_mw * hours
             totals[_ENERGY] += run.output_mw * hours
     for own in range(len(net.reservoirs)):
         gained_hm3 = storage_hm3[-1, own] - storage_hm3[0, own]

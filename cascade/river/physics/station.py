@@ -6,7 +6,7 @@
     output      = min(coefficient(gross head) · usable flow · head, what the units give − held reserve, output cap)
 
 A reserve is never held back from the guaranteed output. At a negative price, a station gives only its guaranteed
-output and spills the rest.
+output and spills the rest. A station with efficiency curves, pumps or a separate spillway follows `efficiency`.
 """
 
 import math
@@ -14,11 +14,22 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from cascade.core.arrays import Floats
 from cascade.core.jit import inlined, loop
 from cascade.river.physics.curves import curve_at, slope_and_bend
+from cascade.river.physics.efficiency import (
+    Heads,
+    Plant,
+    flow_for,
+    heads_at,
+    least_yield_of,
+    output_for,
+    plant_point,
+    pump_mw,
+)
 from cascade.river.physics.network import Network
 from cascade.river.physics.tailwater import TailwaterSlopes, tailwater_m, tailwater_slopes
-from cascade.river.physics.turbines import available_mw
+from cascade.river.physics.turbines import available_mw, can_run
 
 #: Flows and outputs within this of a limit keep it; the rest is rounding.
 TOLERANCE = 1e-6
@@ -46,6 +57,9 @@ class Running(NamedTuple):
     turbine_m3s: float
     gross_head_m: float
     head_m: float
+    forced_mw: float  # the least output, at a station that cannot spill
+    pump_mw: float
+    impossible_m3s: float  # turbined or pumped beyond what the units can take
 
 
 @inlined
@@ -124,17 +138,86 @@ def _run_with_loss(
         flow = (low + high) / 2
     head_m = gross_m - loss * low * low
     output_mw = coefficient * low * max(head_m, 0.0)
-    return Running(output_mw, low if output_mw > 0 else 0.0, gross_m, head_m)
+    return Running(output_mw, low if output_mw > 0 else 0.0, gross_m, head_m, 0.0, 0.0, 0.0)
+
+
+@inlined
+def leak_m3s(station: Any) -> float:
+    """Return the flow that may pass turbines without giving output. It leaves the interior-point method some room."""
+    return 1e-6 * station["typical_m3s"]
+
+
+@loop
+def _pumping(net: Network, plant: Plant, heads: Heads) -> tuple[float, float]:
+    """Return the power that a station's pumps take, and the flow that they cannot lift."""
+    station, total_mw, beyond_m3s = net.stations[plant.number], 0.0, 0.0
+    for index in range(station["first_group"], station["after_groups"]):
+        group = net.groups[index]
+        power_mw = pump_mw(net, plant, group, heads.lift_m)
+        if power_mw > 0:
+            most_mw = plant.units[plant.period, index] * group["pump_mw"] * can_run(group, heads.gross_m)
+            total_mw += power_mw
+            beyond_m3s += plant.diverted_m3s[plant.period, group["pump"]] * max(1 - most_mw / power_mw, 0.0)
+    return total_mw, beyond_m3s
+
+
+@loop
+def _run_by_units(
+    net: Network, plant: Plant, level_m: float, surplus_m3s: float, below_m: float, allowed_mw: float
+) -> Running:
+    """A station that cannot spill must turbine its flow. It then generates at a negative price too."""
+    period, number = plant.period, plant.number
+    station, cell = net.stations[number], net.cells[period, number]
+    passing_m3s, used_m3s = max(surplus_m3s, 0.0), max(usable_m3s(cell, max(surplus_m3s, 0.0)), 0.0)
+    if station["spillway"] >= 0:
+        passing_m3s = max(passing_m3s - plant.diverted_m3s[period, station["spillway"]], 0.0)
+    used_m3s = turbine_m3s = min(used_m3s, passing_m3s)
+    output_mw, forced_mw = 0.0, 0.0
+    for _ in range(30):  # A limit on output lessens the turbine flow, and so the loss in the penstock.
+        heads = heads_at(net, plant, level_m, passing_m3s, below_m, turbine_m3s)
+        limit_mw = _output_limit_mw(net, period, number, heads.gross_m, heads.net_m, allowed_mw)
+        before_m3s, output_mw = turbine_m3s, output_for(net, plant, heads, used_m3s)
+        if station["cannot_spill"]:
+            least_yield = least_yield_of(net, plant, heads)
+            cap_m3s = min(cell["max_output_mw"], allowed_mw) / least_yield
+            turbine_m3s = max(min(used_m3s, plant_point(net, plant, heads, 0.0)[0], cap_m3s), 0.0)
+            if cell["value_per_mw"] < 0:
+                limit_mw = min(cell["max_output_mw"], allowed_mw)
+            forced_mw = least_yield * max(turbine_m3s - leak_m3s(station), 0.0)
+            output_mw = min(output_mw, max(limit_mw, forced_mw))
+        else:
+            output_mw = min(output_mw, limit_mw)
+            turbine_m3s = flow_for(net, plant, heads, output_mw, used_m3s)
+        if station["loss_s2m5"] == 0 or abs(turbine_m3s - before_m3s) <= 1e-12 * turbine_m3s:
+            break
+    power_mw, impossible_m3s = _pumping(net, plant, heads)
+    if station["cannot_spill"]:
+        impossible_m3s += passing_m3s - turbine_m3s
+        if station["spillway"] >= 0:
+            impossible_m3s += max(plant.diverted_m3s[period, station["spillway"]] - max(surplus_m3s, 0.0), 0.0)
+    if impossible_m3s <= 10 * leak_m3s(station):
+        turbine_m3s, impossible_m3s = passing_m3s if station["cannot_spill"] else turbine_m3s, 0.0
+    return Running(output_mw, turbine_m3s, heads.gross_m, heads.net_m, forced_mw, power_mw, impossible_m3s)
 
 
 @inlined
 def run_station(
-    net: Network, period: int, number: int, level_m: float, surplus_m3s: float, below_m: float, allowed_mw: float
+    net: Network,
+    period: int,
+    number: int,
+    level_m: float,
+    surplus_m3s: float,
+    below_m: float,
+    allowed_mw: float,
+    diverted_m3s: Floats,
 ) -> Running:
     """`allowed_mw` is what limits on several stations leave to this one.
 
     If it is finite, it has the held reserve and the spill at a negative price in it already.
     """
+    if net.stations[number]["by_units"]:
+        plant = Plant(period, number, net.in_service, diverted_m3s, True)
+        return _run_by_units(net, plant, level_m, surplus_m3s, below_m, allowed_mw)
     flow = max(surplus_m3s, 0.0)
     is_idle = usable_m3s(net.cells[period, number], flow) <= 0
     terms = terms_at(net, period, number, level_m, flow, below_m, is_idle, 0.0)
@@ -143,7 +226,7 @@ def run_station(
         return _run_with_loss(net, period, number, head_m, terms.mw_per_m3s_m, terms.used_m3s, allowed_mw)
     output_mw = min(max(terms.water_mw, 0.0), _output_limit_mw(net, period, number, head_m, head_m, allowed_mw))
     turbine_m3s = terms.used_m3s * (output_mw / terms.water_mw) if output_mw > 0 else 0.0
-    return Running(output_mw, turbine_m3s, head_m, head_m)
+    return Running(output_mw, turbine_m3s, head_m, head_m, 0.0, 0.0, 0.0)
 
 
 @inlined
@@ -151,4 +234,4 @@ def run_routed(net: Network, flows: Any, period: int, number: int, allowed_mw: f
     """`run_station` on the `Flows` of the whole river."""
     below_m = flows.mean_level_m[period, net.stations[number]["downstream"]]  # not used at the last station
     level_m, surplus_m3s = flows.mean_level_m[period, number], flows.surplus_m3s[period, number]
-    return run_station(net, period, number, level_m, surplus_m3s, below_m, allowed_mw)
+    return run_station(net, period, number, level_m, surplus_m3s, below_m, allowed_mw, flows.diverted_m3s)

@@ -22,7 +22,7 @@ class TailwaterSlopes(NamedTuple):
 
 
 @inlined
-def _place_in_family(knots: Floats, first: int, last: int, below_m: float) -> tuple[int, float]:
+def place_in_family(knots: Floats, first: int, last: int, below_m: float) -> tuple[int, float]:
     """The row of the curve at or under that level, and the share of the way to the next one.
 
     A family's rows in the knots are: the level below, and the first and last row of its curve.
@@ -44,7 +44,7 @@ def _between_curves_m(knots: Floats, row: int, share: float, outflow_m3s: float)
 
 @loop
 def _family_m(knots: Floats, first: int, last: int, outflow_m3s: float, below_m: float) -> float:
-    row, share = _place_in_family(knots, first, last, below_m)
+    row, share = place_in_family(knots, first, last, below_m)
     return _between_curves_m(knots, row, share, outflow_m3s)
 
 
@@ -66,7 +66,7 @@ def tailwater_m(net: Network, number: int, outflow_m3s: float, below_m: float) -
 def _family_slopes(
     knots: Floats, first: int, last: int, flow: float, below_m: float, spread_m3s: float, spread_m: float
 ) -> TailwaterSlopes:
-    row, share = _place_in_family(knots, first, last, below_m)
+    row, share = place_in_family(knots, first, last, below_m)
     middle = _between_curves_m(knots, row, share, flow)
     less = _between_curves_m(knots, row, share, flow - spread_m3s)
     more = _between_curves_m(knots, row, share, flow + spread_m3s)

@@ -26,7 +26,7 @@ def _uncapped_mw(net: Network, group: Any, head_m: float) -> float:
 
 
 @inlined
-def _running_mw(net: Network, group: Any, head_m: float) -> float:
+def running_mw(net: Network, group: Any, head_m: float) -> float:
     if head_m >= group["rated_head_m"]:
         return group["capacity_mw"]
     return min(_uncapped_mw(net, group, head_m), group["capacity_mw"])
@@ -34,7 +34,7 @@ def _running_mw(net: Network, group: Any, head_m: float) -> float:
 
 @inlined
 def unit_mw(net: Network, group: Any, gross_head_m: float, head_m: float) -> float:
-    return _running_mw(net, group, head_m) if can_run(group, gross_head_m) else 0.0
+    return running_mw(net, group, head_m) if can_run(group, gross_head_m) else 0.0
 
 
 @inlined
@@ -59,8 +59,8 @@ def units_ceiling(
         group, units = net.groups[index], running[period, index]
         if group["first_output"] > 0:
             spread_m = min(width, 0.002) * abs(head_m) + 1e-6
-            rise_mw = _running_mw(net, group, head_m + spread_m) - _running_mw(net, group, head_m - spread_m)
-            total_mw += units * _running_mw(net, group, head_m)
+            rise_mw = running_mw(net, group, head_m + spread_m) - running_mw(net, group, head_m - spread_m)
+            total_mw += units * running_mw(net, group, head_m)
             slope += units * rise_mw / (2 * spread_m)
         elif group["rated_head_m"] >= from_rated_m:
             one_mw = _uncapped_mw(net, group, head_m)

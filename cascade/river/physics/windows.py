@@ -14,7 +14,7 @@ _IDLE_MW = 1e-3  # In an hour in which a plant stands still, the solver may leav
 
 def repairable_of(case: RiverCase, net: Network, run: Operation) -> Ints:
     """On (station, period), for a plan with all units in service."""
-    unused_mw = run.available_mw - run.output_mw + _IDLE_MW * case.horizon.is_by_the_hour
+    unused_mw = run.unused_mw + _IDLE_MW * case.horizon.is_by_the_hour
     return units_that_fit(net, net.in_service.T, run.unit_mw, spare_of(case, unused_mw))
 
 

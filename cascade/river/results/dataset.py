@@ -30,6 +30,7 @@ from cascade.river.physics.operation import (
     shortfall_mw,
 )
 from cascade.river.physics.windows import repairable_of
+from cascade.river.results import routes
 from cascade.river.results.missed import missed_limits
 from cascade.river.solvers.water_plan import WaterPlan
 
@@ -63,7 +64,7 @@ def plan_variables(case: RiverCase, delivered: Delivered) -> Variables:
         return described(BY_PERIOD, period_means(case, values), units, long_name, _MEAN)
 
     own, run = delivered.case, delivered.run
-    edges, inflow_m3s = case.horizon.places_in(own.horizon), own.inflow_m3s + own.from_upstream_m3s(run.outflow_m3s)
+    edges, inflow_m3s = case.horizon.places_in(own.horizon), own.inflow_m3s + routes.arriving_m3s(own, run)
     energy_mwh = period_means(case, run.output_mw) * case.horizon.hours
     repairable = np.minimum.reduceat(delivered.repairable_units, edges[:-1], axis=1)
     return (
@@ -90,7 +91,21 @@ def plan_variables(case: RiverCase, delivered: Delivered) -> Variables:
         }
         | _joint_variables(case, delivered)
         | _travel_variables(delivered, edges)
+        | _diversion_variables(case, delivered)
     )
+
+
+def _diversion_variables(case: RiverCase, delivered: Delivered) -> Variables:
+    def mean(dim: str, values: Floats, units: str, long_name: str) -> tuple[object, ...]:
+        return described((dim, "time"), period_means(case, values), units, long_name, _MEAN)
+
+    variables, run = Variables(), delivered.run
+    if case.has_pumps:
+        variables["pump_power"] = mean("station", run.pump_mw, "MW", "power that the pumps take")
+        variables["pump_flow"] = mean("station", routes.pump_m3s(case, run), "m3 s-1", "flow that the pumps lift")
+    if waterways := routes.waterways_of(case):
+        variables["waterway_flow"] = mean("waterway", run.outflow_m3s[waterways], "m3 s-1", "flow into the waterway")
+    return variables
 
 
 def _travel_variables(delivered: Delivered, edges: Ints) -> Variables:
@@ -98,11 +113,13 @@ def _travel_variables(delivered: Delivered, edges: Ints) -> Variables:
     if not case.has_travel_times:
         return {}
     on_its_way_hm3 = np.zeros(delivered.run.storage_hm3.shape)
-    for number, (station, outflow_m3s) in enumerate(zip(case.stations, delivered.run.outflow_m3s, strict=True)):
+    passed_m3s = routes.passed_on_m3s(case, delivered.run)
+    for number, (station, outflow_m3s) in enumerate(zip(case.stations, passed_m3s, strict=True)):
         natural_m3s = case.natural_m3s[number, 0]
+        number = case.names.index(station.source or "") if station.is_node else number
         gained = (outflow_m3s - station.arriving_m3s(outflow_m3s, hours, natural_m3s)) * hours
         at_start = station.before_m3s(natural_m3s) * station.travel_hours
-        on_its_way_hm3[number] = np.cumsum(np.append(at_start, gained)) * HM3_PER_M3S_HOUR
+        on_its_way_hm3[number] += np.cumsum(np.append(at_start, gained)) * HM3_PER_M3S_HOUR
     long_name = "water that has left the station, and has not yet reached the next one"
     return {"on_its_way": described(BY_EDGE, on_its_way_hm3[:, edges], "1e6 m3", long_name, "edge: point")}
 
@@ -186,7 +203,7 @@ def water_dataset(
     plan = delivered.plan
     variables = plan_variables(case, delivered) | limit_variables(case)
     energy_mwh = variables["energy"][1]
-    variables |= _value_variables(case, delivered)
+    variables |= _value_variables(case, delivered) | routes.layout_variables(case, delivered.case, delivered.run)
     variables |= table_variables("missed", missed_limits(delivered.case, delivered.run) if missed is None else missed)
     attributes = result_attributes(case, method, plan.converged, [*notices, *range_notices_of(case, delivered.run)])
     attributes |= horizon_attributes(case) | {
@@ -195,6 +212,8 @@ def water_dataset(
         "reserve_shortfall_mwh": total_mwh(case, variables, "reserve_shortfall"),
         "outside_outflow_limits_hm3": plan.score.outside_hm3,
     }
+    if case.has_pumps:
+        attributes["pump_energy_mwh"] = plan.score.pumped_mwh
     if case.solver.shortfall_price is not None:
         attributes["shortfall_price"] = case.solver.shortfall_price
     if any(station.end_is_free for station in case.stations):
@@ -208,15 +227,16 @@ def _value_variables(case: RiverCase, delivered: Delivered) -> Variables:
     variables, plan = Variables(), delivered.plan
     units, what = ("MW h / (1e6 m3)", "energy") if case.price_per_mwh is None else ("1 / (1e6 m3)", "revenue")
     if case.price_per_mwh is not None and delivered.case.price_per_mwh is not None:
-        revenue = period_means(case, delivered.run.output_mw * delivered.case.price_per_mwh) * case.horizon.hours
+        sold_mw = delivered.run.output_mw - delivered.run.pump_mw
+        revenue = period_means(case, sold_mw * delivered.case.price_per_mwh) * case.horizon.hours
         variables["price"] = described(
             BY_PERIOD, case.price_per_mwh.copy(), "MW-1 h-1", "price, in the case's currency", "time: mean"
         )
-        variables["revenue"] = described(BY_PERIOD, revenue, "1", "revenue, in the case's currency", "time: sum")
+        long_name = f"revenue{' less the cost of pumping' * case.has_pumps}, in the case's currency"
+        variables["revenue"] = described(BY_PERIOD, revenue, "1", long_name, "time: sum")
     if plan.water_value is not None:
-        per_hm3 = np.full(case.inflow_m3s.shape, np.nan)
-        reservoirs = [station.is_reservoir for station in case.stations]
-        per_hm3[reservoirs] = period_means(case, plan.water_value.T) * case.mean_price
+        per_hm3 = period_means(case, plan.water_value.T) * case.mean_price
+        per_hm3[[not station.is_reservoir for station in case.stations]] = np.nan
         variables["water_value"] = described(
             BY_PERIOD, per_hm3, units, f"{what} from one more hm3 of inflow", "time: mean"
         )
@@ -225,8 +245,8 @@ def _value_variables(case: RiverCase, delivered: Delivered) -> Variables:
         variables["end_value"] = described("station", values, units, f"{what} of a hm3 left, where the end is free")
     stages = []
     for number, (name, score, steps) in enumerate(plan.stages):
-        gain_mwh = score.energy_mwh - plan.stages[max(number - 1, 0)][1].energy_mwh
-        stages.append({"name": name, "steps": steps, "energy_mwh": score.energy_mwh, "gain_mwh": gain_mwh})
+        gain_mwh = score.net_energy_mwh - plan.stages[max(number - 1, 0)][1].net_energy_mwh
+        stages.append({"name": name, "steps": steps, "energy_mwh": score.net_energy_mwh, "gain_mwh": gain_mwh})
         stages[-1] |= {"shortfall_mwh": score.short_mwh, "outside_outflow_limits_hm3": score.outside_hm3}
         if case.price_per_mwh is not None:
             stages[-1]["revenue"] = (score.value - score.left_value) * case.mean_price
@@ -246,7 +266,7 @@ def range_notices_of(case: RiverCase, run: Operation) -> list[str]:
                 f"{station.name}: levels of {lowest_m:.2f} to {highest_m:.2f} m leave the area curve "
                 f"({area.x[0]:g} to {area.x[-1]:g} m), which is extended along its end segments"
             )
-        if not station.groups:
+        if not station.is_plant:
             continue
         notices += range_notices(station.name, station.tailwater, *outflows_m3s[number])
         if without_head[number]:

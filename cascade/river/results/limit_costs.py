@@ -48,7 +48,7 @@ def _costs(case: RiverCase, kept: Score, free: Score, tolerance: float) -> dict[
     def difference(more: float, less: float, size: float) -> float:
         return more - less if abs(more - less) > 10 * tolerance * abs(size) else 0.0  # the rest is the solver's noise
 
-    row = {"energy_mwh": difference(free.energy_mwh, kept.energy_mwh, kept.energy_mwh)}
+    row = {"energy_mwh": difference(free.net_energy_mwh, kept.net_energy_mwh, kept.energy_mwh)}
     if case.price_per_mwh is not None:
         row["revenue"] = (
             difference(free.value - free.left_value, kept.value - kept.left_value, kept.value) * case.mean_price

@@ -39,7 +39,7 @@ def missed_limits(case: RiverCase, run: Operation, *, by_day: bool = False) -> l
     for miss in _misses(case, run):
         noticeable = miss.amounts > _NOTICEABLE[miss.unit]
         if np.count_nonzero(noticeable):
-            miss = miss._replace(amounts=miss.amounts * noticeable)
+            miss = miss._replace(amounts=np.where(noticeable, miss.amounts, 0.0))
             for number, own in enumerate(noticeable):
                 spans = _joined_by_day(case, own) if by_day and case.horizon.is_by_the_hour else runs(own)
                 rows += [_row(case, miss, number, *span, by_day) for span in spans]
@@ -68,6 +68,7 @@ def _misses(case: RiverCase, run: Operation) -> list[_Miss]:
         too_steep[:, 1:] = np.abs(np.diff(np.maximum(outflow_m3s, 0))) - allowed_m3s
     return [
         _Miss("outflow of at least 0", "", -outflow_m3s, "m³/s"),
+        _Miss("greatest flow of the units", "", run.impossible_m3s, "m³/s"),
         _Miss("lowest level", "min_level_m", (bounds.min_level_m - level_m) * stores, "m"),
         _Miss("highest level", "max_level_m", (level_m - bounds.max_level_m) * stores, "m"),
         _Miss("start level", "", ends_m[0] * stores, "m"),
@@ -96,10 +97,11 @@ def _row(case: RiverCase, miss: _Miss, number: int, first: int, after: int, by_d
         amount, last_day = float(stretch @ case.horizon.hours[periods]) * factor, edges[after]
         if by_day:  # By the hour, `end` is the moment at which the stretch ends.
             last_day = (last_day - np.timedelta64(1, "m")).astype("M8[D]")
+    is_node = not miss.is_joint and case.stations[number].is_node
     are_dates = by_day and case.horizon.is_by_the_hour
     return {
         "station": name,
-        "limit": miss.limit,
+        "limit": miss.limit.replace("outflow", "flow") if is_node else miss.limit,
         "start": edges[first].astype("M8[D]") if are_dates else edges[first],
         "end": last_day.astype("M8[D]") if are_dates else last_day,
         "amount": amount,

@@ -121,7 +121,7 @@ def _with_reach(
     while number >= 0:
         flow += joining_m3s[period, number]
         below_m = flows.mean_level_m[period, net.stations[number]["downstream"]]
-        run = run_station(net, period, number, level_m, flow, below_m, np.inf)
+        run = run_station(net, period, number, level_m, flow, below_m, np.inf, flows.diverted_m3s)
         total += merit(net, period, number, flow, run)
         flow, level_m = outflow_of(net.cells[period, number], flow), below_m
         number = _next_in_reach(net, number)

@@ -16,7 +16,7 @@ from cascade.river.case import RiverCase
 from cascade.river.case.lake import LEVEL_TOLERANCE_M
 from cascade.river.case.limits import reasons_for
 from cascade.river.physics.network import Network
-from cascade.river.physics.operation import operation_at
+from cascade.river.physics.operation import Operation, operation_at
 from cascade.river.physics.routing import find_slopes, new_slopes, routed
 from cascade.river.physics.score import score_of
 from cascade.river.solvers.refinement.band.forms import arrivals
@@ -97,7 +97,8 @@ def feasible_storages(case: RiverCase, net: Network, start_hm3: Floats) -> Float
 
 
 def _is_linear(case: RiverCase) -> bool:
-    return not (case.bounds.has_rates.any() or case.forcing.evaporation_mm_per_day.any())
+    has_heads = bool(case.diversions) and any(station.tailwater for station in case.stations)
+    return not (has_heads or case.bounds.has_rates.any() or case.forcing.evaporation_mm_per_day.any())
 
 
 def _shortage(case: RiverCase, number: int, missing_hm3: Floats) -> str:
@@ -111,6 +112,32 @@ def _shortage(case: RiverCase, number: int, missing_hm3: Floats) -> str:
         loss = "evaporation" if case.inflow_m3s[number].min() >= 0 else "negative inflow"
         why = f"its {loss} exceeds the water that can reach it"
     return f"{case.names[number]} is {missing_hm3.sum():.6g} hm³ short by {last_day}: {why}"
+
+
+def _diverted(net: Network) -> Any:
+    """Return the matrix that turns a plan into what the diversions take from each station in each period."""
+    from scipy import sparse
+
+    (periods, count), ways = net.cells.shape, np.arange(len(net.diversions))
+    taken = np.zeros((count, len(net.reservoirs) + len(ways)))
+    taken[net.diversions["source"], len(net.reservoirs) + ways] = 1
+    taken[net.diversions["target"], len(net.reservoirs) + ways] = -1
+    return sparse.csr_array(sparse.kron(taken, sparse.eye_array(periods, periods + 1, k=1)))
+
+
+def _within_the_units(net: Network, run: Operation, most_m3s: Floats) -> tuple[Network, Floats]:
+    """Bound the pumps, and the stations that cannot spill, by what their units take at the heads of this run."""
+    head_m, most_m3s, most_hm3 = np.maximum(run.head_m, 1e-9), most_m3s.copy(), net.max_storage_hm3.copy()
+    for number in np.flatnonzero(net.stations["cannot_spill"]):
+        mw_per_m3s = np.maximum(net.stations["mw_per_m3s_m"][number] * head_m[number], 1e-9)
+        most_m3s[0, number] = np.minimum(most_m3s[0, number], run.available_mw[number] / mw_per_m3s)
+    for column, diversion in enumerate(net.diversions, len(net.reservoirs)):
+        if (index := diversion["group"]) >= 0:
+            group, lift_m = net.groups[index], 2 * run.gross_head_m - run.head_m
+            lift_m = lift_m[diversion["station"]] - 2 * min(net.stations["head_offset_m"][diversion["station"]], 0)
+            flow_m3s = net.in_service[:, index] * group["pump_mw"] / (group["pump_mw_per_m3s_m"] * lift_m.clip(1e-9))
+            most_hm3[1:, column] = np.minimum(most_hm3[1:, column], flow_m3s * net.hm3_per_m3s)
+    return net._replace(max_storage_hm3=most_hm3), most_m3s
 
 
 def _least_missing(
@@ -139,6 +166,10 @@ def _least_missing(
             passed -= sparse.kron(sparse.coo_array(([1.0], ([below], [number])), (count, count)), arrivals(net, number))
     earlier_m3s = case.from_upstream_m3s(np.zeros(case.inflow_m3s.shape))  # which left before the horizon
     gained_m3s = case.inflow_m3s + earlier_m3s - case.forcing.withdrawal_m3s - run.evaporation_m3s
+    if case.diversions:
+        diverted, gained_m3s = _diverted(net), gained_m3s.copy()
+        stored, net, most_m3s = stored + diverted, *_within_the_units(net, run, most_m3s)
+        gained_m3s -= (diverted @ storage_hm3.T.ravel()).reshape(count, periods) / length
     rising, rise_m = by_storage(-slopes.level[:-1], slopes.level[1:]), np.diff(run.level_m).ravel()
     room_m = np.r_[net.cells["max_rise_m"].T.ravel() - rise_m, net.cells["max_fall_m"].T.ravel() + rise_m]
     rates = sparse.block_array([[rising, nothing, -same], [-rising, nothing, -same]], format="csr")

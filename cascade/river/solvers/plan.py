@@ -5,6 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from cascade.core.arrays import Floats
+from cascade.core.errors import InputError, NoPlanError
 from cascade.core.progress import Progress, silent
 from cascade.river.case import RiverCase
 from cascade.river.case.schema import SolverOptions
@@ -38,22 +39,37 @@ def plan_water(
 
     Holding spill back breaks ties, but on daily steps it can also gain by gathering a flood into bursts, and by
     chance more in one plan than in the next. A plan `for_comparison` goes without that gain.
+
+    Closed waterways and pumps can leave too little water for the level limits. A plan `for_comparison` is then returned
+    with its `missing_hm3`, so that a search for dates can go on.
     """
     refuse_unreachable_levels(case)
+    if case.diversions and options.method == "dp-poa":
+        raise InputError(
+            'The method "dp-poa" chooses only levels, so it cannot plan waterways, pumps, second powerhouses or '
+            'spill_to. Use the default method, "refined"'
+        )
     # The paper's method takes the reservoirs as the case lists them.
     order = Reordered(net, case.physical_order if options.method == "refined" else list(range(len(case.stations))))
 
     def feasible(storage_hm3: Floats) -> Floats:
-        return order.forth(feasible_storages(case, net, order.back(storage_hm3)))
+        try:
+            return order.forth(feasible_storages(case, net, order.back(storage_hm3)))
+        except NoPlanError:
+            if not (for_comparison and start_hm3 is not None and case.diversions):
+                raise
+            return storage_hm3
 
-    start_hm3 = None if start_hm3 is None else order.forth(start_hm3)
+    start_hm3 = None if start_hm3 is None else order.forth(within_bounds(net, start_hm3))
     return order.restored(_planned(order.net, options, start_hm3, feasible, progress, for_comparison))
 
 
 def replan_quickly(case: RiverCase, net: Network, start_hm3: Floats, options: SolverOptions) -> WaterPlan | None:
     """Return the plan after one short interior-point pass, or None where limits make such a pass unreliable."""
     order = Reordered(net, case.physical_order)
-    plan = replan_hastily(order.net, order.forth(start_hm3), options.tolerance)
+    plan = replan_hastily(
+        order.net, order.forth(within_bounds(net, start_hm3) if case.diversions else start_hm3), options.tolerance
+    )
     return plan and order.restored(plan)
 
 
@@ -65,9 +81,9 @@ def _planned(
     progress: Progress,
     for_comparison: bool,
 ) -> WaterPlan:
-    storage_hm3 = dp.straight_lines(net) if start_hm3 is None else within_bounds(net, start_hm3)
+    storage_hm3 = dp.straight_lines(net) if start_hm3 is None else start_hm3
     plan = WaterPlan(storage_hm3, score_of(net, storage_hm3))
-    if len(net.reservoirs) == 0 or net.after_free_edges == 1:
+    if storage_hm3.size == 0 or net.after_free_edges == 1:
         if plan.score.missing_hm3 > 0:
             feasible(storage_hm3)
         plan.advance("nothing to choose", net, storage_hm3, 0)
@@ -75,7 +91,9 @@ def _planned(
         return plan
     points = options.grid_points or _GRID_POINTS[options.method]
     # By the hour, a grid of storages is far coarser than a period's flow, so the DP would give no useful start.
-    starts_plainly = start_hm3 is None and options.method == "refined" and net.is_by_the_hour
+    # It cannot choose diversions either.
+    is_a_tree = not len(net.diversions)
+    starts_plainly = start_hm3 is None and options.method == "refined" and (net.is_by_the_hour or not is_a_tree)
     if starts_plainly:
         plan.advance("even release", net, storage_hm3, 0, plan.score)
     elif start_hm3 is None:
@@ -95,7 +113,8 @@ def _planned(
         _refine(net, plan, options.tolerance, progress, warm=start_hm3 is not None)
     if plan.score.missing_hm3 > 0:  # either no plan exists, or the search has missed a narrow one
         plan.advance("repair", net, within_bounds(net, feasible(plan.storage_hm3)), 1)
-        _progressive_optimality(net, plan, points, options, progress)
+        if is_a_tree:
+            _progressive_optimality(net, plan, points, options, progress)
         if options.method == "refined":
             _refine(net, plan, options.tolerance, progress, warm=False)
     held_hm3 = plan.storage_hm3.copy()

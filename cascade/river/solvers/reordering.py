@@ -15,17 +15,21 @@ from cascade.river.solvers.water_plan import WaterPlan
 
 class Reordered:
     def __init__(self, net: Network, order: list[int]) -> None:
-        """`order` lists the stations from upstream to downstream, with each tributary in one piece."""
+        """`order` lists the stations from upstream to downstream, with each tributary in one piece.
+
+        A river with diversions keeps its order.
+        """
         stations, self._new_number = net.stations[order], np.argsort(order)
         is_reservoir = stations["reservoir"] >= 0
         self._reservoirs = stations["reservoir"][is_reservoir]
+        self._reservoirs = np.append(self._reservoirs, np.arange(len(net.reservoirs), net.min_storage_hm3.shape[1]))
         self.net = net
         if order == sorted(order):
             return
         reservoirs_above = stations["after_reservoirs"] - stations["first_reservoir"]
         stations["after_reservoirs"] = np.cumsum(is_reservoir)
         stations["first_reservoir"] = stations["after_reservoirs"] - reservoirs_above
-        stations["reservoir"] = np.where(is_reservoir, stations["after_reservoirs"] - 1, -1)
+        stations["lake"] = stations["reservoir"] = np.where(is_reservoir, stations["after_reservoirs"] - 1, -1)
         stations["downstream"] = np.append(self._new_number, -1)[stations["downstream"]]
         self.net = net._replace(
             stations=stations,
@@ -50,6 +54,6 @@ class Reordered:
         return replace(
             plan,
             storage_hm3=self.back(plan.storage_hm3),
-            water_value=None if plan.water_value is None else self.back(plan.water_value),
+            water_value=None if plan.water_value is None else plan.water_value.take(self._new_number, axis=1),
             capacity_value=None if plan.capacity_value is None else plan.capacity_value.take(self._new_number, axis=2),
         )

@@ -4,11 +4,12 @@ The stretch starts with the plan's storages, and receives the water that the pla
 its end is worth the plan's water values. Without those, it must end with the plan's storages.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from cascade.core.arrays import Floats
+from cascade.core.arrays import Flags, Floats
+from cascade.core.progress import Progress, silent
 from cascade.inputs.units import HM3_PER_M3S_HOUR
 from cascade.river.physics.network import Network
 from cascade.river.physics.score import score_of
@@ -22,9 +23,9 @@ from cascade.river.solvers.water_plan import WaterPlan, within_bounds
 class Surroundings:
     """What a stretch needs of the plan around it."""
 
-    storage_hm3: Floats  # on (edge, reservoir)
-    outflow_m3s: Floats  # on (period, station)
-    water_value: Floats | None  # on (period, reservoir)
+    storage_hm3: Floats  # on (edge, column), as `Network` describes
+    outflow_m3s: Floats  # towards each station's `downstream`, on (period, station)
+    water_value: Floats | None  # on (period, station)
 
 
 def stretch_of(net: Network, around: Surroundings, periods: slice) -> Network:
@@ -34,13 +35,13 @@ def stretch_of(net: Network, around: Surroundings, periods: slice) -> Network:
     least_hm3 = np.minimum(net.min_storage_hm3[edges], around.storage_hm3[edges])
     most_hm3 = np.maximum(net.max_storage_hm3[edges], around.storage_hm3[edges])
     least_hm3[0] = most_hm3[0] = around.storage_hm3[first]
-    has_free_end = net.after_free_edges > len(net.cells)
+    has_free_end, lakes = net.after_free_edges > len(net.cells), slice(len(net.reservoirs))
     if after == len(net.cells) and around.water_value is not None:
         least_hm3[-1], most_hm3[-1] = net.min_storage_hm3[-1], net.max_storage_hm3[-1]
     elif has_free_end := around.water_value is not None:
         _value_the_end(net, stations, around.water_value[after])
     else:
-        least_hm3[-1] = most_hm3[-1] = around.storage_hm3[after]
+        least_hm3[-1, lakes] = most_hm3[-1, lakes] = around.storage_hm3[after, lakes]
     departed, max_change_m3s = net.departed, net.max_change_m3s
     if departed.size:
         cells["local_m3s"] += _arriving_m3s(net, around.outflow_m3s, periods)
@@ -57,7 +58,8 @@ def stretch_of(net: Network, around: Surroundings, periods: slice) -> Network:
         max_storage_hm3=most_hm3,
         forebay_m=net.forebay_m[edges],
         joints=net.joints[periods],
-        after_free_edges=after - first + has_free_end,
+        after_free_edges=after - first + (has_free_end or len(net.diversions) > 0),
+        most_diverted_m3s=net.most_diverted_m3s[periods],
         departed=departed,
         max_change_m3s=max_change_m3s,
     )
@@ -66,7 +68,7 @@ def stretch_of(net: Network, around: Surroundings, periods: slice) -> Network:
 def _value_the_end(net: Network, stations: np.ndarray, water_value: Floats) -> None:
     """Water on its way has the value of the next reservoir that it reaches."""
     worth_per_hm3 = np.zeros(len(stations) + 1)
-    stations["end_value_per_hm3"][net.reservoirs] = water_value
+    stations["end_value_per_hm3"][net.reservoirs] = water_value[net.reservoirs]
     for number, station in reversed(list(enumerate(stations))):
         below = station["transit_value_per_hm3"] = worth_per_hm3[station["downstream"]]
         worth_per_hm3[number] = station["end_value_per_hm3"] if station["reservoir"] >= 0 else below
@@ -97,3 +99,35 @@ def plan_stretch(net: Network, order: list[int], start_hm3: Floats, tolerance: f
     start_hm3 = ordered.forth(within_bounds(net, start_hm3))
     start = WaterPlan(start_hm3, score_of(ordered.net, start_hm3))
     return ordered.restored(refine_with_states(ordered.net, start, tolerance, warm=True)[0])
+
+
+def plan_through(
+    net: Network, line_hm3: Floats, is_set: Flags, tolerance: float, progress: Progress = silent
+) -> WaterPlan:
+    """Return the best plan through the ends of a line of storages, and through those of its points that are set.
+
+    `is_set` is on (edge, reservoir). The line may lie outside the level limits, and the plan may then do so too.
+    """
+    start_hm3, least_hm3, most_hm3 = (
+        within_bounds(net, line_hm3),
+        net.min_storage_hm3.copy(),
+        net.max_storage_hm3.copy(),
+    )
+    lakes, is_set = slice(len(net.reservoirs)), is_set.copy()
+    line_hm3 = start_hm3[:, lakes] = line_hm3[:, lakes]
+    is_set[[0, -1]] = True
+    least_hm3[:, lakes] = np.where(is_set, line_hm3, np.minimum(least_hm3[:, lakes], line_hm3))
+    most_hm3[:, lakes] = np.where(is_set, line_hm3, np.maximum(most_hm3[:, lakes], line_hm3))
+    net = net._replace(min_storage_hm3=least_hm3, max_storage_hm3=most_hm3)
+    start = WaterPlan(start_hm3, score_of(net, start_hm3))
+    if not start_hm3.size:
+        return replace(start, converged=True)
+    plan = refine_with_states(net, start, tolerance, warm=False, progress=progress)[0]
+    return WaterPlan(plan.storage_hm3, plan.score, plan.converged)
+
+
+def plan_at_levels(net: Network, storage_hm3: Floats, tolerance: float) -> WaterPlan:
+    """Return the plan with these storages. On a tree they leave no choice. Any diversions get their best flows."""
+    if len(net.diversions):
+        return plan_through(net, storage_hm3, np.ones(storage_hm3.shape, bool), tolerance)
+    return WaterPlan(storage_hm3, score_of(net, storage_hm3), converged=True)

@@ -11,10 +11,10 @@ from cascade.river.physics.score import Score, score_of
 
 @dataclass
 class WaterPlan:
-    storage_hm3: Floats  # on (edge, reservoir)
+    storage_hm3: Floats  # on (edge, column), as `Network` describes
     score: Score
     converged: bool = False
-    water_value: Floats | None = None  # on (period, reservoir), in the units of `Score.value`
+    water_value: Floats | None = None  # on (period, station), in the units of `Score.value`
     capacity_value: Floats | None = None  # on (2, period, station): of a MW more in service, and a MW less reserve
     stages: list[tuple[str, Score, int]] = field(default_factory=list)  # with the steps that each took
 
@@ -24,4 +24,7 @@ class WaterPlan:
 
 
 def within_bounds(net: Network, storage_hm3: Floats) -> Floats:
+    """Return the nearest plan inside the hard bounds. If it has only the reservoirs' columns, nothing is diverted."""
+    if lacking := net.min_storage_hm3.shape[1] - storage_hm3.shape[1]:
+        storage_hm3 = np.pad(storage_hm3, ((0, 0), (0, lacking)))
     return np.ascontiguousarray(np.minimum(np.maximum(storage_hm3, net.min_storage_hm3), net.max_storage_hm3))

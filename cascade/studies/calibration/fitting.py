@@ -20,7 +20,8 @@ def comparable(rows: Rows, replay: Replay) -> Flags:
 
 def can_fit_output(case: RiverCase, rows: Rows, number: int, usable: Flags) -> bool:
     running = usable & (rows["generation_mw"][number] > 0) & (rows["outflow_m3s"][number] > 0)
-    return bool(case.stations[number].groups) and is_enough(rows, running)
+    station = case.stations[number]
+    return station.is_plant and not station.has_efficiency_curves and is_enough(rows, running)
 
 
 def fitted_draft(case: RiverCase, rows: Rows, allowed: Flags, stage: str, progress: Progress) -> Draft:

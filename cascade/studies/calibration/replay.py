@@ -12,7 +12,7 @@ from cascade.river.case import RiverCase
 from cascade.river.case.limits import Bounds, bounds_of
 from cascade.river.case.river_case import without_inflow
 from cascade.river.case.schema import Limit
-from cascade.river.physics.network import network_of
+from cascade.river.physics.network import ABSENT, network_of
 from cascade.river.physics.operation import operation_at
 from cascade.river.physics.routing import Flows
 from cascade.studies.calibration.rows import Rows, mean_levels_m
@@ -51,7 +51,8 @@ def replayed(case: RiverCase, rows: Rows, notices: list[str]) -> Replay:
     normal_m = np.array([[station.normal_level_m] for station in case.stations])
     net = network_of(own)
     given = (np.where(np.isnan(level_m), normal_m, level_m), np.nan_to_num(outflow_m3s))
-    flows = Flows(net.forebay_m, *(np.array(values.T, order="C") for values in given))
+    mean_level_m, surplus_m3s = (np.array(values.T, order="C") for values in given)
+    flows = Flows(net.forebay_m, mean_level_m, surplus_m3s, ABSENT)
     run = operation_at(net, net.min_storage_hm3, flows)
     has_output = has_tailwater & np.isfinite(level_m)
     output_mw, head_m = np.where(has_output, [run.output_mw, run.gross_head_m], np.nan)

@@ -67,6 +67,15 @@ def calibrate(
     notices: list[str] = []
     progress("Reading the records", 0, 1)
     case = require_river(case)
+    if case.diversions:
+        raise InputError(
+            "A case with waterways, pumps, second powerhouses or spill_to cannot be calibrated, because the records "
+            "do not say how much water took each route. Calibrate each plant in a case without those keys"
+        )
+    if fit and (with_curves := [station.name for station in case.stations if station.has_efficiency_curves]):
+        notices.append(f"The output of {listing(with_curves)} is not fitted, because the units have efficiency curves")
+        if len(with_curves) == sum(station.is_plant for station in case.stations):
+            raise InputError(f"{notices[-1]}. To compare the case with the records, run without the fit")
     rows, set_aside = screened(case, read_rows(case, records, notices))
     before = replayed(case, rows, notices)
     if not (comparable(rows, before) & (rows["generation_mw"] > 0)).any():
@@ -122,7 +131,8 @@ def _fit(
     used = ~out if held_out is not None else np.ones(len(out), bool)
     if held_out is None:
         draft = fitted_draft(case, rows, used, "Fitting on all rows", progress)
-    notices += _left_out(case, can_fit(used), f"it takes {ENOUGH}, each with {_NEEDS}", "fitted")
+    has_curves = np.array([station.has_efficiency_curves for station in case.stations])
+    notices += _left_out(case, can_fit(used) | has_curves, f"it takes {ENOUGH}, each with {_NEEDS}", "fitted")
     if unjudged := [
         name for name, own in zip(case.names, can_fit(used) & ~(can_fit(~out) & judged.any(axis=1)), strict=True) if own
     ]:

@@ -53,7 +53,11 @@ def _rows(schedule: Schedule, has_names: bool, has_previous: bool) -> list[tuple
         cells |= {"job": job.name, "crew": "; ".join(problem.settings.crews[crew].name for crew in job.crews)}
         for unit in job.units:
             name = problem.stations[station].unit_names[unit - 1]
-            row = {"station": job.station, "unit": unit} | cells | {"unit_name": name}
+            row = (
+                {"station": job.station, "unit": 0 if problem.stations[station].is_node else unit}
+                | cells
+                | {"unit_name": name}
+            )
             row |= {"out_from": booking and booking.out_from, "back_at": booking and booking.back_at}
             rows.append(((station, unit, start is None, schedule.starts[number], job.row), job.row, row))
     return [(number, row) for _, number, row in sorted(rows, key=lambda entry: entry[0])]

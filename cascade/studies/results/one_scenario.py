@@ -94,14 +94,14 @@ def _daily_variables(outcome: Outcome) -> Variables:
         ),
         "units_running": described(BY_DAY, running, "1", "fewest units that give the day's output"),
         "units_idle": described(BY_DAY, idle, "1", "units in service but not needed"),
-    }
+    } | ({"daily_pump_power": mean(run.pump_mw, "MW", "power that the pumps take")} if river.case.has_pumps else {})
 
 
 def _units_running(outcome: Outcome) -> Ints:
     """Return the fewest units that give each day's output. The largest run first."""
     units, run, running = outcome.baseline.river.units, outcome.delivered.run, []
     unit_mw = run.unit_mw[units.group] * outcome.availability.share
-    for station, output_mw in enumerate(run.output_mw):
+    for station, output_mw in enumerate(run.load_mw):
         sizes_mw = -np.sort(-unit_mw[units.station == station], axis=0)
         running.append(((np.cumsum(sizes_mw, axis=0) - sizes_mw < output_mw - 1e-6) & (sizes_mw > 0)).sum(axis=0))
     return np.array(running)

@@ -22,6 +22,7 @@ from cascade.river.results.dataset import (
     total_mwh,
 )
 from cascade.river.results.missed import missed_limits
+from cascade.river.results.routes import layout_variables
 from cascade.studies.plan_year import OURS, PlanYear, Rows
 from cascade.studies.results.schedule import add_schedule, missed_rows, trial_variables
 from cascade.studies.scenarios import Baselines
@@ -31,6 +32,7 @@ _GATHERED = (
     *("level", "storage", "inflow", "outflow", "turbine_flow", "spill", "bypass", "evaporation", "withdrawal"),
     *("tailwater", "head", "power", "shortfall", "reserve_shortfall", "energy", "repairable_units"),
     *("joint_power", "joint_shortfall", "joint_reserve_shortfall", "on_its_way"),
+    *("pump_power", "pump_flow", "waterway_flow"),
 )
 _TOTALS = {
     "year_converged": ("1", "1 where the water solver converged"),
@@ -54,6 +56,7 @@ class Gathering:
         self._numbers = {scenario.label: number for number, scenario in enumerate(baselines.scenarios)}
         self._arrays: Variables = {}
         self._totals = np.full((len(_TOTALS), len(self._numbers)), np.nan)
+        self._pumped_mwh = np.full(len(self._numbers), np.nan)
         self._missed: Rows = []
         self._notices: dict[str, list[str]] = {}
 
@@ -76,7 +79,7 @@ class Gathering:
             self._arrays[name][1][number] = values
         reserve_mwh = total_mwh(case, variables, "reserve_shortfall")
         totals = (delivered.plan.converged, score.energy_mwh, score.short_mwh, reserve_mwh, score.outside_hm3)
-        self._totals[:, number] = totals
+        self._totals[:, number], self._pumped_mwh[number] = totals, score.pumped_mwh
         filled = [line for line in case.horizon_notices if "filled" in line]
         for notice in (*filled, *range_notices_of(case, delivered.run)):
             kind = notice.split(",")[0].rstrip("0123456789 ")
@@ -104,7 +107,7 @@ class Gathering:
             is_short |= case.joints.members.T @ (self._of_solved("joint_shortfall") > 0)
         met = "share of the solved years that meet the guaranteed output"
         label = {"long_name": "year in which the horizon starts, or name of the member"}
-        variables = self._arrays | self.window_variables() | limit_variables(case)
+        variables = self._arrays | self.window_variables() | limit_variables(case) | layout_variables(case)
         variables |= {
             "year": ("year", np.array(labels, dtype=object if isinstance(labels[0], str) else int), label),
             "guarantee_probability": described(("station", "time"), (~is_short).mean(axis=0), "1", met, "time: mean"),
@@ -116,6 +119,8 @@ class Gathering:
         }
         for (name, description), values in zip(_TOTALS.items(), self._totals, strict=True):
             variables[name] = described("year", values, *description)
+        if case.has_pumps:
+            variables["total_pump_energy"] = described("year", self._pumped_mwh, "MW h", "energy that the pumps take")
         variables |= table_variables("missed", self._missed + missed_rows([year.evaluations[OURS] for year in years]))
         notices = [
             f"{first} (and likewise in {len(others)} more)" if others else first

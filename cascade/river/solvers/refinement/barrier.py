@@ -20,15 +20,20 @@ from cascade.river.physics.network import Network
 from cascade.river.physics.operation import operate
 from cascade.river.physics.routing import routed
 from cascade.river.solvers.refinement import joint_rows, matrix, newton
+from cascade.river.solvers.refinement.band import diversions
 from cascade.river.solvers.refinement.band import matrix as band_matrix
 from cascade.river.solvers.refinement.band import newton as band_newton
 from cascade.river.solvers.refinement.band.forms import Band, band_for
+from cascade.river.solvers.refinement.by_units import linearize_by_units
 from cascade.river.solvers.refinement.constraints import (
     GUARANTEED,
     OPERATING_HEAD,
+    TURBINED,
     UNITS_RESERVE,
     Constraints,
     list_constraints,
+    plan_columns,
+    station_of_column,
 )
 from cascade.river.solvers.refinement.joint_rows import JointRows
 from cascade.river.solvers.refinement.linearizing import Linearized, linearize, new_linearized
@@ -100,7 +105,7 @@ def _move_plan(
         for number in range(len(net.stations)):
             gain += value.slope[period, number] * system.output_step[period, number]
             output_mw[period, number] += share * system.output_step[period, number]
-        for own in range(len(net.reservoirs)):
+        for own in range(plan_columns(net)):
             storage_hm3[period + 1, own] += share * system.storage_step[period + 1, own]
     for own in range(len(net.reservoirs)):
         gain += net.stations[net.reservoirs[own]]["end_value_per_hm3"] * system.storage_step[-1, own]
@@ -122,6 +127,7 @@ def _only_ceilings_are_off(net: Network, rules: Constraints, value: Floats, pair
     for index in range(len(value)):
         kind = rules.kind[index]
         rests_on_output |= UNITS_RESERVE <= kind < OPERATING_HEAD or (kind == GUARANTEED and rules.bound[index] > 0)
+        rests_on_output |= kind == TURBINED
         if kind >= OPERATING_HEAD:
             residual += abs(value[index] + pairs.excess[index] - pairs.slack[index])
     return not rests_on_output and residual < _RESIDUAL * len(value)
@@ -156,11 +162,27 @@ def interior(net: Network, start_hm3: Floats, mu: float) -> Floats:
     storage_hm3, room = start_hm3.copy(), _room_for(mu)
     for edge in range(1, net.after_free_edges):
         length = net.hm3_per_m3s[min(edge, len(net.hm3_per_m3s) - 1)]
-        for own in range(len(net.reservoirs)):
+        for own in range(plan_columns(net)):
             least, most = net.min_storage_hm3[edge, own], net.max_storage_hm3[edge, own]
-            margin = room * min(most - least, net.stations[net.reservoirs[own]]["typical_m3s"] * length)
+            margin = room * min(most - least, net.stations[station_of_column(net, own)]["typical_m3s"] * length)
             storage_hm3[edge, own] = min(max(storage_hm3[edge, own], least + margin), most - margin)
     return storage_hm3
+
+
+@inlined
+def _linearize(
+    net: Network,
+    rules: Constraints,
+    storage_hm3: Floats,
+    output_mw: Floats,
+    width: float,
+    at: Linearized,
+    joints: JointRows | None,
+    band: Band | None,
+) -> None:
+    linearize(net, rules, storage_hm3, output_mw, width, at, joints)
+    if band is not None:
+        linearize_by_units(net, rules, output_mw, width, at)
 
 
 @inlined
@@ -296,6 +318,8 @@ def _converge(
         status[_MU] = mu
         find_slope(output_mw, value)
         matrix.condense(rules, at, pairs.dual, pairs.stiffness, value.curvature, system)
+        if band is not None:
+            diversions.condense(net, rules, at, pairs.dual, pairs.stiffness, value.curvature, system)
         if limits_conflict:
             matrix.bend_storages(net, rules, at, pairs.dual, system)
         if joints is not None:
@@ -327,11 +351,14 @@ def _converge(
         else:
             is_wary = patient_steps == 0
             share = _take_step(net, rules, at, pairs, system, joints, value, blocks, band, mu, tolerance / 30, is_wary)
-        gain = abs(_move_plan(net, system, value, share, storage_hm3, output_mw)) / typical_value
+        gain = _move_plan(net, system, value, share, storage_hm3, output_mw)
+        if band is not None:
+            gain -= diversions.cost_of_step(net, at, system)
+        gain = abs(gain) / typical_value
         if is_linear:
             add_share(at.value, system.change, share)
         else:
-            linearize(net, rules, storage_hm3, output_mw, width, at, joints)
+            _linearize(net, rules, storage_hm3, output_mw, width, at, joints, band)
         steps += 1
     for index in range(len(system.force)):
         system.force[index] = 0.0
@@ -357,7 +384,7 @@ def iterate(
     at, system = new_linearized(net, rules, storage_hm3), new_system(net, rules, in_blocks)
     value = new_value(net, rules, output_mw)
     joints = joint_rows.new_joint_rows(net, rules, shares, in_blocks)
-    linearize(net, rules, storage_hm3, output_mw, effort.width, at, joints)
+    _linearize(net, rules, storage_hm3, output_mw, effort.width, at, joints, band)
     pairs = first_pairs(rules, at.value, effort.first_mu, _room_for(effort.first_mu))
     steps, converged = _converge(
         net, rules, at, pairs, system, joints, value, blocks, band, storage_hm3, output_mw, effort, status
@@ -372,6 +399,7 @@ def iterate(
 def matrix_for(net: Network, states: Flags) -> tuple[Blocks, Band | None]:
     """Choose how the Newton system is held. Blocks are exact for evaporation, and need no preparing for small cases."""
     needs_band = net.departed.size or net.max_change_m3s.size or net.is_by_the_hour
+    needs_band = needs_band or len(net.diversions) or bool(net.stations["by_units"].any())
     return (None, band_for(net, states[0])) if needs_band else (True, None)
 
 

@@ -13,6 +13,7 @@ from cascade.core.arrays import Flags, Floats, Ints
 from cascade.core.jit import inlined, kernel, loop
 from cascade.core.weights import HARD_WEIGHT, OUTFLOW_WEIGHT, SHORTFALL_WEIGHT
 from cascade.inputs.units import HM3_PER_M3S_HOUR
+from cascade.river.physics.efficiency import yield_count
 from cascade.river.physics.merit import cost_per_m_too_fast
 from cascade.river.physics.network import Network
 from cascade.river.physics.routing import least_surplus_m3s, routed
@@ -22,6 +23,8 @@ from cascade.river.physics.turbines import can_run
 # Ceilings on output come first. Where a reserve is held, UNITS and CAPACITY each have a twin that is lower by it.
 WATER, OUTPUT_CAP, UNITS, CAPACITY, UNITS_RESERVE, CAPACITY_RESERVE = range(6)
 OPERATING_HEAD, GUARANTEED, OUTFLOW, STORAGE, RATE, JOINT_OUTPUT, JOINT_RESERVE, RAMP = range(6, 14)
+# These are for stations that are described unit by unit. There, each yield has a ceiling of the kind WATER.
+TURBINED, LEAST_TURBINE_FLOW, MOST_TURBINE_FLOW, BYPASS, PUMP_TIME = range(14, 19)
 FIXED_HM3 = 1e-9  # A storage whose bounds are this close is no unknown.
 _MARGIN_M = 0.005  # running groups stay this far inside their operating heads
 _KIND, _BOUND, _FACTOR, _WEIGHT, _PRICE = range(5)
@@ -70,9 +73,10 @@ def _output_matters(net: Network, period: int, number: int) -> bool:
     """At a price of zero or less, output has no value unless a limit asks for it. It is then no unknown."""
     cell = net.cells[period, number]
     found = cell["value_per_mw"] > 0 or cell["min_output_mw"] > 0 or cell["held_reserve_mw"] > 0
+    found |= net.stations[number]["cannot_spill"]
     for joint in range(len(net.members)):
         found |= net.members[joint, number]
-    return found and net.stations[number]["is_steered"] and net.stations[number]["mw_per_m3s_m"] > 0
+    return found and net.stations[number]["is_steered"] and net.stations[number]["own_mw_per_m3s"] > 0
 
 
 @loop
@@ -91,15 +95,19 @@ def _add_ceilings(
         has_curve |= group["first_output"] > 0
     typical_mw, hours = station["typical_m3s"] * station["own_mw_per_m3s"], net.hm3_per_m3s[period] / HM3_PER_M3S_HOUR
     factor, weight, hard = 1 / typical_mw, typical_mw * hours, HARD_WEIGHT * hours
-    count = _add(table, count, WATER, 0.0, factor, weight, hard)
+    by_units = station["by_units"]
+    for place in range(1 if station["runs_steadily"] else yield_count(station)):
+        count = _add(table, count, WATER, place, factor, weight, hard)
     if cell["max_output_mw"] < capacity_mw:
         count = _add(table, count, OUTPUT_CAP, cell["max_output_mw"], factor, weight, hard)
-    else:
+    elif not by_units:
         count = _add(table, count, CAPACITY, capacity_mw, factor, weight, hard)
     first_of_units = count
-    if has_curve:
+    if has_curve or by_units:
         count = _add(table, count, UNITS, np.inf, factor, weight, hard)
-    for index in range(first, after):  # one ceiling for each rated head: groups rated that high or higher fall short
+    for index in range(
+        first, first if by_units else after
+    ):  # one ceiling for each rated head: groups rated that high or higher fall short
         rated_m = net.groups[index]["rated_head_m"]
         is_new = rated_m > 0 and (station["level_weight"] > 0 or station["loss_s2m5"] > 0 or rated_m > head_m)
         for earlier in range(first, index):
@@ -110,7 +118,12 @@ def _add_ceilings(
         soft = cell["cost_per_mw_reserve"]
         for twin in range(first_of_units, count):
             count = _add(table, count, UNITS_RESERVE, table[_BOUND, twin], factor, weight, soft)
-        count = _add(table, count, CAPACITY_RESERVE, capacity_mw - cell["held_reserve_mw"], factor, weight, soft)
+        if not by_units:
+            count = _add(table, count, CAPACITY_RESERVE, capacity_mw - cell["held_reserve_mw"], factor, weight, soft)
+    # At a positive price, output rises to its ceilings by itself. Otherwise the turbine flow must be tied to it.
+    may_be_cut = cell["value_per_mw"] <= 0 or cell["max_output_mw"] < capacity_mw or _can_be_cut(net, period, number)
+    if station["cannot_spill"] and may_be_cut and capacity_mw > 0:
+        count = _add(table, count, TURBINED, 0.0, factor, weight, hard)
     if station["level_weight"] > 0:
         if lowest_m > -np.inf:
             count = _add(table, count, OPERATING_HEAD, lowest_m + _MARGIN_M, 10 / head_m, weight, HARD_WEIGHT * weight)
@@ -152,10 +165,48 @@ def _add_outflows(net: Network, table: Floats, count: int, period: int, number: 
     return count
 
 
+@loop
+def _add_unit_flows(
+    net: Network, table: Floats, count: int, period: int, number: int, running: Floats, head_m: float
+) -> int:
+    """Add the limits on what turbines and pumps can take. Breaking one is as bad as water that does not exist."""
+    station, cell, (factor, weight) = (
+        net.stations[number],
+        net.cells[period, number],
+        _outflow_sizes(net, period, number),
+    )
+    cost = cell["cost_per_m3s_outside"] * HARD_WEIGHT / OUTFLOW_WEIGHT
+    for index in range(station["first_group"], station["after_groups"]):
+        group = net.groups[index]
+        running[period, index] = net.in_service[period, index] if can_run(group, head_m) else 0.0
+        if group["pump"] >= 0 and net.in_service[period, index] > 0:
+            count = _add(table, count, PUMP_TIME, index, factor, weight, cost)
+    if station["cannot_spill"]:
+        count = _add(table, count, MOST_TURBINE_FLOW, 0.0, factor, weight, cost)
+    if station["spillway"] >= 0:
+        count = _add(table, count, LEAST_TURBINE_FLOW, 0.0, factor, weight, cost)
+        if cell["bypass_m3s"] > 0 or cell["usable_share"] < 1:
+            count = _add(table, count, BYPASS, 0.0, factor, weight, cost)
+    return count
+
+
+@inlined
+def plan_columns(net: Network) -> int:
+    """Return the number of reservoirs and diversions."""
+    return net.min_storage_hm3.shape[1]
+
+
+@inlined
+def station_of_column(net: Network, column: int) -> int:
+    """Return the station that gives its typical size to a column of the plan."""
+    count = len(net.reservoirs)
+    return net.reservoirs[column] if column < count else net.diversions[column - count]["station"]
+
+
 @inlined
 def _storage_sizes(net: Network, period: int, reservoir: int) -> tuple[float, float]:
     """A typical change of storage, and its worth."""
-    station = net.stations[net.reservoirs[reservoir]]
+    station = net.stations[station_of_column(net, reservoir)]
     typical_hm3 = station["typical_m3s"] * net.hm3_per_m3s[period]
     return typical_hm3, typical_hm3 * station["river_mw_per_m3s"] / HM3_PER_M3S_HOUR
 
@@ -166,7 +217,7 @@ def _add_storages(net: Network, table: Floats, count: int) -> int:
         period = min(edge, len(net.hm3_per_m3s) - 1)
         cost = 10 * net.cells[period, 0]["cost_per_m3s_outside"] / net.hm3_per_m3s[period]
         cost *= HARD_WEIGHT / OUTFLOW_WEIGHT
-        for reservoir in range(len(net.reservoirs)):
+        for reservoir in range(plan_columns(net)):
             least, most = net.min_storage_hm3[edge, reservoir], net.max_storage_hm3[edge, reservoir]
             typical_hm3, weight = _storage_sizes(net, period, reservoir)
             if is_fixed(net, edge, reservoir):
@@ -191,7 +242,7 @@ def _add_rates(net: Network, table: Floats, count: int, period: int, reservoir: 
 @loop
 def _add_ramps(net: Network, table: Floats, count: int, period: int, number: int) -> int:
     station, most_m3s = net.stations[number], net.max_change_m3s[period, number]
-    if most_m3s == np.inf or station["first_reservoir"] == station["after_reservoirs"]:
+    if most_m3s == np.inf or not station["flow_is_chosen"]:
         return count
     cost, (factor, weight) = net.cells[period, number]["cost_per_m3s_outside"], _outflow_sizes(net, period, number)
     count = _add(table, count, RAMP, -most_m3s, factor, weight, cost)
@@ -250,19 +301,27 @@ def list_constraints(net: Network, storage_hm3: Floats, states: Flags, high_barr
     periods, stations = net.cells.shape
     flows, others = routed(net, storage_hm3), periods * (2 * len(net.reservoirs) + 3 * len(net.members))
     others += 2 * net.max_change_m3s.size
-    table = np.empty((5, periods * (12 * stations + 2 * len(net.groups)) + 2 * storage_hm3.size + others))
+    by_period = 12 * stations + 2 * len(net.groups) + 4 * len(net.diversions)
+    for number in range(stations):
+        by_period += net.stations[number]["after_yields"] - net.stations[number]["first_yield"]
+    table = np.empty((5, periods * by_period + 2 * storage_hm3.size + others))
     first, running = np.empty(periods * stations + 1, np.int64), np.zeros(net.in_service.shape)
     count = 0
     for period in range(periods):
         for number in range(stations):
             station = net.stations[number]
             first[period * stations + number] = count
-            if _output_matters(net, period, number):
+            has_unit_flows = station["cannot_spill"] or station["after_diversions"] > 0
+            matters = _output_matters(net, period, number)
+            if matters or has_unit_flows:
                 level_m, below_m = flows.mean_level_m[period, number], flows.mean_level_m[period, station["downstream"]]
                 flow = max(flows.surplus_m3s[period, number], 0.0)
                 head_m = terms_at(net, period, number, level_m, flow, below_m, False, 0.0).gross_head_m
-                count = _add_ceilings(net, table, count, period, number, running, head_m, high_barrier)
-            if station["first_reservoir"] < station["after_reservoirs"]:
+                if matters:
+                    count = _add_ceilings(net, table, count, period, number, running, head_m, high_barrier)
+                if has_unit_flows:
+                    count = _add_unit_flows(net, table, count, period, number, running, head_m)
+            if station["flow_is_chosen"]:
                 count = _add_outflows(net, table, count, period, number, high_barrier or states[0, period, number])
     first[-1] = count
     count = _add_storages(net, table, count)

@@ -29,12 +29,14 @@ from cascade.river.solvers.refinement.constraints import (
     WATER,
     Constraints,
     owner_of,
+    plan_columns,
     wet_share,
 )
 
 # Kept for each station and period: second derivatives of its WATER constraint, the tailwater's slope and bend by the
 # level below, and the slopes of its available output.
 WATER_QQ, WATER_QZ, WATER_ZZ, BY_BELOW, BY_BELOW_TWICE, RIDGE, AVAILABLE_Q, AVAILABLE_Z = range(8)
+HEAD, RISE = 8, 9  # only at stations that are described unit by unit: the net head, and the slope of the tailwater
 
 
 class Linearized(NamedTuple):
@@ -47,19 +49,25 @@ class Linearized(NamedTuple):
     cells: Floats  # on (period, station, term)
     flows: Flows
     slopes: RoutingSlopes
+    by_diverted: Floats  # on (constraint, diversion of the constraint's station): the slope by its volume
+    pumping: Floats  # on (period, diversion, term): the derivatives of what the plan pays for a diversion
 
 
 @kernel
 def new_linearized(net: Network, rules: Constraints, storage_hm3: Floats) -> Linearized:
-    periods, stations = net.cells.shape
+    (periods, stations), most = net.cells.shape, 0
+    for number in range(stations):
+        most = max(most, net.stations[number]["after_diversions"] - net.stations[number]["first_diversion"])
     return Linearized(
         value=np.zeros(len(rules.kind)),
         by_outflow=np.zeros(len(rules.kind)),
         by_level=np.zeros(len(rules.kind)),
         by_output=np.zeros(len(rules.kind)),
-        cells=np.zeros((periods, stations, 8)),
+        cells=np.zeros((periods, stations, 10)),
         flows=routed(net, storage_hm3),
         slopes=new_slopes(net),
+        by_diverted=np.zeros((len(rules.kind), most)),
+        pumping=np.zeros((periods, len(net.diversions), 5)),
     )
 
 
@@ -144,14 +152,15 @@ def linearize(
 ) -> None:
     """`width` is the share of a reservoir's range, or of an outflow, across which slopes are taken.
 
-    `joints` is None on a river without joint limits.
+    `joints` is None on a river without joint limits. Stations that are described unit by unit are left to `by_units`.
     """
     periods, stations = net.cells.shape
     route(net, storage_hm3, rules.dry, out.flows)
     find_slopes(net, storage_hm3, out.flows, width, out.slopes)
     for period in range(periods):
         for number in range(stations):
-            if rules.first[period * stations + number] < rules.first[period * stations + number + 1]:
+            has_constraints = rules.first[period * stations + number] < rules.first[period * stations + number + 1]
+            if has_constraints and not net.stations[number]["by_units"]:
                 _linearize_cell(net, rules, period, number, output_mw[period, number], width, out)
         for index in range(rules.first_rate[period], rules.first_rate[period + 1]):
             number = net.reservoirs[owner_of(rules, index)]
@@ -164,7 +173,7 @@ def linearize(
             out.value[index] = rules.factor[index] * (change_m3s - rules.bound[index])
     index = rules.first[-1]
     for edge in range(1, net.after_free_edges):
-        for reservoir in range(len(net.reservoirs)):
+        for reservoir in range(plan_columns(net)):
             for _ in range(2):
                 out.value[index] = rules.factor[index] * (storage_hm3[edge, reservoir] - rules.bound[index])
                 index += 1

@@ -88,16 +88,16 @@ def _spread(net: Network, rules: Constraints, at: Linearized, system: System) ->
 
 @kernel
 def water_value(net: Network, system: System) -> Floats:
-    """After a solve for the value's own gradient: what one more hm³ of inflow gives, on (period, reservoir).
+    """After a solve for the value's own gradient: what one more hm³ of inflow gives, on (period, station).
 
     This is the adjoint of the optimality conditions, so it holds where limits are missed too.
     """
-    values = np.empty((len(net.hm3_per_m3s), len(net.reservoirs)))
+    values = np.empty(net.cells.shape)
     for period in range(len(values)):
         for number in range(len(net.stations)):
             terms = system.terms[period, number]
             terms[FORCE_Q] -= terms[QQ] * terms[STEP_Q] + terms[QZ] * terms[STEP_Z]
         sum_downstream(net, system, period, FORCE_Q)
-        for own in range(len(net.reservoirs)):
-            values[period, own] = system.sums[net.reservoirs[own]] / net.hm3_per_m3s[period]
+        for number in range(len(net.stations)):
+            values[period, number] = system.sums[number] / net.hm3_per_m3s[period]
     return values

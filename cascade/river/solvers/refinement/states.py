@@ -63,8 +63,8 @@ def _changes(net: Network, plan: WaterPlan, most: int) -> list[Flags]:
     goes_short = plan.score.outside_hm3 > 0
     if not (states.any() or goes_short or cells["bypass_m3s"].any()):  # as on most rivers, so it is told quickly
         return []
-    is_steered = net.stations["after_reservoirs"] > net.stations["first_reservoir"]
-    least_m3s = np.zeros(cells.shape) if goes_short else _least_outflows(net)
+    is_steered = net.stations["flow_is_chosen"]
+    least_m3s = np.zeros(cells.shape) if goes_short or len(net.diversions) else _least_outflows(net)
     can_change = np.array(
         [(cells["withdrawal_m3s"] > 0) & goes_short, cells["usable_share"] * least_m3s < cells["bypass_m3s"]]
     )

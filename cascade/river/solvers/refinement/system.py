@@ -7,7 +7,7 @@ import numpy as np
 from cascade.core.arrays import Floats, Ints
 from cascade.core.jit import inlined, kernel, loop, unsigned
 from cascade.river.physics.network import Network
-from cascade.river.solvers.refinement.constraints import Constraints, owner_of
+from cascade.river.solvers.refinement.constraints import Constraints, owner_of, plan_columns
 from cascade.river.solvers.refinement.linearizing import BY_BELOW, Linearized
 
 # Terms kept for each station and period. Q is its outflow, Z its level, P its output.
@@ -27,6 +27,7 @@ class System(NamedTuple):
     storage_bend: Floats  # the second derivatives that rates and evaporation add
     output_step: Floats  # on (period, station)
     backed_up: Ints  # the stations whose tailwater depends on a reservoir
+    by_diversion: Floats  # on (period, diversion, term), as `band.diversions` describes
 
 
 @kernel
@@ -55,10 +56,11 @@ def new_system(net: Network, rules: Constraints, in_blocks: bool) -> System:
         meeting=meeting,
         outlet=outlet,
         sums=np.zeros(stations + 1),
-        storage_step=np.zeros((periods + 1, size)),
-        storage_bend=np.zeros((periods + 1, size)),
+        storage_step=np.zeros((periods + 1, plan_columns(net))),
+        storage_bend=np.zeros((periods + 1, plan_columns(net))),
         output_step=np.zeros((periods, stations)),
         backed_up=backed_up[:count],
+        by_diversion=np.zeros((periods, len(net.diversions), 3 + len(net.diversions))),
     )
 
 
@@ -141,7 +143,7 @@ def change_by(slopes: tuple[float, float], storage_step: Floats, period: int, ow
 @inlined
 def level_step(net: Network, at: Linearized, system: System, period: int, number: int) -> float:
     """Return the step of a station's level, as `linearizing` defines it, from the step of the storages."""
-    own, step = net.stations[number]["reservoir"], system.storage_step
+    own, step = net.stations[number]["lake"], system.storage_step
     level = change_by(level_slopes(at, period, own, 1.0), step, period, own) if own >= 0 else 0.0
     below = reservoir_below(net, number) if net.stations[number]["feels_below"] else -1
     if below >= 0:
@@ -162,7 +164,7 @@ def add_storage_forces(net: Network, rules: Constraints, system: System) -> None
     """Add the forces of the storages' bounds, and the value of the water left, to `storage_step`."""
     index, force, step = rules.first[-1], system.force, system.storage_step
     for edge in range(1, net.after_free_edges):
-        for own in range(len(net.reservoirs)):
+        for own in range(plan_columns(net)):
             step[edge, own] += (force[index] - force[index + 1]) * rules.factor[index]
             index += 2
     for own in range(len(net.reservoirs)):
@@ -177,7 +179,7 @@ def follow_storages(net: Network, rules: Constraints, at: Linearized, system: Sy
         for rate in range(rules.first_rate[period], rules.first_rate[period + 1]):
             change[rate] = change_by(rise_slopes(rules, at, period, rate, 1.0), step, period, owner_of(rules, rate))
     for edge in range(1, net.after_free_edges):
-        for own in range(len(net.reservoirs)):
+        for own in range(plan_columns(net)):
             change[index] = rules.factor[index] * step[edge, own]
             change[index + 1] = -change[index]
             index += 2

@@ -8,8 +8,8 @@ times. So here the unknown u(k, e) is the water that has passed reservoir k by e
 
 Each of these is a form: a short, fixed sum over unknowns. The matrix is a sum of products of forms. If the unknowns
 are sorted by the time at which their water reaches the river's mouth, it is a band about as wide as the number of
-reservoirs. A further way for water, such as a tunnel or a pump, is one more unknown at each edge and one more term in
-the forms of the storages at its two ends.
+reservoirs. The volume of a diversion is one more unknown in each period. Like a change of the inflow, it
+enters the outflows at and below its two ends, and leaves the forms of the storages as they are.
 
-`forms` builds the forms, `matrix` and `newton` use them, and `cholesky` solves.
+`forms` builds the forms, `matrix`, `newton` and `diversions` use them, and `cholesky` solves.
 """

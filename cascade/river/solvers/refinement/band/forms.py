@@ -11,7 +11,7 @@ from cascade.inputs import sizes
 from cascade.inputs.units import HM3_PER_M3S_HOUR
 from cascade.river.physics.network import Network
 from cascade.river.solvers.refinement.band.cholesky import PANEL, laid_out
-from cascade.river.solvers.refinement.constraints import FIXED_HM3
+from cascade.river.solvers.refinement.constraints import FIXED_HM3, plan_columns
 from cascade.river.solvers.refinement.system import reservoir_below
 
 #: A cell's constraints depend on this many forms at most: its outflow, and two storages each of two reservoirs.
@@ -62,7 +62,7 @@ def flow_form(net: Network, period: int, number: int) -> int:
 
 @inlined
 def storage_form(net: Network, edge: int, own: int) -> int:
-    return net.cells.size + edge * len(net.reservoirs) + own
+    return net.cells.size + edge * plan_columns(net) + own
 
 
 @loop
@@ -93,7 +93,7 @@ def _squares(forms: Forms, origin: Ints, count: int) -> Terms:
 def lakes_of(net: Network, number: int) -> tuple[int, int]:
     """Return the reservoirs whose levels bear on a station's head: its own, and the one below. −1 stands for none."""
     station = net.stations[number]
-    own = station["reservoir"] if station["level_weight"] > 0 else -1
+    own = station["lake"] if station["level_weight"] > 0 else -1
     return own, reservoir_below(net, number) if station["feels_below"] else -1
 
 
@@ -106,6 +106,20 @@ def list_cell(net: Network, period: int, number: int, listed: Ints, count: int) 
         if lake >= 0:
             listed[count], listed[count + 1] = storage_form(net, period, lake), storage_form(net, period + 1, lake)
             count += 2
+    return count
+
+
+@inlined
+def diversion_form(net: Network, period: int, way: int) -> int:
+    return storage_form(net, period + 1, len(net.reservoirs) + way)
+
+
+@inlined
+def list_diversions(net: Network, period: int, number: int, listed: Ints, count: int) -> int:
+    """As `list_cell`, for the volumes of a station's own diversions."""
+    for way in range(net.stations[number]["first_diversion"], net.stations[number]["after_diversions"]):
+        listed[count] = diversion_form(net, period, way)
+        count += 1
     return count
 
 
@@ -123,11 +137,15 @@ def _tie(forms: Forms, listed: Ints, count: int, width: Ints) -> None:
 
 @kernel
 def _widths(net: Network, forms: Forms, unknowns: int) -> Ints:
-    width, listed = np.zeros(unknowns, np.int32), np.empty(CELL_FORMS * len(net.stations) + 2, np.int64)
+    width, listed = (
+        np.zeros(unknowns, np.int32),
+        np.empty(CELL_FORMS * len(net.stations) + len(net.diversions) + 2, np.int64),
+    )
     for period in range(len(net.cells)):
         for number in range(len(net.stations)):
             cell, own = net.cells[period, number], net.stations[number]["reservoir"]
-            _tie(forms, listed, list_cell(net, period, number, listed, 0), width)
+            count = list_cell(net, period, number, listed, 0)
+            _tie(forms, listed, list_diversions(net, period, number, listed, count), width)
             if net.max_change_m3s.size and net.max_change_m3s[period, number] < np.inf:
                 listed[1] = flow_form(net, period - 1, number)
                 _tie(forms, listed, 2, width)
@@ -137,7 +155,7 @@ def _widths(net: Network, forms: Forms, unknowns: int) -> Ints:
         count = 0
         for number in range(len(net.stations)):
             if has_joint_limit(net, period, number):
-                count = list_cell(net, period, number, listed, count)
+                count = list_diversions(net, period, number, listed, list_cell(net, period, number, listed, count))
         _tie(forms, listed, count, width)
     return width
 
@@ -185,31 +203,40 @@ def _forms_by_station(net: Network, is_free: Flags, unknown: Ints, dry: Flags) -
     nothing = sparse.csr_array((edges, count))
     in_period = sparse.csr_array(sparse.eye_array(edges - 1, edges, k=1) - sparse.eye_array(edges - 1, edges))
     per_length = sparse.diags_array(1 / net.hm3_per_m3s, format="csr")
+
+    def chosen(column: int) -> Any:
+        free = is_free[:, column]
+        return sparse.csr_array((np.ones(free.sum()), unknown[free, column], np.r_[0, free.cumsum()]), nothing.shape)
+
     # `arrived` is the water that has reached each station by each edge. It counts the surplus of dry stations too,
-    # so `stopped` has the part of it in each period that does not really come.
+    # so `stopped` has the part of it in each period that does not really come, or that is diverted.
     arrived, stopped, flows, storages = [nothing] * len(net.stations), [nothing[1:]] * len(net.stations), [], []
+    volumes = [chosen(column) for column in range(len(net.reservoirs), is_free.shape[1])]
+    for diversion, volume in zip(net.diversions, volumes, strict=True):
+        stopped[diversion["target"]] = stopped[diversion["target"]] - volume[1:]
+        if not diversion["is_spill"]:
+            stopped[diversion["source"]] = stopped[diversion["source"]] + volume[1:]
     for number, station in enumerate(net.stations):
         passed, own, below = arrived[number], station["reservoir"], station["downstream"]
         if own >= 0:  # Where the storage is fixed, all that has arrived has also passed.
-            free = is_free[:, own]
-            chosen = sparse.csr_array((np.ones(free.sum()), unknown[free, own], np.r_[0, free.cumsum()]), nothing.shape)
-            storages.append(sparse.diags_array(1.0 * free, format="csr") @ passed - chosen)
+            storages.append(sparse.diags_array(1.0 * is_free[:, own], format="csr") @ passed - chosen(own))
             passed = passed - storages[-1]
         volume = in_period @ passed - stopped[number]
         flows.append(per_length @ volume)
         if below >= 0:
             arrived[below] = arrived[below] + at_departures(net, number) @ passed
-            if dry[:, number].any() or stopped[number].nnz:
+            if dry[:, number].any() or stopped[number].nnz or station["spillway"] >= 0:
                 kept = stopped[number] + sparse.diags_array(1.0 * dry[:, number], format="csr") @ volume
+                kept = kept + volumes[station["spillway"]][1:] if station["spillway"] >= 0 else kept
                 stopped[below] = stopped[below] + arrivals(net, number) @ kept
-    return sparse.vstack([*flows, *storages], format="csr")
+    return sparse.vstack([*flows, *storages, *volumes], format="csr")
 
 
 def _hours_to_mouth(net: Network) -> Floats:
     hours = np.zeros(len(net.stations) + 1)
     for number in reversed(range(len(net.stations) if net.departed.size else 0)):
         hours[number] = net.stations["travel_hours"][number] + hours[net.stations["downstream"][number]]
-    return hours[net.reservoirs]
+    return hours[np.append(net.reservoirs, net.diversions["source"])]
 
 
 def _free_storages(net: Network) -> Flags:
@@ -239,8 +266,10 @@ class _Shape:
     def __init__(self, net: Network, dry: Flags) -> None:
         self.net, self.dry, joints = net, dry, net.joints
         parts = [
-            net.stations[key] for key in ("downstream", "reservoir", "level_weight", "feels_below", "travel_hours")
+            net.stations[key]
+            for key in ("downstream", "reservoir", "lake", "level_weight", "feels_below", "travel_hours")
         ]
+        parts += [net.diversions[key] for key in ("source", "target", "station", "is_spill")]
         parts += [net.hm3_per_m3s, net.departed.round(9), _free_storages(net), dry, np.isfinite(net.max_change_m3s)]
         parts += [np.isfinite(np.minimum(net.cells["max_fall_m"], net.cells["max_rise_m"])), net.members]
         parts.append(
@@ -278,6 +307,7 @@ def _new_band(net: Network, dry: Flags) -> tuple[Band, int]:
         layouts.append(_laid_out(net, dry, 0 * shift_hours))
     forms, width = min(layouts, key=lambda layout: int(layout[1].sum(dtype=np.int64)))
     (first_column, origin, size), room = laid_out(np.arange(len(width)) - width), CELL_FORMS * len(net.stations)
+    room += len(net.diversions)
     what = "with this step and these travel_hours, the numbers in the solver's matrix"
     sizes.refuse_above(size, sizes.NEWTON_ENTRIES, what)
     lengths = np.diff(forms.first)

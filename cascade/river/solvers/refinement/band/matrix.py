@@ -4,17 +4,19 @@ from cascade.core.arrays import Floats
 from cascade.core.jit import inlined, loop, unsigned
 from cascade.river.physics.network import Network
 from cascade.river.solvers.refinement.band.cholesky import PANEL, factorize
+from cascade.river.solvers.refinement.band.diversions import PX, QX, XX, ZX
 from cascade.river.solvers.refinement.band.forms import (
     Band,
     add_terms,
     clear,
+    diversion_form,
     flow_form,
     has_joint_limit,
     lakes_of,
     list_cell,
     storage_form,
 )
-from cascade.river.solvers.refinement.constraints import Constraints, owner_of, wet_share
+from cascade.river.solvers.refinement.constraints import Constraints, owner_of, plan_columns, wet_share
 from cascade.river.solvers.refinement.joint_rows import JointRows, reduced_slopes, solve_period
 from cascade.river.solvers.refinement.linearizing import BY_BELOW, BY_BELOW_TWICE, RIDGE, Linearized
 from cascade.river.solvers.refinement.system import LEVEL_GAIN, QQ, QZ, ZZ, System, level_slopes, rise_slopes
@@ -78,6 +80,20 @@ def _add_levels(net: Network, at: Linearized, system: System, band: Band, period
 
 
 @loop
+def _add_diversions(net: Network, at: Linearized, system: System, band: Band, period: int, number: int) -> None:
+    first, level = net.stations[number]["first_diversion"], band.slopes[0, 0]
+    count = list_cell(net, period, number, band.listed, 0)
+    _list_level_slopes(net, at, period, number, 1.0, level[1:])
+    for way in range(first, net.stations[number]["after_diversions"]):
+        terms, form = system.by_diversion[period, way], diversion_form(net, period, way)
+        band.by_form[form] += terms[XX + way - first]
+        for place in range(count):
+            _add_product(band, form, band.listed[place], terms[ZX] * level[place] if place else terms[QX])
+        for other in range(first, way):
+            _add_product(band, form, diversion_form(net, period, other), terms[XX + other - first])
+
+
+@loop
 def _add_joints(
     net: Network, rules: Constraints, at: Linearized, system: System, band: Band, rows: JointRows, period: int
 ) -> None:
@@ -93,6 +109,11 @@ def _add_joints(
                 slopes[row, count] = by_flow
                 _list_level_slopes(net, at, period, number, by_level, slopes[row, count + 1 :])
             count = list_cell(net, period, number, band.listed, count)
+            for way in range(net.stations[number]["first_diversion"], net.stations[number]["after_diversions"]):
+                for row in range(size):
+                    by_output = at.by_output[first + row] * net.members[owner_of(rules, first + row), number]
+                    slopes[row, count] = -by_output * system.by_diversion[period, way, PX]
+                band.listed[count], count = diversion_form(net, period, way), count + 1
     for one in range(count):
         for row in range(rows.solved.shape[1]):
             rows.solved[0, row] = slopes[row, one] if row < size else 0.0
@@ -126,6 +147,8 @@ def assemble_and_factorize(
         for number in range(len(net.stations)):
             if net.stations[number]["level_weight"] > 0:
                 _add_levels(net, at, system, band, period, number)
+            if net.stations[number]["after_diversions"] > 0:
+                _add_diversions(net, at, system, band, period, number)
         for index in range(rules.first_rate[period], rules.first_rate[period + 1]):
             start, end = (
                 storage_form(net, period, owner_of(rules, index)),
@@ -142,7 +165,7 @@ def assemble_and_factorize(
             _add_joints(net, rules, at, system, band, rows, period)
     index = rules.first[-1]
     for edge in range(1, net.after_free_edges):
-        for own in range(len(net.reservoirs)):
+        for own in range(plan_columns(net)):
             weight = (
                 (stiffness[index] + stiffness[index + 1] + damping) * rules.weight[index] * rules.factor[index] ** 2
             )

@@ -7,9 +7,10 @@ from cascade.core.jit import inlined, kernel, loop, unsigned
 from cascade.river.physics.network import Network
 from cascade.river.physics.routing import end_value_per_m3s, is_delayed
 from cascade.river.solvers.refinement import joint_rows
+from cascade.river.solvers.refinement.band import diversions
 from cascade.river.solvers.refinement.band.cholesky import solve_in_place
 from cascade.river.solvers.refinement.band.forms import Band, Terms, add_terms, clear, flow_form, lakes_of, storage_form
-from cascade.river.solvers.refinement.constraints import Constraints, owner_of, wet_share
+from cascade.river.solvers.refinement.constraints import Constraints, owner_of, plan_columns, wet_share
 from cascade.river.solvers.refinement.joint_rows import JointRows, reduced_slopes
 from cascade.river.solvers.refinement.linearizing import BY_BELOW, Linearized
 from cascade.river.solvers.refinement.system import (
@@ -66,7 +67,7 @@ def _gather_forces(
     periods = len(net.cells)
     clear(band.by_form)
     for edge in range(periods + 1):
-        for own in range(len(net.reservoirs)):
+        for own in range(plan_columns(net)):
             system.storage_step[edge, own] = band.lost_force[edge, own]
     for period in range(periods + 1):  # A ramp into the next period adds to the force on this one's outflow.
         if period < periods:
@@ -76,6 +77,8 @@ def _gather_forces(
                 _add_ramp_force(rules, system, period, index, system.force[index])
             _add_end_values(net, rules, system, period)
             add_rate_forces(rules, at, system, period)
+            if len(net.diversions):
+                diversions.add_forces(net, rules, at, system, period)
         for number in range(len(net.stations) if period else 0):
             terms = system.terms[period - 1, number]
             _push_cell(net, at, system, band, period - 1, number, terms[FORCE_Q], terms[FORCE_Z])
@@ -94,6 +97,9 @@ def _add_joint_forces(
                 if net.members[owner_of(rules, index), number]:
                     by_flow, by_level = reduced_slopes(at, system, period, number, index)
                     _push_cell(net, at, system, band, period, number, -answer * by_flow, -answer * by_level)
+                    for way in range(net.stations[number]["first_diversion"], net.stations[number]["after_diversions"]):
+                        on_volume = answer * at.by_output[index] * system.by_diversion[period, way, diversions.PX]
+                        system.storage_step[period + 1, len(net.reservoirs) + way] += on_volume
 
 
 @loop
@@ -110,6 +116,9 @@ def _react(
                     by_flow, by_level = reduced_slopes(at, system, period, number, index)
                     change = by_flow * band.by_form[unsigned(flow_form(net, period, number))]
                     change += by_level * level_step(net, at, system, period, number)
+                    for way in range(net.stations[number]["first_diversion"], net.stations[number]["after_diversions"]):
+                        by_volume = -at.by_output[index] * system.by_diversion[period, way, diversions.PX]
+                        change += by_volume * diversions.volume_step(net, system, period, way)
                     rows.solved[0, index - rules.first_joint[period]] += change
         joint_rows.solve_period(rows, period)
         joint_rows.pass_answers(net, rules, at, stiffness, system, rows, period)
@@ -131,7 +140,7 @@ def solve(
     if rows is not None:
         _add_joint_forces(net, rules, at, stiffness, system, band, rows)
     for edge in range(len(system.storage_step)):
-        for own in range(len(net.reservoirs)):
+        for own in range(plan_columns(net)):
             band.by_form[unsigned(storage_form(net, edge, own))] = system.storage_step[edge, own]
     clear(band.step)
     add_terms(band.linear, band.by_form, band.step)
@@ -139,7 +148,7 @@ def solve(
     clear(band.by_form)
     add_terms(Terms(band.linear.place, band.linear.form, band.linear.factor), band.step, band.by_form)
     for edge in range(len(system.storage_step)):
-        for own in range(len(net.reservoirs)):
+        for own in range(plan_columns(net)):
             system.storage_step[edge, own] = band.by_form[unsigned(storage_form(net, edge, own))]
     if rows is not None:
         _react(net, rules, at, stiffness, system, band, rows)
@@ -149,6 +158,8 @@ def solve(
             follow_step(
                 rules, at, system, period, number, band.by_form[unsigned(flow_form(net, period, number))], level
             )
+        if len(net.diversions):
+            diversions.follow_step(net, rules, at, system, period)
         for index in range(rules.first_ramp[period], rules.first_ramp[period + 1]):
             number = owner_of(rules, index)
             change = wet_share(rules, period, number) * system.terms[period, number, STEP_Q]
@@ -211,12 +222,15 @@ def water_value(net: Network, rules: Constraints, stiffness: Floats, system: Sys
         for number in range(len(net.stations)):
             terms = system.terms[period, number]
             terms[FORCE_Q] -= terms[QQ] * terms[STEP_Q] + terms[QZ] * terms[STEP_Z]
+            for way in range(net.stations[number]["first_diversion"], net.stations[number]["after_diversions"]):
+                step = diversions.volume_step(net, system, period, way)
+                terms[FORCE_Q] -= system.by_diversion[period, way, diversions.QX] * step
         for index in range(rules.first_ramp[period], rules.first_ramp[period + 1]):
             answer = -stiffness[index] * rules.weight[index] * system.change[index]
             _add_ramp_force(rules, system, period, index, answer)
     _sum_downstream(net, rules, system)
-    values = np.empty((len(net.cells), len(net.reservoirs)))
+    values = np.empty(net.cells.shape)
     for period in range(len(values)):
-        for own in range(len(net.reservoirs)):
-            values[period, own] = system.terms[period, net.reservoirs[own], FORCE_Q] / net.hm3_per_m3s[period]
+        for number in range(len(net.stations)):
+            values[period, number] = system.terms[period, number, FORCE_Q] / net.hm3_per_m3s[period]
     return values
