@@ -12,6 +12,7 @@ from typing import Annotated, Any
 import typer
 
 import cascade
+from cascade.core.errors import ClusterLostError
 from cascade.core.progress import Progress
 
 app = typer.Typer(
@@ -175,7 +176,8 @@ def init(
     example: Annotated[
         str,
         typer.Argument(
-            help="yalong, hourly, santo-antonio, four-reservoir, fleet, wind-tasks, wind-rounds, two-dams, three-dams."
+            help="yalong, hourly, alpine, santo-antonio, four-reservoir, fleet, wind-tasks, wind-rounds, two-dams or "
+            "three-dams."
         ),
     ],
     folder: Path,
@@ -286,6 +288,10 @@ def main() -> None:
             stream.reconfigure(errors="replace")  # a console that cannot show a name must not stop the run
     try:
         app(prog_name="cascade")
+    except ClusterLostError as error:
+        _stop(1, str(error))
+    except MemoryError:
+        _stop(1, "The computer ran out of memory. Try fewer scenarios, a longer `step` or a shorter horizon.")
     except cascade.InputError as error:
         _stop(2, "The input cannot be used:", *(f"  {problem}" for problem in error.problems))
     except cascade.NoPlanError as error:

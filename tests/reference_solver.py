@@ -4,15 +4,15 @@ It shares nothing with the product's kernels, and takes its slopes from differen
 operating heads of units.
 """
 
+import highspy
 import numpy as np
 import scipy.sparse as sparse
-from scipy.optimize import linprog
 
 _STEP = 1e-4  # of differences, in m, m³/s and hm³
 
 
 def _extended(x, xs, ys):
-    segment = np.clip(np.searchsorted(xs, x, "right") - 1, 0, len(xs) - 2)
+    segment = np.searchsorted(xs[1:-1], x, "right")
     return ys[segment] + (ys[segment + 1] - ys[segment]) / (xs[segment + 1] - xs[segment]) * (x - xs[segment])
 
 
@@ -23,7 +23,7 @@ def _level(station, stored):
 def _gross_heads(station, flow, level, below):
     """The least of them is the true one."""
     if (tailwater := station.tailwater) is None:
-        return [np.full(len(flow), station.fixed_head_m)]
+        return [np.full(np.shape(flow), station.fixed_head_m)]
     tails = [_extended(flow, curve.x, curve.y) for curve in tailwater.curves]
     if tailwater.below_m:
         weights = [np.interp(below, tailwater.below_m, row) for row in np.eye(len(tails))]
@@ -59,28 +59,41 @@ class _Program:
     """A linear program that grows by blocks of one variable, or one row, for each period."""
 
     def __init__(self, periods):
-        self.periods, self.columns, self.entries, self.limits = periods, [], [], []
+        self.periods, self.count, self.columns, self.entries, self.limits = periods, 0, [], [], []
 
     def variable(self, least, most, cost=0, count=None):
-        block = np.column_stack(np.broadcast_arrays(least, most, cost, np.zeros(count or self.periods)))
-        self.columns.append(block)
-        return sum(map(len, self.columns[:-1]))
+        self.columns.append(np.empty((3, count or self.periods)))
+        self.columns[-1][0], self.columns[-1][1], self.columns[-1][2] = least, most, cost
+        self.count += count or self.periods
+        return self.count - (count or self.periods)
 
-    def at_most(self, limit, *terms):
-        for column, value in terms:
-            row = self.periods * len(self.limits) + np.arange(self.periods)
-            self.entries.append((row, column + np.arange(self.periods), value * np.ones(self.periods)))
-        self.limits.append(np.minimum(limit, 1e9) * np.ones(self.periods))
+    def at_most(self, limit, *terms, least=-np.inf):
+        self.entries += [(self.periods * len(self.limits), column, value) for column, value in terms]
+        self.limits.append(np.empty((2, self.periods)))
+        self.limits[-1][0], self.limits[-1][1] = least, limit
 
     def equal(self, value, *terms):
-        self.at_most(value, *terms)
-        self.at_most(-value, *[(column, -factor) for column, factor in terms])
+        self.at_most(value, *terms, least=value)
 
-    def solve(self):
-        columns, limits = np.concatenate(self.columns), np.concatenate(self.limits)
-        rows, places, values = map(np.concatenate, zip(*self.entries, strict=True))
-        matrix = sparse.csr_matrix((values, (rows, places)), (len(limits), len(columns)))
-        return linprog(columns[:, 2] / 240, matrix, limits, bounds=columns[:, :2]).x
+    def solve(self, bases):
+        """`bases` has the last optimal basis for each size of program, from which the next one starts."""
+        (lower, upper, costs), (least, most) = np.hstack(self.columns), np.hstack(self.limits)
+        rows, places = (np.add.outer([own[side] for own in self.entries], np.arange(self.periods)) for side in (0, 1))
+        values = np.empty(rows.shape)
+        for number, entry in enumerate(self.entries):
+            values[number] = entry[2]
+        matrix = sparse.csr_matrix((values.ravel(), (rows.ravel(), places.ravel())), (len(most), len(costs)))
+        rows, solver = matrix[binds := most < 1e9], highspy.Highs()
+        solver.setOptionValue("output_flag", False)
+        solver.addCols(len(costs), costs / 240, lower, upper, 0, [], [], [])
+        solver.addRows(rows.shape[0], least[binds], most[binds], rows.nnz, rows.indptr, rows.indices, rows.data)
+        if rows.shape in bases:
+            solver.setBasis(bases.pop(rows.shape))
+        solver.run()
+        if solver.getModelStatus() != highspy.HighsModelStatus.kOptimal:
+            return None
+        bases[rows.shape] = solver.getBasis()
+        return np.array(solver.getSolution().col_value)
 
 
 class Reference:
@@ -88,7 +101,7 @@ class Reference:
         """`units_out` is on (station, group, period). `held_mw`, on (station, period), comes off the units' output."""
         self.units_out = np.zeros((len(case.stations), 9, len(case.horizon.hours))) if units_out is None else units_out
         self.held_mw = np.broadcast_to(held_mw, case.inflow_m3s.shape)
-        self.case, self.hours = case, case.horizon.hours
+        self.case, self.hours, self.bases = case, case.horizon.hours, {}
         self.count, self.periods = case.inflow_m3s.shape
         self.volume, self.wanted = self.hours * 0.0036, case.forcing.withdrawal_m3s
         self.price = np.ones(case.inflow_m3s.shape) if case.price_per_mwh is None else case.price_per_mwh
@@ -138,7 +151,7 @@ class Reference:
     def _ceilings(self, number, flow, level, below, running):
         station, bounds, held = self.case.stations[number], self.case.bounds, self.held_mw[number]
         if not station.groups:
-            return np.zeros((1, self.periods))
+            return np.zeros((1, *np.shape(flow)))
         groups = [
             (group, group.count - out) for group, out in zip(station.groups, self.units_out[number], strict=False)
         ]
@@ -188,7 +201,7 @@ class Reference:
         ]
         given = self.case.solver.shortfall_price
         self._limit_output(program, outputs, 1e4 * self.price.mean() if given is None else given)
-        return program.solve()[: lowest.size].reshape(lowest.shape)
+        return program.solve(self.bases)[: lowest.size].reshape(lowest.shape)
 
     def totals(self, storage):
         """hm³ outside the outflow limits, MWh short, and energy or revenue with the value of the water left."""
@@ -236,12 +249,9 @@ class Reference:
                 *[(flows[above], -1) for above, below in enumerate(self.case.downstream) if below == n],
                 *by_level(n, lost_per_m[n]),
             )
-            slopes = [
-                (self._ceilings(n, *(point + shift), running) - self._ceilings(n, *(point - shift), running))
-                / (2 * _STEP)
-                for shift in _STEP * np.eye(3)[:, :, None]
-            ]
-            for mw, by_flow, by_own, by_below in zip(self._ceilings(n, *point, running), *slopes, strict=True):
+            shifts = _STEP * np.c_[np.zeros(3), np.eye(3), -np.eye(3)]
+            for mw, *shifted in self._ceilings(n, *(np.array(point)[:, None] + shifts[:, :, None]), running):
+                by_flow, by_own, by_below = np.subtract(shifted[:3], shifted[3:]) / (2 * _STEP)
                 levels = by_level(n, -by_own) + by_level(self.case.downstream[n], -by_below)
                 program.at_most(mw - by_flow * flow[n], (outputs[n], 1), (flows[n], -by_flow), *levels)
             missed = program.variable(0, np.inf, weights[0] * self.volume)
@@ -252,7 +262,7 @@ class Reference:
                     rising = [(changes[n], -sign * slope[n, :-1]), (changes[n] + 1, sign * slope[n, 1:])]
                     program.at_most(most * self.hours / 24 - sign * rise[n], *rising)
         self._limit_output(program, outputs, weights[1])
-        found = program.solve()
+        found = program.solve(self.bases)
         return None if found is None else storage + found[: storage.size].reshape(storage.shape)
 
     def _merit(self, storage, weights):

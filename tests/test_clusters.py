@@ -88,3 +88,22 @@ def test_a_cluster_that_loses_all_its_workers(tmp_path, monkeypatch):
             cascade.solve_years(
                 cascade.load_case(ROOT / "cases/yalong/basic.toml"), scales=scales, client=client, progress=close_them
             )
+
+
+@pytest.mark.slow
+def test_a_lost_scheduler_is_named_with_the_way_to_resume(tmp_path):
+    case, scales = cascade.load_case(record_file(tmp_path)), [1 + number / 100 for number in range(60)]
+    with (
+        started(tmp_path, "scheduler", "--port", "0") as address,
+        Client(address, set_as_default=False, timeout=2) as client,
+        started(tmp_path, "worker", address, "--no-nanny", "--nthreads", "1"),
+    ):
+        scheduler = psutil.Process(client.run_on_scheduler(os.getpid))
+
+        def kill_it(stage, done, total):
+            if done == 1 and "Dask" not in stage:
+                scheduler.kill()
+
+        with pytest.raises(cascade.InputError, match=r"scheduler at tcp.* was lost\. .* saved in .*To resume"):
+            cascade.solve_years(case, scales=scales, client=client, progress=kill_it, checkpoints=tmp_path / "kept")
+    assert cascade.solve_years(case, scales=scales, checkpoints=tmp_path / "kept").sizes["year"] == 60

@@ -136,11 +136,11 @@ class Trials:
         self.best = best_value(self.solver)
 
     def loss(self, starts):
-        upper = self.program.upper.copy()
+        upper = self.program.upper[: self.program.used].copy()
         for station, (start, hours) in enumerate(zip(starts, self.hours, strict=True)):
             if start is not None:
-                upper[station, 0, start : start + hours] /= 2
-        self.solver.changeColsBounds(upper.size, np.arange(upper.size), self.program.lower.ravel(), upper.ravel())
+                upper[self.program.turbined[station].indices[start : start + hours]] /= 2
+        self.solver.changeColsBounds(upper.size, np.arange(upper.size), self.program.lower[: upper.size], upper)
         return self.best - best_value(self.solver)
 
     def least_loss(self):

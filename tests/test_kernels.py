@@ -6,6 +6,7 @@ import sys
 
 import pytest
 
+from cascade.core.jit import kernel
 from cascade.river.physics import merit, score, station
 from cascade.river.solvers.refinement import barrier, constraints, matrix
 
@@ -20,7 +21,7 @@ FILES = {
 
 
 @pytest.mark.slow
-def test_a_constant_three_files_away_renews_the_cache_and_a_comment_does_not(tmp_path):
+def test_the_cache_is_renewed_when_a_far_constant_changes_or_its_files_are_damaged(tmp_path):
     def run():
         env = os.environ | {"NUMBA_DEBUG_CACHE": "1", "PYTHONDONTWRITEBYTECODE": "1"}
         command = [sys.executable, "-c", "import outer; print(outer.whole(10))"]
@@ -34,6 +35,19 @@ def test_a_constant_three_files_away_renews_the_cache_and_a_comment_does_not(tmp
     assert run() == ("41", True)
     (tmp_path / "weights.py").write_text("WEIGHT = 3")
     assert run() == ("61", False)
+    for pattern, kept_bytes in (("*.nbi", 20), ("*.nbc", 0)):
+        for path in tmp_path.rglob(pattern):
+            path.write_bytes(path.read_bytes()[:kept_bytes])
+        assert run() == ("61", False)
+    assert run() == ("61", True)
+
+
+def test_a_cache_that_cannot_be_written_only_costs_time(monkeypatch, caplog):
+    def too_long(*_):
+        raise FileNotFoundError(2, "The filename or extension is too long")
+
+    monkeypatch.setattr("numba.core.caching.IndexDataCacheFile.save", too_long)
+    assert kernel(lambda x: 3 * x + 1)(4) == 13 and "cannot be saved" in caplog.text
 
 
 @pytest.mark.parametrize(

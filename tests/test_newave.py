@@ -195,9 +195,60 @@ def test_an_older_deck_and_further_modifications(deck, tmp_path):
     (deck / "polinjus.csv").unlink()
     more = b" VOLMAX 50 '%'\n POTEF 30 1\n PRODESP 0.009\n VAZMAXT 1 2024 500\n VMAXT 1 POS 9 '%'\n CDESVIO 2 80\n"
     edit(deck / "modif.dat", b" VAZMIN         34\n", more)
+    edit(deck / "dger.dat", b"REST. DEFL. MAXIMA", b"ANOTHER SWITCH....")  # Older decks do not have this switch.
     text = cascade.import_newave(deck, tmp_path / "out", plant="camargos")
     case = cascade.load_case(tmp_path / "out/case.toml")
     own = case.stations[0]
     assert (own.live_storage_hm3, own.capacity_mw, own.power_coefficient) == pytest.approx((336, 60, 9), abs=0.01)
     assert case.bounds.max_outflow_m3s[0, 2:4].tolist() == [np.inf, 500] and "CAMARGOS (CDESVIO)" in text
     assert own.tailwater.level_at(100, 0) == pytest.approx(885.7, abs=0.6)  # the register's mean tailwater
+
+
+def small_case(tmp_path, name, *edits):
+    """Import a synthetic deck of two plants, ALTO above BAIXO, after changing some of its values."""
+    folder = shutil.copytree(shared(f"faults/open/edges/{name}/deck"), tmp_path / "deck", copy_function=shutil.copyfile)
+    for file, old, new in edits:
+        edit(folder / file, old, new)
+    text = cascade.import_newave(folder, tmp_path / "out")
+    return cascade.load_case(tmp_path / "out/case.toml"), text
+
+
+def test_a_reservoir_regulates_only_once_it_is_filled(tmp_path):
+    case, text = small_case(tmp_path, "unbuilt-reservoir", ("exph.dat", b"10/2027       3", b" 1/2024       2"))
+    result = cascade.solve(case).sel(station="ALTO")
+    assert result["outflow"].values[:2] == pytest.approx(250) and result["outflow"].values[2] < 200
+    assert "regulates nothing until its filling ends" in text
+
+
+def test_a_reservoir_that_is_never_built_passes_its_inflow(tmp_path):
+    energy_mwh = cascade.solve(small_case(tmp_path, "unbuilt-reservoir")[0]).attrs["energy_mwh"]
+    assert energy_mwh == pytest.approx(24 * (90 * 40 + 275 * 7.02))
+
+
+@pytest.mark.parametrize("mw", [b"      ", b"   0.0", b"  20.0"])
+def test_new_units_are_read_by_their_columns(tmp_path, mw):
+    later = ("exph.dat", b"3/2024          2", b"7/2024 " + mw + b"   2")
+    case, _ = small_case(tmp_path, "exph-power-column", later)
+    assert case.bounds.max_output_mw[1].tolist() == [0] * 2 + [20] * 4 + [np.inf] * 6
+
+
+@pytest.mark.parametrize("switch", [0, 1])
+def test_the_switch_for_greatest_outflows(tmp_path, switch):
+    case, text = small_case(
+        tmp_path, "vazmaxt-switched-off", ("dger.dat", b"MAXIMA      0", b"MAXIMA      %d" % switch)
+    )
+    assert (case.bounds.max_outflow_m3s.min(), "switches them off" in text) == [(np.inf, True), (40, False)][switch]
+
+
+def test_a_storage_out_of_reach_is_approached_as_fast_as_possible(tmp_path):
+    case, _ = small_case(tmp_path, "vmint-no-plan", ("modif.dat", b"80.000", b"99.000"))
+    result = cascade.solve(case)
+    assert result["outflow"].values[0, 0] == pytest.approx(0, abs=1e-3)
+    assert set(cascade.table_of(result, "missed")["reason"]) == {"least storage (VMINT)"}
+
+
+@pytest.mark.slow
+def test_a_deck_whose_least_storage_cannot_be_reached_has_a_plan(tmp_path):
+    cascade.import_newave(shared("data/newave/deck-2018"), tmp_path, year=1961, plant="P. CAVALO")
+    result = cascade.solve(cascade.load_case(tmp_path / "case.toml"))
+    assert result.attrs["converged"] and "least storage (VMINT)" in set(cascade.table_of(result, "missed")["reason"])

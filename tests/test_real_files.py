@@ -29,6 +29,12 @@ NOTICES = {
     "mixed-resolution": "from 1 h to 15 min at 2025-10-01",
     "nordpool": "change of the clocks",
     "stacked-headers": "% change on last issue",
+    "job-cancelled": 'left out because column "Status" says Cancelled: row 3',
+    "job-duration-fraction": "begin or end within a period of 60 minutes",
+    "job-segments": "row 2, row 3, row 4 meet end to start",
+    "stamp-end-unmarked": "each stamp is read as the end of its period",
+    "unit-title-year": "read in $/kWh, which row 1 names",
+    "year-week": "read as ISO weeks",
     "unit-in-title": "read in 亿m³, which row 2 names",
 }
 

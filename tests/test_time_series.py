@@ -1,5 +1,7 @@
 """The CF files, before an independent checker."""
 
+import copy
+import functools
 import json
 import shutil
 import subprocess
@@ -9,6 +11,7 @@ import numpy as np
 import pytest
 import xarray as xr
 from builders import ROOT
+from compliance_checker.cf import util
 from compliance_checker.runner import CheckSuite, ComplianceChecker
 
 import cascade
@@ -22,6 +25,11 @@ def written(result, folder):
     return sorted(folder.glob("timeseries*.nc"))
 
 
+def asked_once(question):
+    answer = functools.cache(question)
+    return lambda file: copy.copy(answer(file))
+
+
 def results():
     yield from (cascade.open_result(path) for path in sorted((ROOT / "tests/stored/format-1").glob("*.nc")))
     yield cascade.open_result(ROOT / "tests/stored/14d809d/cycle.nc")
@@ -33,7 +41,11 @@ def results():
 
 @pytest.mark.slow
 @pytest.mark.filterwarnings("ignore")
-def test_every_kind_passes_the_cf_checker(tmp_path):
+def test_every_kind_passes_the_cf_checker(tmp_path, monkeypatch):
+    # The checker asks these questions about a whole file again for each of its variables.
+    for name in ("auxiliary_coordinate", "longitude", "latitude", "time", "axis", "z", "geophysical", "bounds"):
+        monkeypatch.setattr(util, f"get_{name}_variables", asked_once(getattr(util, f"get_{name}_variables")))
+    monkeypatch.setattr(util, "get_time_variable", asked_once(util.get_time_variable))
     CheckSuite.load_all_available_checkers()
     checked = set()
     for number, result in enumerate(results()):

@@ -58,10 +58,10 @@ def best_tasks_by_enumeration(tasks, wind, teams):
         ]
         for task in tasks.itertuples()
     ]
-    best = np.inf
+    best, rows = np.inf, list(tasks.itertuples())
     for plan in itertools.product(*choices):
         share, busy, cost = np.zeros((4, len(wind))), {team: np.zeros(len(wind)) for team in teams}, 0
-        for task, choice in zip(tasks.itertuples(), plan, strict=True):
+        for task, choice in zip(rows, plan, strict=True):
             start = choice[0] if choice else len(wind)
             share[task.turbine] = np.maximum(
                 share[task.turbine], np.where(hour < start, task.loss_factor, hour < start + task.hours)
@@ -177,13 +177,14 @@ def best_rounds_by_enumeration(case):
                 yield from (((start, team, unit), *rest) for team in range(case.teams) for rest in ways(unit, start))
 
     best, weight = np.inf, 1e-6 ** (np.arange(12) / 365)
+    revenue, visit_costs = case.production_mwh * case.price_per_mwh, {}
+    for unit, start in itertools.product(case.units, range(12)):
+        days = slice(start, start + unit.days)
+        visit_costs[id(unit), start] = float(weight[days] @ (revenue[unit.site, days] + unit.cost / unit.days))
     for plan in itertools.product(*(list(ways(unit, unit.last_start)) for unit in case.units)):
         cost, last = 0, {}
         for start, team, unit in sorted(itertools.chain(*plan), key=lambda visit: visit[0]):
-            days = slice(start, start + unit.days)
-            cost += weight[days] @ (
-                case.production_mwh[unit.site, days] * case.price_per_mwh[unit.site, days] + unit.cost / unit.days
-            )
+            cost += visit_costs[id(unit), start]
             if team in last:
                 cost += np.inf if last[team][0] > start else weight[start] * case.travel[last[team][1], unit.site]
             last[team] = (start + unit.days, unit.site)

@@ -24,3 +24,7 @@ class TimeLimitError(RuntimeError):
 
 class OutputError(OSError):
     """A result could not be written. Any earlier result is intact."""
+
+
+class ClusterLostError(InputError):
+    """The connection to the Dask scheduler broke during a run."""

@@ -3,7 +3,7 @@
 import math
 import time
 from concurrent import futures
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -51,6 +51,11 @@ def solve(program: LinearProgram, start: Floats | None = None, **options: float 
     began = time.monotonic()
     _run_until_interrupted(solver)
     seconds, status, ended = time.monotonic() - began, solver.getModelStatus(), highspy.HighsModelStatus
+    if status == ended.kUnboundedOrInfeasible and program.costs.any():
+        # Without costs a program cannot be unbounded, so this tells the two apart.
+        if (plain := solve(replace(program, costs=0 * program.costs), None, **options)).values is None:
+            return replace(plain, bound=math.inf if plain.infeasible else -math.inf)
+        status = ended.kUnbounded
     if status in (ended.kInfeasible, ended.kUnboundedOrInfeasible):
         return Answer(None, math.inf, infeasible=True, seconds=seconds)
     if status not in (ended.kOptimal, ended.kTimeLimit, ended.kIterationLimit, ended.kSolutionLimit):

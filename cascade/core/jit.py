@@ -8,12 +8,14 @@ import functools
 import hashlib
 import logging
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from pathlib import Path
 from types import CodeType, FunctionType, ModuleType
 from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
+from numba.core.caching import FunctionCache
 from numba.core.event import Listener, register
 
 from cascade.core.jit_parts import compiled_as_part
@@ -40,6 +42,33 @@ class _Announcer(Listener):
 
 
 register("numba:compile", _Announcer())
+
+
+@functools.cache
+def _say_once(text: str) -> None:
+    logging.getLogger("cascade").warning(text)
+
+
+class _TolerantCache(FunctionCache):
+    """A disk cache whose failures only cost time. A power cut can leave its files damaged in any way."""
+
+    def load_overload(self, *arguments: Any) -> Any:
+        try:
+            return super().load_overload(*arguments)
+        except Exception:
+            _say_once("Some compiled code on the disk cannot be read, so it is compiled again.")
+            with suppress(OSError):
+                self.flush()
+            return None
+
+    def save_overload(self, *arguments: Any) -> None:
+        try:
+            super().save_overload(*arguments)
+        except Exception:
+            _say_once(
+                "The compiled code cannot be saved, so the next run will compile again. To save it in another folder, "
+                "set the environment variable NUMBA_CACHE_DIR."
+            )
 
 
 def _with_inner(code: CodeType) -> Iterator[CodeType]:
@@ -88,10 +117,10 @@ class Kernel:
         own = self.py_func
         named = FunctionType(own.__code__, own.__globals__, own.__name__, own.__defaults__)
         named.__qualname__ = f"{own.__qualname__}_{self.digest}"
-        try:
-            return numba.njit(cache=True, **self._options)(named)
-        except RuntimeError:  # no folder can be written: compile in every process instead
-            return numba.njit(**self._options)(named)
+        entry = numba.njit(**self._options)(named)
+        with suppress(RuntimeError, OSError):  # If no folder can be written, every process compiles.
+            entry._cache = _TolerantCache(named)
+        return entry
 
     @functools.cached_property
     def _part(self) -> Any:

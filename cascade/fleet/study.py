@@ -45,6 +45,7 @@ def solve_case(
     attributes = result_attributes(case, "MILP on a grid, then refined", finished, notices) | {
         key: value for key, value in rows[0].items() if key != "name"
     }
+    attributes["unfinished_plans"] = "\n".join(name for name, one in plans.items() if not one.finished)
     attributes |= {key: value for key, value in case.limits if value is not None} | {
         "start": str(case.horizon.start),
         "end": str(case.horizon.end),

@@ -13,8 +13,8 @@ from cascade.core.errors import InputError
 from cascade.inputs import units
 from cascade.inputs.findings import Findings, listing
 from cascade.inputs.series import Series
-from cascade.inputs.shapes import dated_rows, day_grids, hidroweb, long_rows, year_rows
-from cascade.inputs.shapes.common import Found, Wanted
+from cascade.inputs.shapes import across, blocks, dated_rows, day_grids, hidroweb, long_rows, year_rows
+from cascade.inputs.shapes.common import Found, Reader, Wanted
 from cascade.inputs.shapes.no_data import without_codes
 from cascade.inputs.shapes.row_times import row_times
 from cascade.inputs.shapes.steps import step_after, step_text
@@ -50,7 +50,7 @@ def read_series(
     """The series that could be read, by name; problems go to `findings`. A lone row holds for `lone_step`."""
     found: dict[str, Series] = {}
     with findings.collecting():
-        names = ["date", "year", "station", "value", "NivelConsistencia", *(want.name for want in wanted)]
+        names = ["date", "year", "week", "station", "value", "NivelConsistencia", *(want.name for want in wanted)]
         table = read_table(value, place, names)
         with explained(table):
             _read_all(table, wanted, lone_step, found)
@@ -96,8 +96,13 @@ def _read_stations(table: Table, names: Sequence[str], columns: Sequence[Wanted]
     return found
 
 
+def _reader_for(table: Table, wanted: Sequence[Wanted]) -> Reader:
+    return next(reader for shape in _SHAPES if (reader := shape(table, wanted)))
+
+
 def _read_all(table: Table, wanted: Sequence[Wanted], lone_step: str, found: dict[str, Series]) -> None:
-    reader = next(reader for shape in _SHAPES if (reader := shape(table, wanted)))
+    across.unfold(table, wanted)
+    reader = blocks.reader(table, wanted, _reader_for) or _reader_for(table, wanted)
     own, orders = Findings(), dict[Any, Ordered]()
     for want in wanted:
         with own.collecting():

@@ -17,6 +17,7 @@ GRID_POINTS = 5_000
 JOBS = 10_000
 JOB_DAYS = 20_000_000
 MEMBERS = 10_000
+MEMBER_STATION_PERIODS = 25_000_000  # The result has about 130 bytes for each.
 
 
 def refuse_above(count: int, most: int, what: str) -> None:

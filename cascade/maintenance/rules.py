@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from datetime import date
+from datetime import date, datetime
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -35,7 +35,33 @@ if TYPE_CHECKING:
 
 def rules_of(problem: "MaintenanceProblem") -> tuple[Rule, ...]:
     kinds = (_job_rules, _calendar_rules, _river_rules, _crew_rules, _max_out_rules, _unit_rules, _water_rules)
-    return tuple(rule for kind in kinds for rule in kind(problem) if rule.jobs)
+    rules, handovers = [rule for kind in kinds for rule in kind(problem) if rule.jobs], list(_handovers(problem))
+    return tuple(_with_handovers(rule, handovers) if isinstance(rule, AtOnce | Travel) else rule for rule in rules)
+
+
+def _handovers(problem: "MaintenanceProblem") -> Iterator[tuple[int, int, int]]:
+    """Yield two jobs on one unit and a slot, if the first ends and the second starts within that slot."""
+    slots, by_slot = problem.slots, defaultdict[tuple[str, int], list[tuple[int, datetime]]](list)
+    spans = {number: span for number, job in enumerate(problem.jobs) if (span := job.span(slots.inside.zone))}
+    for number, (start, _) in spans.items():
+        by_slot[problem.jobs[number].station, slots.at(start)].append((number, start))
+    for number, (_, end) in spans.items():
+        job, slot = problem.jobs[number], slots.at(end)
+        if 0 <= slot < slots.total and end > slots.start_of(slot):
+            later = [other for other, start in by_slot[job.station, slot] if start >= end]
+            yield from [(number, other, slot) for other in later if set(problem.jobs[other].units) & set(job.units)][:1]
+
+
+def _with_handovers(rule: AtOnce | Travel, handovers: list[tuple[int, int, int]]) -> Rule:
+    """Two jobs that only share a slot do not run at once, so the first of them is not counted there."""
+    capacity = rule.capacity
+    for first, then, slot in handovers:
+        if first in rule.jobs and then in rule.jobs:
+            weights = rule.weights if isinstance(rule, AtOnce) else None
+            capacity = capacity + (np.arange(len(capacity)) == slot) * (
+                weights[rule.jobs.index(first)] if weights else 1
+            )
+    return rule if capacity is rule.capacity else replace(rule, capacity=capacity)
 
 
 def eased(written: Problem, begun: Ints) -> tuple[Rule, ...]:

@@ -79,10 +79,11 @@ class Schedule:
                 ):
                     during = limits[problem.station_number(number), days]
                     np.minimum(during, np.inf if most is None else most, out=during)
+        least = share.copy() if parts else share
+        for units, slot, _, left in parts:
+            least[units, slot] = np.minimum(least[units, slot], left)
         for units, slot, part, left in parts:
-            share[units, slot] = np.maximum(
-                share[units, slot] - part * (1 - left), np.minimum(share[units, slot], left)
-            )
+            share[units, slot] = np.maximum(share[units, slot] - part * (1 - left), least[units, slot])
         return Availability(problem.slot_units.grid, share, share, needs)
 
     def _slots_out(self, job: int, start: int, end: int) -> tuple[slice, list[tuple[int, float]]]:
@@ -162,6 +163,8 @@ def given_schedule(problem: MaintenanceProblem, bookings: Mapping[int, Booking])
             # A job in working days that has just its own length keeps them, so that a delay changes that length too.
             is_whole = first == needed.out_from and hours_between(after, needed.back_at, zone) == 0
             jobs[number] = replace(job if is_whole else job.lasting(inside.length(zone)), booked_from=first)
+            if booking.capacity_share is not None:
+                jobs[number] = replace(jobs[number], capacity_share=booking.capacity_share)
             starts[number] = max(slots.at(first), 0)
     problem = replace(problem, jobs=jobs)
     last_days = [booking.end for job, booking in bookings.items() if jobs[job].may_run_on]

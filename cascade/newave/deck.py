@@ -45,6 +45,13 @@ def read_deck(folder: Path) -> Deck:
         add_modifications(files, modified)
     if any(own.status != "EX" for own in real):
         text_files.add_expansion(files, plants, listed)
+    for plant in plants.values():
+        if not plant.is_built(study.first_month):
+            plant.start_percent = 0.0
+        if plant.is_reservoir and not plant.is_built(study.first_month + 11):
+            plant.stores, plant.reference_hm3 = False, plant.least_hm3
+        for month in range(study.first_month, study.first_month + 12):
+            plant.evaporation_mm[month % 12] *= plant.is_built(month)
     if study.has_withdrawals:
         text_files.add_withdrawals(files, plants)
     if name := tailwater_file(files):

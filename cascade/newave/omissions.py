@@ -11,8 +11,9 @@ _TEXTS = {
     "usual flows",
     "artificial gauge": "Local inflow is negative in most months, so the gauge has a diversion built in. It is "
     "not modelled a second time",
-    "limits on storage": "VMAXT and VMINT hold at both ends of each month, and may not be missed. NEWAVE applies "
-    "them at its end, and may miss them at a cost",
+    "limits on storage": "VMAXT and VMINT hold at both ends of each month, whereas NEWAVE applies them at its end. "
+    "Where the water cannot reach VMINT, the plan fills as fast as it can and lists the missed level",
+    "switched off": "These limits are left out, because dger.dat switches them off",
     "limit beyond the storage": "A limit lies outside the reservoir's least and greatest storage, and is taken at "
     "the nearer of them",
     "dry reach": "The river can run dry, so negative inflow, and evaporation where there is no storage, count as "
@@ -25,7 +26,8 @@ _TEXTS = {
     "unknown": "These keywords of the modifications are not read",
     "not yet built": "Units that enter later are in the case, under a cap on output until then; windows count "
     "them as spare",
-    "filling": "The filling of a new reservoir is left out",
+    "filling": "A new reservoir regulates nothing until its filling ends. The water that fills its dead storage is "
+    "left out",
     "no tailwater curve": "There is no tailwater curve, so the mean tailwater is used",
     "falling tailwater": "The tailwater polynomials fall with the flow or with the level below, and are held "
     "instead; by at most",
@@ -61,7 +63,13 @@ class Omissions:
                 self.add(keyword, plant)
         if plant.unknown_keywords:
             self.add("unknown", plant, ", ".join(dict.fromkeys(plant.unknown_keywords)))
-        if plant.fills_from is not None and plant.fills_from >= deck.months[0]:
+        study = deck.study
+        switches = {"VAZMAXT": study.has_greatest_outflows, "TURBMAXT": study.has_turbine_limits}
+        off = [keyword for keyword, is_on in switches.items() if not is_on and keyword in plant.dated]
+        off += ["VAZMIN"] * (not study.has_least_outflows and bool(plant.least_outflow_m3s or "VAZMINT" in plant.dated))
+        if off:
+            self.add("switched off", plant, ", ".join(off))
+        if not plant.is_built(deck.months[0]):
             self.add("filling", plant)
 
     def lines(self, deck: Deck, is_whole: bool) -> list[str]:

@@ -60,7 +60,7 @@ class Plant:
     dated: dict[str, dict[int, float]] = field(default_factory=dict)  # by keyword and `month_number`; volumes in hm³
     withdrawal_m3s: dict[int, float] = field(default_factory=dict)  # by `month_number`
     entering_mw: list[tuple[int, float]] = field(default_factory=list)  # the month and MW of each unit to come
-    fills_from: int | None = None
+    filled_by: int | None = None  # the first month in which a new plant's lake can regulate
     unknown_keywords: list[str] = field(default_factory=list)
 
     @property
@@ -78,6 +78,9 @@ class Plant:
     @property
     def is_reservoir(self) -> bool:
         return self.stores and self.most_hm3 > self.least_hm3
+
+    def is_built(self, month: int) -> bool:
+        return self.filled_by is None or month >= self.filled_by
 
     def level_at(self, storage_hm3: float) -> float:
         return float(Polynomial(self.level_polynomial)(storage_hm3))

@@ -52,6 +52,7 @@ def station_keys(deck: Deck, plant: Plant, has_next: bool, may_run_dry: bool, om
         del keys["area_polynomial"]
         taken_m3s = [own + evaporated_m3s(plant, month) for own, month in zip(taken_m3s, deck.months, strict=True)]
     least_m3s = _dated(deck, plant, "VAZMINT", plant.least_outflow_m3s)
+    least_m3s = [flow * plant.is_built(month) for flow, month in zip(least_m3s, deck.months, strict=True)]
     in_time = {
         "min_outflow_m3s": _by_month(deck, least_m3s, 3) if deck.study.has_least_outflows else 0,
         "withdrawal_m3s": _by_month(deck, taken_m3s, 3),
@@ -122,9 +123,8 @@ def limit_keys(deck: Deck, plant: Plant, omissions: Omissions) -> list[dict[str,
             months = [month % 12 + 1 for month, _ in run]
             days = {"from": f"{months[0]:02}-01", "to": f"{months[-1]:02}-{calendar.monthrange(2024, months[-1])[1]}"}
             if value != no_limit:
-                limits.append(
-                    {"reason": reason, "station": plant.name, **(days if len(months) < 12 else {}), key: value}
-                )
+                limit = {"reason": reason, "station": plant.name, **(days if len(months) < 12 else {}), key: value}
+                limits.append(limit | ({"may_be_missed": True} if key == "min_level_m" else {}))
         return any(value != no_limit for value in values)
 
     if plant.is_reservoir:
@@ -132,13 +132,17 @@ def limit_keys(deck: Deck, plant: Plant, omissions: Omissions) -> list[dict[str,
             ("flood control (VMAXT)", "max_level_m", "VMAXT", plant.most_hm3),
             ("least storage (VMINT)", "min_level_m", "VMINT", plant.least_hm3),
         ):
-            storages_hm3 = _dated(deck, plant, keyword, bound_hm3)
+            dated_hm3 = zip(deck.months, _dated(deck, plant, keyword, bound_hm3), strict=True)
+            storages_hm3 = [hm3 if plant.is_built(month) else bound_hm3 for month, hm3 in dated_hm3]
             if min(storages_hm3) < plant.least_hm3 - 0.01 or max(storages_hm3) > plant.most_hm3 + 0.01:
                 omissions.add("limit beyond the storage", plant, keyword)
             if add(reason, key, [_level_m(plant, hm3) for hm3 in storages_hm3], _level_m(plant, bound_hm3)):
                 omissions.add("limits on storage", plant)
+        levels_m = [np.inf if plant.is_built(month) else _level_m(plant, plant.least_hm3) for month in deck.months]
+        add("reservoir not yet built", "max_level_m", levels_m, np.inf)
     greatest_m3s = [np.inf if flow >= 99999 else flow for flow in _dated(deck, plant, "VAZMAXT", np.inf)]
-    add("greatest outflow (VAZMAXT)", "max_outflow_m3s", greatest_m3s, np.inf)
+    if deck.study.has_greatest_outflows:
+        add("greatest outflow (VAZMAXT)", "max_outflow_m3s", greatest_m3s, np.inf)
     if plant.machine_sets and deck.study.has_turbine_limits:
         flows_m3s = zip(deck.months, _dated(deck, plant, "TURBMAXT", np.inf), strict=True)
         caps_mw = [

@@ -19,6 +19,7 @@ class Study:
     has_withdrawals: bool
     has_least_outflows: bool
     has_turbine_limits: bool
+    has_greatest_outflows: bool
     starts_by_plant: bool
 
 
@@ -60,6 +61,7 @@ def read_study(files: DeckFiles) -> Study:
         has_withdrawals=numbers("OUTROS USOS DA AGUA")[0] == 1,
         has_least_outflows=numbers("DESCONSIDERA VAZMIN", 0)[0] == 0,
         has_turbine_limits=numbers("REST. TURBINAMENTO", 0)[0] in (1, 2),
+        has_greatest_outflows=numbers("REST. DEFL. MAXIMA", 1)[0] == 1,
         starts_by_plant=numbers("CALCULA VOL.INICIAL")[0] == 1,
     )
 
@@ -121,20 +123,34 @@ def add_expansion(files: DeckFiles, plants: Mapping[int, Plant], listed: list[Li
             continue
         plant = plants[code]
         if line.text[18:25].strip():
-            plant.fills_from = _month_in(line, line.text[18:25])
-        if fields := line.text[44:].split():
-            capacity_mw = line.real(fields[1] if len(fields) > 1 else "", "a unit's month and MW")
-            plant.entering_mw.append((_month_in(line, fields[0]), capacity_mw))
-            if status[code] == "EE":
-                number = line.whole(fields[3] if len(fields) > 3 else "", "the unit's set", 1, 5)
-                plant.sets[number - 1].count += 1
-                plant.used_sets = max(plant.used_sets, number)
+            months = line.whole(line.text[25:33].strip() or "0", "the months of filling, in columns 32 and 33")
+            plant.filled_by = _month_in(line, line.text[18:25]) + months
+        if line.text[44:].strip():
+            plant.entering_mw.append((_month_in(line, line.text[44:51]), _added_unit_mw(line, plant, status[code])))
     for code, plant in plants.items():
+        if status[code] == "NE" and plant.filled_by is None:  # Without a filling, the lake comes with its first unit.
+            plant.filled_by = min((month for month, _ in plant.entering_mw), default=month_number(9999, 12))
         if (
             status[code] == "NE"
             and (never_mw := plant.capacity_mw - sum(mw for _, mw in plant.entering_mw)) > 0.01 * plant.capacity_mw
         ):
             plant.entering_mw.append((month_number(9999, 12), never_mw))
+
+
+def _added_unit_mw(line: Line, plant: Plant, status: str) -> float:
+    """Return the size of a unit that enters. An enlargement also adds the unit to its set.
+
+    The register has the size, so the column of MW is often blank or 0. It serves only where the line names no set.
+    """
+    given_mw = line.real(line.text[51:58].strip() or "0", "the unit's MW in columns 53 to 58")
+    if status == "NE" and not line.text[62:65].strip() and given_mw:
+        return given_mw
+    only_set = "1" if plant.used_sets == 1 else ""
+    number = line.whole(line.text[62:65].strip() or only_set, "the unit's set, from 1 to 5, in columns 64 and 65", 1, 5)
+    if status == "EE":
+        plant.sets[number - 1].count += 1
+        plant.used_sets = max(plant.used_sets, number)
+    return plant.sets[number - 1].capacity_mw
 
 
 def _month_in(line: Line, text: str) -> int:

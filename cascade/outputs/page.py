@@ -28,6 +28,7 @@ class Page:
     tables: dict[str, pd.DataFrame] = field(default_factory=dict)  # saved as CSV under their names
     assumptions: list[str] = field(default_factory=list)
     exports: dict[str, bytes] = field(default_factory=dict)  # further files, by name
+    has_calendar: bool = False  # Its file depends on the earlier one, so it is made when the files are written.
     files: dict[str, bytes] = field(default_factory=dict)  # that become the user's, such as a case
 
     def add(

@@ -3,7 +3,7 @@
 import base64
 import gzip
 import json
-from contextlib import nullcontext
+from contextlib import nullcontext, suppress
 from functools import partial
 from importlib import import_module, resources
 from pathlib import Path
@@ -81,7 +81,7 @@ def redraw(folder: Path, out: Path) -> str:
     with held(out) if out.is_dir() else nullcontext():  # or a newer result could arrive there, and be replaced
         file = _result_path(folder)
         data = read_bytes(file, sizes.RESULT_BYTES)
-        return write_files(_result_in(data, file), out, data, again=True)
+        return write_files(_result_in(data, file), out, data, stored_in=file.parent)
 
 
 def page_of(result: xr.Dataset) -> Page:
@@ -98,8 +98,18 @@ def page_of(result: xr.Dataset) -> Page:
     return page
 
 
-def write_files(result: xr.Dataset, folder: Path, netcdf: bytes, *, again: bool = False) -> str:
-    page = page_of(result)
+def _calendar_files(result: xr.Dataset, earlier: Path) -> dict[str, bytes]:
+    from cascade.outputs.files.calendar_file import calendar_bytes
+
+    data = b""
+    with suppress(InputError):
+        data = read_bytes(earlier, sizes.TABLE_FILE_BYTES)
+    return {earlier.name: calendar} if (calendar := calendar_bytes(result, data)) else {}
+
+
+def write_files(result: xr.Dataset, folder: Path, netcdf: bytes, *, stored_in: Path | None = None) -> str:
+    """`stored_in` is the result's own folder, if its files are drawn again."""
+    page, again = page_of(result), stored_in is not None
     notices = result.attrs["notices"].splitlines()
     images = {name: render(draw, notices) for part in page.parts for name, draw in part.plots.items()}
     files = {f"{name}.png": image for name, image in images.items()}
@@ -107,6 +117,8 @@ def write_files(result: xr.Dataset, folder: Path, netcdf: bytes, *, again: bool 
     if "schedule" in page.tables:
         files["schedule.xlsx"] = tables.xlsx_bytes(page.tables["schedule"], "schedule")
     files |= {name: netcdf_bytes(series) for name, series in time_series_of(result).items()}
+    if page.has_calendar:
+        files |= _calendar_files(in_local_time(result), (stored_in or folder) / "schedule.ics")
     files |= page.exports | {"report.html": _report(result, page, images, notices)}
     files |= {"summary.json": _summary(result, page, notices), "result.nc": netcdf}
     given = {name: data for name, data in page.files.items() if not (again and (folder / name).exists())}

@@ -12,7 +12,7 @@ from importlib import metadata
 from pathlib import Path
 from typing import Any
 
-from cascade.core.errors import InputError
+from cascade.core.errors import ClusterLostError, InputError
 from cascade.core.progress import Progress
 
 _CONNECTING_S, _WAITING_S, _WATCH_EVERY_S = 10, 20, 2
@@ -57,6 +57,7 @@ class Cluster:
     def __init__(self, client: Any, executor: Any, progress: Progress) -> None:
         self._client, self._executor, self._progress = client, executor, progress
         self._checked: set[str] = set()
+        self._address = getattr(client.scheduler, "address", "its address")
         self._lock, self._failure = threading.Lock(), list[InputError]()
         try:
             found = client.run_on_scheduler(versions)  # it unpacks our requests too
@@ -94,12 +95,14 @@ class Cluster:
 
     def run(self, function: Callable[..., Any], *arguments: Any) -> Any:
         """Have a worker call the function, and wait for its answer. Many threads may wait at once."""
-        future = self._executor.submit(_with_same_code, code_digest(), function, *arguments)
-        while not futures.wait([future], timeout=_WATCH_EVERY_S).done:
-            self._watch()
-        if future.exception():
-            self._watch()  # A worker that came late may be the cause.
-        return future.result()
+        try:
+            future = self._executor.submit(_with_same_code, code_digest(), function, *arguments)
+            while not futures.wait([future], timeout=_WATCH_EVERY_S).done:
+                self._watch()
+            return future.result()
+        except Exception:
+            self._watch()  # The cause may be a worker that came late, or a scheduler that has gone.
+            raise
 
     def _watch(self) -> None:
         with self._lock:
@@ -108,6 +111,10 @@ class Cluster:
                     self._check_workers()
                 except InputError as error:
                     self._failure.append(error)
+                except Exception:  # Dask raises errors of many kinds once its connection has broken.
+                    self._failure.append(
+                        ClusterLostError(f"The connection to the Dask scheduler at {self._address} was lost.")
+                    )
         if self._failure:
             raise self._failure[0]
 

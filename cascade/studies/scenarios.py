@@ -138,6 +138,13 @@ def scenarios_of(
     if not all(0 <= factor < 1e3 for factor in factors):
         raise InputError("scales: expected factors from 0 up, such as 0.8")
     sizes.refuse_above(len(sources) * len(factors), sizes.MEMBERS, "members")
+    count, (stations, periods) = len(sources) * len(factors), case.inflow_m3s.shape
+    if count * stations * periods > sizes.MEMBER_STATION_PERIODS:
+        raise InputError(
+            f"{count:,} scenarios × {stations:,} stations × {periods:,} periods are more than the limit of "
+            f"{sizes.MEMBER_STATION_PERIODS:,}. Solve at most {sizes.MEMBER_STATION_PERIODS // (stations * periods):,} "
+            "scenarios at a time, or take a longer `step` or a shorter horizon"
+        )
     if not sources or not factors:
         raise InputError("the ensemble has no members")
     return [

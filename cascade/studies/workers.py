@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from cascade.core.digest import digest_of
-from cascade.core.errors import NoPlanError, OutputError
+from cascade.core.errors import ClusterLostError, NoPlanError, OutputError
 from cascade.core.parallel import core_count
 from cascade.core.progress import Progress, silent
 from cascade.interfaces import WaterPlanner
@@ -91,7 +91,16 @@ def workers_at(client: Any, threads: int | None, checkpoints: PathLike | None, p
         yield Workers(threads or core_count() + (core_count() > 1), None, folder)
         return
     with cluster_at(client, progress) as cluster:
-        yield Workers(2 * max(cluster.thread_count, 8), cluster, folder)
+        try:
+            yield Workers(2 * max(cluster.thread_count, 8), cluster, folder)
+        except ClusterLostError as error:
+            cure = "Start the scheduler again, and give `checkpoints` a folder, so that a broken run can resume."
+            if folder:
+                cure = (
+                    f"The plans that were finished are saved in {folder}. To resume, repeat the same run, with a "
+                    "working scheduler or without one."
+                )
+            raise ClusterLostError(f"{error} {cure}") from None
 
 
 @dataclass(frozen=True)

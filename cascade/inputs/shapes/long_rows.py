@@ -18,7 +18,12 @@ from cascade.inputs.text import key_of
 
 def reader(table: Table, wanted: Sequence[Wanted]) -> Reader | None:
     stations = table.find("station", other_words=not any(key_of(want.name) in words_for("station") for want in wanted))
-    if stations is None or any(want.other_words for want in wanted) or looks_like_date(table.columns[stations][0]):
+    if (
+        stations is None
+        or stations in table.used
+        or any(want.other_words for want in wanted)
+        or looks_like_date(table.columns[stations][0])
+    ):
         return None
     names = table.texts(stations)
     stamps = row_times(table)

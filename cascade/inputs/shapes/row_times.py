@@ -12,6 +12,7 @@ from cascade.core.errors import InputError
 from cascade.inputs.periods import ONE_DAY, day_of_month, days_in
 from cascade.inputs.shapes.common import Stamps, times_of
 from cascade.inputs.shapes.time_of_day import with_time_of_day
+from cascade.inputs.shapes.weeks import week_times
 from cascade.inputs.tables.table import Table
 from cascade.inputs.tables.values import dates
 from cascade.inputs.tables.values.cells import text_of
@@ -20,10 +21,14 @@ from cascade.inputs.tables.values.numbers import is_number
 from cascade.inputs.text import key_of
 
 _END = re.compile(r"(?<![a-z])(to|until|bis|fim|fin|hasta)(?![a-z])|end(?!ar)|结束|終了|止", re.IGNORECASE)
+_SAYS_END = re.compile(r"(?<![a-z])(end|ends|ending|ended|ende|fim|fin)(?![a-z])|结束|終了", re.IGNORECASE)
 
 
 def row_times(table: Table) -> Stamps:
     """The columns that it takes count as used."""
+    if stamps := week_times(table):
+        return stamps
+    _refuse_gauge_number(table)
     parts = _calendar_columns(table)
     columns = _date_columns(table, parts)
     if columns is None:
@@ -34,6 +39,21 @@ def row_times(table: Table) -> Stamps:
     stamps = with_time_of_day(table, stamps)
     _check_lengths(table, stamps)
     return stamps
+
+
+def _refuse_gauge_number(table: Table) -> None:
+    """Without a header, a gauge's number in the first column would be reported as a wrong date."""
+    first_cells = {text_of(cell) for cell in table.columns[0][:2]}
+    if any(table.headers) or table.keys.columns or len(table) < 2 or len(first_cells) > 1:
+        return
+    number = first_cells.pop()
+    is_year = re.fullmatch(r"(1[7-9]|2[0-2])[0-9]{2}", number) and len(table.headers) > 1
+    is_year = is_year and _whole_numbers(table, 1, 1, 12)
+    if number.isdecimal() and not is_year and not any(_holds_dates(table, one) for one in range(len(table.headers))):
+        raise InputError(
+            f"{table.label}: has no header, and its first column ({number}) seems to be the number of a gauge. Add a "
+            'first row that names the columns, such as "station, year, month, day, flow"'
+        )
 
 
 def _holds_dates(table: Table, column: int) -> bool:
@@ -185,7 +205,10 @@ def _from_dates(table: Table, column: int, end_column: int | None) -> Stamps:
     starts = table.stamps(column, required=True, evenly_spaced=True, cells=cells)
     stamps = _stamps(starts)
     if end_column is None:
-        is_end = _END.search(table.headers[column].replace("_", " ")) and not table.is_called(column, "date")
+        header = table.headers[column].replace("_", " ")
+        is_end = _END.search(header) and not table.is_called(column, "date")
+        is_daily = not stamps.has_clock and (np.abs(np.diff(stamps.times)) == ONE_DAY).any()  # A day ends on its date.
+        is_end = is_end or (_SAYS_END.search(header) and not is_daily)
         return replace(stamps, marks="end") if is_end else stamps
     if end_cells and dates.clock_of(text_of(end_cells[0])):
         ends = [_at_clock(start, text_of(cell)) for start, cell in zip(starts, end_cells, strict=True)]

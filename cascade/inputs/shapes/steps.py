@@ -107,6 +107,8 @@ def _marks_by_their_form(table: Table, times: Times, monthly: bool) -> str | Non
         return "end"
     if len(times) < 2 or _calendar_step(times):
         return None
+    if marks := _ends_of_days_or_weeks(table, times):
+        return marks
     if (periods := _containing_periods(times)) and not (periods[0] == times).all():
         starts, step = periods
         if (times == starts + (step_after(starts, step) - starts) // 2).all() or (monthly and step == "month"):
@@ -126,6 +128,30 @@ def _marks_by_their_form(table: Table, times: Times, monthly: bool) -> str | Non
             f"{table.label}: rows such as {show_time(times[0])} seem to be dated by the end or the middle of their "
             f'period. Give `stamp = "{"end" if is_period_end else "middle"}"` if so, or `irregular = true` if each '
             "holds from its date"
+        )
+    return None
+
+
+def _ends_of_days_or_weeks(table: Table, times: Times) -> str | None:
+    """Return "end" where the stamps can only be understood as the ends of their periods, and say so."""
+    step_s, first_s = int((times[1] - times[0]).astype(int)), int(times[0].astype(int)) % DAY_S
+    if 0 < first_s == step_s <= DAY_S // 4 and _at_midnight(times[-1:]):
+        table.notice(
+            f"the rows run from {show_time(times[0])[-5:]} to midnight, so each stamp is read as the end of its "
+            'period. If it is the start, give `stamp = "start"`'
+        )
+        return "end"
+    if table.grid.stamps_end_weeks:
+        table.notice(
+            "each week is read as ending on its date, which is how pandas' resample names weeks. If the weeks start on "
+            'their dates, give `stamp = "start"`'
+        )
+        return "end"
+    is_sunday = (times[0].astype("M8[D]").astype(int) + 3) % 7 == 6
+    if step_s == 7 * DAY_S and (is_sunday or table.source.path is None) and not isinstance(table.source.data, list):
+        table.notice(
+            f"each week is read as starting on its date, such as {show_time(times[0])}. If the date is the week's last "
+            'day, as after pandas\' resample, give `stamp = "end"`'
         )
     return None
 

@@ -1,5 +1,6 @@
 """Put a series' rows in order of time, each with its interval; rows that stand twice are merged or refused."""
 
+from collections import Counter
 from dataclasses import dataclass
 
 import numpy as np
@@ -55,13 +56,16 @@ def _refuse_clashes(ordered: Ordered, table: Table, rows: Ints, clashes: Ints, l
         for row, time in zip(clashes.tolist(), times, strict=True)
     ]
     for column, cells in enumerate(table.columns):
-        kinds = list(dict.fromkeys(text_of(cells[row]) for row in np.sort(rows)))
-        tells_apart = all(cells[rows[row]] != cells[rows[row - 1]] for row in clashes)
-        if column not in table.used and tells_apart and len(kinds) <= max(len(rows) // 2, 2):
+        if column in table.used or any(cells[rows[row]] == cells[rows[row - 1]] for row in clashes):
+            continue
+        # A column names series only if the rows of one of its values cover nearly all times.
+        counts = Counter(text_of(cells[row]) for row in np.sort(rows))
+        kind, count = counts.most_common(1)[0]
+        if count >= 0.9 * len(ordered.firsts):
             header = table.headers[column] or table.positions[column]
             problems = [
-                f"{problems[0]}. The {table.title(column)} tells several series apart ({listing(kinds)}); "
-                f'choose one, as in `where = {{ "{header}" = "{kinds[0]}" }}`'
+                f"{problems[0]}. The {table.title(column)} tells several series apart ({listing(counts)}); "
+                f'choose one, as in `where = {{ "{header}" = "{kind}" }}`'
             ]
             break
     raise_some(problems)

@@ -11,6 +11,7 @@ _OTHER_WORDS = {
     "month number": "month mon mm mes mês mois monat месяц 月 月份",
     "day number": "day dd dia día jour tag день 日",
     "dekad": "decade 旬",
+    "week": "week_no week_number wk iso_week semana semaine woche kw uke vecka viikko неделя 周 週",
     "hour": "hours hr hh he hour_ending hour_beginning hora ora heure stunde час time time_code slot period periodo "
     "settlement_period interval 时 小时 时刻 时段 時刻 時刻コード コマ",
     "station": "plant reservoir usina estação posto 电站 站名 水库 电站名称",
@@ -19,8 +20,19 @@ _OTHER_WORDS = {
     "unit of measure": "unit units uom unidade unidad unité einheit единица 单位 単位",
     "rank": "class nível 等级 检修等级",
     "days": "duration dias duração 天数 工期",
-    "start": "start_date begin início 开始 开始日期",
-    "end": "end_date finish fim 结束 结束日期",
+    "start": "start_date start_time start_date_time begin from outage_start event_start planned_start "
+    "curtailment_start_date_time início 开始 开始日期 开始时间",
+    "end": "end_date end_time end_date_time finish to outage_end event_end event_stop planned_end "
+    "curtailment_end_date_time fim término 结束 结束日期 结束时间",
+    "status": "outage_status planning_status event_status doc_status state situação estado statut 状态",
+    "outage_id": "id mrid outage_mrid event_id message_id outage_block outage_number ticket",
+    "revision": "rev version revision_number version_number revisão versão 版本",
+    "revised": "modified last_modified updated last_updated published publication_date created created_at",
+    "available_mw": "available available_capacity mw_available remaining remaining_capacity mw_remaining avail_qty "
+    "disponível potência_disponível 可用容量",
+    "lost_mw": "lost mw_lost mw_loss loss lost_capacity curtailed curtailment mw_curtailed unavailable "
+    "unavailable_capacity mw_unavailable reduction mw_reduction derate derating outage_mw mw_out indisponível 受阻容量",
+    "installed_mw": "installed installed_capacity nominal_power pmax resource_pmax potência_instalada 装机容量",
     "earliest": "earliest_start earliest_date not_before 最早开始 最早",
     "latest": "deadline latest_end latest_finish latest_date not_after prazo 最晚结束 最晚",
     "value": "inflow local_inflow flow discharge price vazão valor preço 流量 入库流量 电价",
@@ -49,7 +61,7 @@ _OTHER_WORDS = {
     "efficiency": "rendimento 效率",
     "remark": "remarks note notes comment comments source description obs observação 备注 说明 来源",
     "summary": "total totals sum mean average avg annual annual_mean grand_total subtotal median max maximum min "
-    "minimum média soma anual máxima mínima summe mittel итого всего 合计 总计 小计 总数 平均 均值 平均值 月平均 "
+    "minimum med média soma anual máxima mínima summe mittel итого всего 合计 总计 小计 总数 平均 均值 平均值 月平均 "
     "全年平均 年平均 多年平均 最大 最小 合計",
 }
 

@@ -134,9 +134,8 @@ def _refuse_overflow(table: Table) -> None:
 
 
 def _filter(table: Table) -> None:
-    for header, wanted in table.keys.where.items():
+    for header, values in table.keys.where.items():
         texts = table.texts(table.find_header(int(header) if header.isdecimal() else header))
-        values = [text_of(value) for value in (wanted if isinstance(wanted, list) else [wanted])]
         keep = [text.casefold() in map(str.casefold, values) for text in texts]
         if not any(keep):
             hint = suggestion(values[0] if values else "", dict.fromkeys(texts))

@@ -3,15 +3,26 @@
 import os
 from collections.abc import Mapping
 from dataclasses import dataclass
+from datetime import date
+from numbers import Real
 from pathlib import Path
-from typing import Any, Literal
+from typing import Annotated, Any, Literal
 
-from pydantic import Field
+from pydantic import BeforeValidator, Field
 
 from cascade.core.errors import InputError
 from cascade.inputs.casefile.reading import resolve
 from cascade.inputs.casefile.schema import Count, Number, PositiveCount, Schema, check
 from cascade.inputs.findings import Findings
+from cascade.inputs.tables.values.cells import cell_of, text_of
+
+
+def _as_texts(value: Any) -> list[str]:
+    """Return the wanted cells of a `where` key as text."""
+    values = value if isinstance(value, list | tuple) else [value]
+    if not all(isinstance(item, str | Real | date) for item in values):
+        raise ValueError("expected a text, a number, a date, true or false, or a list of these")
+    return [text_of(cell_of(item)) for item in values]
 
 
 class ReadingKeys(Schema):
@@ -25,7 +36,7 @@ class ReadingKeys(Schema):
     last_row: PositiveCount | None = None
     column: str | PositiveCount | None = None  # a header, or a position from 1
     columns: dict[str, str | PositiveCount] = Field(default_factory=dict)
-    where: dict[str, str | Number | list[str | Number]] = Field(default_factory=dict)
+    where: dict[str, Annotated[list[str], BeforeValidator(_as_texts)]] = Field(default_factory=dict)
     unit: str | None = None
     units: dict[str, str] = Field(default_factory=dict)
     encoding: str | None = None
@@ -35,6 +46,7 @@ class ReadingKeys(Schema):
     date_format: str | None = Field(default=None, pattern="%")
     stamp: Literal["start", "middle", "end"] | None = None
     water_year: Literal["start", "end"] | None = None  # the calendar year that a water year is named after
+    weeks: Literal["iso", "from-new-year"] | None = None
     year: int | None = Field(default=None, ge=1700, le=2250)
     irregular: bool = False
     missing: list[Number | str] = Field(default_factory=list)

@@ -15,6 +15,7 @@ _NO_DATA = re.compile(
     re.IGNORECASE,
 )
 _MOST_WORDS = 5
+_YEAR = re.compile(r"(19|20)[0-9]{2}")
 
 
 def units_in(text: str, quantity: str) -> list[tuple[str, Unit]]:
@@ -27,7 +28,7 @@ def units_in(text: str, quantity: str) -> list[tuple[str, Unit]]:
                 continue
             is_last = after == len(words)
             has_figure = (first > 0 and is_number(words[first - 1])) or (
-                is_last and len(following) == 1 and is_number(following[0])
+                is_last and len(following) == 1 and is_number(following[0]) and not _YEAR.fullmatch(following[0])
             )
             could_be_a_word = len(spelling) < 3 and spelling.isalpha() and not is_last
             if not has_figure and not could_be_a_word:

@@ -1,6 +1,7 @@
 """A table with its header found and its clutter set aside; columns come out as numbers, dates or text."""
 
 import math
+import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -15,9 +16,16 @@ from cascade.inputs.tables.headers import words_for
 from cascade.inputs.tables.source import ReadingKeys, Source
 from cascade.inputs.tables.values.cells import Cell, Fault, Grid, is_error, text_of
 from cascade.inputs.tables.values.date_columns import Stamp, parse_column
-from cascade.inputs.tables.values.dates import written
+from cascade.inputs.tables.values.dates import Clock, written
 from cascade.inputs.tables.values.numbers import decimal_evidence, is_missing, parse_number, plain_numbers
 from cascade.inputs.text import key_of
+
+_UTC = re.compile(r"(?<![a-z])(?:utc|gmt)(?:([+-])(\d\d?):?(\d\d)?)?(?![a-z/])", re.IGNORECASE)
+
+
+def _with_offset(stamp: Stamp, offset_s: int) -> Stamp:
+    clock = stamp.clock or Clock(0)
+    return stamp if clock.offset_s is not None else stamp._replace(clock=clock._replace(offset_s=offset_s))
 
 
 @dataclass
@@ -32,6 +40,7 @@ class Table:
     captions: list[tuple[int, str]]  # the text above and around the data, by row
     facts: list[str] = field(default_factory=list)  # how it was understood
     notices: list[str] = field(default_factory=list)  # what was left out or assumed, and could change the answer
+    cell_titles: list[str] = field(default_factory=list)  # where the last column is gathered from many: each cell's own
     used: set[int] = field(default_factory=set)  # columns
 
     def __post_init__(self) -> None:
@@ -71,6 +80,7 @@ class Table:
         rows = np.flatnonzero(keep).tolist()
         self.columns = [[cells[row] for row in rows] for cells in self.columns]
         self.row_numbers = [self.row_numbers[row] for row in rows]
+        self.cell_titles = self.cell_titles and [self.cell_titles[row] for row in rows]
 
     def is_called(self, column: int, name: str) -> bool:
         """By that name or a word of the same sense, also as one half of a header in two languages."""
@@ -217,9 +227,26 @@ class Table:
         self.refuse(column, wrong, expected)
         if any(stamps):
             self.facts.append(f"dates {form}")
+        if (zone := _UTC.search(self.headers[column])) and any(stamp and stamp.clock for stamp in stamps):
+            offset_s = int(f"{zone[1] or '+'}1") * (3600 * int(zone[2] or 0) + 60 * int(zone[3] or 0))
+            self.facts.append(f"times in {zone[0]}, as their header says")
+            return [stamp and _with_offset(stamp, offset_s) for stamp in stamps]
         return stamps
 
+    def replace_columns(self, kept: Sequence[int], rows: Sequence[int], added: dict[str, list[Cell]]) -> None:
+        """Keep these columns and rows, which may repeat, and add columns under these headers."""
+        position = max(self.positions)
+        self.columns = [*([self.columns[column][row] for row in rows] for column in kept), *added.values()]
+        self.headers = [*(self.headers[column] for column in kept), *added]
+        self.other_names = [*(self.other_names[column] for column in kept), *[()] * len(added)]
+        self.positions = [*(self.positions[column] for column in kept), *range(position + 1, position + 1 + len(added))]
+        self.row_numbers = [self.row_numbers[row] for row in rows]
+        self.used = {place for place, column in enumerate(kept) if column in self.used}
+        self.__post_init__()
+
     def _cell_place(self, row: int, column: int) -> str:
+        if self.cell_titles and column == len(self.headers) - 1:
+            return f"{self.place(row)}, {self.cell_titles[row]}"
         place, letters, number = f"{self.place(row)}, {self.title(column)}", "", self.positions[column]
         while number:
             number, letter = divmod(number - 1, 26)

@@ -5,13 +5,15 @@ from dataclasses import dataclass, field, replace
 from datetime import date, datetime, time, timedelta
 from typing import Any
 
+from cascade.core.digest import IF_GIVEN
 from cascade.core.errors import InputError
 from cascade.inputs.clock import hours_between
 from cascade.inputs.findings import Findings, listing
 from cascade.inputs.periods import Horizon
-from cascade.inputs.records import Column, Record, day_of, read_records
+from cascade.inputs.records import Column, Record, day_of
 from cascade.maintenance.case.job_table import NAME, RANK, UNIT_NAME
 from cascade.maintenance.case.jobs import UnitJob, last_day_of, moment_text, time_of_day
+from cascade.maintenance.case.outage_rows import capacity_of, read_outage_rows, share_left, takes_nothing
 from cascade.maintenance.case.times import (
     DAYS,
     HOURS,
@@ -44,6 +46,7 @@ class Booking:
     out_from: datetime
     back_at: datetime
     is_split: bool = False  # its units have different dates, all of which it spans
+    capacity_share: float | None = field(default=None, compare=False)  # instead of the job's
 
     @classmethod
     def of(cls, job: UnitJob, start: datetime, zone: str, length: Length | None = None) -> "Booking":
@@ -84,6 +87,7 @@ class Row:
     has_hours: bool = field(compare=False)  # False where the study counts whole days
     units_text: str = field(compare=False)
     record: Record = field(compare=False)
+    capacity_share: float | None = field(default=None, metadata=IF_GIVEN)  # if the row gives MW
 
     @property
     def start(self) -> date | None:
@@ -106,9 +110,10 @@ class Row:
 def read_rows(
     value: Any, place: str, stations: Sequence[Station], zone: str, findings: Findings, *, may_defer: bool
 ) -> list[Row]:
-    names, rows = [station.name for station in stations], []
-    columns = [STATION, plain_unit_column(stations), *_COLUMNS]
-    records = read_records(value, place, columns, findings, contents=names, ignored=_WRITTEN_BY_US)
+    columns, rows = [STATION, plain_unit_column(stations), *_COLUMNS], []
+    records = read_outage_rows(value, place, columns, stations, findings, ignored=_WRITTEN_BY_US, joins=False)
+    if not records:
+        return []
     if not any(record["start"] for record in records) and not any(record["end"] for record in records):
         moments = [{"start": record["out_from"]} for record in records] if _lacks_start(records) else []
         records = [replace(one, values=one.values | own) for one, own in zip(records, moments, strict=False)] or records
@@ -122,7 +127,9 @@ def read_rows(
             units, (start, length) = units_of_row(record, station), _times(record, zone, None, Findings())
             names_of_job = record["rank"] or "", record["job"] or ""
             text = units_text(station, units)
-            rows.append(Row(station.name, units, *names_of_job, start, length, zone, True, text, record))
+            share = share_left(record, capacity_of(station, units), findings)
+            if not takes_nothing(record, share, findings):
+                rows.append(Row(station.name, units, *names_of_job, start, length, zone, True, text, record, share))
     return sorted(rows, key=lambda row: (not row.name, row.out_from or datetime.max))
 
 
@@ -175,8 +182,12 @@ def bookings_of(
     by_unit: dict[int, dict[int, Booking | None]] = {}  # by job
     for row in rows:
         with findings.collecting(row.record.place):
-            if (number := _job_of(row, jobs, by_unit)) is not None:
+            number, earlier = _job_of(row, jobs, by_unit), _continued_job(row, jobs, by_unit)
+            if earlier is not None and (number is None or jobs[number].fixed_from not in (None, row.out_from)):
+                _extend(by_unit[earlier], row, jobs[earlier], findings)
+            elif number is not None:
                 booking = _booking(row, jobs[number], findings) if row.start else None
+                booking = booking and replace(booking, capacity_share=row.capacity_share)
                 by_unit.setdefault(number, {}).update(dict.fromkeys(row.units, booking))
             elif strict:
                 raise InputError(f"the job list has no such job, or no further one, for {row.station} {row.units_text}")
@@ -186,10 +197,29 @@ def bookings_of(
     for number, own in by_unit.items():
         if dated := [booking for booking in own.values() if booking]:
             first, after = min(booking.out_from for booking in dated), max(booking.back_at for booking in dated)
-            bookings[number] = Booking(first, after, is_split=len(set(own.values())) > 1)
+            bookings[number] = Booking(first, after, len(set(own.values())) > 1, dated[0].capacity_share)
             if len(own) < len(jobs[number].units):
                 findings.notices.append(f"{jobs[number].title} has no row for some of its units; all are taken as out")
     return bookings
+
+
+def _continued_job(row: Row, jobs: Sequence[UnitJob], booked: dict[int, dict[int, Booking | None]]) -> int | None:
+    """Return the job whose units come back at the very time of day at which this row takes them out."""
+    for number, bookings in booked.items() if row.out_from and row.record["start"].clock and row.length else ():
+        ends = {booking and booking.back_at for booking in map(bookings.get, row.units)}
+        if jobs[number].station == row.station and ends == {row.out_from}:
+            return number
+    return None
+
+
+def _extend(bookings: dict[int, Booking | None], row: Row, job: UnitJob, findings: Findings) -> None:
+    earlier = bookings[row.units[0]]
+    assert row.out_from is not None and earlier is not None
+    if row.capacity_share != earlier.capacity_share:
+        raise InputError(f"continues {job.title} with other MW; give each part its own row in the job list")
+    back_at = Booking.of(job, row.out_from, row.zone, row.length).back_at
+    bookings.update(dict.fromkeys(row.units, replace(earlier, back_at=back_at)))
+    findings.notices.append(f"{row.record.place}: starts when {job.title} ends, so it is joined to that job")
 
 
 def _job_of(row: Row, jobs: Sequence[UnitJob], booked: dict[int, dict[int, Any]]) -> int | None:

@@ -8,8 +8,9 @@ from typing import Any
 
 from cascade.core.errors import InputError
 from cascade.inputs.findings import Findings, suggestion
-from cascade.inputs.records import Column, Record, day_of, read_records, repeated
+from cascade.inputs.records import Column, Record, day_of, repeated
 from cascade.maintenance.case.jobs import UnitJob, last_day_of, time_of_day
+from cascade.maintenance.case.outage_rows import capacity_of, read_outage_rows, share_left, takes_nothing
 from cascade.maintenance.case.schema import MOST_OVERRUN_DAYS
 from cascade.maintenance.case.times import (
     DAYS,
@@ -54,8 +55,9 @@ def read_jobs(
     value: Any, place: str, stations: Sequence[Station] | None, zone: str, findings: Findings
 ) -> list[UnitJob]:
     """Without stations, which have problems of their own, only the table itself is checked."""
-    contents = [station.name for station in stations or ()]
-    records = read_records(value, place, [unit_column(stations), *_COLUMNS], findings, contents=contents)
+    records = read_outage_rows(value, place, [unit_column(stations), *_COLUMNS], stations or (), findings)
+    if not records:
+        raise InputError(f"{place}: all its rows are cancelled, so there is no job")
     if all(record[key] is None for record in records for key in ("days", "hours", "working_days", "end")):
         raise InputError(f'{records[0].table}: has no column "days" with values, nor "start" and "end"')
     findings.problems += repeated([record for record in records if record["job"]], "job")
@@ -64,11 +66,12 @@ def read_jobs(
         with findings.collecting(record.place):
             station = station_of(record, stations) if stations else None
             units = units_of_row(record, station) if station else ()
-            length = record["working_days"] or _job_length(record, zone, findings)
+            length = record["working_days"] or job_length(record, zone, findings)
             after = _predecessors(record, names)
-            if station:
+            share = share_left(record, capacity_of(station, units), findings) if station else None
+            if station and not takes_nothing(record, share, findings):
                 job = replace(
-                    job_like(record, station, length),
+                    job_like(replace(record, values=record.values | {"capacity_share": share}), station, length),
                     unit=units[0],
                     further_units=units[1:],
                     units_text=units_text(station, units),
@@ -145,7 +148,7 @@ def _circles(jobs: list[UnitJob]) -> list[str]:
     return []
 
 
-def _job_length(record: Record, zone: str, findings: Findings) -> Length:
+def job_length(record: Record, zone: str, findings: Findings) -> Length:
     given = length_of(record)
     if record["end"] is None:
         if given is None:

@@ -48,6 +48,7 @@ class UnitJob:
     latest_time: time | None = field(default=None, metadata=IF_GIVEN)  # by which the unit is back on the day `latest`
     start_between: tuple[time, time] | None = field(default=None, metadata=IF_GIVEN)  # both included
     booked_from: datetime | None = field(default=None, compare=False)  # the exact start in a given schedule
+    exact_span: tuple[datetime, datetime] | None = field(default=None, compare=False)  # before it was widened to days
     units_text: str = field(default="", compare=False)
     place: str = field(default="", compare=False)  # its row, for messages
     row: int = field(default=0, compare=False)  # its number in the user's order, which only the output follows
@@ -124,11 +125,19 @@ class UnitJob:
         """Return the last day on which it is out."""
         return date.fromordinal(start.toordinal() + self.days_from(start) - 1)
 
+    def span(self, zone: str) -> tuple[datetime, datetime] | None:
+        """Return exactly when the units go out and come back, if the job's start is given."""
+        start = self.booked_from or self.fixed_from
+        if self.exact_span and start and start.date() == self.exact_span[0].date():
+            return self.exact_span
+        return (start, self.back_at(start, zone)) if start else None
+
     def in_whole_days(self) -> Self:
         """Return the job widened to the days that it touches."""
         job = self
         if self.hours or self.start_time:
             job = self.lasting(self.days_from(self.fixed_start) if self.fixed_start else self.days)
+        job = replace(job, exact_span=self.span("") if self.is_timed else None)
         return replace(job, start_time=None, earliest_time=None, latest_time=None, start_between=None)
 
 

@@ -8,12 +8,12 @@ from typing import TYPE_CHECKING, Self
 import numpy as np
 
 from cascade.core.digest import IF_GIVEN
-from cascade.core.errors import InputError
 from cascade.inputs import sizes
 from cascade.inputs.casefile.reading import Section
 from cascade.inputs.casefile.schema import check_each, check_part
-from cascade.inputs.findings import Findings, suggestion
+from cascade.inputs.findings import Findings
 from cascade.inputs.periods import Horizon
+from cascade.maintenance.case import forced_outages
 from cascade.maintenance.case.availability import Account, read_account
 from cascade.maintenance.case.bookings import bookings_of, by_whole_days, read_rows, replanned
 from cascade.maintenance.case.cost_step import counts_whole_days, in_whole_days, with_cost_step
@@ -21,7 +21,6 @@ from cascade.maintenance.case.cycle_case import Cycle, plan_year_of, read_cycle
 from cascade.maintenance.case.job_table import read_jobs
 from cascade.maintenance.case.jobs import UnitJob, check_dates, staffed
 from cascade.maintenance.case.schema import Blackout, Crew, MaintainedRiverKeys, MaintenanceKeys, MaxOut
-from cascade.maintenance.case.unit_names import units_of
 from cascade.river.case import RiverCase
 from cascade.river.case.reading import read_river
 from cascade.river.case.schema import ForcedOutage
@@ -134,7 +133,12 @@ def _read_maintenance(
     findings.notices += [
         f'{own.place()}: another crew is called "{crew.name}" too' for crew, own in crews if names.count(crew.name) > 1
     ]
-    outages, cycle = _forced_outages(forced, stations, zone, findings), read_cycle(section, stations, horizon, findings)
+    outages = tuple(forced_outages.from_entries(forced, stations, zone, findings))
+    if keys.forced_outages is not None:
+        with findings.collecting():
+            place = section.place("forced_outages")
+            outages += tuple(forced_outages.from_table(section["forced_outages"], place, stations, horizon, findings))
+    cycle = read_cycle(section, stations, horizon, findings)
     jobs, kinds = (
         staffed(own, keys, crew_keys, findings) for own in (jobs, list(cycle.kinds.values() if cycle else ()))
     )
@@ -188,46 +192,8 @@ def _read_maintenance(
     )
 
 
-def _station(name: str, stations: Sequence[Station]) -> Station:
-    known = {station.name: station for station in stations}
-    if name not in known:
-        raise InputError(f'unknown station "{name}"; {suggestion(name, known)}')
-    return known[name]
-
-
 def _check_names(rules: list[tuple[Crew | Blackout, Section]], stations: Sequence[Station], findings: Findings) -> None:
     for rule, section in rules:
         for name in rule.stations or ():
             with findings.collecting(section.place("stations")):
-                _station(name, stations)
-
-
-def _forced_outages(
-    given: list[tuple[ForcedOutage, Section]], stations: Sequence[Station], zone: str, findings: Findings
-) -> tuple[ForcedOutage, ...]:
-    """One that names its units becomes one for each, with its number and group."""
-    found = []
-    for outage, section in given:
-        with findings.collecting(section.place()):
-            station, notices = _station(outage.station, stations), list[str]()
-            outage = outage.in_zone(zone, notices)
-            findings.notices += [f"{section.place()}: {notice}" for notice in notices]
-            if outage.unit is None:
-                _check_group(outage, station)
-                found.append(outage)
-            elif outage.model_fields_set & {"units", "group"}:
-                raise InputError("give `unit` instead of `units` and `group`, not beside them")
-            else:
-                found += [
-                    outage.model_copy(update={"unit": unit, "group": station.group_of(unit) + 1})
-                    for unit in units_of(str(outage.unit), station)
-                ]
-    return tuple(found)
-
-
-def _check_group(outage: ForcedOutage, station: Station) -> None:
-    groups = station.groups
-    if (outage.group or 1) > len(groups) or (outage.group is None and len(groups) > 1):
-        raise InputError(f"{outage.station} has {len(groups)} groups of units; give the number of one as `group`")
-    if outage.units > groups[(outage.group or 1) - 1].count:
-        raise InputError(f"{outage.units} units are more than the group has")
+                forced_outages.station_named(name, stations)

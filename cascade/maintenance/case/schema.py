@@ -41,6 +41,7 @@ class MaintenanceKeys(CalendarKeys):
     max_out: Any = None
     blackout: Any = None
     forced_outage: Any = None
+    forced_outages: Any = None  # a table
     previous: Any = None
     replan_from: Day | None = None
     overrun_chance: Fraction | None = None

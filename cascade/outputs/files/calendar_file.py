@@ -13,6 +13,8 @@ from icalendar import Calendar, Event
 
 from cascade.outputs.planned_jobs import has_times, planned_jobs
 
+_FIRST_SEQUENCE = datetime(2025, 1, 1, tzinfo=UTC)  # A SEQUENCE has 31 bits, which last for 68 years.
+
 
 def printable(text: str) -> str:
     """Neither a calendar nor XML can hold control characters."""
@@ -25,21 +27,42 @@ def _moments(job: Any, zone: str) -> list[datetime]:
     return [wall.replace(tzinfo=ZoneInfo(zone)).astimezone(UTC) for wall in walls] if zone else walls
 
 
-def calendar_bytes(result: xr.Dataset) -> bytes:
-    """An event keeps its UID when its job moves, so that a calendar updates it."""
-    calendar, seen = Calendar(), Counter[str]()
-    first_day = result["day"].to_index()[0].to_pydatetime()
+def _events_in(data: bytes) -> dict[str, Any]:
+    try:
+        return {str(event["uid"]): event for event in Calendar.from_ical(data).walk("VEVENT")}
+    except (ValueError, KeyError):
+        return {}
+
+
+def _mark_revision(event: Any, earlier: Any) -> None:
+    """A calendar takes an event as an update only if its SEQUENCE has risen.
+
+    Results in different folders know nothing of each other, so the SEQUENCE counts seconds. An event that is the same
+    as in the `earlier` file keeps its marks.
+    """
+    now = datetime.now(UTC).replace(microsecond=0)
+    sequence = int((now - _FIRST_SEQUENCE).total_seconds())
+    if earlier is not None and isinstance(known := earlier.get("sequence"), int) and "dtstamp" in earlier:
+        is_same = all(name in earlier and earlier[name].to_ical() == event[name].to_ical() for name in event)
+        now, sequence = (earlier["dtstamp"].dt, known) if is_same else (now, max(sequence, known + 1))
+    event.add("dtstamp", now)
+    event.add("sequence", sequence)
+
+
+def calendar_bytes(result: xr.Dataset, earlier: bytes = b"") -> bytes | None:
+    """Return the calendar, or None if no job has dates. `earlier` is the file that it replaces.
+
+    A job's UID depends on its title and not on any date. So it stays when the job moves or the horizon rolls on.
+    """
+    calendar, seen, known = Calendar(), Counter[str](), _events_in(earlier) if earlier else {}
     calendar.add("version", "2.0")
     calendar.add("prodid", "-//cascade//maintenance plan//EN")
     for job in planned_jobs(result).sort_index().itertuples():
         seen[job.title] += 1
         if pd.isna(job.start):  # deferred
             continue
-        event = Event()
-        event.add("uid", uuid.uuid5(uuid.NAMESPACE_OID, f"{first_day.year} {job.title} {seen[job.title]}").hex)
-        event.add(
-            "dtstamp", first_day.replace(tzinfo=UTC)
-        )  # not the clock, so that the same result gives the same file
+        event, uid = Event(), uuid.uuid5(uuid.NAMESPACE_OID, f"{job.title} {seen[job.title]}").hex
+        event.add("uid", uid)
         is_timed, zone = has_times(job.out_from, job.back_at), result.attrs.get("timezone", "")
         begin, end = _moments(job, zone) if is_timed else (job.out_from.date(), job.back_at.date())
         event.add("dtstart", begin)
@@ -50,5 +73,6 @@ def calendar_bytes(result: xr.Dataset) -> bytes:
         length = f"Hours out: {(end - begin) / timedelta(hours=1):g}" if is_timed else f"Days out: {job.days}"
         event.add("description", printable(f"{result.attrs['title']}. {length}.{crew}"))
         event.add("transp", "TRANSPARENT")
+        _mark_revision(event, known.get(uid))
         calendar.add_component(event)
-    return bytes(calendar.to_ical())
+    return bytes(calendar.to_ical()) if calendar.subcomponents else None

@@ -6,6 +6,7 @@ process is killed in that instant, the next use of the folder finds the journal 
 under a lock, which the system frees when its process dies.
 """
 
+import errno
 import hashlib
 import itertools
 import json
@@ -61,10 +62,23 @@ def held(folder: Path) -> Iterator[None]:
         raise
     except OSError as error:
         name = Path(error.filename).name if error.filename else "a file"
-        hint = "; is it open in another program?" if isinstance(error, PermissionError) else "."
-        raise OutputError(
-            f"{folder}: cannot write {name}: {error.strerror}{hint} Any earlier result is unchanged."
-        ) from None
+        problem = f"cannot write {name}: {error.strerror}."
+        if error.errno == errno.EROFS or (isinstance(error, PermissionError) and not _takes_files(folder)):
+            problem = "you have no permission to write in this folder. Choose another folder."
+        elif isinstance(error, PermissionError):
+            problem = f"cannot write {name}: {error.strerror}; is it open in another program?"
+        raise OutputError(f"{folder}: {problem} Any earlier result is unchanged.") from None
+
+
+def _takes_files(folder: Path) -> bool:
+    """Try it out, because `os.access` does not see the permissions of Windows."""
+    trial = folder / f".cascade-trial-{os.getpid()}"
+    try:
+        trial.mkdir()
+        trial.rmdir()
+    except OSError:
+        return False
+    return True
 
 
 def recover(folder: Path) -> None:

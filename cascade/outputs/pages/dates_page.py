@@ -5,7 +5,6 @@ import xarray as xr
 
 from cascade.core.results import table_of
 from cascade.core.words import counted
-from cascade.outputs.files.calendar_file import calendar_bytes
 from cascade.outputs.files.project_file import project_bytes
 from cascade.outputs.files.tables import heading
 from cascade.outputs.page import Page, amount_text, first_few
@@ -29,7 +28,8 @@ _NOTICEABLE_PERCENT = 5
 
 def add_dates(page: Page, result: xr.Dataset) -> None:
     page.tables["schedule"] = schedule_table(result)
-    page.exports |= {"schedule.ics": calendar_bytes(result), "schedule.xml": project_bytes(result)}
+    page.exports |= {"schedule.xml": project_bytes(result)}
+    page.has_calendar = True
     jobs = planned_jobs(result)
     if len(deferred := jobs["title"][jobs["start"].isna()]):
         again = ", each to the next year of the cycle" if result["job_plan_year"].max() > 0 else ""

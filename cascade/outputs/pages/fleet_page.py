@@ -15,6 +15,11 @@ from cascade.outputs.page import Page, money_text
 from cascade.outputs.plots import style
 from cascade.outputs.plots.gantt import draw_gantt
 
+_UNFINISHED = (
+    "The search ran out of time before it was finished, so do not act on this plan. Run the case again with a longer "
+    "time limit."
+)
+
 
 def _gantt(result: xr.Dataset) -> Figure:
     jobs, units = table_of(result, "job"), table_of(result, "generator")
@@ -71,11 +76,14 @@ def _ages(result: xr.Dataset) -> Figure:
 def page_of(result: xr.Dataset) -> Page:
     plans, jobs, units = (table_of(result, name) for name in ("plan", "job", "generator"))
     cost, bound = result.attrs["cost_per_hour"], result.attrs["bound_per_hour"]
-    page = Page(
-        [
-            f"The plan has {counted(len(jobs), 'overhaul')} of {counted(len(units), 'unit')}, and costs "
-            f"{money_text(cost)} an hour. No plan can cost less than {money_text(bound)}."
-        ]
+    # A result of an earlier version says only whether all its searches were finished.
+    unfinished = result.attrs.get("unfinished_plans", "" if result.attrs["converged"] else "\n".join(plans["name"]))
+    is_finished = "this plan" not in unfinished.splitlines()
+    page = Page([] if is_finished else [_UNFINISHED])
+    page.answer.append(
+        f"{'The plan' if is_finished else 'The best plan found so far'} has {counted(len(jobs), 'overhaul')} of "
+        f"{counted(len(units), 'unit')}, and costs {money_text(cost)} an hour. No plan can cost less than "
+        f"{money_text(bound)}."
     )
     if len(jobs):
         years = table_of(result, "annual").set_index("year")["spending"]
@@ -89,10 +97,12 @@ def page_of(result: xr.Dataset) -> Page:
         ("after the horizon", "overhauled after the horizon"),
         ("run to failure", "left to run to failure, since no overhaul age pays"),
     ):
-        if count := int((units["decision"] == decision).sum()):
+        if is_finished and (count := int((units["decision"] == decision).sum())):
             page.answer.append(f"{counted(count, 'unit')} {'is' if count == 1 else 'are'} {text}.")
     for name, other in zip(plans["name"][1:], plans["cost_per_hour"][1:], strict=True):
-        if name == "one more crew":
+        if not is_finished or name in unfinished.splitlines():
+            page.answer.append(f"The effect of {name} is not known, because a search was not finished.")
+        elif name == "one more crew":
             page.answer.append(
                 f"One more crew would save {money_text(cost - other)} an hour, "
                 f"or {money_text((cost - other) * 8760, whole=True)} a year."
@@ -109,6 +119,9 @@ def page_of(result: xr.Dataset) -> Page:
         "Reliability is the chance of reaching an age without a failure. AURI is the average reliability of units "
         "when they are taken out, and AFRI that of the fleet then in service. Both are weighted by capacity."
     )
+    if unfinished:
+        text += " An unfinished search may have missed much cheaper plans, so do not compare its costs."
+        plans = plans.assign(search=np.where(plans["name"].isin(unfinished.splitlines()), "unfinished", "finished"))
     page.add("Plans side by side", text, plans, csv="plans")
     if len(jobs):
         page.add("Overhauls", table=jobs, plots={"gantt": partial(_gantt, result)})

@@ -18,11 +18,18 @@ def tree_order(downstream_of: dict[str, str | None]) -> list[str]:
 def river_order(links: list[tuple[str, str | None, Section]], known: list[str], findings: Findings) -> list[str]:
     """Check the links, and return their `tree_order`. `known` includes stations with problems."""
     downstream_of: dict[str, str | None] = {}
-    seen: set[str] = set()
+    seen: dict[str, str] = {}
     for name, downstream, section in links:
         if key_of(name) in seen:
-            findings.problems.append(f'{section.place("name")}: another station is also called "{name}"')
-        seen.add(key_of(name))
+            other = seen[key_of(name)]
+            why = (
+                f'"{name}" is too like "{other}". Tables are matched to stations without regard to accents, capitals, '
+                "spaces, dots and hyphens, so rename one of them"
+            )
+            findings.problems.append(
+                f"{section.place('name')}: " + (f'another station is also called "{name}"' if name == other else why)
+            )
+        seen[key_of(name)] = name
         if downstream is not None and downstream not in known:
             findings.problems.append(
                 f'{section.place("downstream")}: unknown station "{downstream}"; {suggestion(downstream, known)}'

@@ -163,6 +163,20 @@ class RiverCase(Case):
         least_m[is_fixed, -1] = most_m[is_fixed, -1] = [own.end_level_m for own in self.stations if not own.end_is_free]
         return least_m, most_m
 
+    @property
+    def may_miss_levels(self) -> bool:
+        return any(limit.may_be_missed for limit in self.limits)
+
+    @cached_property
+    def without_missable_levels(self) -> Self:
+        firm = (one.model_copy(update={"min_level_m": None}) if one.may_be_missed else one for one in self.limits)
+        return self.with_limits(tuple(firm))
+
+    @property
+    def firm_min_level_m(self) -> Floats:
+        """The lowest levels on (station, edge), without the limits that may be missed."""
+        return self.without_missable_levels.level_range_m[0]
+
     @cached_property
     def end_value_per_hm3(self) -> Floats:
         """By station, in MWh or money; 0 where the end level is fixed.
@@ -195,7 +209,8 @@ class RiverCase(Case):
         arrays = [self.forcing, self.bounds, self.joints, self.inflow_m3s, self.price_per_mwh]
         # Stored journals hold this digest, so a case without ramps keeps the digest that it had before they existed.
         ramps = [self.bounds.max_outflow_change_m3s_per_hour] if self.bounds.has_ramps else []
-        return [self.horizon, stations, *arrays, self.solver.shortfall_price, *ramps, *filter(None, [self.detail])]
+        further = [*ramps, *filter(None, [self.detail]), *([self.firm_min_level_m] if self.may_miss_levels else [])]
+        return [self.horizon, stations, *arrays, self.solver.shortfall_price, *further]
 
     def years_later(self, years: int) -> Self:
         """With all that it says by date moved along."""

@@ -193,6 +193,7 @@ class Limit(Span):
     bypass_m3s: Annotated[Flow | None, OR_IN_TIME] = None
     max_fall_m_per_day: Annotated[Rate | None, OR_IN_TIME] = None
     max_rise_m_per_day: Annotated[Rate | None, OR_IN_TIME] = None
+    may_be_missed: bool = Field(default=False, strict=True)
 
     def values(self) -> dict[str, Any]:
         return {key: value for key in LIMIT_QUANTITIES if (value := getattr(self, key)) is not None}
@@ -232,6 +233,8 @@ class Limit(Span):
             raise ValueError("give either `station` or `stations`")
         if not values:
             raise ValueError("limits nothing; give a level, a rate, an outflow, a bypass, an output or a reserve")
+        if self.may_be_missed and "min_level_m" not in values:
+            raise ValueError("may_be_missed is only for min_level_m")
         if self.stations and (own := [key for key in values if not key.endswith("_mw")]):
             raise ValueError(f"{own[0]} needs one `station`; only output and reserve can be limited for `stations`")
         for quantity in ("level_m", "outflow_m3s", "output_mw"):

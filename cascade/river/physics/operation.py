@@ -93,8 +93,8 @@ def operation_at(net: Network, storage_hm3: Floats, flows: Flows) -> Operation:
     return Operation(*levels, *fields)
 
 
-def _with_pumps_and_gates(net: Network, flows: Flows, head_m: Floats, unit_mw: Floats, unused_mw: Floats) -> Floats:
-    """Count the work of pumps and waterways in `unit_mw` and `unused_mw`, and return the stations' loads.
+def _with_pumps_and_gates(net: Network, flows: Flows, head_m: Floats, each_mw: Floats, unused_mw: Floats) -> Floats:
+    """Count the work of pumps and waterways in `each_mw` and `unused_mw`, and return the stations' loads.
 
     Windows are worked out in MW. A reversible unit that pumps is as busy as one that generates. A plain pump or a
     waterway cannot be spared while it carries water. So it then gets more MW than its station has to spare, by about
@@ -107,15 +107,15 @@ def _with_pumps_and_gates(net: Network, flows: Flows, head_m: Floats, unit_mw: F
         if (index := diversion["group"]) >= 0:
             lift_m = head_m[:, number] - 2 * min(station["head_offset_m"], 0) + station["loss_s2m5"] * flow_m3s**2
             power_mw = net.groups["pump_mw_per_m3s_m"][index] * flow_m3s * lift_m
-            unused_mw[:, number] -= unit_mw[:, index] * power_mw / net.groups["pump_mw"][index]
+            unused_mw[:, number] -= each_mw[:, index] * power_mw / net.groups["pump_mw"][index]
             if not net.groups["capacity_mw"][index]:
                 aids.append((number, index, power_mw / net.groups["units"][index]))
         elif not station["by_units"]:
             aids.append((number, station["first_group"], flow_m3s * station["river_mw_per_m3s"]))
     np.maximum(unused_mw, 0, out=unused_mw)  # A pump at full power may pass it by the solver's tolerance.
     for number, index, work_mw in aids:
-        unit_mw[:, index] = np.where(work_mw > 0, work_mw + unused_mw[:, number], 0)
-    so_far_mw = np.pad(np.cumsum(unit_mw * net.in_service, axis=1), ((0, 0), (1, 0)))
+        each_mw[:, index] = np.where(work_mw > 0, work_mw + unused_mw[:, number], 0)
+    so_far_mw = np.pad(np.cumsum(each_mw * net.in_service, axis=1), ((0, 0), (1, 0)))
     return np.asarray(so_far_mw[:, stations["after_groups"]] - so_far_mw[:, stations["first_group"]] - unused_mw)
 
 

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from cascade.core import highs
-from cascade.core.arrays import Floats
+from cascade.core.arrays import Flags, Floats
 from cascade.core.errors import NoPlanError
 from cascade.inputs.periods import runs
 from cascade.river.case import RiverCase
@@ -25,6 +25,7 @@ _ROUNDS, _FREE_ROUNDS = 40, 6  # after the free ones, each round may move half a
 
 
 def refuse_unreachable_levels(case: RiverCase) -> None:
+    case = case.without_missable_levels if case.may_miss_levels else case
     bounds = case.bounds
     with_rates = np.flatnonzero(bounds.has_rates)
     conflicts = [] if (bounds.min_level_m <= bounds.max_level_m).all() else _crossed_levels(case)
@@ -73,14 +74,35 @@ def _too_far(case: RiverCase, number: int, sign: int) -> list[str]:
     return []
 
 
-def feasible_storages(case: RiverCase, net: Network, start_hm3: Floats) -> Floats:
-    """Storages that keep the hard rules. Raises NoPlanError, with the least water that is missing, if none do."""
+def with_reachable_levels(case: RiverCase, net: Network, start_hm3: Floats) -> Network:
+    """Lower each lowest level that may be missed to the level that the water can reach, if that is less."""
+    floor_hm3 = net.min_storage_hm3.copy()
+    for column, number in enumerate(net.reservoirs):
+        floor_hm3[:, column] = np.minimum(
+            case.stations[number].storage_at(case.firm_min_level_m[number]), floor_hm3[:, column]
+        )
+    if not (floor_hm3 < net.min_storage_hm3).any():
+        return net
+    wanted_hm3 = np.minimum(net.min_storage_hm3, net.max_storage_hm3)
+    found_hm3 = feasible_storages(case, net._replace(min_storage_hm3=floor_hm3), start_hm3, wanted_hm3)
+    room_hm3 = 1e-7 * net.max_storage_hm3  # The interior-point method needs a little room.
+    lowered_hm3 = np.where(found_hm3 < wanted_hm3 - room_hm3, np.maximum(found_hm3 - room_hm3, floor_hm3), wanted_hm3)
+    return net._replace(min_storage_hm3=lowered_hm3)
+
+
+def feasible_storages(case: RiverCase, net: Network, start_hm3: Floats, wanted_hm3: Floats | None = None) -> Floats:
+    """Return storages that keep the hard rules, and that fall short of any `wanted_hm3` by as little as they can.
+
+    Raise NoPlanError, with the least water that is missing, if no storages keep the hard rules.
+    """
     withdrawal_m3s = np.maximum(case.forcing.withdrawal_m3s, 0)
     most_m3s = np.array([np.full(withdrawal_m3s.shape, np.inf), withdrawal_m3s])  # passed on, and not withdrawn
     storage_hm3, reach_hm3, last_missing_hm3 = start_hm3, np.inf, np.inf
     for number in range(_ROUNDS):
-        found_hm3, flows_hm3, missing_hm3 = _least_missing(case, net, storage_hm3, most_m3s, reach_hm3)
-        if score_of(net, found_hm3).missing_hm3 == 0:
+        found_hm3, flows_hm3, missing_hm3 = _least_missing(case, net, storage_hm3, most_m3s, reach_hm3, wanted_hm3)
+        # The program is linear around its start, so a first answer may fill less than the true evaporation allows.
+        is_final = wanted_hm3 is None or number > 0 or _is_linear(case) or (found_hm3 >= wanted_hm3 - 1e-9).all()
+        if score_of(net, found_hm3).missing_hm3 == 0 and is_final:
             return found_hm3
         # A withdrawal comes first. Where the program let water pass one that goes short, it must choose.
         passes_by, is_dry = (flows_hm3 > 1e-9).all(axis=0), routed(net, found_hm3).surplus_m3s.T < 0
@@ -141,7 +163,7 @@ def _within_the_units(net: Network, run: Operation, most_m3s: Floats) -> tuple[N
 
 
 def _least_missing(
-    case: RiverCase, net: Network, storage_hm3: Floats, most_m3s: Floats, reach_hm3: float
+    case: RiverCase, net: Network, storage_hm3: Floats, most_m3s: Floats, reach_hm3: float, wanted_hm3: Floats | None
 ) -> tuple[Floats, Floats, Floats]:
     """New storages; the hm³ passed on and not withdrawn; and the hm³ that had to be added, on (station, period)."""
     from scipy import sparse
@@ -190,9 +212,32 @@ def _least_missing(
         least=np.r_[np.full(has_rate.sum(), -np.inf), balance_hm3],
         most=np.r_[room_m[has_rate], balance_hm3],
     )
+    if wanted_hm3 is not None:
+        program = _with_wishes(
+            program, (wanted_hm3 - storage_hm3).T.ravel(), (wanted_hm3 > net.min_storage_hm3).T.ravel()
+        )
     values = highs.solve(program, primal_feasibility_tolerance=1e-9).values
     if values is None:
         raise NoPlanError("no levels were found that keep the hard rules, even with water added")
-    by_cell = values[storage_hm3.size :].reshape(4, count, periods)
+    by_cell = values[storage_hm3.size :][: 4 * cells].reshape(4, count, periods)
     found_hm3 = storage_hm3 + values[: storage_hm3.size].reshape(-1, periods + 1).T
     return np.ascontiguousarray(found_hm3), by_cell[:2], by_cell[2]
+
+
+def _with_wishes(program: highs.LinearProgram, least: Floats, applies: Flags) -> highs.LinearProgram:
+    """Add a cost for each of the first unknowns that stays below its `least`.
+
+    A missing hm³ is missing at many edges. All of them together must cost less than adding water, or shorting a
+    withdrawal, so their costs are scaled.
+    """
+    from scipy import sparse
+
+    count, picked = int(applies.sum()), sparse.eye_array(len(least), len(program.costs), format="csr")[applies]
+    return highs.LinearProgram(
+        costs=np.r_[program.costs * 1e4 * count, np.ones(count)],
+        lower=np.r_[program.lower, np.zeros(count)],
+        upper=np.r_[program.upper, np.full(count, np.inf)],
+        matrix=sparse.block_array([[program.matrix, None], [picked, sparse.eye_array(count)]]),
+        least=np.r_[program.least, least[applies]],
+        most=np.r_[program.most, np.full(count, np.inf)],
+    )

@@ -13,7 +13,7 @@ from cascade.river.physics.dispatch import dispatch_for
 from cascade.river.physics.network import Network
 from cascade.river.physics.score import score_of
 from cascade.river.solvers import dp, poa
-from cascade.river.solvers.feasibility import feasible_storages, refuse_unreachable_levels
+from cascade.river.solvers.feasibility import feasible_storages, refuse_unreachable_levels, with_reachable_levels
 from cascade.river.solvers.refinement.passes import replan_hastily
 from cascade.river.solvers.refinement.states import refine_with_states
 from cascade.river.solvers.reordering import Reordered
@@ -49,6 +49,8 @@ def plan_water(
             'The method "dp-poa" chooses only levels, so it cannot plan waterways, pumps, second powerhouses or '
             'spill_to. Use the default method, "refined"'
         )
+    if case.may_miss_levels:
+        net = with_reachable_levels(case, net, dp.straight_lines(net))
     # The paper's method takes the reservoirs as the case lists them.
     order = Reordered(net, case.physical_order if options.method == "refined" else list(range(len(case.stations))))
 

@@ -1,6 +1,7 @@
 """The cells of NetCDF files, and of pandas and xarray objects."""
 
 import calendar
+import re
 from datetime import datetime, timedelta
 from typing import Any
 
@@ -18,6 +19,10 @@ def from_object(data: Any, source: Source) -> Grid:
     frame = _frame_of_xarray(data, source, notices) if hasattr(data, "to_dataframe") else data
     if hasattr(frame, "to_frame"):
         frame = frame.to_frame(frame.name or "value")
+    sizes.refuse_above(frame.size, sizes.TABLE_CELLS, f"{source.label}: cells in the table")
+    # `resample` names a week after its last day. A series of Mondays is nearly always made to start its weeks.
+    step = getattr(frame.index, "freqstr", None) if frame.index.dtype.kind == "M" else None
+    ends_weeks = bool(step and re.fullmatch(r"\d*W-(?!MON)...", step))
     if hasattr(frame.index, "to_timestamp"):
         frame = frame.to_timestamp()
     if hasattr(frame.index, "left"):
@@ -26,7 +31,9 @@ def from_object(data: Any, source: Source) -> Grid:
         frame = frame.reset_index(allow_duplicates=True)
     is_numbered = list(frame.columns) == list(range(frame.shape[1]))  # as after reading with header=None
     rows: list[Any] = [[] if is_numbered else frame.columns, *frame.itertuples(index=False)]
-    return grid_of(([cell_of(value) for value in row] for row in rows), form, notices=notices)
+    return grid_of(
+        ([cell_of(value) for value in row] for row in rows), form, notices=notices, stamps_end_weeks=ends_weeks
+    )
 
 
 def _with_clocks(ends: Any) -> list[str]:

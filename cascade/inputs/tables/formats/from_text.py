@@ -8,6 +8,7 @@ from collections.abc import Iterable, Iterator
 from typing import cast
 
 from cascade.core.errors import InputError
+from cascade.inputs import sizes
 from cascade.inputs.encodings import decode
 from cascade.inputs.tables.source import Source
 from cascade.inputs.tables.values import dates
@@ -26,6 +27,7 @@ def from_text(data: bytes, source: Source, expected: Iterable[str]) -> Grid:
     if declared := re.match(r'"?sep=([^"\n])"?\n', text):
         separator, text = separator or declared[1], text[declared.end() - 1 :]
     separator = separator or _find_separator(text)
+    sizes.refuse_above(_cell_count(text, separator), sizes.TABLE_CELLS, f"{source.label}: cells in the table")
     if separator == " ":
         text = re.sub(r"(?m)^ +| +$", "", text.replace("\t", " "))
     if "#" in text:  # a quote in a comment must not swallow the lines after it
@@ -36,6 +38,15 @@ def from_text(data: bytes, source: Source, expected: Iterable[str]) -> Grid:
         return grid_of(_rows(text, separator), form, separator=separator, guessed_encoding=guessed)
     except csv.Error as error:
         raise InputError(f"{source.label}: cannot be split into cells ({error}); is a quote left open?") from None
+
+
+def _cell_count(text: str, separator: str) -> int:
+    """Count the cells without making them, which would take fifty times the file's size in memory."""
+    if len(text) <= sizes.TABLE_CELLS:  # Each cell takes at least one character.
+        return 0
+    if separator != " ":
+        return text.count(separator) + text.count("\n")
+    return sum(len(text[first : first + 10**6].split()) for first in range(0, len(text), 10**6))
 
 
 def _rows(text: str, separator: str) -> Iterator[Row]:

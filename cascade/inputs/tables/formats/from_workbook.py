@@ -24,14 +24,18 @@ _Faults = Iterator[tuple[int, int, Fault]]  # by row and column, from 0
 
 
 def from_workbook(data: bytes, source: Source) -> Grid:
-    from python_calamine import CalamineWorkbook
+    from python_calamine import CalamineError
 
     try:
         if data.startswith(b"PK"):
             _check_unpacked_size(data, source.label)
-        book = CalamineWorkbook.from_filelike(io.BytesIO(data))
-        name = _choose_sheet(book, source)
-        sheet = book.get_sheet_by_name(name)
+        try:
+            name, sheet = _chosen_sheet(data, source)
+        except CalamineError:
+            if not data.startswith(b"PK"):
+                raise
+            name, sheet = _chosen_sheet(_packed_again(data), source)
+        sizes.refuse_above(sheet.height * sheet.width, sizes.TABLE_CELLS, f"{source.label}: cells in the table")
         rows = [[cell_of(value) for value in row] for row in sheet.to_python(skip_empty_area=False)]
         for row, column, fault in _xlsx_faults(data, name) if data.startswith(b"PK") else _xls_faults(data, name):
             _put(rows, row, column, fault)
@@ -41,6 +45,23 @@ def from_workbook(data: bytes, source: Source) -> Grid:
         raise
     except BaseException as error:  # a damaged file can make the Rust reader panic, which is no Exception
         raise InputError(f"{source.label}: is not a readable workbook ({error})") from None
+
+
+def _chosen_sheet(data: bytes, source: Source) -> tuple[str, Any]:
+    from python_calamine import CalamineWorkbook
+
+    book = CalamineWorkbook.from_filelike(io.BytesIO(data))
+    name = _choose_sheet(book, source)
+    return name, book.get_sheet_by_name(name)
+
+
+def _packed_again(data: bytes) -> bytes:
+    """Return the workbook in a new zip archive. The fast reader refuses flaws in an archive that do no harm."""
+    packed = io.BytesIO()
+    with zipfile.ZipFile(io.BytesIO(data)) as old, zipfile.ZipFile(packed, "w") as new:
+        for name in dict.fromkeys(old.namelist()):
+            new.writestr(name, old.read(name))  # Reading checks the member's checksum.
+    return packed.getvalue()
 
 
 def _put(rows: list[Row], row: int, column: int, fault: Fault) -> None:

@@ -25,7 +25,9 @@ def read_grid(source: Source, expected: Iterable[str]) -> Grid:
     """The `expected` words help to find the encoding."""
     if source.path is None:
         if isinstance(source.data, list):
-            return grid_of(([cell_of(value) for value in row] for row in _rows(source.data)), "rows in the case")
+            rows = _rows(source.data)
+            sizes.refuse_above(sum(map(len, rows)), sizes.TABLE_CELLS, f"{source.label}: cells in the table")
+            return grid_of(([cell_of(value) for value in row] for row in rows), "rows in the case")
         return from_object(source.data, source)
     data = read_bytes(source.path, sizes.TABLE_FILE_BYTES)
     if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):

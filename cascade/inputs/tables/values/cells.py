@@ -9,8 +9,6 @@ from datetime import date, datetime, time, timedelta
 from numbers import Real
 from typing import Any
 
-from cascade.inputs import sizes
-
 Cell = str | float | datetime | None
 Row = list[Cell]
 _ERROR = re.compile(r"#(?:NULL!|DIV/0!|VALUE!|REF!|NAME\?|NUM!|N/A|SPILL!|CALC!)|#{4,}")
@@ -31,6 +29,7 @@ class Grid:
     is_workbook: bool = False
     guessed_encoding: str = ""
     notices: list[str] = field(default_factory=list)
+    stamps_end_weeks: bool = False  # True for weeks that pandas has made, which it names after their last day
 
 
 def is_error(cell: Cell) -> bool:
@@ -89,10 +88,7 @@ def _time_cell(value: date | time | timedelta) -> Cell:
 
 def grid_of(rows: Iterable[Row], form: str, **details: Any) -> Grid:
     grid = Grid([], [], form, **details)
-    cell_count = 0
     for number, row in enumerate(rows, 1):
-        cell_count += len(row)
-        sizes.refuse_above(cell_count, sizes.TABLE_CELLS, "cells in the table")
         while row and row[-1] is None:
             row.pop()
         if row:
