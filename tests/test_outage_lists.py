@@ -116,6 +116,7 @@ def test_check_says_what_each_column_means(tmp_path):
     [
         ("Status", ("Planned", "On hold"), "says On hold count as outages"),
         ("Impact MW", (5, 5), 'give `columns = { lost_mw = "Impact MW" }`'),
+        ("MW lost", (5, "n/a"), "is empty in row 3, so the whole units are out there"),
         ("MW lost", (0, 5), "row 2: is left out, because it leaves its units their full capacity"),
     ],
 )

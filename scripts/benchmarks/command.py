@@ -1,4 +1,4 @@
-"""The Yalong study from the command line, beside the first release: with the kernels compiled, and with none."""
+"""The Yalong study from the command line, beside the last release: with the kernels compiled, and with none."""
 
 import compileall
 import os
@@ -10,7 +10,7 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.common import FIRST_RELEASE, ROOT, first_release, heading, row, spread, timed
+from benchmarks.common import LAST_RELEASE, ROOT, last_release, heading, row, spread, timed
 
 COLD_TURNS, WARM_TURNS = 3, 7
 
@@ -27,8 +27,8 @@ def study(checkout: Path, cache: Path) -> None:
 
 
 def main() -> None:
-    checkouts = (ROOT, first_release())
-    heading("The Yalong study, by turns", "Kernels", "Runs", "Seconds", FIRST_RELEASE, "Of its time")
+    checkouts = (ROOT, last_release())
+    heading("The Yalong study, by turns", "Kernels", "Runs", "Seconds", LAST_RELEASE, "Of its time")
     with tempfile.TemporaryDirectory() as name:
         for checkout in checkouts:  # as pip does when it installs
             compileall.compile_dir(checkout / "cascade", quiet=1)

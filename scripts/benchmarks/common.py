@@ -16,7 +16,7 @@ from typing import Any
 import psutil
 
 ROOT = Path(__file__).resolve().parents[2]
-FIRST_RELEASE = "84d754e"
+LAST_RELEASE = "14d809d"
 
 
 def shared(path: str) -> Path:
@@ -57,18 +57,18 @@ def isolated(work: Callable[..., Any], *arguments: Any) -> tuple[Any, float]:
         return pool.submit(_watched, work, arguments).result()
 
 
-def first_release() -> Path:
-    folder = ROOT / "build" / FIRST_RELEASE
+def last_release() -> Path:
+    folder = ROOT / "build" / LAST_RELEASE
     if not folder.exists():
-        archive = subprocess.run(["git", "archive", FIRST_RELEASE], cwd=ROOT, capture_output=True, check=True).stdout
+        archive = subprocess.run(["git", "archive", LAST_RELEASE], cwd=ROOT, capture_output=True, check=True).stdout
         with tarfile.open(fileobj=io.BytesIO(archive)) as files:
             files.extractall(folder, filter="data")
     return folder
 
 
-def in_first_release(work: Callable[..., Any], *arguments: Any) -> tuple[Any, float]:
-    """As `isolated`, with the package as it was first released. The work's module may import only its public names."""
-    folder = first_release()
+def in_last_release(work: Callable[..., Any], *arguments: Any) -> tuple[Any, float]:
+    """As `isolated`, with the package as it was last released. The work's module may import only its public names."""
+    folder = last_release()
     sys.path.insert(1, str(folder))  # a new process starts with this one's path
     try:
         return isolated(work, *arguments)

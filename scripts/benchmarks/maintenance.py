@@ -7,11 +7,11 @@ import pandas as pd
 
 import cascade
 from benchmarks.common import (
-    FIRST_RELEASE,
+    LAST_RELEASE,
     ROOT,
-    first_release,
+    last_release,
     heading,
-    in_first_release,
+    in_last_release,
     isolated,
     row,
     shared,
@@ -72,10 +72,10 @@ def main() -> None:
             f"{seconds:.0f}",
             f"{memory:.0f}",
         )
-    in_first_release(measure, first_release() / warm_up, {})
-    (stated, old, old_seconds), old_memory = in_first_release(measure, *study)
+    in_last_release(measure, last_release() / warm_up, {})
+    (stated, old, old_seconds), old_memory = in_last_release(measure, *study)
     by_windows = cascade.load_case(parana, maintenance={"jobs": jobs})
     judged = cascade.solve(by_windows, schedule=old["job"], time_limit_s=0.01)["comparison_lost_mwh"].values[-1]
-    heading("The last study beside the first release", "Version", "GWh lost, stated", "By the day", "Seconds", "MB")
-    row(FIRST_RELEASE, gwh(stated["energy_lost_mwh"]), gwh(judged), f"{old_seconds:.0f}", f"{old_memory:.0f}")
+    heading("The last study beside the last release", "Version", "GWh lost, stated", "By the day", "Seconds", "MB")
+    row(LAST_RELEASE, gwh(stated["energy_lost_mwh"]), gwh(judged), f"{old_seconds:.0f}", f"{old_memory:.0f}")
     row("this one", *[gwh(plan["lost_mwh"])] * 2, f"{seconds:.0f} ({seconds / old_seconds:.2f})", f"{memory:.0f}")

@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 import cascade
-from benchmarks.common import FIRST_RELEASE, heading, in_first_release, isolated, row, shared, spread, timed
+from benchmarks.common import LAST_RELEASE, heading, in_last_release, isolated, row, shared, spread, timed
 
 CASES = ["yalong/basic", "yalong/special-period", "iguacu/case", "grande/case", "parana/case"]
 REAL_RIVERS = ["yalong", "zambezi", "iguacu", "grande"]
@@ -73,13 +73,13 @@ def columbia() -> tuple[float, bool, float]:
     return result.attrs["energy_mwh"] / 1e3, bool(result.attrs["converged"]), seconds
 
 
-def beside_first_release() -> None:
+def beside_last_release() -> None:
     columns = [f"{method}: {what}" for method in CALLS for what in ("change in MWh", "of its time")]
-    heading(f"Cases that {FIRST_RELEASE} can read, timed by turns", "Case", *columns)
+    heading(f"Cases that {LAST_RELEASE} can read, timed by turns", "Case", *columns)
     for name in CASES:
         cells = []
         for method in CALLS:
-            turns = [[run(repeated, name, method)[0] for run in (isolated, in_first_release)] for _ in range(RUNS)]
+            turns = [[run(repeated, name, method)[0] for run in (isolated, in_last_release)] for _ in range(RUNS)]
             (energy, old_energy), (seconds, old_seconds) = np.array(turns).T
             cells += [f"{energy[0] - old_energy[0]:,.2f}", spread(seconds / old_seconds, 2)]
         row(name.removesuffix("/case"), *cells)
@@ -87,7 +87,7 @@ def beside_first_release() -> None:
 
 def main() -> None:
     shared("cases")
-    beside_first_release()
+    beside_last_release()
     names = [f"cases/{name}" for name in CASES] + [f"real-rivers/{name}/case" for name in REAL_RIVERS]
     heading("Times as fast as Ipopt", "Case", "Ipopt, ms", "Ours, ms", "The whole call", "The solver alone")
     for name in names:

@@ -70,6 +70,10 @@ def read_outage_rows(
     facts = [f"{titles[name]} is {meaning}" for name, meaning in _MEANINGS.items() if name in titles]
     _note_unused_mw(table, titles)
     records = _not_cancelled(table, _latest_revisions(table, records), titles.get("status", ""))
+    if mw := [name for name in ("available_mw", "lost_mw") if name in titles]:
+        empty = [row for row in records if all(row.values.get(name) is None for name in [*mw, "capacity_share"])]
+        if empty:
+            table.notice(f"{titles[mw[0]]} is empty in {_rows_text(empty)}, so the whole units are out there")
     records = _joined(table, records) if joins else records
     table.report(findings)
     findings.readings += [f"{table.label}: {'; '.join(facts)}"] if facts else []
