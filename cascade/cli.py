@@ -3,6 +3,7 @@
 import atexit
 import gc
 import io
+import re
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -12,6 +13,7 @@ from typing import Annotated, Any
 import typer
 
 import cascade
+from cascade.core.arguments import check_figures
 from cascade.core.errors import ClusterLostError
 from cascade.core.progress import Progress
 
@@ -33,6 +35,8 @@ def _option(group: str, text: str, *flags: str, **limits: Any) -> Any:
 Years = Annotated[str | None, _option(_YEARS, "Solve each of these years, such as 1931:2016.")]
 Scales = Annotated[list[float] | None, _option(_YEARS, "Solve with the inflow times this. Repeat for several.")]
 Forecasts = Annotated[list[Path] | None, _option(_YEARS, "Solve with this inflow table. Repeat for several.")]
+Prices = Annotated[list[Path] | None, _option(_YEARS, "Solve with this price table. Repeat for several.")]
+Figures = Annotated[str | None, typer.Option(help="Also write each plot as svg or as pdf, for print.")]
 
 
 @contextmanager
@@ -109,6 +113,11 @@ def run(
     years: Years = None,
     scale: Scales = None,
     forecast: Forecasts = None,
+    price: Prices = None,
+    start_level: Annotated[
+        list[str] | None, _option(_WATER, "Today's level of a reservoir, as NAME=M. Repeat for several.")
+    ] = None,
+    figures: Figures = None,
     reliability: Annotated[
         float | None, _option(_YEARS, "Place jobs in the windows that this share of the years have.")
     ] = None,
@@ -119,27 +128,41 @@ def run(
 ) -> None:
     """Solve a case of any kind and write every output. The first run also compiles, which can take a minute."""
     from cascade.scheduling.program import writing_programs
+    from cascade.studies.registry import case_in_file
 
-    case = cascade.load_case(case_file)
+    check_figures(figures)
+    case = case_in_file(case_file, {}, has_scenarios=bool(forecast or years))
     options: dict[str, Any] = {"method": method, "grid_points": grid_points, "tolerance": tolerance, "start": start}
     options |= {"time_limit_s": time_limit, "schedule": schedule, "levels": levels}
     options |= {"schedule_only": True} if schedule_only else {}
+    options |= {"start_levels": _levels_by_name(start_level)} if start_level else {}
     single: dict[str, Any] = {"seed": seed, "effort": effort}
     many: dict[str, Any] = {"reliability": reliability, "scheduler": scheduler, "threads": threads}
-    is_ensemble = years is not None or bool(scale or forecast)
+    is_ensemble = years is not None or bool(scale or forecast or price)
     if stray := [name for name, value in (single if is_ensemble else many).items() if value is not None]:
         flag, word = stray[0].replace("_", "-"), "without" if is_ensemble else "with"
-        raise cascade.InputError(f"--{flag} goes only {word} --years, --scale or --forecast")
+        raise cascade.InputError(f"--{flag} goes only {word} --years, --scale, --forecast or --price")
     _require_folder(out)
     with _progress() as progress, writing_programs(lp_files):
         if is_ensemble:
             options |= {"scales": scale or None, "forecasts": forecast or None, "client": many.pop("scheduler"), **many}
+            options |= {"prices": price or None}
             result = cascade.solve_years(case, years, checkpoints=out / ".cascade-years", progress=progress, **options)
         else:
             result = cascade.solve(case, progress=progress, **options, **single)
         progress("Writing", 0, 1)
-        text = cascade.write_result(result, out)
+        text = cascade.write_result(result, out, figures=figures)
     _finish(text, out)
+
+
+def _levels_by_name(texts: list[str]) -> dict[str, float]:
+    levels_m = {}
+    for text in texts:
+        name, _, level = (part.strip() for part in text.rpartition("="))
+        if not (name and re.fullmatch(r"-?\d+(\.\d*)?", level)) or name in levels_m:
+            raise cascade.InputError(f'--start-level: expected each station once, as in High=612.5, but found "{text}"')
+        levels_m[name] = float(level)
+    return levels_m
 
 
 @app.command()
@@ -168,6 +191,8 @@ def check(case_file: CaseFile) -> None:
     """Read and validate a case, and say how each file was understood."""
     case = cascade.load_case(case_file)
     print(*case.readings, *(f"Notice: {notice}" for notice in case.notices), sep="\n")
+    if problems := getattr(case, "inflow_problems", ()):
+        raise cascade.InputError([*problems, "All else is valid, so the case can be run with --forecast or --years"])
     print(f'The {case.kind} case "{case.name}" is valid.')
 
 
@@ -235,7 +260,9 @@ def _require_folder(out: Path) -> None:
 
 
 def _solved_river(path: Path, many: dict[str, Any]) -> Any:
-    case = cascade.load_case(path)
+    from cascade.studies.registry import case_in_file
+
+    case = case_in_file(path, {}, has_scenarios="years" in many or "forecasts" in many)
     if many:
         return cascade.solve_years(case, **many)
     is_more_than_water = getattr(case, "maintenance", None) or getattr(case, "operation", None)
@@ -249,6 +276,8 @@ def compare(
     years: Years = None,
     scale: Scales = None,
     forecast: Forecasts = None,
+    price: Prices = None,
+    figures: Figures = None,
 ) -> None:
     """Set river results side by side: energy, levels, and where windows grow or shrink."""
     if any(
@@ -261,22 +290,30 @@ def compare(
     ]
     if len(set(names)) < len(names):
         names = [f"{number}: {path}" for number, path in enumerate(results, 1)]
-    many = {name: value for name, value in (("years", years), ("scales", scale), ("forecasts", forecast)) if value}
+    many = {
+        name: value
+        for name, value in (("years", years), ("scales", scale), ("forecasts", forecast), ("prices", price))
+        if value
+    }
     if many and not any(path.suffix == ".toml" for path in results):
         raise cascade.InputError(
-            "--years, --scale and --forecast are for solving case files, but only results are given"
+            "--years, --scale, --forecast and --price are for solving case files, but only results are given"
         )
     loaded = [_solved_river(path, many) if path.suffix == ".toml" else cascade.open_result(path) for path in results]
-    _finish(cascade.write_result(cascade.compare(dict(zip(names, loaded, strict=True))), out), out)
+    _finish(cascade.write_result(cascade.compare(dict(zip(names, loaded, strict=True))), out, figures=figures), out)
 
 
 @app.command()
-def report(folder: Path, out: Annotated[Path | None, typer.Option(help="Another folder to write to.")] = None) -> None:
+def report(
+    folder: Path,
+    out: Annotated[Path | None, typer.Option(help="Another folder to write to.")] = None,
+    figures: Figures = None,
+) -> None:
     """Draw the plots, tables and report again from a stored result."""
     from cascade.outputs.writing import redraw
 
     out = out or (folder.parent if folder.is_file() else folder)
-    _finish(redraw(folder, out), out)
+    _finish(redraw(folder, out, figures), out)
 
 
 def main() -> None:

@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+from cascade.core.arguments import public
 from cascade.core.errors import InputError
 from cascade.inputs.findings import suggestion
 from cascade.outputs.files.folder import write_new_files
@@ -18,19 +19,24 @@ def example_names() -> list[str]:
     return sorted(folder.name for folder in _bundled("cases").iterdir() if any(folder.glob("*.toml")))
 
 
+@public
 def copy_example(name: str, folder: PathLike) -> list[Path]:
-    """Copy a bundled example, to run or edit.
+    """Copy a bundled example into a folder, to run or to edit.
 
     Args:
-        name: Such as "yalong"; `cascade init --help` has them all.
-        folder: It is made if need be. Nothing in it is overwritten.
+        name: Such as "yalong". `cascade init --help` lists all examples.
+        folder: It is made if it does not exist. Nothing in it is overwritten.
 
     Returns:
-        The example's files there.
+        The paths of the example's files.
 
     Raises:
-        InputError: For an unknown name, or a folder with other files of those names.
-        OutputError: Where the folder cannot be written.
+        InputError: If the name is unknown, or the folder has other files of the same names.
+        OutputError: If the folder cannot be written.
+
+    Example:
+        >>> "basic.toml" in [path.name for path in cascade.copy_example("yalong", "yalong")]
+        True
     """
     if name not in example_names():
         raise InputError(f'unknown example "{name}"; {suggestion(name, example_names())}')

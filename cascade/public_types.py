@@ -20,6 +20,7 @@ class SolveOptions(TypedDict, total=False):
     grid_points: int | None
     tolerance: float | None
     start: "TableLike | None"
+    start_levels: Mapping[str, float] | None
     levels: "TableLike | None"
     schedule: "TableLike | None"
     schedule_only: bool | None

@@ -13,6 +13,7 @@ import sys
 
 PARTS = [
     "water",
+    "sweep",
     "hourly",
     "layouts",
     "outages",

@@ -3,6 +3,7 @@
 Lists, such as jobs or missed limits, are tables in it: variables `<table>_<column>` on the dimension `<table>`.
 """
 
+import weakref
 from collections.abc import Iterable, Mapping, Sequence
 from datetime import date
 from pathlib import PureWindowsPath
@@ -17,6 +18,29 @@ from cascade.version import RESULT_FORMAT, __version__
 
 Variables = dict[str, tuple[Any, ...]]
 Row = Mapping[str, Any]
+
+
+class Result(xr.Dataset):
+    """A dataset that shows its summary in a notebook. A selection from it does not, as the summary would be false."""
+
+    __slots__ = ()
+
+    def _repr_html_(self) -> str:
+        from cascade.outputs.notebook import result_html
+
+        return (result_html(self) if _WHOLE_RESULTS.get(id(self)) is self else "") + super()._repr_html_()
+
+    def __repr__(self) -> str:
+        return super().__repr__().replace("<xarray.Result>", "<xarray.Dataset>", 1)
+
+
+_WHOLE_RESULTS = weakref.WeakValueDictionary[int, xr.Dataset]()
+
+
+def with_summary(result: xr.Dataset) -> xr.Dataset:
+    result.__class__ = Result
+    _WHOLE_RESULTS[id(result)] = result
+    return result
 
 
 def result_attributes(case: Any, method: str, converged: bool, notices: Iterable[str] = ()) -> dict[str, Any]:
@@ -84,15 +108,7 @@ _UNITS = {"mwh": "MW h", "mw": "MW", "hm3": "1e6 m3", "m3s": "m3 s-1", "m": "m",
 
 
 def table_of(result: xr.Dataset, name: str) -> pd.DataFrame:
-    """Take a list, such as the jobs or the missed limits, out of a result.
-
-    Args:
-        result: Of any kind.
-        name: Such as "job" or "missed"; docs/results.md has them all.
-
-    Returns:
-        The table; an empty one if the result has none of that name.
-    """
+    """Return one of a result's tables, or an empty table if the result has none of that name."""
     columns = {str(key): own for key, own in result.variables.items() if own.dims == (name,) and "column" in own.attrs}
     order = sorted(columns, key=lambda key: columns[key].attrs["column"])  # a file may list them in another order
     return pd.DataFrame({key.removeprefix(f"{name}_"): columns[key].values for key in order})

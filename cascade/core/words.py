@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 
 def plural(count: float, thing: str) -> str:
-    return thing if count == 1 else f"{thing}s"
+    return thing if count == 1 else f"{thing}{'es' if thing.endswith('ch') else 's'}"
 
 
 def counted(count: float, thing: str) -> str:

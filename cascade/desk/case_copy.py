@@ -7,12 +7,10 @@ from pathlib import Path
 from typing import Any, Self, cast
 
 from cascade.desk.plans import Event, Setting
-from cascade.inputs.casefile.writing import toml_text, with_own_tables
-from cascade.inputs.findings import Findings
+from cascade.inputs.casefile.writing import toml_text
 from cascade.maintenance.case.reading import MaintainedRiver
 from cascade.outputs.files.folder import publish, write_new_files
-from cascade.river.case.reading import read_stations
-from cascade.studies.registry import load_case
+from cascade.studies.registry import case_files, load_case
 
 
 @dataclass(frozen=True)
@@ -23,12 +21,9 @@ class CaseCopy:
 
     @classmethod
     def of(cls, case: MaintainedRiver, folder: Path) -> Self:
-        assert case.source is not None
-        keys = {key: value for key, value in case.source.items() if key not in ("stations", "station")}
-        stations = list(read_stations(case.source, Findings())[0].values())
-        own, files = with_own_tables(keys | {"name": case.name, "station": stations})
-        text = toml_text(own)
-        publish(folder, files | {"case.toml": text.encode()})
+        files = case_files(case)
+        publish(folder, files)
+        text = files.pop("case.toml").decode()
         return cls(folder.resolve(), tomllib.loads(text), tuple(files))
 
     def _changes(self, setting: Setting) -> dict[str, Any]:

@@ -9,7 +9,6 @@ from cascade.core.errors import InputError
 from cascade.fleet.renewal import Component
 from cascade.inputs import sizes
 from cascade.inputs.case import Case
-from cascade.inputs.casefile.reading import Section
 from cascade.inputs.casefile.schema import (
     CaseKeys,
     Count,
@@ -22,6 +21,7 @@ from cascade.inputs.casefile.schema import (
     check_each,
     check_part,
 )
+from cascade.inputs.casefile.sections import Section
 from cascade.inputs.findings import Findings
 from cascade.inputs.periods import Horizon, HorizonKeys
 from cascade.inputs.records import Column, index_of, read_records, repeated

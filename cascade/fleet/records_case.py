@@ -13,8 +13,8 @@ from cascade.fleet.case import COST_COLUMNS, UNIT_COLUMNS
 from cascade.fleet.lifetimes import Lifetimes
 from cascade.fleet.load import cycles_of
 from cascade.inputs.case import Case
-from cascade.inputs.casefile.reading import Section
 from cascade.inputs.casefile.schema import Name, Schema, Share, check
+from cascade.inputs.casefile.sections import Section
 from cascade.inputs.findings import Findings, listing, raise_some
 from cascade.inputs.layouts import Wanted, read_series
 from cascade.inputs.records import Column, Record, read_records, records_of, repeated

@@ -48,6 +48,13 @@ def read_curve(
     """A curve in rising order of x. `rising` refuses a y that steps backwards."""
     if curve := _plain_pairs(value, rising):
         return curve
+    details = place, axes, rising, station
+    return findings.remembered(value, details, lambda found: _from_table(value, found, *details))
+
+
+def _from_table(
+    value: Any, findings: Findings, place: str, axes: tuple[Axis, Axis], rising: bool, station: str
+) -> Curve:
     table = read_table(value, place, [axis.name for axis in axes], contents=[station])
     if table.keys.unit:
         raise InputError(f'{place}: a curve has two columns, so write `units = {{ {axes[1].name} = "..." }}`')

@@ -1,11 +1,23 @@
 """Collect what is found while reading a case, so that all problems are reported at once."""
 
 import difflib
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Hashable, Iterable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from typing import Any, TypeVar
 
 from cascade.core.errors import InputError
+
+Answer = TypeVar("Answer")
+
+
+@dataclass
+class Memory:
+    """What was made of a case's values. A variant of the case shares most values, and need not read them again."""
+
+    earlier: dict[Hashable, tuple[object, Any, "Findings"]] = field(default_factory=dict)
+    used: dict[Hashable, tuple[object, Any, "Findings"]] = field(default_factory=dict)
+    has_scenarios: bool = False  # The case was read for scenarios, so it need not have inflow of its own.
 
 
 @dataclass
@@ -13,6 +25,26 @@ class Findings:
     problems: list[str] = field(default_factory=list)
     notices: list[str] = field(default_factory=list)
     readings: list[str] = field(default_factory=list)  # how each file was understood
+
+    memory: Memory | None = None
+
+    def remembered(self, value: object, details: Hashable, read: Callable[["Findings"], Answer]) -> Answer:
+        """Return what `read` makes of this very object with these details, and record what it finds."""
+        if self.memory is None:
+            return read(self)
+        key = id(value), details
+        entry = self.memory.earlier.get(key)
+        is_known = entry is not None and entry[0] is value
+        found = entry[2] if entry and is_known else Findings(memory=self.memory)
+        try:
+            answer: Answer = entry[1] if entry and is_known else read(found)
+        finally:
+            self.problems += found.problems
+            self.notices += found.notices
+            self.readings += found.readings
+        if not (found.problems or self.problems):
+            self.memory.used[key] = value, answer, replace(found, memory=None)
+        return answer
 
     @contextmanager
     def collecting(self, place: str = "") -> Iterator[None]:

@@ -12,7 +12,7 @@ from cascade.core.arrays import Floats
 from cascade.core.errors import InputError
 from cascade.inputs import units
 from cascade.inputs.findings import Findings, listing
-from cascade.inputs.series import Series
+from cascade.inputs.series import Series, constant_series
 from cascade.inputs.shapes import across, blocks, dated_rows, day_grids, hidroweb, long_rows, year_rows
 from cascade.inputs.shapes.common import Found, Reader, Wanted
 from cascade.inputs.shapes.no_data import without_codes
@@ -43,11 +43,24 @@ def _without_garbage_collection() -> Iterator[None]:
             gc.enable()
 
 
-@_without_garbage_collection()
 def read_series(
     value: Any, place: str, wanted: Sequence[Wanted], findings: Findings, lone_step: str = "day"
 ) -> dict[str, Series]:
-    """The series that could be read, by name; problems go to `findings`. A lone row holds for `lone_step`."""
+    """Return the series that could be read, by name. Problems go to `findings`. A lone row holds for `lone_step`.
+
+    A number stands for a series that is the same at all times.
+    """
+    is_number = isinstance(value, int | float) and not isinstance(value, bool) and abs(value) < 1e15
+    if is_number and all(want.alone or want.optional for want in wanted):
+        return {want.name: constant_series(place, float(value)) for want in wanted if want.alone}
+    details = place, tuple(wanted), lone_step
+    return dict(findings.remembered(value, details, lambda found: _read_series(value, found, *details)))
+
+
+@_without_garbage_collection()
+def _read_series(
+    value: Any, findings: Findings, place: str, wanted: Sequence[Wanted], lone_step: str
+) -> dict[str, Series]:
     found: dict[str, Series] = {}
     with findings.collecting():
         names = ["date", "year", "week", "station", "value", "NivelConsistencia", *(want.name for want in wanted)]

@@ -80,6 +80,11 @@ class Series:
     def step(self) -> str | int:
         return self.timeline.step
 
+    @property
+    def is_constant(self) -> bool:
+        """Whether the case gives a number, and not a table."""
+        return len(self.values) == 1 and not self.row_numbers[0]
+
     def means(self, edges: Times, notices: list[str]) -> Floats:
         """The mean between each pair of edges. A gap is an error, unless the user asked to fill it."""
         values, pieces = self._in_pieces(edges, notices)
@@ -154,3 +159,10 @@ class Series:
         with np.errstate(invalid="ignore"):
             means = np.bincount(months, known.values * seconds, 13) / np.bincount(months, seconds, 13)
         return means[month_and_day(times) // 100]
+
+
+_ALWAYS = Timeline(np.array(["1700-01-01"], "M8[s]"), np.array(["2260-01-01"], "M8[s]"), "month")
+
+
+def constant_series(label: str, value: float) -> Series:
+    return Series(label, _ALWAYS, np.array([value]), np.zeros(1, int))

@@ -21,7 +21,7 @@ from cascade.inputs.shapes.clock_changes import HOUR
 def on_clock(series: Series, horizon: Horizon, notices: list[str]) -> Series:
     """Return the series on the same clock as `horizon.moments`."""
     timeline = series.timeline
-    if not horizon.zone:
+    if not horizon.zone or series.is_constant:
         if horizon.is_by_the_hour and timeline.weights is not None:
             starts = timeline.starts[timeline.weights != 1]
             if days := listing(np.intersect1d(starts.astype("M8[D]"), horizon.days)):

@@ -24,6 +24,8 @@ from cascade.river.availability import Units
 from cascade.river.case.stations import Station
 from cascade.scheduling.problem import SKIPPED, Aim, Job, Problem, Rule
 
+_LEAST_SAVING_MWH = 0.05  # Even a free move is not made for less.
+
 
 @dataclass(frozen=True)
 class WaterFit:
@@ -127,25 +129,50 @@ class MaintenanceProblem:
             if job.deferral_cost is not None
         }
 
+    def charges(self, per_mwh: float = 1.0) -> dict[int, Floats]:
+        """Return the costs of deferring jobs and of moving them from their previous dates, as `deferral_costs` does."""
+        costs = self.deferral_costs(per_mwh)
+        if self.settings.move_cost is not None:
+            move_mwh = self.settings.move_cost / self.mean_price + _LEAST_SAVING_MWH
+            for job, distance in self._distances.items():
+                costs[job] = costs.get(job, 0) + (distance > 0) * move_mwh * per_mwh
+        return costs
+
+    @cached_property
+    def charges_mwh(self) -> dict[int, Floats]:
+        return self.charges()
+
     def start_costs_mwh(self) -> dict[int, Floats]:
-        """Return the costs of deferrals, and of the water that is planned for a job."""
-        costs = self.deferral_costs()
+        """Return the costs of deferrals and moves, and of the water that is planned for a job."""
+        costs = self.charges()
         for number, fit in self.water_fits.items():
             if fit.costs is not None:
                 costs[number] = costs.get(number, 0) + np.append(fit.costs, 0)
         return costs
 
     @cached_property
-    def moves_aims(self) -> list[Aim]:
-        """The first aims when replanning: how many jobs leave their previous dates, and then by how many days."""
+    def _distances(self) -> dict[int, Floats]:
+        """For each job that has previous dates and can still move: by how many slots each start differs from them."""
         starts = np.arange(self.slots.count + 1)
-        distances = {
+        return {
             number: np.abs(starts - self.slots.at(job.previous_start)).astype(float)
             for number, job in enumerate(self.jobs)
             if job.previous_start and self.begun[number] == SKIPPED
         }
-        moved = {job: (days > 0).astype(float) for job, days in distances.items()}
-        return [Aim("jobs moved", start_costs=moved), Aim("days moved", start_costs=distances)] if distances else []
+
+    @cached_property
+    def fewest_moves(self) -> list[Aim]:
+        """The aims of staying close to the previous schedule: how many jobs move, and then by how many days."""
+        moved = {job: (days > 0).astype(float) for job, days in self._distances.items()}
+        return [Aim("jobs moved", start_costs=moved), Aim("days moved", start_costs=self._distances)] if moved else []
+
+    @property
+    def moves_aims(self) -> list[Aim]:
+        """The aims that come before all others when replanning. With a `move_cost`, moves are only charged."""
+        return self.fewest_moves if self.settings.move_cost is None else []
+
+    def with_free_moves(self) -> "MaintenanceProblem":
+        return replace(self, settings=replace(self.settings, move_cost=0.0))
 
     def on_slots(self, *aims: Aim) -> Problem:
         """Return the problem for the solver, with aims that are given on the horizon's slots."""

@@ -62,6 +62,11 @@ class Schedule:
         """In MWh, or in money where the case has prices."""
         return float(np.dot([job.deferral_cost or 0.0 for job in self.problem.jobs], self.starts == SKIPPED))
 
+    @property
+    def charges_mwh(self) -> float:
+        """The costs of its deferrals, and of its moves from the previous schedule."""
+        return float(sum(costs[self.starts[job]] for job, costs in self.problem.charges_mwh.items()))
+
     def _on_slots(self, starts: Ints, ends: Ints) -> Availability:
         """Return what the jobs alone leave. A unit that a planner has booked twice is out once."""
         problem, slots = self.problem, self.problem.slots.total

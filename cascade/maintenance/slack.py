@@ -6,6 +6,8 @@ from typing import Any
 import numpy as np
 
 from cascade.core.arrays import Flags
+from cascade.core.words import counted
+from cascade.maintenance.savings import Saving
 from cascade.maintenance.schedule import Schedule
 from cascade.scheduling.moves import Moves
 from cascade.scheduling.problem import SKIPPED
@@ -96,7 +98,12 @@ class _Slack:
 
 
 def slack_rows(
-    schedule: Schedule, model: Approximation, nearby: Nearby | None, evaluations: float
+    schedule: Schedule,
+    model: Approximation,
+    nearby: Nearby | None,
+    evaluations: float,
+    savings: dict[int, Saving],
+    unit: str,
 ) -> list[dict[str, Any]]:
     """Return a row for each job, in the user's order. With `nearby`, so many moves beyond the model's are tried too."""
     problem, slack, rows = schedule.problem, _Slack(schedule, model), []
@@ -109,6 +116,15 @@ def slack_rows(
         if number in ways:
             first, last = (schedule.moved(number, way.starts[way.cheap - 1]).start_date(number) for way in ways[number])
             reasons = [way.rule if way.cheap == len(way.starts) else way.water for way in ways[number]]
+            if saving := savings.get(number):
+                shift = int(saving.start - schedule.starts[number])
+                length = (
+                    counted(abs(shift), "day")
+                    if problem.slots.are_days
+                    else f"{abs(shift) * 24 / problem.slots.per_day:g} hours"
+                )
+                saved, side = f"{saving.saved:,.0f} {unit}".strip(), "later" if shift > 0 else "earlier"
+                reasons[shift > 0] = f"held by the previous schedule; a start {length} {side} saves {saved}"
         else:
             reasons = ["it has begun" if start else slack.why_deferred(number)] * 2
         if not job.is_carried:

@@ -8,6 +8,7 @@ from typing import Any
 
 import pandas as pd
 
+from cascade.core.arguments import public
 from cascade.core.errors import InputError
 from cascade.inputs.casefile.writing import toml_text
 from cascade.inputs.records import index_of
@@ -23,6 +24,7 @@ from cascade.studies.registry import load_case
 from cascade.version import CASE_FORMAT
 
 
+@public
 def import_newave(
     deck: PathLike,
     folder: PathLike,
@@ -44,6 +46,11 @@ def import_newave(
     Raises:
         InputError: Where the deck cannot be read, or the folder has other files of those names.
         OutputError: Where the folder cannot be written.
+
+    Example:
+        >>> text = cascade.import_newave("deck", "grande", plant="Funil Grande")
+        >>> [station.name for station in cascade.load_case("grande/case.toml").stations]
+        ['CAMARGOS', 'ITUTINGA', 'FUNIL-GRANDE']
     """
     read = read_deck(Path(deck))
     plants, horizon, omissions = _chosen(read, plant), _horizon(read, year), Omissions()

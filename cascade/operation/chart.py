@@ -106,10 +106,16 @@ def orders_for_levels(level_m: Floats) -> Orders:
     return Orders(np.arange(count + 1), np.full(count, LEVEL), np.zeros(level_m.shape), np.ascontiguousarray(level_m))
 
 
-def carried_out(case: RiverCase, net: Network, orders: Orders) -> tuple[Floats, Floats]:
-    """Follow the orders as far as the limits allow. Return the storages, and those that the orders asked for."""
+def weighed_for_orders(case: RiverCase, net: Network) -> Network:
+    """Return the network in which only limits count, and output has no value."""
     net = with_weights(in_time_for_levels(case, net)._replace(shortfall_weight=SHORTFALL_WEIGHT), SHORTFALL_WEIGHT)
     net.cells["value_per_mw"] = 0
+    return net
+
+
+def carried_out(case: RiverCase, net: Network, orders: Orders, *, is_weighed: bool = False) -> tuple[Floats, Floats]:
+    """Follow the orders as far as the limits allow. Return the storages, and those that the orders asked for."""
+    net = net if is_weighed else weighed_for_orders(case, net)
     # Far below the price of any limit, and dearer up the river, so that the nearest reservoir helps first.
     cost_per_hm3 = 1e-3 * net.stations["river_mw_per_m3s"][net.reservoirs] / HM3_PER_M3S_HOUR
     return follow_chart(

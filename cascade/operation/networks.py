@@ -13,11 +13,11 @@ from cascade.river.physics.layout import PLAIN_GROUP
 from cascade.river.physics.network import ABSENT, Network, network_of, reserve_weight
 
 
-def usual_network(case: RiverCase, seasons: int) -> Network:
+def usual_network(case: RiverCase, seasons: int, prices: Floats | None = None) -> Network:
     """The seasons of a year like any other, with no inflow."""
     year = usual_year(case, seasons)
     net = of_periods(in_time_for_levels(year, network_of(year)), np.arange(seasons))
-    net.cells["value_per_mw"] *= seasonal_prices(case, seasons)
+    net.cells["value_per_mw"] *= seasonal_prices(case, seasons) if prices is None else prices
     return net._replace(shortfall_weight=network_of(case).shortfall_weight)
 
 

@@ -15,6 +15,7 @@ from cascade.operation.chart import Chart, Zone
 from cascade.operation.plain_tree import plain_tree, tree_inflow_m3s
 from cascade.operation.policy import Outlook, Policy
 from cascade.operation.pools import dead_and_live_hm3
+from cascade.operation.release_rule import ReleaseRule
 from cascade.operation.seasons import PLAIN_YEAR, whole_years
 from cascade.operation.values.anticipating import Anticipation
 from cascade.operation.values.learning import learn_policy
@@ -23,7 +24,7 @@ from cascade.river.case.river_case import by_days_at_least
 from cascade.river.physics.network import Network
 
 #: Runs one horizon, in any year. It is small enough to send to a worker.
-OperatingRule = Chart | Outlook
+OperatingRule = Chart | Outlook | ReleaseRule
 
 _KEPT_OUTLOOKS = 16
 
@@ -31,7 +32,7 @@ _KEPT_OUTLOOKS = 16
 @dataclass(frozen=True)
 class Operator:
     case: RiverCase
-    follows: Chart | Policy
+    follows: Chart | Policy | ReleaseRule
     threads: int | None = None
     learning_years: tuple[int, ...] = ()
     _outlooks: dict[bytes, Outlook] = field(default_factory=dict, init=False)  # the one used last comes last
@@ -43,14 +44,16 @@ class Operator:
         return Anticipation(self.case, self.follows, self.threads)
 
     @cached_property
-    def chart(self) -> Chart | None:
-        """None if the operator looks ahead instead."""
-        if isinstance(self.follows, Chart):
+    def chart(self) -> Chart | ReleaseRule | None:
+        """The rule that is followed whatever units are out, or None if the operator looks ahead instead."""
+        if not isinstance(self.follows, Policy):
             return self.follows
         return None if self.follows.outflow_m3s is None else _chart_of_outflows(self.case, self.follows)
 
     @property
     def method(self) -> str:
+        if isinstance(self.follows, ReleaseRule):
+            return "release rule"
         if isinstance(self.follows, Chart):
             return "chart" if self.follows.zones else "no storage to steer"
         return "fitted water values" if self.follows.weights.shape[1] > 1 else "stochastic DP"
@@ -88,6 +91,8 @@ class Operator:
 def operator_of(case: RiverCase, operating: Operating, threads: int | None, progress: Progress) -> Operator:
     """Return the operator of a river. If the river has diversions, the operator's case is its plain tree."""
     tree = plain_tree(case)
+    if isinstance(operating, ReleaseRule):
+        return Operator(tree, operating, threads)
     if isinstance(operating, Chart):
         zones = sorted(operating.zones, key=lambda zone: tree.names.index(zone.station))
         return Operator(tree, Chart(tuple(zones)), threads)

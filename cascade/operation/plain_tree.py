@@ -111,6 +111,9 @@ def plain_tree(case: RiverCase, in_service: Floats | None = None) -> RiverCase:
     forcing = {field.name: getattr(case.forcing, field.name)[numbers] for field in fields(case.forcing)}
     tree = replace(case, stations=stations, limits=limits, bounds=bounds, joints=joints, detail=None)
     tree = replace(tree, forcing=replace(case.forcing, **forcing))
+    if past := case.past:
+        earlier_m3s = _with_intakes_m3s(without_dates(case, past.horizon), past.inflow_m3s.T)
+        tree = replace(tree, past=replace(past, inflow_m3s=earlier_m3s.T))
     price = None if case.price_per_mwh is None else case.price_per_mwh[numbers]
     return replace(tree, inflow_m3s=_with_intakes_m3s(case, case.inflow_m3s.T, in_service).T, price_per_mwh=price)
 

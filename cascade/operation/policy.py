@@ -1,6 +1,7 @@
 """A learned policy, and a river run by its values."""
 
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -10,14 +11,14 @@ from cascade.inputs.periods import Horizon
 from cascade.operation.chart import Decide, carried_out, orders_for_levels
 from cascade.operation.kernels.looking_ahead import decide_samples, follow_values
 from cascade.operation.networks import in_time_for_levels, of_periods, with_weights
-from cascade.operation.pools import CARRIED_OUT_SHARE, pools_of, search_steps
+from cascade.operation.pools import CARRIED_OUT_SHARE, dead_and_live_hm3, pools_of, search_steps
 from cascade.operation.seasons import season_places
 from cascade.operation.wetness import Wetness, pool_flows_m3s
 from cascade.river.case import RiverCase
 from cascade.river.physics.network import ABSENT, Network
 from cascade.river.physics.routing import routed
 
-_PRICING_SHARE = 1e-6  # of the greatest live storage
+_PRICING_SHARE, _VALUED_SHARE = 1e-6, 2e-4  # of the greatest live storage
 
 
 @dataclass(frozen=True)
@@ -33,6 +34,8 @@ class Policy:
     tables: Floats  # on (season, pool, wetness, point), at each season's start
     learned_for: str  # a digest of the stations, limits and prices
     outflow_m3s: Floats | None = None  # on (season, point), if it is set before the period's inflow is known
+    #: On (season, station), relative to the mean price. It is given if the policy goes on under the same prices.
+    prices: Floats | None = field(default=None, compare=False)
 
     @property
     def seasons(self) -> int:
@@ -63,8 +66,14 @@ class Outlook:
         return places[1:] - np.floor(places[0])
 
     def _wetness(self, case: RiverCase) -> Floats:
-        flow_m3s = pool_flows_m3s(case, self.weights, case.inflow_m3s.T)
-        return self.wetness.of_horizon(flow_m3s, case.horizon, self.tables.shape[2])
+        return self.wetness.of_horizon(case, self.weights, self.tables.shape[2])
+
+    @staticmethod
+    def _as_seen(case: RiverCase, net: Network) -> Network:
+        """The values of stored water are relative to the mean price, so a scenario's prices must be so too."""
+        net = with_weights(net, PRESENT_WEIGHT)
+        net.cells["value_per_mw"] /= case.price_level
+        return net
 
     def run(self, case: RiverCase, net: Network) -> Floats:
         """Return the storages on (edge, reservoir). `net` is on the periods of `case`.
@@ -73,7 +82,7 @@ class Outlook:
         travel times they are then followed like a chart, which leaves them where the true flows would miss a limit.
         """
         storage_hm3 = follow_values(
-            with_weights(in_time_for_levels(case, net), PRESENT_WEIGHT)._replace(departed=ABSENT),
+            self._as_seen(case, in_time_for_levels(case, net))._replace(departed=ABSENT),
             pools_of(case, self.weights),
             self.tables,
             self._places(case.horizon),
@@ -86,7 +95,7 @@ class Outlook:
         return carried_out(case, net, orders_for_levels(routed(net, storage_hm3).level_m[1:, net.reservoirs]))[0]
 
     def decider(self, case: RiverCase, net: Network) -> Decide:
-        net, pools = with_weights(in_time_for_levels(case, net), PRESENT_WEIGHT), pools_of(case, self.weights)
+        net, pools = self._as_seen(case, in_time_for_levels(case, net)), pools_of(case, self.weights)
         places, wetness, steps = self._places(case.horizon), self._wetness(case), search_steps(case, CARRIED_OUT_SHARE)
 
         def decide(period: int, start_hm3: Floats) -> Floats:
@@ -95,13 +104,25 @@ class Outlook:
 
         return decide
 
-    def merit_of_choices(self, case: RiverCase, storage_hm3: Floats, choices: dict[int, Network]) -> dict[int, Floats]:
-        """What the best decision in a period is worth, now and later, under each of its network's periods."""
+    def _decisions(
+        self, case: RiverCase, storage_hm3: Floats, choices: dict[int, Network], more_hm3: float
+    ) -> Iterator[tuple[Floats, Floats, Floats]]:
         pools, steps = pools_of(case, self.weights), search_steps(case, _PRICING_SHARE)
-        places, wetness, found = self._places(case.horizon), self._wetness(case), {}
+        places, wetness = self._places(case.horizon), self._wetness(case)
         for period, net in choices.items():
             earlier, count = min(int(places[period]), len(self.tables) - 2), len(net.cells)
             table = self.tables[earlier] + (places[period] - earlier) * np.diff(self.tables[earlier:][:2], axis=0)[0]
             starts = (np.tile(wetness[period], (count, 1)), np.arange(count), np.tile(storage_hm3[period], (count, 1)))
-            found[period] = decide_samples(with_weights(net, PRESENT_WEIGHT), pools, table, *starts, steps, 0.0)[0]
-        return found
+            yield decide_samples(self._as_seen(case, net), pools, table, *starts, steps, more_hm3)
+
+    def merit_of_choices(self, case: RiverCase, storage_hm3: Floats, choices: dict[int, Network]) -> dict[int, Floats]:
+        """Return what the best decision in a period is worth, now and later, under each of its network's periods."""
+        decisions = zip(choices, self._decisions(case, storage_hm3, choices, 0.0), strict=True)
+        return {period: case.price_level * merit for period, (merit, _, _) in decisions}
+
+    def water_values(self, case: RiverCase, net: Network, storage_hm3: Floats) -> Floats:
+        """Return what one more hm³ is worth to the policy, now and later, on (period, reservoir)."""
+        net, more_hm3 = in_time_for_levels(case, net), _VALUED_SHARE * dead_and_live_hm3(case)[1].max()
+        periods = {period: of_periods(net, np.array([period])) for period in range(len(net.cells))}
+        decisions = self._decisions(case, storage_hm3, periods, more_hm3)
+        return case.price_level * np.vstack([per_hm3 for _, _, per_hm3 in decisions])

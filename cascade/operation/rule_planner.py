@@ -18,7 +18,7 @@ from cascade.operation.chart import Decide
 from cascade.operation.fine_levels import laid_finely
 from cascade.operation.networks import of_periods
 from cascade.operation.operator import OperatingRule, Operator
-from cascade.operation.plain_tree import tree_columns, tree_network
+from cascade.operation.plain_tree import plain_tree, tree_columns, tree_network
 from cascade.river.availability import Availability
 from cascade.river.case import RiverCase
 from cascade.river.physics.diverting import full_flows_m3s
@@ -59,7 +59,13 @@ class ByRule:
         if availability:
             periods = river.units.grid.same_periods(self.river.units.grid)
             availability = self.river.units.with_jobs_of(availability.announced or availability, periods)
-        units = tree_network(self.river.for_a_rule, period_network(self.river, availability))[1]
+        tree, units = tree_network(self.river.for_a_rule, period_network(self.river, availability))
+        if river.case.price_per_mwh is not None and river.case.price_unit and river is not self.river:
+            own = plain_tree(river.for_a_rule)  # The operator knows this scenario's prices.
+            assert own.price_per_mwh is not None
+            relative = own.price_per_mwh[:, own.horizon.same_periods(tree.horizon)] / own.mean_price / own.price_level
+            units = units._replace(cells=units.cells.copy())
+            units.cells["value_per_mw"] = (relative * tree.horizon.hours).T
         return self.operator.rule(units, progress)
 
     def prepared(self, river: River, availability: Availability | None) -> "ByRule":

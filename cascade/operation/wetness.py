@@ -37,10 +37,12 @@ class Wetness:
 
         return (_logarithm(flow_m3s, self.floor_m3s) - at_middles(self.mean)) / at_middles(self.spread)
 
-    def of_horizon(self, flow_m3s: Floats, horizon: Horizon, classes: int) -> Floats:
-        """At the end of each period, from the inflow up to then."""
-        period_days = {"day": 1, "week": 7, "dekad": 365 / 36, "month": 365 / 12}[horizon.step]
-        return _as_places(_faded(self.anomalies(flow_m3s, horizon), period_days, self.memory_days), classes)
+    def of_horizon(self, case: RiverCase, weights: Floats, classes: int) -> Floats:
+        """Return the wetness at the end of each period, from the inflow up to then."""
+        period_days = {"day": 1, "week": 7, "dekad": 365 / 36, "month": 365 / 12}[case.horizon.step]
+        parts = [case.past, case] if case.past else [case]
+        anomalies = [self.anomalies(pool_flows_m3s(case, weights, part.inflow_m3s.T), part.horizon) for part in parts]  # type: ignore[attr-defined]
+        return _as_places(_faded(np.vstack(anomalies), period_days, self.memory_days)[-len(anomalies[-1]) :], classes)
 
     def learning_anomalies(self, flow_m3s: Floats) -> Floats:
         """From flows on (year, season, pool) to anomalies on (period, pool)."""

@@ -15,6 +15,7 @@ from cascade.outputs.hours import is_by_the_hour, is_too_long_to_draw
 from cascade.outputs.plots.river_plots import day_edges, limits_between_edges, names_of, plants_of, reservoirs_of
 from cascade.outputs.plots.schedule_chart import chart_lines
 from cascade.outputs.plots.week_plot import busiest_week
+from cascade.outputs.words.scenario_text import FEWEST_FOR_TENTHS, scenario_noun
 
 _QUANTILES = {"median": 0.5, "1 year in 10 above": 0.9, "1 year in 10 below": 0.1}
 
@@ -120,7 +121,12 @@ def _several(result: xr.Dataset, lakes: list[str], lines_of: Callable[[Floats], 
 
 def _many_years(result: xr.Dataset) -> Data:
     def quantiles(values: Floats) -> list[Data]:
-        return [data.line(name, np.quantile(values, share, axis=0)) for name, share in _QUANTILES.items()]
+        if len(values) < FEWEST_FOR_TENTHS:
+            return [data.line(str(label), one) for label, one in zip(solved["year"].values, values, strict=True)]
+        return [
+            data.line(name.replace("year", scenario_noun(result)), np.quantile(values, share, axis=0))
+            for name, share in _QUANTILES.items()
+        ]
 
     solved = result.isel(year=(result["status"] == "solved").values)
     return _several(

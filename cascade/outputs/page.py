@@ -31,6 +31,10 @@ class Page:
     has_calendar: bool = False  # Its file depends on the earlier one, so it is made when the files are written.
     files: dict[str, bytes] = field(default_factory=dict)  # that become the user's, such as a case
 
+    @property
+    def plots(self) -> dict[str, Callable[[], Figure]]:
+        return {name: draw for part in self.parts for name, draw in part.plots.items()}
+
     def add(
         self, title: str, text: str = "", table: pd.DataFrame | None = None, plots: Plots | None = None, csv: str = ""
     ) -> None:

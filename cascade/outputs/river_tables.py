@@ -64,6 +64,13 @@ def _present(result: xr.Dataset, columns: dict[str, str]) -> dict[str, np.ndarra
 
 
 def plan_table(result: xr.Dataset) -> pd.DataFrame:
+    """Return a row for each station and period. With several scenarios or cases, the first columns name those."""
+    if dim := next((dim for dim in ("year", "case") if dim in result["level"].dims), None):
+        labels = [dim, *(str(name) for name, values in result.coords.items() if values.dims == (dim,) and name != dim)]
+        parts = [plan_table(result.isel({dim: number})) for number in range(result.sizes[dim])]
+        names = pd.DataFrame({label: np.repeat(result[label].values, len(parts[0])) for label in labels})
+        return names.join(pd.concat(parts, ignore_index=True))
+    result = result if "station" in result.dims else result.expand_dims("station")
     levels = {"start_level_m": result["level"].values[:, :-1], "end_level_m": result["level"].values[:, 1:]}
     return long_table(result, "time", levels | _present(result, _PLAN_COLUMNS))
 
@@ -152,3 +159,11 @@ def river_account(result: xr.Dataset) -> pd.DataFrame:
     if "on_its_way" in result:
         row["more_on_its_way_hm3"] = totals["on_its_way_at_end_hm3"] - totals["on_its_way_at_start_hm3"]
     return pd.DataFrame([row | {"left_the_river_hm3": routes.loc[routes["to"] == "", "volume_hm3"].sum()}])
+
+
+def limit_price_table(result: xr.Dataset) -> pd.DataFrame:
+    """Return a row for each limit and period in which easing the limit would change the result."""
+    prices, column = result["limit_price"], "gain" if "price" in result else "gain_mwh"
+    facts = {name: np.repeat(result[f"limit_{name}"].values, prices.shape[1]) for name in ("station", "key", "unit")}
+    table = long_table(result, "time", {column: prices.values} | facts, "limit")
+    return table[table[column] != 0].rename(columns={"unit": "eased_by_one"})

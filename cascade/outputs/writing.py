@@ -13,6 +13,7 @@ import jinja2
 import numpy as np
 import xarray as xr
 
+from cascade.core.arguments import check_figures, public, require_path
 from cascade.core.errors import InputError
 from cascade.core.migration import migrated
 from cascade.core.netcdf import netcdf_bytes, open_netcdf
@@ -59,34 +60,44 @@ _SUMMARY_TABLES = {
 }
 
 
-def write_result(result: xr.Dataset, folder: PathLike) -> str:
-    """Write result.nc, the report, tables and plots, whole or not at all.
+@public
+def write_result(result: xr.Dataset, folder: PathLike, *, figures: str | None = None) -> str:
+    """Write a result to a folder, with its report, tables and plots. Either all files are written or none.
 
     Args:
-        result: Of any kind.
-        folder: It is made if need be. Files in it that are not as cascade wrote them are kept.
+        result: A result of any kind.
+        folder: It is made if it does not exist. Files in it that you have changed are kept.
+        figures: "svg" or "pdf", to write each plot in that form too.
 
     Returns:
-        The answer, shortfalls and notices in words.
+        The summary, the violations and the notices, in words.
 
     Raises:
-        InputError: For a dataset that is no result.
-        OutputError: Where the folder cannot take the files. Any earlier result is then as it was.
+        InputError: If the dataset is not a whole result.
+        OutputError: If the files cannot be written. Any earlier result is then unchanged.
+
+    Example:
+        >>> files = cascade.copy_example("yalong", "yalong")
+        >>> result = cascade.optimize_levels(cascade.load_case("yalong/basic.toml"))
+        >>> "105,393 GWh" in cascade.write_result(result, "out")
+        True
     """
-    return write_files(result, Path(folder), netcdf_bytes(result))
+    return write_files(result, Path(folder), None, figures=figures)
 
 
-def redraw(folder: Path, out: Path) -> str:
+def redraw(folder: Path, out: Path, figures: str | None = None) -> str:
     """Write everything again from a stored result, which itself stays as it is."""
     with held(out) if out.is_dir() else nullcontext():  # or a newer result could arrive there, and be replaced
         file = _result_path(folder)
         data = read_bytes(file, sizes.RESULT_BYTES)
-        return write_files(_result_in(data, file), out, data, stored_in=file.parent)
+        return write_files(_result_in(data, file), out, data, stored_in=file.parent, figures=figures)
 
 
 def page_of(result: xr.Dataset) -> Page:
     if result.attrs.get("kind") not in _PAGES:
         raise InputError("expected a result of cascade")
+    if parts := [str(name) for name in ("station", "time", "year", "case") if name in result and not result[name].dims]:
+        raise InputError(f"expected a whole result, but this is a selection of one {parts[0]}")
     page: Page = import_module(f"cascade.outputs.pages.{_PAGES[result.attrs['kind']]}").page_of(in_local_time(result))
     currency, texts = result.attrs.get("currency", ""), (page.answer, page.shortfalls, page.assumptions)
     if not currency and any(CURRENCY in line for line in page.answer):
@@ -107,12 +118,17 @@ def _calendar_files(result: xr.Dataset, earlier: Path) -> dict[str, bytes]:
     return {earlier.name: calendar} if (calendar := calendar_bytes(result, data)) else {}
 
 
-def write_files(result: xr.Dataset, folder: Path, netcdf: bytes, *, stored_in: Path | None = None) -> str:
-    """`stored_in` is the result's own folder, if its files are drawn again."""
+def write_files(
+    result: xr.Dataset, folder: Path, netcdf: bytes | None, *, stored_in: Path | None = None, figures: str | None = None
+) -> str:
+    """If the files are drawn again, `netcdf` is the stored result and `stored_in` is its folder."""
+    check_figures(figures)
     page, again = page_of(result), stored_in is not None
     notices = result.attrs["notices"].splitlines()
-    images = {name: render(draw, notices) for part in page.parts for name, draw in part.plots.items()}
+    images = {name: render(draw, notices) for name, draw in page.plots.items()}
     files = {f"{name}.png": image for name, image in images.items()}
+    if figures in ("svg", "pdf"):
+        files |= {f"{name}.{figures}": render(draw, notices, figures) for name, draw in page.plots.items()}
     files |= {f"{name}.csv": tables.csv_bytes(table) for name, table in page.tables.items()}
     if "schedule" in page.tables:
         files["schedule.xlsx"] = tables.xlsx_bytes(page.tables["schedule"], "schedule")
@@ -120,7 +136,7 @@ def write_files(result: xr.Dataset, folder: Path, netcdf: bytes, *, stored_in: P
     if page.has_calendar:
         files |= _calendar_files(in_local_time(result), (stored_in or folder) / "schedule.ics")
     files |= page.exports | {"report.html": _report(result, page, images, notices)}
-    files |= {"summary.json": _summary(result, page, notices), "result.nc": netcdf}
+    files |= {"summary.json": _summary(result, page, notices), "result.nc": netcdf or netcdf_bytes(result)}
     given = {name: data for name, data in page.files.items() if not (again and (folder / name).exists())}
     notices += publish(folder, files | given, given.keys())
     return "\n".join(
@@ -135,18 +151,23 @@ def _result_path(path: Path) -> Path:
     return path
 
 
+@public
 def open_result(path: PathLike) -> xr.Dataset:
-    """Read a stored result into memory. Another command may be writing there meanwhile.
+    """Read a stored result into memory. It is safe to do so while another command writes to the folder.
 
     Args:
-        path: Its folder, or its result.nc.
-
-    Returns:
-        The result as it was written.
+        path: The result's folder, or its result.nc.
 
     Raises:
-        InputError: For a file that is missing, no result, or from a later version.
+        InputError: If the file is missing, is not a result, or comes from a later version.
+
+    Example:
+        >>> files = cascade.copy_example("yalong", "yalong")
+        >>> text = cascade.write_result(cascade.optimize_levels(cascade.load_case("yalong/basic.toml")), "out")
+        >>> round(cascade.open_result("out").attrs["energy_mwh"] / 1000)
+        105393
     """
+    require_path("path", path, "a result's folder")
     file = _result_path(Path(path))
     return _result_in(read_bytes(file, sizes.RESULT_BYTES), file)
 

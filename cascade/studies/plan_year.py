@@ -9,6 +9,7 @@ from cascade.core.progress import Progress, silent
 from cascade.maintenance.job_costs import Neighbours, job_costs
 from cascade.maintenance.problem import MaintenanceProblem
 from cascade.maintenance.rating import rating_rows
+from cascade.maintenance.savings import Saving, single_savings
 from cascade.maintenance.schedule import Schedule
 from cascade.maintenance.search.dates import Dates, choose_dates
 from cascade.maintenance.search.water_fits import fitted
@@ -22,7 +23,7 @@ from cascade.valuation.scenarios import MeanOverScenarios
 from cascade.valuation.stretches import FOR_A_JOB
 from cascade.valuation.windows import Windows
 
-OURS, YOURS = "this plan", "your schedule"
+OURS, YOURS, FREE = "this plan", "your schedule", "with free moves"
 _LEAST_TRIES, _SECONDS_FOR_JOB_COSTS = 20, 20
 Rows = list[dict[str, Any]]
 
@@ -64,6 +65,10 @@ def plan_year(
     if dates.by_windows and shows_windows_plan:
         others = {"by the windows": dates.by_windows} | others
 
+    if problem and problem.moves_aims:
+        progress("Trying other dates than the previous ones", 0, 1)
+        others[FREE] = choose_dates(chooser, dates.schedule.problem.with_free_moves(), seconds / 2).schedule
+
     def evaluated(scenarios: MeanOverScenarios) -> dict[str, Evaluation]:
         ours = scenarios.evaluate(dates.schedule, observed=True)
         return {OURS: ours} | {name: scenarios.evaluate(schedule) for name, schedule in others.items()}
@@ -82,16 +87,38 @@ def plan_year(
     nearby = Nearby(evaluator, ours)
     costs, neighbours = _job_costs(nearby, chooser.windows if chooser.reliability else None, progress)
     tries = max(nearby.moves_in(dates.schedule.problem.settings.time_limit_s / 4) - len(neighbours) // 2, _LEAST_TRIES)
+    savings = single_savings(nearby, model, others[FREE]) if FREE in others else {}
+    currency = evaluator.baselines[0].river.case.cost_unit
     tables = {
         "leeway": slack_rows(
-            dates.schedule, model, nearby if knows_inflow and chooser.water_makes_way else None, tries
+            dates.schedule,
+            model,
+            nearby if knows_inflow and chooser.water_makes_way else None,
+            tries,
+            savings,
+            currency,
         ),
+        "saving": _saving_rows(evaluations, savings),
         "rating": rating_rows(dates.schedule, ours.windows),
         "neighbour": neighbours,
     }
     if dates.schedule.problem.may_overrun:
         tables |= _overrun_tables(evaluator, dates, evaluations, seconds)
     return PlanYear(dates, problem is None, evaluations, expected, chooser.reliability, tables, costs)
+
+
+def _saving_rows(evaluations: dict[str, Evaluation], savings: dict[int, Saving]) -> Rows:
+    """Return a row for each job that the previous schedule holds away from a better start."""
+    if FREE not in evaluations:
+        return []
+    ours, free = evaluations[OURS].schedule, evaluations[FREE].schedule
+    return [
+        {"job": job.title, "start": ours.start_date(number), "start_with_free_moves": free.start_date(number)}
+        | {"best_start_alone": ours.moved(number, saving.start).start_date(number) if saving else None}
+        | {"saved_alone": saving.saved if saving else None}
+        for number, job in sorted(enumerate(ours.problem.jobs), key=lambda pair: pair[1].row)
+        if (saving := savings.get(number)) or free.starts[number] != ours.starts[number]
+    ]
 
 
 def _refuse_missing_water(outcome: Outcome) -> None:

@@ -7,6 +7,7 @@ chooses its dates for other years of the record, and only then meets the horizon
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
+from itertools import islice
 
 import xarray as xr
 
@@ -14,7 +15,7 @@ from cascade.core.errors import InputError, NoPlanError
 from cascade.core.progress import Progress, silent
 from cascade.core.results import Variables, add_notices
 from cascade.inputs.clock import with_step
-from cascade.inputs.findings import Findings
+from cascade.inputs.findings import Findings, listing
 from cascade.interfaces import WaterPlanner
 from cascade.maintenance.case.bookings import Row
 from cascade.maintenance.case.cycle_case import Unit
@@ -24,6 +25,7 @@ from cascade.maintenance.overhaul_years import choose_a_years
 from cascade.maintenance.problem import problem_of
 from cascade.maintenance.search.water_fits import fitted
 from cascade.operation.baseline import Baseline, River
+from cascade.operation.case import UNSCALED_LEARNING, looks_at_wetness
 from cascade.operation.operator import Operator, operator_of
 from cascade.operation.planners import Foresight, GivenLevels
 from cascade.operation.rule_planner import ByRule
@@ -31,18 +33,25 @@ from cascade.river.case.detail import averaged_price_notices
 from cascade.river.case.levels import Levels
 from cascade.river.case.river_case import by_days_at_least
 from cascade.river.case.schema import SolverOptions
+from cascade.river.case.start_levels import implied_end_notices
+from cascade.river.physics.network import network_of
 from cascade.river.results.dataset import water_dataset
+from cascade.river.results.end_levels import end_level_causes
 from cascade.river.results.limit_costs import limit_cost_variables
+from cascade.river.results.limit_prices import limit_price_variables
 from cascade.river.results.routes import without_nodes
 from cascade.studies.first_run import compile_on_two_cores
 from cascade.studies.plan_year import OURS, YOURS, PlanYear, plan_year
 from cascade.studies.pricing import price_variables
+from cascade.studies.results.delivered import delivered_without_jobs
 from cascade.studies.results.one_scenario import one_scenario_dataset
-from cascade.studies.results.years import Gathering, delivered_without_jobs
+from cascade.studies.results.years import Gathering
 from cascade.studies.scenarios import Baselines, Scenario, futures_of
 from cascade.studies.without_foresight import BesideForesight
 from cascade.studies.workers import OnWorkers, Workers
 from cascade.valuation.scenarios import MeanOverScenarios
+
+_LOOKED_INTO = 3
 
 
 @dataclass
@@ -100,7 +109,7 @@ class RiverStudy:
         planner, has_jobs = OnWorkers(self._planners[year], self.workers), self.case.maintenance is not None
         baselines = Baselines(scenarios, lambda one: self._river(one.case_from(self.case), year), planner, has_jobs)
         if not year:
-            self._gathering = Gathering(self.case, baselines)
+            self._gathering = Gathering(self.case, baselines, is_shown=bool(self.scenarios))
         for baseline, compared in baselines.solve(
             self.workers.threads, self.progress, beside.compare if beside else None
         ):
@@ -154,9 +163,12 @@ class RiverStudy:
         prices = price_variables(case, baselines, result, self.options, self.notices, self.progress)
         result = result.assign(prices | self._limit_costs(baselines[0]))
         if operator:
-            recorded = [case.horizon.in_year(one.year) for one in self.scenarios if not one.inflow]
+            recorded = [case.horizon.in_year(one.year) for one in self.scenarios if not one.forecast]
             self.notices += operator.notices(recorded if self.scenarios else [case.horizon])
+            self.notices += self._wetness_notices(baselines)
             result = beside.added_to(result, operator, None if self.scenarios else baselines[0].river)
+        elif not self.levels:
+            self.notices += implied_end_notices(case) + self._end_level_causes(baselines)
         if years and baselines[0].can_replan and self.options.method != "refined" and not operator:
             self.notices.append("Water that is planned again around outages is always refined, also under dp-poa")
         if years and not (baselines[0].river.plans_around_jobs and case.settings.reads_tables_again):
@@ -169,7 +181,28 @@ class RiverStudy:
         if self.levels or self.operator or self.scenarios:
             return {}
         plan = baseline.plan if self.options.method == "refined" and not baseline.river.forced_outages else None
-        return limit_cost_variables(self.case, plan, self.options.tolerance, self.progress)
+        prices = limit_price_variables(self.case, network_of(self.case), plan) if plan else {}
+        return prices | limit_cost_variables(self.case, plan, self.options.tolerance, self.progress, self.notices)
+
+    def _end_level_causes(self, baselines: Sequence[Baseline]) -> list[str]:
+        """Among many scenarios, only the first few with violations are looked into."""
+        for baseline in islice((one for one in baselines if any(one.plan.score.misses)), _LOOKED_INTO):
+            periods = baseline.periods
+            if causes := end_level_causes(periods, baseline.river.network(periods), baseline.plan):
+                return [f"{causes[0]} (for example in {baseline.label})"] if self.scenarios else causes
+        return []
+
+    def _wetness_notices(self, baselines: Sequence[Baseline]) -> list[str]:
+        if not looks_at_wetness(self.case, self.case.operation):
+            return []
+        notices = [f"A scale {UNSCALED_LEARNING}"] if any(one.scale != 1 for one in self.scenarios) else []
+        if lacking := [baseline.label for baseline in baselines if baseline.river.case.past is None]:
+            where = f" in {listing(lacking)}" if len(lacking) < len(baselines) else ""
+            notices.append(
+                f"The record has no inflow just before the horizon{where}, so the policy does not know how wet the "
+                "river has been. It assumes that the recent weeks were as wet as the first period"
+            )
+        return notices
 
     def _plan_years(self, baselines: Sequence[Baseline]) -> list[PlanYear]:
         count, years, findings = len(self._planners), list[PlanYear](), Findings(notices=self.notices)

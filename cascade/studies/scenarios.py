@@ -1,57 +1,88 @@
 """The scenarios of a study, which are the same case under other inflows, and their plans without maintenance."""
 
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from pathlib import Path
+from itertools import product
 from typing import Any
+
+import numpy as np
 
 from cascade.core.arrays import Floats
 from cascade.core.errors import InputError, NoPlanError
 from cascade.core.parallel import in_parallel
 from cascade.core.progress import Progress
+from cascade.core.results import Variables
 from cascade.inputs import sizes
 from cascade.inputs.findings import Findings, listing
-from cascade.inputs.layouts import Wanted, read_series
 from cascade.inputs.periods import parse_years
-from cascade.inputs.series import Series
 from cascade.interfaces import WaterPlanner
 from cascade.maintenance.case.reading import MaintainedRiver
 from cascade.operation.baseline import Baseline, River
-from cascade.operation.case import Lesson
+from cascade.operation.case import Lesson, looks_at_wetness
 from cascade.operation.policy import Policy
+from cascade.operation.recent_inflow import past_of
 from cascade.operation.seasons import season_places
-from cascade.river.case.detail import extra_inflow_m3s, moved_detail
+from cascade.river.case.detail import around_means, extra_inflow_m3s, moved_detail
 from cascade.river.case.forcing import forcing_of
-from cascade.river.case.inflow import Inflows, with_losses_withdrawn
-from cascade.river.case.river_case import Detail, Records, in_year
+from cascade.river.case.inflow import with_losses_withdrawn
+from cascade.river.case.river_case import ONLY_SCENARIOS, Detail, in_year
 from cascade.river.solvers.water_plan import WaterPlan
+from cascade.studies.forecasts import Tables, forecast_m3s, read_forecasts
+from cascade.studies.price_scenarios import Prices
 
 _KEPT_CELLS = 200_000  # stations × periods of the cost step, each of which takes about 600 bytes
 
 
 @dataclass(frozen=True)
 class Scenario:
-    """One possible inflow for the horizon."""
+    """One possible future for the horizon: an inflow, and its prices."""
 
     label: int | str
-    year: int
+    year: int  # of the record. With a forecast, the record of this year continues it.
     scale: float
-    inflow: Mapping[str, Series] | None = None  # a forecast, instead of the case's record
-    local_m3s: Floats | None = None  # on the case's own periods, instead of either
+    forecast: Tables | None = None
+    local_m3s: Floats | None = None  # on the case's own periods, instead of a record or a forecast
+    prices: Prices | None = None  # instead of those of the case
+    forecast_name: str = ""
+    keeps_past: bool = False  # The scenario starts from today's wetness, and not from that of its year.
 
     def case_from(self, base: MaintainedRiver) -> MaintainedRiver:
-        """Return the case with this inflow and its own prices. It has no records, so it is small enough to send."""
+        """Return the case with this inflow and these prices. It has no records, so it is small enough to send."""
         assert base.records is not None
         if self.local_m3s is not None:
             forcing = forcing_of(base.stations, base.horizon, Findings())
             inflow_m3s, forcing = with_losses_withdrawn(base.stations, self.local_m3s, forcing)
             detail = base.detail and replace(base.detail, extra_inflow_m3s=None)
             case = replace(base, inflow_m3s=inflow_m3s, forcing=forcing, horizon_notices=(), detail=detail)
+        elif self.forecast:
+            case = self._with_forecast(base, self.forecast)
         else:
-            case = replace(base, records=Records(Inflows(self.inflow, _natural(base)), None)) if self.inflow else base
-            case = in_year(case, self.year, self.scale)
+            case = in_year(base, self.year, self.scale)
             case = replace(case, detail=self._detail(base, case))
-        return replace(case, records=None, source=None, operation=None)
+            if looks_at_wetness(base, base.operation) and not self.keeps_past:
+                case = replace(case, past=past_of(base, self.year, self.scale))
+        if self.prices:
+            found = Findings(notices=list(case.horizon_notices))
+            case = self.prices.applied(case, self.year if self.prices.by_year else base.horizon.start.year, found)
+            level = case.own_mean_price / base.own_mean_price
+            case = replace(case, price_unit=base.mean_price, price_level=level, horizon_notices=tuple(found.notices))
+        return replace(case, records=None, source=None, memory=None, operation=None, inflow_problems=())
+
+    def _with_forecast(self, base: MaintainedRiver, forecast: Tables) -> MaintainedRiver:
+        grid, findings = base.cost_horizon, Findings()
+        fine_m3s = forecast_m3s(base, forecast, self.year, grid, findings)
+        findings.raise_problems()
+        case, detail = (
+            in_year(base, base.horizon.start.year, self.scale, base.horizon.means(fine_m3s, grid)),
+            base.detail,
+        )
+        if base.maintenance and base.settings.reads_tables_again:
+            extra_m3s = self.scale * around_means(base.horizon, grid, fine_m3s)
+            if np.abs(extra_m3s).max() > 1e-9 * np.abs(fine_m3s).max():
+                detail = replace(detail or Detail(grid), extra_inflow_m3s=extra_m3s)
+            elif detail:
+                detail = replace(detail, extra_inflow_m3s=None)
+        return replace(case, detail=detail, horizon_notices=(*findings.notices, *case.horizon_notices))
 
     def _detail(self, base: MaintainedRiver, case: MaintainedRiver) -> Detail | None:
         """Return the case's own fine prices, with this scenario's fine inflow."""
@@ -78,80 +109,91 @@ def futures_of(case: MaintainedRiver, notices: list[str]) -> list[Scenario]:
             for year, local_m3s in zip(learned.years, by_day, strict=True)
         ]
     assert case.records is not None
-    begins = max(series.starts[0] for series in case.records.inflow.series.values()).astype("M8[D]").item()
+    tables = [series for series in case.records.inflow.series.values() if not series.is_constant]
+    begins = max((series.starts[0].astype("M8[D]").item() for series in tables), default=horizon.start)
     earlier = [horizon.in_year(year) for year in range(max(begins.year, 1700), horizon.start.year)]
     found = [other.start.year for other in earlier if begins <= other.start and other.end < horizon.start]
     if not found:
         notices.append(
             "The record has no earlier year, so the dates are chosen with the horizon's own inflow, which flatters them"
         )
-    return [Scenario(year, year, 1.0) for year in found or [horizon.start.year]]
+    return [Scenario(year, year, 1.0, keeps_past=True) for year in found or [horizon.start.year]]
 
 
-def _natural(case: MaintainedRiver) -> dict[str, str]:
-    """Return the stations whose record has natural flows. Their forecasts are read as natural flows too."""
-    assert case.records is not None
-    return {name: kind for name, kind in case.records.inflow.holds.items() if kind == "natural"}
-
-
-def _forecasts(
-    case: MaintainedRiver, forecasts: Mapping[str, Any] | Iterable[Any], notices: list[str]
-) -> Iterator[tuple[str, dict[str, Series]]]:
-    if not isinstance(forecasts, Mapping):
-        tables = [forecasts] if isinstance(forecasts, str | Path) else list(forecasts)
-        names = [Path(table).stem if isinstance(table, str | Path) else "" for table in tables]
-        distinct = "" not in names and len(set(names)) == len(names)
-        forecasts = {
-            name if distinct else f"{number} {name}".strip(): table
-            for number, (name, table) in enumerate(zip(names, tables, strict=True), 1)
-        }
-    findings, dams = Findings(notices=notices), [station.name for station in case.stations if not station.source]
-    wanted = [Wanted(name, "flow", len(dams) == 1) for name in dams]
-    if _natural(case):
-        notices.append("The forecasts are read as natural flows, like the case's own inflow")
-    for name, table in forecasts.items():
-        yield str(name), read_series(table, f"forecast {name}", wanted, findings, case.horizon.step_of_lone_row)
-    findings.raise_problems()
+def years_of(years: Iterable[int] | str | None) -> list[int]:
+    found = list(dict.fromkeys(parse_years(years) if isinstance(years, str) else map(int, years or ())))
+    if wrong := [year for year in found if not 1700 <= year <= 2200]:
+        raise InputError(f"years: {listing(wrong)} cannot be a year")
+    if years is not None and not found:
+        raise InputError("years: the list is empty, so there are no scenarios")
+    return found
 
 
 def scenarios_of(
     case: MaintainedRiver,
-    years: Iterable[int] | str | None,
+    years: Sequence[int],
     scales: Iterable[float] | None,
     forecasts: Any,
+    prices: Sequence[Prices],
     notices: list[str],
 ) -> list[Scenario]:
-    """Return a scenario for every year or forecast, at every scale."""
-    if years is not None and forecasts is not None:
-        raise InputError("give either years or forecasts")
-    sources: list[tuple[int | str, int, Any]] = [("", case.horizon.start.year, None)]
-    if forecasts is not None:
-        sources = [(name, case.horizon.start.year, inflow) for name, inflow in _forecasts(case, forecasts, notices)]
-    elif years is not None:
-        sources = [
-            (int(year), int(year), None)
-            for year in dict.fromkeys(parse_years(years) if isinstance(years, str) else years)
-        ]
-        if wrong := [year for _, year, _ in sources if not 1700 <= year <= 2200]:
-            raise InputError(f"years: {listing(wrong)} cannot be a year")
+    """Return a scenario for every combination of a forecast, a year, a scale and a price table."""
+    named: dict[str, Any] = {"": None} if forecasts is None else read_forecasts(case, forecasts, bool(years), notices)
     factors = [1.0] if scales is None else list(dict.fromkeys(map(float, scales)))
     if not all(0 <= factor < 1e3 for factor in factors):
         raise InputError("scales: expected factors from 0 up, such as 0.8")
-    sizes.refuse_above(len(sources) * len(factors), sizes.MEMBERS, "members")
-    count, (stations, periods) = len(sources) * len(factors), case.inflow_m3s.shape
+    count, (stations, periods) = (
+        len(named) * len(years or [0]) * len(factors) * len(prices or [0]),
+        case.inflow_m3s.shape,
+    )
+    sizes.refuse_above(count, sizes.MEMBERS, "scenarios")
     if count * stations * periods > sizes.MEMBER_STATION_PERIODS:
         raise InputError(
             f"{count:,} scenarios × {stations:,} stations × {periods:,} periods are more than the limit of "
             f"{sizes.MEMBER_STATION_PERIODS:,}. Solve at most {sizes.MEMBER_STATION_PERIODS // (stations * periods):,} "
             "scenarios at a time, or take a longer `step` or a shorter horizon"
         )
-    if not sources or not factors:
-        raise InputError("the ensemble has no members")
-    return [
-        Scenario(label if scales is None else f"{label} × {factor:.12g}".strip(), year, factor, inflow)
-        for label, year, inflow in sources
-        for factor in factors
-    ]
+    if not count:
+        raise InputError("the list of forecasts or of scales is empty, so there are no scenarios")
+    scenarios, tables = [], list[Prices | None](prices) or [None]
+    for name, year, factor, table in product(named, years or [case.horizon.start.year], factors, tables):
+        label = " + ".join(filter(None, [name, str(year) if years else ""]))
+        label = label if scales is None else f"{label} × {factor:.12g}".strip()
+        label = ", ".join(filter(None, [label, table and table.name]))
+        is_plain_year = years and label == str(year)
+        scenarios.append(Scenario(year if is_plain_year else label, year, factor, named[name], None, table, name))
+    return scenarios
+
+
+def with_an_inflow(case: MaintainedRiver, scenarios: Sequence[Scenario]) -> MaintainedRiver:
+    """Lend the first scenario's inflow to a case that has none, since the solvers take their scales from it."""
+    if not case.inflow_problems:
+        return case
+    problems = []
+    for scenario in scenarios:
+        try:
+            lender = scenario.case_from(case)
+        except InputError as error:
+            problems.append(f"{scenario.label}: {error.problems[0]}".removeprefix(": "))
+            continue
+        inflow_m3s = lender.inflow_m3s[:, lender.horizon.same_periods(case.horizon)]
+        notices = tuple(notice for notice in case.horizon_notices if notice != ONLY_SCENARIOS)
+        return replace(case, inflow_m3s=inflow_m3s, horizon_notices=notices)
+    raise InputError(problems[:10])
+
+
+def scenario_coordinates(scenarios: Sequence[Scenario]) -> Variables:
+    """Return the coordinates by which scenarios can be selected."""
+    columns: dict[str, tuple[list[Any], str]] = {
+        "inflow_year": ([one.year for one in scenarios], "year of the record from which the inflow comes"),
+        "scale": ([one.scale for one in scenarios], "factor on the inflow"),
+        "forecast": ([one.forecast_name for one in scenarios], "name of the forecast, if any"),
+        "prices": ([one.prices.name if one.prices else "" for one in scenarios], "name of the price table, if any"),
+    }
+    return {
+        name: ("year", np.array(values), {"long_name": text} | ({} if isinstance(values[0], str) else {"units": "1"}))
+        for name, (values, text) in columns.items()
+    }
 
 
 class Baselines(Sequence[Baseline]):
@@ -182,7 +224,7 @@ class Baselines(Sequence[Baseline]):
             return baseline, also and also(baseline)
 
         for number, found in enumerate(in_parallel(work, self.scenarios, threads)):
-            progress("Solving the years", number + 1, len(self.scenarios))
+            progress("Solving the scenarios", number + 1, len(self.scenarios))
             if isinstance(found, str):
                 self.status[number] = found
                 continue

@@ -95,7 +95,7 @@ class BesideForesight:
         if isinstance(follows, Chart):
             variables |= table_variables("chart", follows.rows())
             variables |= _departures(river, follows) if river and follows.zones else {}
-        else:
+        elif isinstance(follows, Policy):
             learned = self.case.operation  # It has the true river's inflow, whereas the operator has that of its tree.
             assert isinstance(learned, Lesson | Policy)
             variables |= policy_variables(operator.case, replace(follows, local_m3s=learned.local_m3s))

@@ -63,7 +63,7 @@ def window_aim(problem: MaintenanceProblem, windows: Windows) -> Aim:
     """Return the units outside the windows, summed over the slots. It is exact unless stations share a reserve."""
     loads = [load for station in problem.kinds for load in _window_loads(problem, windows, station)]
     shared = shared_loads(problem, problem.units, windows, 1 / max(windows.unit_mw.max(initial=0), 1e-9))
-    deferrals = problem.deferral_costs(unit_days_per_mwh(problem) * problem.slots.per_day)
+    deferrals = problem.charges(unit_days_per_mwh(problem) * problem.slots.per_day)
     resolution = fine_enough(deferrals, 1e-3 if shared or deferrals else 1.0)
     return Aim("unit-days outside the windows", (*loads, *shared), deferrals, resolution, reason="no window")
 

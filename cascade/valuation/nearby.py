@@ -86,7 +86,7 @@ class Nearby:
             return [Outcome(baseline, lap, baseline.replanned(lap, quick=quick), reference) for lap in laps]
 
         def rank(schedule: Schedule, laps: list[Outcome]) -> float:
-            return self.scenarios.objective.cost(schedule, laps).rank - schedule.deferral_cost / self.problem.mean_price
+            return self.scenarios.objective.cost(schedule, laps).rank - schedule.charges_mwh
 
         def change(move: Move) -> Change:
             moved = self.schedule.moved(*move)

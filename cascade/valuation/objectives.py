@@ -53,14 +53,15 @@ def _cost(schedule: Schedule, outcomes: Sequence[Outcome], parts: Sequence[float
     lacking_mwh = lacking * max(pairs[0][1].energy_mwh / len(schedule.problem.horizon.days), 1.0)
     if baseline.river.reroutes:  # A closed waterway or pump can also break the limits on levels and outflows.
         lacking_mwh += added.outside_penalty / OUTFLOW_WEIGHT + _MWH_PER_MISSING_HM3 * added.missing_hm3
-    risk = deferred_mwh - added.value + min(weight, RISK_WEIGHT) * added.short_mwh
+    charged_mwh = schedule.charges_mwh
+    risk = charged_mwh - added.value + min(weight, RISK_WEIGHT) * added.short_mwh
     risk += min(reserve_weight(weight), RESERVE_RISK_WEIGHT) * added.reserve_mwh
     risk += RISK_WEIGHT * (lacking_mwh + added.outside_penalty / OUTFLOW_WEIGHT)
     if parts is None:
-        parts, certain = losses, deferred_mwh - added.value + added.penalty + SHORTFALL_WEIGHT * lacking_mwh
+        parts, certain = losses, charged_mwh - added.value + added.penalty + SHORTFALL_WEIGHT * lacking_mwh
         rank = certain if baseline.planner.has_foresight else risk
     else:
-        rank = sum(parts) + deferred_mwh * per_mwh
+        rank = sum(parts) + charged_mwh * per_mwh
         risk += _TIE_BREAK * rank / max(per_mwh, 1e-12)
     return Cost(parts[0], sum(parts[1:]), deferred_mwh * per_mwh, sum(losses), added.short_mwh, lacking, rank, risk)
 
@@ -123,7 +124,7 @@ class SpillObjective:
             for number in (number for number, station in enumerate(units.stations) if station.role == "waterway"):
                 passing_m3s[number] = unit_m3s[net.stations["first_group"][number]] = run.outflow_m3s[number]
             loads = capacity_loads(problem, units, unit_m3s, [Need(passing_m3s, net.hm3_per_m3s)])
-            deferrals = problem.deferral_costs(self._hm3_per_mwh(problem, baseline))
+            deferrals = problem.charges(self._hm3_per_mwh(problem, baseline))
             return [Aim("spill", loads, deferrals, fine_enough(deferrals, 1e-3), gap=0.005, reason="spill")]
 
         (aim,), an_hour_hm3 = scenarios.mean_aims(problem, aims), np.zeros(len(problem.jobs))

@@ -10,7 +10,7 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.common import LAST_RELEASE, ROOT, last_release, heading, row, spread, timed
+from benchmarks.common import LAST_RELEASE, ROOT, heading, last_release, row, spread, timed
 
 COLD_TURNS, WARM_TURNS = 3, 7
 

@@ -9,10 +9,10 @@ import cascade
 from benchmarks.common import (
     LAST_RELEASE,
     ROOT,
-    last_release,
     heading,
     in_last_release,
     isolated,
+    last_release,
     row,
     shared,
     timed,

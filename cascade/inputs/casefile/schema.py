@@ -1,6 +1,7 @@
 """The types of a case's keys, and the check of a table against its schema."""
 
 import difflib
+import functools
 import re
 from collections.abc import Iterable, Mapping
 from datetime import date, datetime
@@ -8,7 +9,7 @@ from typing import Annotated, Any, Literal, TypeVar, get_args, get_origin
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
 
-from cascade.inputs.casefile.reading import Section
+from cascade.inputs.casefile.sections import Section
 from cascade.inputs.findings import Findings
 from cascade.inputs.text import key_of
 from cascade.inputs.units import measure
@@ -25,6 +26,11 @@ def _choices(annotation: Any) -> list[str]:
     if get_origin(annotation) is Literal:
         return list(get_args(annotation))
     return [choice for inner in get_args(annotation) for choice in _choices(inner)]
+
+
+@functools.cache
+def _keys_of(schema: type[Schema]) -> dict[str, list[str]]:
+    return {field.alias or name: _choices(field.annotation) for name, field in schema.model_fields.items()}
 
 
 def as_chosen(value: Any, choices: Iterable[str]) -> Any:
@@ -96,7 +102,7 @@ def check(schema: type[Model], section: Any, findings: Findings, place: str = ""
         findings.problems.append(f"{place}: expected a table of keys, not {section!r}")
         return None
     where = section.place if isinstance(section, Section) else lambda key: f"{place}: {key}"
-    keys = {field.alias or name: _choices(field.annotation) for name, field in schema.model_fields.items()}
+    keys = _keys_of(schema)
     for key in section:
         if key not in keys:
             nearest = difflib.get_close_matches(key.casefold(), keys, n=1, cutoff=0.5)

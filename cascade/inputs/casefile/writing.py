@@ -1,22 +1,20 @@
 """Write the keys of a case as a file that people can read, with copies of the tables that it names."""
 
+import csv
+import io
 import json
-import os
 import re
 from collections.abc import Mapping
-from datetime import date
-from pathlib import Path
+from datetime import date, datetime, time
 from typing import Any
 
-from cascade.inputs import sizes
-from cascade.inputs.casefile.reading import resolve
-from cascade.inputs.text import read_bytes
+from cascade.core.errors import InputError
+from cascade.inputs.casefile.sections import PlacedText, resolve
+from cascade.inputs.tables.formats.from_objects import from_object
+from cascade.inputs.tables.source import source_of
+from cascade.inputs.tables.values.cells import Cell, Grid
 
 _LINE_WIDTH = 110
-# Their values are words, even if a file has the same name.
-_WORD_KEYS: tuple[str, ...] = ("name", "note", "reason", "station", "downstream", "sheet", "column", "columns", "where")
-_WORD_KEYS += ("step", "objective", "method", "holds", "fill", "stamp", "unit", "encoding", "currency")
-_WORD_KEYS += ("spill_to", "intake", "from", "to")
 
 
 def toml_text(keys: Mapping[str, Any]) -> str:
@@ -67,7 +65,7 @@ def _value(value: Any) -> str:
 
 
 def with_own_tables(keys: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, bytes]]:
-    """The keys with each table renamed to a file beside the case, and those files."""
+    """Return the keys with each table renamed to a file beside the case, and those files as they were read."""
     files: dict[str, bytes] = {}
 
     def added(name: str, data: bytes) -> str:
@@ -79,20 +77,37 @@ def with_own_tables(keys: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, 
 
     def copied(value: Any, key: str) -> Any:
         if hasattr(value, "iloc"):
-            is_numbered = value.index.name is None and value.index.dtype.kind == "i"
-            return added(f"{key}.csv", value.to_csv(index=not is_numbered).encode())
+            grid = from_object(value, source_of(value, key))
+            name = added(f"{key}.csv", _csv_bytes(grid))
+            return {"file": name, "stamp": "end"} if grid.stamps_end_weeks else name
         if hasattr(value, "to_netcdf"):
             return added(f"{key}.nc", bytes(value.to_netcdf(engine="netcdf4")))
+        if callable(value):
+            raise InputError(f"{key}: a Python function cannot be written to a case file")
         if isinstance(value, list):
             return [copied(item, key) if isinstance(item, Mapping) else item for item in value]
-        if key in _WORD_KEYS and not (key == "station" and isinstance(value, Mapping)):
-            return value
-        if isinstance(value, Mapping):
-            return {name: copied(item, name) for name, item in value.items()}
-        if isinstance(value, str | os.PathLike) and os.path.isfile(path := resolve(value)):  # noqa: PTH113 (it takes any text)
-            return added(path.name, read_bytes(path, sizes.TABLE_FILE_BYTES))
-        if isinstance(value, Path) or (key in ("previous", "policy") and isinstance(value, str)):  # a result's folder
-            return str(resolve(value).resolve())
-        return value
+        if isinstance(value, Mapping) and key not in ("columns", "where"):
+            keys = {name: copied(item, name) for name, item in value.items()}
+            if isinstance(table := keys.pop("rows", None) if hasattr(value.get("rows"), "iloc") else None, str | dict):
+                keys["file"] = table
+            return keys["file"] | keys | {"file": keys["file"]["file"]} if isinstance(keys.get("file"), dict) else keys
+        if isinstance(value, PlacedText) and value.content is not None:
+            return added(name if "." in (name := resolve(value).name) else f"{key}.nc", value.content)
+        return list(value) if isinstance(value, range) else value
 
     return copied(keys, ""), files
+
+
+def _csv_bytes(grid: Grid) -> bytes:
+    """Return a table's cells as text that gives the same numbers and times again."""
+
+    has_clock = any(isinstance(cell, datetime) and cell.time() != time() for row in grid.rows for cell in row)
+
+    def text(cell: Cell) -> str:
+        if isinstance(cell, datetime):
+            return cell.isoformat(" ") if has_clock else cell.date().isoformat()
+        return repr(cell).removesuffix(".0") if isinstance(cell, float) else cell or ""
+
+    buffer = io.StringIO()
+    csv.writer(buffer, lineterminator="\n").writerows([text(cell) for cell in row] for row in grid.rows)
+    return buffer.getvalue().encode()

@@ -11,8 +11,8 @@ from typing import Annotated, Any, Literal
 from pydantic import BeforeValidator, Field
 
 from cascade.core.errors import InputError
-from cascade.inputs.casefile.reading import resolve
 from cascade.inputs.casefile.schema import Count, Number, PositiveCount, Schema, check
+from cascade.inputs.casefile.sections import resolve
 from cascade.inputs.findings import Findings
 from cascade.inputs.tables.values.cells import cell_of, text_of
 
@@ -59,7 +59,7 @@ class ReadingKeys(Schema):
 class Source:
     label: str
     path: Path | None
-    data: Any
+    data: Any  # the table itself, or the text that names its file
     keys: ReadingKeys
 
 
@@ -78,7 +78,7 @@ def source_of(value: Any, place: str) -> Source:
         value = keys.rows if keys.file is None else keys.file
     if isinstance(value, str | os.PathLike) and "\0" not in str(value):
         path = resolve(value)
-        return Source(f"{path} [{keys.sheet}]" if keys.sheet else str(path), path, None, keys)
+        return Source(f"{path} [{keys.sheet}]" if keys.sheet else str(path), path, value, keys)
     if (
         isinstance(value, list)
         or hasattr(value, "to_frame")

@@ -20,8 +20,8 @@ import numpy as np
 
 from cascade.core.arrays import Floats
 from cascade.core.errors import InputError
-from cascade.inputs.casefile.reading import Section
 from cascade.inputs.casefile.schema import check_part
+from cascade.inputs.casefile.sections import Section
 from cascade.inputs.findings import Findings
 from cascade.inputs.periods import Horizon
 from cascade.inputs.records import Column, Record, index_of, read_records

@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 from datetime import date, timedelta
 
 from cascade.core.errors import InputError
-from cascade.inputs.casefile.reading import Section
 from cascade.inputs.casefile.schema import check_part
+from cascade.inputs.casefile.sections import Section
 from cascade.inputs.findings import Findings, listing
 from cascade.inputs.periods import Horizon, years_later
 from cascade.inputs.records import Column, Record, read_records, repeated

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from typing import Any
 
 from cascade.core.errors import InputError
-from cascade.inputs.casefile.reading import Section
+from cascade.inputs.casefile.sections import Section
 from cascade.inputs.findings import Findings, listing, suggestion
 from cascade.inputs.periods import Horizon
 from cascade.inputs.records import Column, Record

@@ -9,8 +9,8 @@ import numpy as np
 
 from cascade.core.digest import IF_GIVEN
 from cascade.inputs import sizes
-from cascade.inputs.casefile.reading import Section
 from cascade.inputs.casefile.schema import check_each, check_part
+from cascade.inputs.casefile.sections import Section
 from cascade.inputs.findings import Findings
 from cascade.inputs.periods import Horizon
 from cascade.maintenance.case import forced_outages
@@ -48,6 +48,7 @@ class Maintenance:
     time_limit_s: float = field(compare=False)
     job_costs: bool | None = field(default=None, compare=False)  # None leaves it to the size of the study
     cost_step: str | None = field(default=None, metadata=IF_GIVEN)  # as the case gives it
+    move_cost: float | None = field(default=None, metadata=IF_GIVEN)  # for each job that leaves its previous dates
     slot_step: str = field(default="day", metadata=IF_GIVEN)  # "day", or the cost step if outages have times of day
 
     @property
@@ -92,7 +93,8 @@ def read_case(raw: Section, findings: Findings) -> MaintainedRiver | None:
     if "operation" in raw:
         from cascade.operation.case import read_operation  # here, since it loads the compiler
 
-        operation = read_operation(raw, river.case, findings)
+        operated, operation = read_operation(raw, river.case, findings)
+        river = replace(river, case=operated)
     if river.case is None:
         return None
     parts = {own.name: getattr(river.case, own.name) for own in fields(river.case)}
@@ -168,8 +170,9 @@ def _read_maintenance(
                 previous = bookings_of(rows, jobs, findings, strict=False)
                 jobs = replanned(jobs, previous, keys.replan_from or horizon.start, horizon)
                 previous_starts = tuple(job.previous_start for job in jobs)
-    elif keys.replan_from:
-        findings.problems.append(f"{section.place('replan_from')}: needs the `previous` schedule")
+    else:
+        given = [key for key in ("replan_from", "move_cost") if key in section]
+        findings.problems += [f"{section.place(key)}: needs the `previous` schedule" for key in given]
     with findings.collecting(section.place()):
         sizes.refuse_above(len(jobs) * len(horizon.days), sizes.JOB_DAYS, "jobs × days")
     return Maintenance(
@@ -189,6 +192,7 @@ def _read_maintenance(
         time_limit_s=keys.time_limit_s or max(30, 0.5 * len(jobs)),
         job_costs=keys.job_costs,
         cost_step=keys.cost_step,
+        move_cost=keys.move_cost,
     )
 
 

@@ -44,6 +44,7 @@ class MaintenanceKeys(CalendarKeys):
     forced_outages: Any = None  # a table
     previous: Any = None
     replan_from: Day | None = None
+    move_cost: NonNegative | None = None
     overrun_chance: Fraction | None = None
     overrun_days: float | None = Field(default=None, ge=1, le=MOST_OVERRUN_DAYS)
     priced_units: Count | None = None

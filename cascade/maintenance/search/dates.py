@@ -87,6 +87,9 @@ def _with_the_water(
     knows_inflow = len(evaluator.baselines) == 1 and first.planner.has_foresight
     if not knows_inflow:
         placed.insert(0, _placed(evaluator, problem, evaluator.approximate(problem).aims, None, seconds / 4, progress))
+    if problem.fewest_moves and not problem.moves_aims:  # The dates must be no worse than the previous ones.
+        aims = [*problem.fewest_moves, replace(window_aim(problem, evaluator.windows), tie_break=True)]
+        placed.insert(0, _placed(evaluator, problem, aims, None, seconds / 4))
     budget = max(evaluator.evaluations_in(seconds), _LEAST_BUDGET if knows_inflow else 2 + 2 * _PRICING_ROUNDS)
     if knows_inflow and len(problem.jobs) <= 2:  # The very best dates should be found, so only the clock limits this.
         budget = max(budget, _BUDGET_FOR_FEW_JOBS)

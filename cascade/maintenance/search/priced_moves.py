@@ -42,7 +42,7 @@ class PricedMoves:
             nearby = Nearby(self.scenarios, self.search.best)
             moves = [move for move in self._candidates() if move not in tried][: int(nearby.moves_in(most)) + 1]
             ranks = [
-                change.rank + self._deferral_mwh(move)
+                change.rank + self._charged_mwh(move)
                 for move, change in zip(moves, nearby.changes(moves, FOR_A_SEARCH), strict=True)
             ]
             gaining = [move for rank, move in sorted(zip(ranks, moves, strict=True)) if rank < -self.search.resolution]
@@ -64,9 +64,9 @@ class PricedMoves:
         moves_more = any(model.cost(aim, starts) > model.cost(aim, best) for aim in model.aims[:-1])
         return not (moves_more or broken_rules(model, starts.tolist()))
 
-    def _deferral_mwh(self, move: Move) -> float:
-        change = int(move.start == SKIPPED) - int(self.search.best.schedule.starts[move.job] == SKIPPED)
-        return change * (self.problem.jobs[move.job].deferral_cost or 0) / self.problem.mean_price
+    def _charged_mwh(self, move: Move) -> float:
+        best = self.search.best.schedule
+        return best.moved(*move).charges_mwh - best.charges_mwh
 
     def _candidates(self) -> list[Move]:
         """Return moves that keep the rules. Those that the model finds cheapest, for their job's size, come first."""

@@ -35,7 +35,7 @@ class Anticipation:
 
     def __post_init__(self) -> None:
         case = self.case
-        self.usual = usual_network(case, self.policy.seasons)
+        self.usual = usual_network(case, self.policy.seasons, self.policy.prices)
         self.fits_case = digest_of_year(self.usual) == self.policy.learned_for
         plain = without_dates(case, case.horizon)
         self.plain = in_time_for_levels(plain, network_of(plain))
@@ -44,7 +44,7 @@ class Anticipation:
         self.known = in_time_for_levels(known, network_of(known))
 
     def outlook(self, units: Network, progress: Progress = silent) -> Outlook:
-        """`units` is on the case's periods, with the units in service and the reserves that are held."""
+        """`units` is on the case's periods, with the prices, the units in service and the reserves that are held."""
         policy, horizon = self.policy, self.case.horizon
         of_day = np.floor(season_places(horizon.days, policy.seasons)).astype(int)
         places = np.arange(of_day[0], of_day[-1] + 2)
@@ -94,7 +94,7 @@ class Anticipation:
         take_dated(
             *(own.cells["max_outflow_m3s"][place] for own, place in ((net, 0), (units, middle), (without_jobs, middle)))
         )
-        value = (known.cells["value_per_mw"][periods] / known.hm3_per_m3s[periods, None]).mean(axis=0)
+        value = (units.cells["value_per_mw"][periods] / known.hm3_per_m3s[periods, None]).mean(axis=0)
         take_dated(net.cells["value_per_mw"][0], value * net.hm3_per_m3s[0], usual.cells["value_per_mw"][0])
         take_dated(net.in_service[0], units.in_service[periods].mean(axis=0), usual.in_service[0])
         net.cells["held_reserve_mw"][0] = units.cells["held_reserve_mw"][periods].mean(axis=0)

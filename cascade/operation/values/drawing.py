@@ -31,7 +31,7 @@ def _outflows_m3s(net: Network, own: int, start_hm3: Floats, end_hm3: Floats) ->
 
 
 def drawn_chart_variables(case: RiverCase, policy: Policy, threads: int | None) -> Variables:
-    usual = with_weights(usual_network(case, policy.seasons), PRESENT_WEIGHT)
+    usual = with_weights(usual_network(case, policy.seasons, policy.prices), PRESENT_WEIGHT)
     reservoirs, years = [station for station in case.stations if station.is_reservoir], len(policy.years)
     level_m = np.array([np.linspace(own.dead_level_m, own.normal_level_m, _STEPS) for own in reservoirs])
     natural_m3s = pool_flows_m3s(case, np.eye(len(reservoirs)), policy.local_m3s)

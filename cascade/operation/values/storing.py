@@ -1,5 +1,6 @@
 """A policy as variables of a result, and back."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,7 @@ from cascade.inputs.findings import listing
 from cascade.operation.plain_tree import plain_tree
 from cascade.operation.policy import Policy
 from cascade.operation.pools import dead_and_live_hm3
-from cascade.operation.seasons import STEPS
+from cascade.operation.seasons import STEPS, seasonal_prices
 from cascade.operation.values.fitting import POINTS
 from cascade.operation.wetness import Wetness
 from cascade.river.case import RiverCase
@@ -48,6 +49,10 @@ def policy_variables(case: RiverCase, policy: Policy) -> Variables:
     variables["policy_value"][2].update(
         learned_for=policy.learned_for, caution=policy.caution, memory_days=wetness.memory_days
     )
+    if case.price_per_mwh is not None:
+        prices = seasonal_prices(case, policy.seasons) if policy.prices is None else policy.prices
+        variables["policy_price"] = described(("season", "price_place"), prices, "1", "price over the mean price")
+        variables["policy_price"][2]["mean_price"] = case.mean_price
     if policy.outflow_m3s is not None:
         variables["policy_outflow"] = described(("season", "fill"), policy.outflow_m3s, "m3 s-1", "outflow to set")
     names = np.array([station.name for station in case.stations if station.is_reservoir])
@@ -75,6 +80,24 @@ def stored_policy(result: xr.Dataset, case: RiverCase) -> Policy:
     if list(result["reservoir"].values) != reservoirs or not np.allclose(stored_hm3, dead_and_live_hm3(case)):
         raise InputError("its policy is for reservoirs with other dead or live storages; learn a new one")
     return policy
+
+
+def under_same_prices(result: xr.Dataset, case: RiverCase, policy: Policy) -> tuple[Policy, float | None]:
+    """Return the policy and its mean price, if the case goes on within the result's horizon and with its prices.
+
+    A policy's values are relative to the prices of the horizon for which it was learned. A part of that horizon has
+    other mean prices, and a policy that took those would not repeat its own decisions.
+    """
+    if case.price_per_mwh is None or "policy_price" not in result or result.get("price", result["time"]).ndim != 2:
+        return policy, None
+    starts = (case.horizon.moments if case.horizon.is_by_the_hour else case.horizon.edges)[:-1].astype("M8[ns]")
+    known = result["price"].reindex(time=starts).values
+    prices, mean_price = result["policy_price"].values, result["policy_price"].attrs.get("mean_price")
+    is_same = np.allclose(known, case.price_per_mwh[shown_stations(case)], rtol=1e-9)
+    is_valid = prices.shape == (policy.seasons, len(case.stations)) and np.isfinite(prices).all()
+    if is_same and is_valid and isinstance(mean_price, float) and 0 < mean_price < np.inf:
+        return replace(policy, prices=prices), mean_price
+    return policy, None
 
 
 def _array(result: xr.Dataset, name: str, dims: tuple[str, ...]) -> Floats:

@@ -11,6 +11,7 @@ import xarray as xr
 from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 
+from cascade.core.arguments import public
 from cascade.core.errors import InputError
 from cascade.core.results import Variables, described, table_of, table_variables
 from cascade.core.words import counted
@@ -26,6 +27,7 @@ from cascade.outputs.words.missed_text import violation_lines
 _COMPARED = ["level", "power", "energy", "spill", "shortfall", "repairable_units", "min_level", "max_level"]
 
 
+@public
 def compare(results: Mapping[str, xr.Dataset]) -> xr.Dataset:
     """Set river results side by side.
 
@@ -38,6 +40,13 @@ def compare(results: Mapping[str, xr.Dataset]) -> xr.Dataset:
 
     Raises:
         InputError: Where they cannot be compared.
+
+    Example:
+        >>> files = cascade.copy_example("yalong", "yalong")
+        >>> cases = {name: cascade.load_case(f"yalong/{name}.toml") for name in ("basic", "special-period")}
+        >>> both = cascade.compare({name: cascade.optimize_levels(case) for name, case in cases.items()})
+        >>> (both["energy"].sum(["station", "time"]) / 1000).round().values.tolist()
+        [105393.0, 104587.0]
     """
     if len(results) < 2:
         raise InputError("a comparison needs at least two results")

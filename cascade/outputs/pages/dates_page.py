@@ -7,7 +7,7 @@ from cascade.core.results import table_of
 from cascade.core.words import counted
 from cascade.outputs.files.project_file import project_bytes
 from cascade.outputs.files.tables import heading
-from cascade.outputs.page import Page, amount_text, first_few
+from cascade.outputs.page import Page, amount_text, energy_text, first_few, money_text
 from cascade.outputs.pages.job_costs_page import add_job_costs, add_neighbouring_dates
 from cascade.outputs.planned_jobs import planned_jobs, schedule_table
 
@@ -30,6 +30,7 @@ def add_dates(page: Page, result: xr.Dataset) -> None:
     page.tables["schedule"] = schedule_table(result)
     page.exports |= {"schedule.xml": project_bytes(result)}
     page.has_calendar = True
+    _add_savings(page, result)
     jobs = planned_jobs(result)
     if len(deferred := jobs["title"][jobs["start"].isna()]):
         again = ", each to the next year of the cycle" if result["job_plan_year"].max() > 0 else ""
@@ -100,3 +101,17 @@ def _overrun_lines(overruns: pd.DataFrame, means: pd.DataFrame) -> list[str]:
         line,
         f"With overruns your schedule costs {text('your schedule', 'mean')} on average{bad_case('your schedule')}.",
     ]
+
+
+def _add_savings(page: Page, result: xr.Dataset) -> None:
+    if (saved := result.attrs.get("saving_with_free_moves", 0)) < 0.5:
+        return
+    is_priced = "price" in result
+    page.answer.append(
+        f"As few jobs as possible leave their previous dates. If any job could move, "
+        f"{money_text(saved, whole=True) if is_priced else energy_text(saved)} could be saved. To allow moves that "
+        "pay, set move_cost in [maintenance]."
+    )
+    text = "“Saved alone” is what a job saves if it takes its best start while all other jobs stay."
+    table = table_of(result, "saving").rename(columns={} if is_priced else {"saved_alone": "saved_alone_mwh"})
+    page.add("Moves that were not made", text, table, csv="moves-not-made")

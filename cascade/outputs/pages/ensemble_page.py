@@ -9,7 +9,7 @@ import xarray as xr
 from cascade.core.results import table_of
 from cascade.core.words import counted
 from cascade.outputs.hours import by_the_day, is_by_the_hour, period_days
-from cascade.outputs.page import Page, energy_text, first_few
+from cascade.outputs.page import Page, energy_text, first_few, money_text
 from cascade.outputs.pages.dates_page import add_dates
 from cascade.outputs.pages.operation_page import add_operation
 from cascade.outputs.pages.river_page import add_missed_limits, add_outage_prices, add_scheme
@@ -17,11 +17,13 @@ from cascade.outputs.pages.schedule_page import add_own_schedule, overridden_lin
 from cascade.outputs.pages.trials import add_trials
 from cascade.outputs.planned_jobs import planned_jobs, shown_jobs
 from cascade.outputs.plots import year_plots
+from cascade.outputs.plots.durations import duration_curves
 from cascade.outputs.plots.river_plots import names_of, reservoirs_of
 from cascade.outputs.plots.schedule_chart import schedule_chart
 from cascade.outputs.river_tables import probability_table
 from cascade.outputs.words.knowledge_text import knowledge_line
 from cascade.outputs.words.missed_text import missed_table, missed_years_lines
+from cascade.outputs.words.scenario_text import FEWEST_FOR_TENTHS, scenario_noun, scenarios_text
 from cascade.outputs.words.schedule_text import NOTICEABLE_MWH, cost_step_words
 
 
@@ -33,10 +35,15 @@ def page_of(result: xr.Dataset) -> Page:
     least, low, median, high, most = np.quantile(solved["total_energy"], year_plots.QUANTILES)
     count, met = solved.sizes["year"], int((solved["total_shortfall"] < NOTICEABLE_MWH).sum())
     mean, spread = energy_text(result.attrs["mean_energy_mwh"]), f"from {energy_text(least)} to {energy_text(most)}"
-    page = Page([f"Over {counted(count, 'year')} the mean energy is {mean}, {spread}."])
-    page.answer.append(
-        f"The median is {energy_text(median)}; 8 years in 10 lie between {energy_text(low)} and {energy_text(high)}."
-    )
+    page, noun = Page([f"Over {scenarios_text(result)} the mean energy is {mean}, {spread}."]), scenario_noun(result)
+    if count >= FEWEST_FOR_TENTHS:
+        page.answer.append(
+            f"The median is {energy_text(median)}; 8 {noun}s in 10 lie between {energy_text(low)} and "
+            f"{energy_text(high)}."
+        )
+    if "total_revenue" in result:
+        mean, least, most = (money_text(of(solved["total_revenue"].values), whole=True) for of in (np.mean, min, max))
+        page.answer.append(f"The mean revenue is {mean}, from {least} to {most}.")
     if "total_pump_energy" in result:
         pumped = energy_text(solved["total_pump_energy"].mean().item())
         page.answer.append(f"These figures are generation. In the mean, the pumps take {pumped} of it.")
@@ -46,15 +53,16 @@ def page_of(result: xr.Dataset) -> Page:
         if result["min_power"].any() or ("joint_min_power" in result and result["joint_min_power"].any())
         else "The case has no guaranteed output."
     )
-    page.assumptions += [knowledge_line(result), "Shares are of the years that have a plan."]
+    page.assumptions += [knowledge_line(result), f"Shares are of the {noun}s that have a plan."]
     statuses = zip(result["year"].values, result["status"].values, strict=True)
     page.shortfalls = first_few(f"{year}: {status}" for year, status in statuses if status != "solved")
     missed = missed_table(result)
-    page.shortfalls += missed_years_lines(missed, count) if "missed_year" in result else _missed_in_totals(solved)
+    page.shortfalls += missed_years_lines(missed, count, noun) if "missed_year" in result else _missed_in_totals(solved)
     columns = {
         "year": "year",
         "status": "status",
         "total_energy": "energy_mwh",
+        "total_revenue": "revenue",
         "total_pump_energy": "pump_energy_mwh",
         "total_shortfall": "shortfall_mwh",
         "total_outside_outflow_limits": "outside_outflow_limits_hm3",
@@ -73,13 +81,16 @@ def page_of(result: xr.Dataset) -> Page:
     if "knowledge" in result.attrs:
         add_operation(page, result)
     if (reservoirs := reservoirs_of(drawn)).sizes["station"]:
-        bands = partial(year_plots.bands, "Water levels", "m", names_of(reservoirs), reservoirs["level"].values, edges)
+        bands = partial(
+            year_plots.bands, noun, "Water levels", "m", names_of(reservoirs), reservoirs["level"].values, edges
+        )
         page.add("Levels", plots={"levels": bands})
     per_day = drawn["power"].sum("station").values[:, None] * 0.024
     so_far = np.pad(np.cumsum(per_day * period_days(drawn), axis=-1), ((0, 0), (0, 0), (1, 0)))
     plots = {
-        "output": partial(year_plots.bands, "Energy a day", "GWh", ["All stations"], per_day, edges),
-        "energy": partial(year_plots.bands, "Energy so far", "GWh", ["All stations"], so_far, edges),
+        "output": partial(year_plots.bands, noun, "Energy a day", "GWh", ["All stations"], per_day, edges),
+        "energy": partial(year_plots.bands, noun, "Energy so far", "GWh", ["All stations"], so_far, edges),
+        "duration-curves": partial(duration_curves, solved),
     }
     page.add("Energy", table=years, plots=plots, csv="years")
     if result["min_power"].any() and "knowledge" not in result.attrs:
@@ -109,7 +120,7 @@ def _add_schedule(page: Page, result: xr.Dataset) -> None:
     jobs, days = table_of(result, "job"), result["day"].values[[0, -1]]
     placed = counted(int(planned_jobs(result)["start"].count()), "job")
     share = f"{result.attrs['reliability']:.0%}" if "reliability" in result.attrs else "half"
-    windows = f"the windows that {share} of the years have"
+    windows = f"the windows that {share} of the {scenario_noun(result)}s have"
     if (plan_years := int(result.get("job_plan_year", xr.DataArray(0)).max()) + 1) > 1:
         placed += f" in {plan_years} plan years"
         page.assumptions.append(

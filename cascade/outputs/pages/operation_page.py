@@ -42,14 +42,20 @@ def _add_foresight(page: Page, result: xr.Dataset) -> None:
     totals = table["revenue"] + table["water_left"] if is_priced else table["energy_mwh"] + table["water_left_mwh"]
     gain, saved_mwh = totals[1] - totals[0], table["shortfall_mwh"][0] - table["shortfall_mwh"][1]
     amount = money_text(abs(gain)) if is_priced else energy_text(abs(gain))
-    share = f" ({abs(gain) / totals[0] * 100:.1f} %)" if totals[0] > 0 else ""
     opening = "Without maintenance, foresight" if "job_start" in result else "Foresight"
-    line = f"{opening} would give {amount}{share} {'less' if gain < -0.05 else 'more'}"
+    line = f"{opening} would give {amount} {'less' if gain < -0.05 else 'more'}"
     line += " revenue" if is_priced else ""
     line += " on average" if "year" in result.dims else ""
     line += ", with the water left counted"
     if abs(saved_mwh) > 0.05:
         line += f", and be {energy_text(abs(saved_mwh))} {'less' if saved_mwh > 0 else 'more'} short of guarantees"
+    text_of = money_text if is_priced else energy_text
+    earned, left = table[["revenue", "water_left"] if is_priced else ["energy_mwh", "water_left_mwh"]].iloc[0]
+    if totals[0] > 0:
+        line += (
+            f". That is {abs(gain) / totals[0] * 100:.1f} % of {text_of(totals[0])}: the {text_of(earned)} of this "
+            f"run, {'plus' if left >= 0 else 'less'} {text_of(abs(left))} for the change in stored water"
+        )
     if reservoirs_of(result).sizes["station"]:
         page.answer.append(line + ".")
     text = (
@@ -128,7 +134,9 @@ def _add_calendar(page: Page, result: xr.Dataset, years: xr.Dataset) -> None:
     plots, edges = {}, years["edge"].values
     if names := names_of(reservoirs_of(result)):
         own = years.sel(station=names)
-        bands = partial(year_plots.bands, "Water levels through the year", "m", names, own["level"].values, edges)
+        bands = partial(
+            year_plots.bands, "year", "Water levels through the year", "m", names, own["level"].values, edges
+        )
         plots["level-bands"] = partial(_without_year, bands)
         quantiles = np.quantile(own["level"], year_plots.QUANTILES, axis=0)
         columns = ("lowest_m", "low_tenth_m", "median_m", "high_tenth_m", "highest_m")

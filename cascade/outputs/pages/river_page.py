@@ -8,6 +8,7 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 from cascade.core.results import table_of
+from cascade.core.words import counted
 from cascade.inputs.periods import span_text
 from cascade.outputs.hours import is_by_the_hour, is_too_long_to_draw, period_days
 from cascade.outputs.page import CURRENCY, Page, energy_text, first_few, money_text
@@ -15,9 +16,11 @@ from cascade.outputs.pages.job_costs_page import add_week_prices
 from cascade.outputs.pages.operation_page import add_operation, yearly_text
 from cascade.outputs.pages.schedule_page import add_schedule
 from cascade.outputs.plots import price_maps, river_plots
+from cascade.outputs.plots.durations import duration_curves
 from cascade.outputs.plots.scheme import scheme
 from cascade.outputs.plots.week_plot import week
 from cascade.outputs.river_tables import (
+    limit_price_table,
     plan_table,
     price_table,
     river_account,
@@ -30,6 +33,7 @@ from cascade.outputs.words.missed_text import missed_lines, missed_table
 
 _SUBJECTS = {
     "given levels": "The given levels yield",
+    "release rule": "Run by your release rule, the river yields",
     "chart": "Run by the chart, the river yields",
     "fitted water values": "Run by the policy, the river yields",
     "stochastic DP": "Run by the policy, the river yields",
@@ -49,6 +53,8 @@ def page_of(result: xr.Dataset) -> Page:
     )
     page = Page([answer], first_few(missed_lines(missed)), assumptions=[knowledge_line(result)])
     page.tables["plan"] = plan_table(result)
+    if "firm_power_mw" in result.attrs:
+        page.answer[:0] = _firm_power_lines(result)
     add_scheme(page, result)
     if not missed.empty:
         add_missed_limits(page, missed)
@@ -57,7 +63,7 @@ def page_of(result: xr.Dataset) -> Page:
     if "job_start" in result:
         add_schedule(page, result)
     if not page.shortfalls:
-        page.answer[0] += " Every limit is kept."
+        page.answer[page.answer.index(answer)] += " Every limit is kept."
     if not result.attrs["converged"]:
         page.shortfalls.append("The solver stopped before it had converged, so a better water plan may exist.")
     _add_terms(page, result)
@@ -68,8 +74,22 @@ def page_of(result: xr.Dataset) -> Page:
     if "knowledge" in result.attrs:
         add_operation(page, result)
     _add_limit_costs(page, result)
+    if "limit_price" in result and result["limit_price"].any():
+        page.tables["limit-prices"] = limit_price_table(result)
     _add_water(page, result)
     return page
+
+
+def _firm_power_lines(result: xr.Dataset) -> list[str]:
+    lines = [
+        f"The firm power is {result.attrs['firm_power_mw']:,.1f} MW. The river can hold it through the whole horizon."
+    ]
+    if "critical_period_start" in result.attrs:
+        first, last = result.attrs["critical_period_start"], result.attrs["critical_period_end"]
+        others = result.sizes["critical_period"] - 1
+        more = f" {counted(others, 'shorter stretch')} of the horizon limit it too." * bool(others)
+        lines.append(f"The critical period, which limits the firm power, lasts from {first} to {last}.{more}")
+    return lines
 
 
 def _pumping_line(result: xr.Dataset) -> str:
@@ -195,6 +215,7 @@ def _add_water(page: Page, result: xr.Dataset) -> None:
         plots |= plot("diversions", river_plots.diversions)
     if "waterway" in result:
         page.tables["waterways"] = waterway_table(result)
+    plots |= plot("duration-curves", duration_curves) if has_plants else {}
     page.add("Output and flows", table=station_totals(result), plots=plots)
     ways = "locally, from upstream and by pumps" if "pump_flow" in result else "locally and from upstream"
     text = f"What reaches a station, {ways}, equals the sum of the other columns."

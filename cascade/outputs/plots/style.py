@@ -6,7 +6,8 @@ import logging
 import math
 import threading
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from typing import Any
 
 import matplotlib
@@ -68,26 +69,46 @@ def _settings() -> dict[str, Any]:
         "figure.titleweight": "bold",
         "grid.color": PALE,
         "legend.frameon": False,
+        "pdf.fonttype": 42,  # Journals refuse the default, Type 3.
+        "svg.hashsalt": "cascade",
     }
 
 
-def render(draw: Callable[[], Figure], notices: list[str]) -> bytes:
-    """The plot as PNG. None of the user's own settings of matplotlib reach it."""
-    with (
-        _MATPLOTLIB,
-        matplotlib.style.context(["default", _settings()]),
-        matplotlib.rc_context({"timezone": "UTC"}),
-        warnings.catch_warnings(record=True) as caught,
-    ):
+@contextmanager
+def _own_settings() -> Iterator[None]:
+    """None of the user's own settings of matplotlib reach a plot."""
+    with _MATPLOTLIB, matplotlib.style.context(["default", _settings()]), matplotlib.rc_context({"timezone": "UTC"}):
+        yield
+
+
+def drawn(draw: Callable[[], Figure]) -> Figure:
+    with _own_settings():
+        return _with_thousands(draw())
+
+
+def render(draw: Callable[[], Figure], notices: list[str], form: str = "png") -> bytes:
+    """Return the plot as a file of this form: "png", "svg" or "pdf"."""
+    buffer = io.BytesIO()
+    with _own_settings(), warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         canvas = FigureCanvasAgg(_with_thousands(draw()))
-        canvas.draw()  # `savefig` would draw it twice
+        if form == "png":
+            canvas.draw()  # `savefig` would draw it twice.
+            image = Image.frombuffer("RGBA", canvas.get_width_height(), canvas.buffer_rgba()).convert("RGB")
+            image.save(buffer, "png", compress_level=3, dpi=(_DPI, _DPI))
+        else:  # Without a date, the same result gives the same file.
+            canvas.figure.savefig(buffer, format=form, metadata={"Date" if form == "svg" else "CreationDate": None})
     if any("missing from" in str(warning.message) for warning in caught) and MISSING_FONT not in notices:
         notices.append(MISSING_FONT)
-    buffer = io.BytesIO()
-    image = Image.frombuffer("RGBA", canvas.get_width_height(), canvas.buffer_rgba()).convert("RGB")
-    image.save(buffer, "png", compress_level=3, dpi=(_DPI, _DPI))
     return buffer.getvalue()
+
+
+class _ShownFigure(Figure):
+    """A notebook shows this figure even if pyplot has not been imported."""
+
+    def _repr_png_(self) -> bytes:
+        self.savefig(buffer := io.BytesIO(), format="png")
+        return buffer.getvalue()
 
 
 def _with_thousands(figure: Figure) -> Figure:
@@ -98,7 +119,7 @@ def _with_thousands(figure: Figure) -> Figure:
 
 
 def new_figure(title: str, height_in: float) -> Figure:
-    figure = Figure(figsize=(WIDTH_IN, min(height_in, 80)), dpi=_DPI, layout="constrained")
+    figure = _ShownFigure(figsize=(WIDTH_IN, min(height_in, 80)), dpi=_DPI, layout="constrained")
     figure.suptitle(title, x=0.01, horizontalalignment="left")
     return figure
 

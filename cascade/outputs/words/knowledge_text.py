@@ -16,6 +16,8 @@ def knowledge_line(result: xr.Dataset) -> str:
         return "The levels are given, so the figures rest on whatever was known of the inflow when they were set."
     if "knowledge" not in attributes:
         return FORESIGHT
+    if attributes["method"] == "release rule":
+        return "Your release rule sets the outflows. The river departs from the rule only as far as a limit requires."
     if "learned_from" not in attributes:
         if attributes["method"] != "chart":
             return "Later inflow is not known. The river has no storage, so that bears only on the dates of jobs."

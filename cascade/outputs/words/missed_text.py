@@ -7,6 +7,7 @@ from cascade.core.results import table_of
 from cascade.core.words import counted
 from cascade.outputs.hours import is_by_the_hour
 from cascade.outputs.page import day_text, energy_text
+from cascade.outputs.words.scenario_text import scenario_noun
 
 #: How each limit is named where many years are summed up. Any other limit is an outflow limit.
 _FAMILIES = {
@@ -29,7 +30,7 @@ def _time_text(time: object) -> str:
     return time if isinstance(time, str) else day_text(time)
 
 
-def missed_years_lines(missed: pd.DataFrame, count: int) -> list[str]:
+def missed_years_lines(missed: pd.DataFrame, count: int, noun: str) -> list[str]:
     """Return a sentence for each kind of limit that is missed in some of `count` years, with its worst case."""
     if missed.empty:
         return []
@@ -42,7 +43,7 @@ def missed_years_lines(missed: pd.DataFrame, count: int) -> list[str]:
         worst, years = rows.loc[rows["amount"].idxmax()], rows["year"].nunique()
         amount = f"{worst['amount']:,.{1 if worst['amount'] >= 1 else 3}f} {worst['unit']}"
         which = f"{'worst in ' * (years > 1)}{worst['year']}" + (f", by {amount}" if worst["unit"] == "m" else "")
-        lines.append(f"{family} missed in {years} of {counted(count, 'year')} ({which}): {_stretch_text(worst)}")
+        lines.append(f"{family} missed in {years} of {counted(count, noun)} ({which}): {_stretch_text(worst)}")
     return lines
 
 
@@ -97,4 +98,8 @@ def _stretch_text(row: pd.Series) -> str:
 def violation_lines(result: xr.Dataset, table: str = "missed") -> list[str]:
     """Return the sentences about a table of missed limits, in a result of one year or of many."""
     missed = missed_table(result, table)
-    return missed_years_lines(missed, result.attrs["members_solved"]) if "year" in result.dims else missed_lines(missed)
+    return (
+        missed_years_lines(missed, result.attrs["members_solved"], scenario_noun(result))
+        if "year" in result.dims
+        else missed_lines(missed)
+    )

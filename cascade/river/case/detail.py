@@ -60,10 +60,10 @@ def read_detail(case: RiverCase, step: str, findings: Findings) -> Detail | None
     if case.records.price and changes_within(price_series(case), case.horizon):
         price = means_by_station(case.records.price, case.names, finer, findings)
     lender = finer.in_year(keys.get("inflow_year") or finer.start.year)
-    extra_m3s = extra_inflow_m3s(case, lender, findings)
+    extra_m3s = None if case.inflow_problems else extra_inflow_m3s(case, lender, findings)
     if extra_m3s is not None:
         if lender != finer:
-            extra_m3s = _around_means(case.horizon, finer, extra_m3s[:, lender.same_periods(finer)])
+            extra_m3s = around_means(case.horizon, finer, extra_m3s[:, lender.same_periods(finer)])
         extra_m3s *= float(keys.get("inflow_scale") or 1)
     is_plain = price is None and extra_m3s is None and not finer.is_by_the_hour
     return None if is_plain else Detail(finer, extra_m3s, price)
@@ -86,10 +86,10 @@ def extra_inflow_m3s(case: RiverCase, finer: Horizon, findings: Findings) -> Flo
         return None
     given_m3s = means_by_station(inflows.series, case.names, finer, findings)
     forcing = forcing_of(case.stations, finer, Findings())
-    return _around_means(periods, finer, local_inflow_m3s(inflows, given_m3s, case.stations, finer, forcing, findings))
+    return around_means(periods, finer, local_inflow_m3s(inflows, given_m3s, case.stations, finer, forcing, findings))
 
 
-def _around_means(periods: Horizon, finer: Horizon, values: Floats) -> Floats:
+def around_means(periods: Horizon, finer: Horizon, values: Floats) -> Floats:
     return values - periods.means(values, finer)[:, periods.periods_of(finer)]
 
 
@@ -97,7 +97,7 @@ def moved_detail(detail: Detail, periods: Horizon) -> Detail:
     """Return the same detail on the same dates of another year. `periods` are the case's periods in that year."""
     finer, extra_m3s, price = detail.horizon.in_year(periods.start.year), detail.extra_inflow_m3s, detail.price_per_mwh
     same = detail.horizon.same_periods(finer)
-    extra_m3s = None if extra_m3s is None else _around_means(periods, finer, extra_m3s[:, same])
+    extra_m3s = None if extra_m3s is None else around_means(periods, finer, extra_m3s[:, same])
     return Detail(finer, extra_m3s, None if price is None else price[:, same])
 
 

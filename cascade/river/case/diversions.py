@@ -15,8 +15,8 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 
 from cascade.core.arrays import Floats
-from cascade.inputs.casefile.reading import Section
 from cascade.inputs.casefile.schema import check_each
+from cascade.inputs.casefile.sections import Section
 from cascade.inputs.findings import Findings, suggestion
 from cascade.inputs.in_time import read_in_time
 from cascade.river.case.order import river_order

@@ -8,8 +8,8 @@ import numpy as np
 
 from cascade.core.arrays import Floats
 from cascade.core.errors import InputError
-from cascade.inputs.casefile.reading import Section
 from cascade.inputs.casefile.schema import as_chosen
+from cascade.inputs.casefile.sections import Section
 from cascade.inputs.findings import Findings, listing
 from cascade.inputs.layouts import Wanted, read_series
 from cascade.inputs.periods import Horizon
@@ -33,6 +33,7 @@ class Inflows:
     series: Mapping[str, Series]
     holds: Mapping[str, str] = field(default_factory=dict)
     recorded: Recorded = field(default_factory=dict)
+    lacks_table: bool = False  # The case names no table for some of its stations.
 
 
 def read_inflows(raw: Section, sections: dict[str, Section], step: str, findings: Findings) -> Inflows:
@@ -41,8 +42,7 @@ def read_inflows(raw: Section, sections: dict[str, Section], step: str, findings
     powerhouses = [name for name, section in sections.items() if "intake" in section]  # They need no column.
     if sharing and "inflow" in raw:
         sources.insert(0, (raw, sharing))
-    elif set(sharing) - set(powerhouses):
-        findings.problems.append(f"{raw.place('inflow')}: is missing; name the table of local inflow")
+    lacks_table = "inflow" not in raw and bool(set(sharing) - set(powerhouses))
     series, holds, recorded = dict[str, Series](), dict[str, str](), dict[str, Any]()
     for holder, names in sources:
         place, (table, kind) = holder.place("inflow"), _table_and_kind(holder["inflow"])
@@ -60,7 +60,7 @@ def read_inflows(raw: Section, sections: dict[str, Section], step: str, findings
             if lacking := [name for name in names if name not in series and name not in powerhouses]:
                 findings.problems.append(f"{place}: has no outflow_m3s for {listing(lacking)}")
         holds |= {name: kind for name in names if kind != "local" and name not in powerhouses}
-    return Inflows(series, holds, recorded)
+    return Inflows(series, holds, recorded, lacks_table)
 
 
 def _table_and_kind(value: Any) -> tuple[Any, Any]:

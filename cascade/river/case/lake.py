@@ -4,7 +4,7 @@ import numpy as np
 from numpy.polynomial.polynomial import polyval
 
 from cascade.core.errors import InputError
-from cascade.inputs.casefile.reading import Section
+from cascade.inputs.casefile.sections import Section
 from cascade.inputs.curves import Axis, Curve, read_curve
 from cascade.inputs.findings import Findings
 from cascade.river.case.schema import StationKeys

@@ -133,9 +133,16 @@ def _points(case: RiverCase, levels: Any, findings: Findings) -> _Points:
     return points
 
 
+def _are_levels(values: Any, count: int) -> bool:
+    try:
+        return np.asarray(values, float).shape == (count,)
+    except (TypeError, ValueError):
+        return False
+
+
 def _listed(case: RiverCase, levels: Mapping[str, Any], names: list[str]) -> _Points:
     edges, names = case.horizon.moments, [name for name in case.names if name in names or name in levels]
-    if wrong := [name for name in names if np.shape(levels.get(name, ())) != edges.shape]:
+    if wrong := [name for name in names if not _are_levels(levels.get(name, ()), len(edges))]:
         raise InputError(f"levels: expected {len(edges)} levels, one for each edge, for {listing(wrong)}")
     return {name: (edges, np.asarray(levels[name], dtype=float)) for name in names}
 

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from cascade.inputs.casefile.reading import Section
 from cascade.inputs.casefile.schema import check_each
+from cascade.inputs.casefile.sections import Section
 from cascade.inputs.findings import Findings, suggestion
 from cascade.inputs.in_time import Dated, read_in_time
 from cascade.river.case.lake import LEVEL_TOLERANCE_M

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field, fields
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,6 +14,14 @@ from cascade.inputs.in_time import InTime, by_finest
 from cascade.inputs.periods import Horizon, runs
 from cascade.river.case.schema import Limit
 from cascade.river.case.stations import Station
+
+
+class Entry(NamedTuple):
+    """One key of a [[limit]], as it enters the bounds."""
+
+    limit: Limit
+    key: str
+    values: Floats  # by period, and NaN where it does not hold
 
 
 @dataclass(frozen=True)
@@ -32,6 +40,7 @@ class Bounds:
     max_fall_m_per_day: Floats
     max_rise_m_per_day: Floats
     max_outflow_change_m3s_per_hour: Floats = field(compare=False)  # into each period. See `RiverCase._inputs`.
+    entries: list[Entry] = field(default_factory=list, compare=False)
 
     @cached_property
     def has_ramps(self) -> bool:
@@ -79,6 +88,7 @@ def bounds_of(
         holder, number = (bounds, index[limit.place]) if limit.station else (joints, joints.names.index(limit.place))
         for key, values in _by_period(limit.title, limit.values(), horizon, days, findings).items():
             row, values = getattr(holder, key)[number], np.where(covered, values, np.nan)[periods]
+            bounds.entries.append(Entry(limit, key, values))
             if "level" in key:
                 _limit_edges(row, values, np.fmax if key.startswith("min") else np.fmin, stations[number].end_is_free)
             elif key == "peak_reserve_mw":
@@ -89,7 +99,7 @@ def bounds_of(
         np.minimum(holder.min_output_mw, holder.max_output_mw, out=holder.min_output_mw)
     if finer:
         _allow_straight_lines(bounds, bounds_of(stations, limits, horizon, Findings())[0], stations, horizon, finer)
-    for array in vars(bounds).values():
+    for array in (array for array in vars(bounds).values() if isinstance(array, np.ndarray)):
         array.flags.writeable = False
     return bounds, joints
 
@@ -133,8 +143,8 @@ def _own_bounds(stations: Sequence[Station], horizon: Horizon, periods: Any, fin
 
     levels_m = np.array([station.level_range_m for station in stations]).T[:, :, None].repeat(len(periods) + 1, 2)
     # A limit that nothing sets is infinite if it is a greatest value, and 0 otherwise.
-    keys = [own.name for own in fields(Bounds) if "level" not in own.name]
-    bounds = Bounds(levels_m[0], levels_m[1], *(filled(np.inf if key.startswith("max") else 0.0) for key in keys))
+    keys = [own.name for own in fields(Bounds) if "level" not in own.name and own.name != "entries"]
+    bounds = Bounds(levels_m[0], levels_m[1], **{key: filled(np.inf if key.startswith("max") else 0.0) for key in keys})  # type: ignore[arg-type]
     for number, station in enumerate(stations):
         own = {
             "min_outflow_m3s": station.min_outflow_m3s,
@@ -146,6 +156,24 @@ def _own_bounds(stations: Sequence[Station], horizon: Horizon, periods: Any, fin
         for key, values in own.items():
             getattr(bounds, key)[number] = values[periods] if isinstance(values, np.ndarray) else values
     return bounds
+
+
+#: The limits that can be written on a station, each with its key in the bounds and its value when it is absent.
+STATION_LIMITS = {
+    "min_outflow_m3s": ("min_outflow_m3s", 0.0),
+    "max_outflow_m3s": ("max_outflow_m3s", np.inf),
+    "guaranteed_mw": ("min_output_mw", 0.0),
+}
+
+
+def limits_on_stations(stations: Sequence[Station]) -> list[tuple[int, str, str]]:
+    """Return the number of the station, the key and the name of each limit that is written on a station."""
+    return [
+        (number, key, f"{key.replace('outflow', 'flow') if station.is_node else key} of {station.name}")
+        for number, station in enumerate(stations)
+        for key, (_, absent) in STATION_LIMITS.items()
+        if station.role != "spillway" and getattr(station, key) != absent
+    ]
 
 
 def _open_joints(stations: Sequence[Station], limits: Sequence[Limit], periods: int) -> Joints:

@@ -1,6 +1,6 @@
 """Put stations in the order of the river."""
 
-from cascade.inputs.casefile.reading import Section
+from cascade.inputs.casefile.sections import Section
 from cascade.inputs.findings import Findings, suggestion
 from cascade.inputs.text import key_of
 

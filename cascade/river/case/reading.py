@@ -1,24 +1,26 @@
 """Read a river case."""
 
 from dataclasses import dataclass, replace
+from functools import partial
 
 from cascade.core.arrays import Floats
 from cascade.inputs import sizes
-from cascade.inputs.casefile.reading import Section, read_toml, resolve
+from cascade.inputs.casefile.reading import stations_file
 from cascade.inputs.casefile.schema import check, check_each, check_part
+from cascade.inputs.casefile.sections import Section
 from cascade.inputs.clock import ClockKeys
 from cascade.inputs.findings import Findings
 from cascade.inputs.layouts import Wanted, read_series
-from cascade.inputs.periods import Horizon
+from cascade.inputs.periods import ONE_DAY, Horizon
 from cascade.inputs.series import Series
 from cascade.river.case.detail import averaged_price_notices
 from cascade.river.case.diversions import with_forebay_of_intake, with_nodes
 from cascade.river.case.forcing import forcing_of
-from cascade.river.case.inflow import local_inflow_m3s, read_inflows, with_losses_withdrawn
+from cascade.river.case.inflow import Inflows, local_inflow_m3s, read_inflows, with_losses_withdrawn
 from cascade.river.case.limit_entries import read_limits
 from cascade.river.case.limits import bounds_of
 from cascade.river.case.order import river_order
-from cascade.river.case.river_case import Records, RiverCase, doubts_about, means_by_station
+from cascade.river.case.river_case import ONLY_SCENARIOS, Records, RiverCase, doubts_about, means_by_station
 from cascade.river.case.schema import RiverKeys, SolverOptions, StationKeys, StationsFile
 from cascade.river.case.stations import Station, read_station
 
@@ -54,7 +56,7 @@ def read_river(
     place = f"{raw.place('horizon')}: with this step, stations × periods"
     sizes.refuse_above(len(sections) * len(horizon.hours), sizes.STATION_PERIODS, place)
     lender = horizon.in_year(keys.inflow_year) if keys and keys.inflow_year else horizon  # of the inflow
-    inflow = means_by_station(records.inflow.series, list(stations), lender, notices)
+    inflow, inflow_problems = _own_inflow(raw, records.inflow, list(stations), lender, notices, findings)
     price = None if records.price is None else means_by_station(records.price, list(stations), horizon, notices)
     findings.problems += notices.problems
     findings.problems += [
@@ -62,21 +64,45 @@ def read_river(
         for station, flow_m3s in zip(ordered, inflow, strict=True)
         if station.source and flow_m3s.any()
     ]
-    findings.problems += _dry_pumps(ordered, inflow, sections)
+    findings.problems += [] if inflow_problems else _dry_pumps(ordered, inflow, sections)
     if findings.problems or keys is None:
+        findings.problems += inflow_problems
         return partly
     (bounds, joints), forcing = bounds_of(ordered, limits, horizon, notices), forcing_of(ordered, horizon, notices)
     own_forcing = forcing if lender == horizon else forcing_of(ordered, lender, notices)
-    inflow = local_inflow_m3s(records.inflow, inflow, ordered, lender, own_forcing, notices)
+    if not inflow_problems:
+        inflow = local_inflow_m3s(records.inflow, inflow, ordered, lender, own_forcing, notices)
     inflow = _as_supposed(inflow, keys, horizon, notices)
     inflow, forcing = with_losses_withdrawn(ordered, inflow, forcing)
     findings.problems += notices.problems
     if findings.problems:
         return partly
     case = RiverCase(horizon, ordered, limits, solver, inflow, price, forcing, bounds, joints, records, source=raw)
+    if inflow_problems:
+        case = replace(case, inflow_problems=tuple(inflow_problems))
+        notices.notices.append(ONLY_SCENARIOS)
     if "maintenance" not in raw:  # Otherwise it depends on the study whether the plan sees the finer prices.
         notices.notices += averaged_price_notices(case)
     return replace(partly, case=replace(case, horizon_notices=(*notices.notices, *doubts_about(case))))
+
+
+def _own_inflow(
+    raw: Section, inflows: Inflows, names: list[str], horizon: Horizon, found: Findings, findings: Findings
+) -> tuple[Floats, list[str]]:
+    """Return the means of the inflow tables, and those of their problems that scenarios could mend.
+
+    A case for forecasts has no table, or a record that ends before its horizon. Any other gap is likely a slip.
+    """
+    gaps = Findings(notices=found.notices)
+    inflow = means_by_station(inflows.series, names, horizon, gaps)
+    is_earlier = all(series.ends[-1] <= horizon.edges[0] + ONE_DAY for series in inflows.series.values())
+    if inflows.lacks_table:
+        gaps.problems.append(f"{raw.place('inflow')}: is missing; name the table of local inflow")
+    may_wait = is_earlier or (findings.memory and findings.memory.has_scenarios)
+    if gaps.problems and may_wait and "inflow_year" not in raw:
+        return 0 * inflow, gaps.problems
+    found.problems += gaps.problems
+    return inflow, []
 
 
 def _dry_pumps(stations: tuple[Station, ...], inflow_m3s: Floats, sections: dict[str, Section]) -> list[str]:
@@ -118,7 +144,7 @@ def read_stations(
             )
             return {}, {}
         with findings.collecting():
-            holder = read_toml(resolve(raw["stations"]), findings)
+            holder = stations_file(raw, findings)
             check(StationsFile, holder, findings)
     elif "station" not in raw:
         findings.problems.append(f"{raw.origin}: has no stations; give `stations` or [[station]] tables")
@@ -134,7 +160,10 @@ def read_stations(
     by_name, built = {keys.name: keys for keys, _ in checked}, dict[str, Station | None]()
     for keys, section in checked:
         whole = with_forebay_of_intake(keys, section, by_name, list(sections), findings)
-        built[keys.name] = read_station(whole, section, findings) if whole else None
+        if whole is keys:
+            built[keys.name] = findings.remembered(section, free_ends, partial(read_station, keys, section))
+        else:
+            built[keys.name] = read_station(whole, section, findings) if whole else None
     order = river_order([(keys.name, keys.downstream, section) for keys, section in checked], list(sections), findings)
     stations = {str(name): station for name in order if (station := built[name])}
     holders = [raw] if holder is raw else [holder, raw]

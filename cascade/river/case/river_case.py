@@ -11,7 +11,6 @@ from cascade.core.arrays import Floats
 from cascade.core.digest import digest_of
 from cascade.core.errors import InputError
 from cascade.inputs.case import Case
-from cascade.inputs.casefile.reading import Section
 from cascade.inputs.findings import Findings
 from cascade.inputs.periods import Horizon
 from cascade.inputs.series import Series
@@ -24,6 +23,8 @@ from cascade.river.case.limits import Bounds, Joints, bounds_of
 from cascade.river.case.schema import Limit, SolverOptions
 from cascade.river.case.stations import Station
 from cascade.river.case.tailwater import downturn_notice
+
+ONLY_SCENARIOS = "The case has no inflow for its horizon, so it can be solved only with forecasts or for other years"
 
 
 @dataclass(frozen=True)
@@ -46,6 +47,14 @@ class Detail:
     price_per_mwh: Floats | None = None
 
 
+@dataclass(frozen=True)
+class Past:
+    """The local inflow just before the horizon, on (station, period). It tells a policy how wet the river is."""
+
+    horizon: Horizon
+    inflow_m3s: Floats
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class RiverCase(Case):
     """Stations run from upstream to downstream; arrays are on (station, period)."""
@@ -61,8 +70,11 @@ class RiverCase(Case):
     joints: Joints
     records: Records | None
     horizon_notices: tuple[str, ...] = ()
-    source: Section | None = None  # its keys as they were read, for writing a changed case
     detail: Detail | None = None  # only in a case with maintenance
+    past: Past | None = None  # only in a case with a policy
+    inflow_problems: tuple[str, ...] = ()  # why it has no inflow of its own, so that only scenarios can be solved
+    price_unit: float | None = None  # It takes the place of the mean price, so that several cases can share one.
+    price_level: float = 1.0  # A scenario's mean price over that of its case.
 
     kind = "river"
 
@@ -139,15 +151,24 @@ class RiverCase(Case):
         lost_m3s = self.forcing.withdrawal_m3s - forcing_of(self.stations, self.horizon, Findings()).withdrawal_m3s
         return self.inflow_m3s - lost_m3s
 
-    @cached_property
+    @property
     def mean_price(self) -> float:
         """Turns `Score.value` into money, or leaves it in MWh where there are no prices."""
+        return self.price_unit or self.own_mean_price
+
+    @cached_property
+    def own_mean_price(self) -> float:
         if self.price_per_mwh is None:
             return 1.0
         price, hours = self.price_per_mwh, self.horizon.hours
         if self.detail and self.detail.price_per_mwh is not None:  # Plans on both kinds of period then share it.
             price, hours = self.detail.price_per_mwh, self.detail.horizon.hours
         return float(np.average(np.abs(price).mean(axis=0), weights=hours) or 1)
+
+    @property
+    def cost_unit(self) -> str:
+        """The unit in which losses are stated. It is empty for money whose currency the case does not name."""
+        return "MWh" if self.price_per_mwh is None else self.currency
 
     @property
     def cost_horizon(self) -> Horizon:
@@ -189,7 +210,9 @@ class RiverCase(Case):
             for station, mean_m3s, below in zip(self.stations, means_m3s, self.downstream, strict=True)
         ]
         values = (
-            by_best_route(np.array(at_station), self.downstream, self.diversions) / HM3_PER_M3S_HOUR * self.mean_price
+            by_best_route(np.array(at_station), self.downstream, self.diversions)
+            / HM3_PER_M3S_HOUR
+            * self.own_mean_price
         )
         for number, station in enumerate(self.stations):
             if not station.end_is_free or station.end_value_per_hm3 is not None:
@@ -210,6 +233,7 @@ class RiverCase(Case):
         # Stored journals hold this digest, so a case without ramps keeps the digest that it had before they existed.
         ramps = [self.bounds.max_outflow_change_m3s_per_hour] if self.bounds.has_ramps else []
         further = [*ramps, *filter(None, [self.detail]), *([self.firm_min_level_m] if self.may_miss_levels else [])]
+        further += [*filter(None, [self.past, self.price_unit])]
         return [self.horizon, stations, *arrays, self.solver.shortfall_price, *further]
 
     def years_later(self, years: int) -> Self:
@@ -225,15 +249,16 @@ class RiverCase(Case):
 AnyRiverCase = TypeVar("AnyRiverCase", bound=RiverCase)
 
 
-def in_year(case: AnyRiverCase, year: int, scale: float = 1.0) -> AnyRiverCase:
-    """The case with the calendar and the inflow, times `scale`, of the year in which its horizon would start.
+def in_year(case: AnyRiverCase, year: int, scale: float = 1.0, local_m3s: Floats | None = None) -> AnyRiverCase:
+    """Return the case with the calendar and the inflow, times `scale`, of the year in which its horizon would start.
 
-    Dated limits move along; prices stay the case's, by the day of the year. It has no `detail` yet.
+    Dated limits move along. The prices stay those of the case, on the same dates. It has no `detail` yet.
+    `local_m3s` takes the place of the record.
     """
     records = case.records
     assert records is not None
     horizon, findings = case.horizon.in_year(year), Findings()
-    inflow = means_by_station(records.inflow.series, case.names, horizon, findings)
+    inflow = means_by_station(records.inflow.series, case.names, horizon, findings) if local_m3s is None else local_m3s
     findings.raise_problems()
     price, shift = case.price_per_mwh, year - case.horizon.start.year
     if price is not None and shift:
@@ -241,8 +266,9 @@ def in_year(case: AnyRiverCase, year: int, scale: float = 1.0) -> AnyRiverCase:
     case = case.years_later(shift)
     forcing = forcing_of(case.stations, horizon, findings)
     bounds, joints = bounds_of(case.stations, case.limits, horizon, findings)
-    inflow = scale * local_inflow_m3s(records.inflow, inflow, case.stations, horizon, forcing, findings)
-    inflow, forcing = with_losses_withdrawn(case.stations, inflow, forcing)
+    if local_m3s is None:
+        inflow = local_inflow_m3s(records.inflow, inflow, case.stations, horizon, forcing, findings)
+    inflow, forcing = with_losses_withdrawn(case.stations, scale * inflow, forcing)
     findings.raise_problems()
     moved = replace(
         case, horizon=horizon, inflow_m3s=inflow, price_per_mwh=price, forcing=forcing, bounds=bounds, joints=joints
@@ -322,7 +348,9 @@ def doubts_about(case: RiverCase) -> list[str]:
     return doubts
 
 
-def require_river(case: Case) -> RiverCase:
+def require_river(case: Case, *, has_scenarios: bool = False) -> RiverCase:
     if not isinstance(case, RiverCase):
-        raise InputError(f"expected a river case from `load_case`, not {case!r}")
+        raise InputError(f"expected a river case, but this is a {case.kind} case")
+    if case.inflow_problems and not has_scenarios:
+        raise InputError([*case.inflow_problems, ONLY_SCENARIOS])
     return case

@@ -11,8 +11,8 @@ from cascade.core.arrays import Floats
 from cascade.core.digest import IF_GIVEN, digest_of
 from cascade.core.errors import InputError
 from cascade.inputs import sizes
-from cascade.inputs.casefile.reading import Section
 from cascade.inputs.casefile.schema import check_each
+from cascade.inputs.casefile.sections import Section
 from cascade.inputs.curves import Curve
 from cascade.inputs.findings import Findings
 from cascade.inputs.in_time import Dated, InTime, moved_tables, read_in_time
@@ -55,6 +55,7 @@ class Station:
     source: str | None = field(default=None, metadata=IF_GIVEN)  # the station that feeds it, unless it is a dam
     withdraws_negative_inflow: bool = field(default=False, compare=False)
     start_is_given: bool = field(default=False, compare=False)
+    end_is_implied: bool = field(default=False, compare=False)  # by the start level
     min_outflow_m3s: InTime = field(default=0.0, compare=False)
     max_outflow_m3s: InTime = field(default=math.inf, compare=False)
     guaranteed_mw: InTime = field(default=0.0, compare=False)
@@ -223,6 +224,7 @@ def read_station(keys: StationKeys, section: Section, findings: Findings) -> Sta
         source=keys.intake and str(keys.intake),
         withdraws_negative_inflow=keys.negative_inflow == "withdrawn",
         start_is_given=keys.start_level_m is not None,
+        end_is_implied=keys.end_level_m is None,
         **in_time,
     )
     with findings.collecting(section.place()):

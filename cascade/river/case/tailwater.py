@@ -9,8 +9,8 @@ from numpy.polynomial.polynomial import polyval
 
 from cascade.core.errors import InputError
 from cascade.inputs import sizes
-from cascade.inputs.casefile.reading import Section
 from cascade.inputs.casefile.schema import check_each
+from cascade.inputs.casefile.sections import Section
 from cascade.inputs.curves import Axis, Curve, read_curve
 from cascade.inputs.findings import Findings
 from cascade.inputs.records import Column, read_records

@@ -7,7 +7,7 @@ import numpy as np
 
 from cascade.core.digest import IF_GIVEN
 from cascade.core.errors import InputError
-from cascade.inputs.casefile.reading import Section
+from cascade.inputs.casefile.sections import Section
 from cascade.inputs.curves import Axis, Curve, read_curve
 from cascade.inputs.findings import Findings
 from cascade.river.case.efficiency import Efficiency, as_shares, read_efficiency_curve, read_hill_chart

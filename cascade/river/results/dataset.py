@@ -32,6 +32,7 @@ from cascade.river.physics.operation import (
 from cascade.river.physics.windows import repairable_of
 from cascade.river.results import routes
 from cascade.river.results.missed import missed_limits
+from cascade.river.results.water_values import with_unsteered
 from cascade.river.solvers.water_plan import WaterPlan
 
 BY_PERIOD, BY_EDGE = ("station", "time"), ("station", "edge")
@@ -46,11 +47,13 @@ class Delivered:
     plan: WaterPlan
     run: Operation
     repairable_units: Ints
+    water_value: Floats | None  # on (period, station), in the units of `Score.value`
 
 
 def delivered_with_all_units(case: RiverCase, net: Network, plan: WaterPlan) -> Delivered:
     run = operation_of(net, plan.storage_hm3)
-    return Delivered(case, plan, run, repairable_of(case, net, run))
+    water_value = with_unsteered(case, net, plan.storage_hm3, plan.water_value)
+    return Delivered(case, plan, run, repairable_of(case, net, run), water_value)
 
 
 def period_means(case: RiverCase, values: Floats) -> Floats:
@@ -197,13 +200,22 @@ def horizon_attributes(case: RiverCase) -> dict[str, str]:
 
 
 def water_dataset(
-    case: RiverCase, delivered: Delivered, method: str, notices: Iterable[str] = (), missed: Sequence[Row] | None = None
+    case: RiverCase,
+    delivered: Delivered,
+    method: str,
+    notices: Iterable[str] = (),
+    missed: Sequence[Row] | None = None,
+    more: Variables | None = None,
 ) -> xr.Dataset:
     """`missed` has the missed limits, if they are known already."""
     plan = delivered.plan
     variables = plan_variables(case, delivered) | limit_variables(case)
     energy_mwh = variables["energy"][1]
-    variables |= _value_variables(case, delivered) | routes.layout_variables(case, delivered.case, delivered.run)
+    variables |= (
+        value_variables(case, delivered)
+        | _stage_variables(case, plan)
+        | routes.layout_variables(case, delivered.case, delivered.run)
+    )
     variables |= table_variables("missed", missed_limits(delivered.case, delivered.run) if missed is None else missed)
     attributes = result_attributes(case, method, plan.converged, [*notices, *range_notices_of(case, delivered.run)])
     attributes |= horizon_attributes(case) | {
@@ -220,11 +232,11 @@ def water_dataset(
         attributes["value_of_water_left"] = plan.score.left_value * case.mean_price
     if case.price_per_mwh is not None:
         attributes["revenue"] = variables["revenue"][1].sum()
-    return dataset_of(variables, case_coordinates(case), attributes)
+    return dataset_of(variables | (more or {}), case_coordinates(case), attributes)
 
 
-def _value_variables(case: RiverCase, delivered: Delivered) -> Variables:
-    variables, plan = Variables(), delivered.plan
+def value_variables(case: RiverCase, delivered: Delivered) -> Variables:
+    variables = Variables()
     units, what = ("MW h / (1e6 m3)", "energy") if case.price_per_mwh is None else ("1 / (1e6 m3)", "revenue")
     if case.price_per_mwh is not None and delivered.case.price_per_mwh is not None:
         sold_mw = delivered.run.output_mw - delivered.run.pump_mw
@@ -234,15 +246,18 @@ def _value_variables(case: RiverCase, delivered: Delivered) -> Variables:
         )
         long_name = f"revenue{' less the cost of pumping' * case.has_pumps}, in the case's currency"
         variables["revenue"] = described(BY_PERIOD, revenue, "1", long_name, "time: sum")
-    if plan.water_value is not None:
-        per_hm3 = period_means(case, plan.water_value.T) * case.mean_price
-        per_hm3[[not station.is_reservoir for station in case.stations]] = np.nan
+    if delivered.water_value is not None:
+        per_hm3 = period_means(case, delivered.water_value.T) * case.mean_price
         variables["water_value"] = described(
             BY_PERIOD, per_hm3, units, f"{what} from one more hm3 of inflow", "time: mean"
         )
     if any(is_free := [station.end_is_free for station in case.stations]):
         values = np.where(is_free, case.end_value_per_hm3, np.nan)
         variables["end_value"] = described("station", values, units, f"{what} of a hm3 left, where the end is free")
+    return variables
+
+
+def _stage_variables(case: RiverCase, plan: WaterPlan) -> Variables:
     stages = []
     for number, (name, score, steps) in enumerate(plan.stages):
         gain_mwh = score.net_energy_mwh - plan.stages[max(number - 1, 0)][1].net_energy_mwh
@@ -250,7 +265,7 @@ def _value_variables(case: RiverCase, delivered: Delivered) -> Variables:
         stages[-1] |= {"shortfall_mwh": score.short_mwh, "outside_outflow_limits_hm3": score.outside_hm3}
         if case.price_per_mwh is not None:
             stages[-1]["revenue"] = (score.value - score.left_value) * case.mean_price
-    return variables | table_variables("stage", stages)
+    return table_variables("stage", stages)
 
 
 def range_notices_of(case: RiverCase, run: Operation) -> list[str]:

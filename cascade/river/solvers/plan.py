@@ -125,6 +125,8 @@ def _planned(
     gains = held.net_value > plan.score.net_value + options.tolerance * abs(held.value)
     if not (plan.score.beats(held, by=options.tolerance) or (for_comparison and gains)):
         plan.storage_hm3, plan.score = held_hm3, held
+    if for_comparison:  # A search keeps many plans, and does not need this large array.
+        plan.limit_gains = None
     return plan
 
 
@@ -165,5 +167,5 @@ def _progressive_optimality(
 
 def _refine(net: Network, plan: WaterPlan, tolerance: float, progress: Progress, *, warm: bool) -> None:
     best, steps = refine_with_states(net, plan, tolerance, warm=warm, progress=progress)
-    plan.converged, plan.water_value, plan.capacity_value = best.converged, best.water_value, best.capacity_value
+    plan.take_values_of(best)
     plan.advance("refinement", net, best.storage_hm3, steps, best.score)

@@ -23,8 +23,8 @@ class Reordered:
         is_reservoir = stations["reservoir"] >= 0
         self._reservoirs = stations["reservoir"][is_reservoir]
         self._reservoirs = np.append(self._reservoirs, np.arange(len(net.reservoirs), net.min_storage_hm3.shape[1]))
-        self.net = net
-        if order == sorted(order):
+        self.net, self._keeps_order = net, order == sorted(order)
+        if self._keeps_order:
             return
         reservoirs_above = stations["after_reservoirs"] - stations["first_reservoir"]
         stations["after_reservoirs"] = np.cumsum(is_reservoir)
@@ -51,8 +51,12 @@ class Reordered:
 
     def restored(self, plan: WaterPlan) -> WaterPlan:
         """Return a plan for the reordered network as one for the original."""
+        if self._keeps_order:
+            return plan
+        places = np.append(self._new_number, len(self._new_number) + np.arange(len(self.net.members)))
         return replace(
             plan,
+            limit_gains=None if plan.limit_gains is None else plan.limit_gains.take(places, axis=2),
             storage_hm3=self.back(plan.storage_hm3),
             water_value=None if plan.water_value is None else plan.water_value.take(self._new_number, axis=1),
             capacity_value=None if plan.capacity_value is None else plan.capacity_value.take(self._new_number, axis=2),

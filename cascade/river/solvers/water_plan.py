@@ -16,7 +16,12 @@ class WaterPlan:
     converged: bool = False
     water_value: Floats | None = None  # on (period, station), in the units of `Score.value`
     capacity_value: Floats | None = None  # on (2, period, station): of a MW more in service, and a MW less reserve
+    limit_gains: Floats | None = None  # as `sensitivity.limit_gains` gives them
     stages: list[tuple[str, Score, int]] = field(default_factory=list)  # with the steps that each took
+
+    def take_values_of(self, other: "WaterPlan") -> None:
+        self.converged, self.water_value = other.converged, other.water_value
+        self.capacity_value, self.limit_gains = other.capacity_value, other.limit_gains
 
     def advance(self, stage: str, net: Network, storage_hm3: Floats, steps: int, score: Score | None = None) -> None:
         self.storage_hm3, self.score = storage_hm3, score or score_of(net, storage_hm3)

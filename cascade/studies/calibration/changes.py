@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 from cascade.core.arrays import Floats
-from cascade.inputs.casefile.reading import Section, placed
+from cascade.inputs.casefile.reading import with_stations_inside
+from cascade.inputs.casefile.sections import Section, placed
 from cascade.inputs.curves import Curve
 from cascade.inputs.findings import Findings
 from cascade.inputs.in_time import MONTH_NAMES
@@ -131,8 +132,8 @@ _LIMIT_TEXTS = {
 
 
 def draft_of(case: RiverCase) -> Draft:
-    source = case.source
-    assert source is not None
+    assert case.source is not None
+    case = replace(case, source=(source := with_stations_inside(case.source, Findings())))
     sections = read_stations(source, Findings())[0]
     copies = {name: Section(section, section.origin, section.label) for name, section in sections.items()}
     return Draft(case, copies, list(source.get("limit", [])))

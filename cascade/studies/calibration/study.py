@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from cascade.core.arguments import public
 from cascade.core.arrays import Flags, Floats
 from cascade.core.digest import digest_of
 from cascade.core.errors import InputError
@@ -34,10 +35,12 @@ from cascade.studies.calibration.replay import Replay, replayed
 from cascade.studies.calibration.rows import Rows, read_rows
 from cascade.studies.calibration.samples import ENOUGH, held_out_rows
 from cascade.studies.calibration.screening import screened
+from cascade.version import CASE_FORMAT
 
 _NEEDS = "generation, outflow, and the level at the row's start and end"
 
 
+@public
 def calibrate(
     case: Case,
     records: TableLike,
@@ -57,10 +60,17 @@ def calibrate(
         progress: Called with the stage's name, the steps done and the steps in all.
 
     Returns:
-        The errors before and after, and the fitted case, which `write_result` writes beside the report.
+        The errors before and after, and the fitted case, which `load_case` takes from this result.
 
     Raises:
         InputError: Where the records cannot be read, or are too few.
+
+    Example:
+        >>> files = cascade.copy_example("two-dams", "two-dams")
+        >>> result = cascade.calibrate(cascade.load_case("two-dams/case.toml"), "two-dams/records.csv")
+        >>> fitted = cascade.load_case(result)
+        >>> round(fitted.stations[0].power_coefficient, 2)
+        8.45
     """
     if held_out is not None and not fit:
         raise InputError("held_out goes only with a fit")
@@ -151,7 +161,11 @@ def _fit(
 
 def _case_files(draft: Draft, years: str) -> dict[str, bytes]:
     keys, files = with_own_tables(draft.keys())
-    keys |= {"name": draft.original.name, "note": f"{draft.original.note} Calibrated to records of {years}.".strip()}
+    keys |= {
+        "format": CASE_FORMAT,
+        "name": draft.original.name,
+        "note": f"{draft.original.note} Calibrated to records of {years}.".strip(),
+    }
     first = {key: keys.pop(key) for key in ("format", "name", "note")}
     return {"case.toml": toml_text(first | keys).encode()} | files
 

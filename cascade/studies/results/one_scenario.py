@@ -11,8 +11,9 @@ from cascade.core.arrays import Floats, Ints
 from cascade.core.results import Variables, described, table_variables
 from cascade.river.physics.operation import reserve_shortfall_mw, shortfall_mw
 from cascade.river.physics.score import Score
-from cascade.river.results.dataset import BY_PERIOD, Delivered, period_means, water_dataset
+from cascade.river.results.dataset import BY_PERIOD, period_means, water_dataset
 from cascade.studies.plan_year import OURS, YOURS, PlanYear
+from cascade.studies.results.delivered import delivered_with_jobs
 from cascade.studies.results.schedule import BY_DAY, add_schedule, missed_rows, trial_variables, year_figures
 from cascade.studies.results.years import Gathering
 from cascade.valuation.evaluation import Outcome
@@ -25,7 +26,7 @@ def one_scenario_dataset(years: Sequence[PlanYear], method: str, futures: Gather
     assert ours is not None
     river, plan = ours.baseline.river, ours.delivered.plan
     plan = replace(plan, stages=_stages(ours) if ours.baseline.planner.has_foresight else [])
-    delivered = Delivered(river.fine, plan, ours.delivered.run, ours.windows.count)
+    delivered = replace(delivered_with_jobs(ours), plan=plan)
     missed = missed_rows([year.evaluations[OURS] for year in years])
     result = add_schedule(water_dataset(river.case, delivered, method, missed=missed), years, river.units.grid.step)
     summaries = {name: [year.evaluations[name].summaries[0] for year in years] for name in years[0].evaluations}

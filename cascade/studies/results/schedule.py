@@ -12,7 +12,7 @@ from cascade.core.arrays import Ints
 from cascade.core.results import Variables, add_notices, described, table_of, table_variables
 from cascade.inputs.findings import listing
 from cascade.inputs.periods import runs
-from cascade.studies.plan_year import OURS, YOURS, PlanYear, Rows
+from cascade.studies.plan_year import FREE, OURS, YOURS, PlanYear, Rows
 from cascade.studies.results.jobs import job_variables, rule_variables
 from cascade.valuation.evaluation import Evaluation, Summary
 from cascade.valuation.figures import availability_account
@@ -60,6 +60,11 @@ def add_schedule(result: xr.Dataset, years: Sequence[PlanYear], cost_step: str) 
             "jobs_moved": int((jobs["out_from"] != jobs["previous_start"]).sum()),
             "days_moved": int(days.sum()),
         }
+    if freer := [
+        (year.evaluations[OURS].cost, year.evaluations[FREE].cost) for year in years if FREE in year.evaluations
+    ]:
+        result.attrs["saving_with_free_moves"] = sum(max(held.lost - free.lost, 0.0) for held, free in freer)
+    result.attrs |= {} if settings.move_cost is None else {"move_cost": settings.move_cost}
     add_notices(result, _notices(years))
     return result
 

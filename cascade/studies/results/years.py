@@ -14,25 +14,26 @@ from cascade.river.case import RiverCase
 from cascade.river.results.dataset import (
     Delivered,
     case_coordinates,
-    delivered_with_all_units,
     horizon_attributes,
     limit_variables,
     plan_variables,
     range_notices_of,
     total_mwh,
+    value_variables,
 )
 from cascade.river.results.missed import missed_limits
 from cascade.river.results.routes import layout_variables
 from cascade.studies.plan_year import OURS, PlanYear, Rows
+from cascade.studies.results.delivered import delivered_with_jobs, delivered_without_jobs
 from cascade.studies.results.schedule import add_schedule, missed_rows, trial_variables
-from cascade.studies.scenarios import Baselines
+from cascade.studies.scenarios import Baselines, scenario_coordinates
 from cascade.valuation.evaluation import Outcome
 
 _GATHERED = (
     *("level", "storage", "inflow", "outflow", "turbine_flow", "spill", "bypass", "evaporation", "withdrawal"),
     *("tailwater", "head", "power", "shortfall", "reserve_shortfall", "energy", "repairable_units"),
     *("joint_power", "joint_shortfall", "joint_reserve_shortfall", "on_its_way"),
-    *("pump_power", "pump_flow", "waterway_flow"),
+    *("pump_power", "pump_flow", "waterway_flow", "price", "revenue", "water_value"),
 )
 _TOTALS = {
     "year_converged": ("1", "1 where the water solver converged"),
@@ -43,16 +44,13 @@ _TOTALS = {
 }
 
 
-def delivered_without_jobs(baseline: Baseline) -> Delivered:
-    case = baseline.river.case
-    return delivered_with_all_units(case, baseline.river.network(case), baseline.plan)
-
-
 class Gathering:
     """Takes what each scenario delivers, one after another."""
 
-    def __init__(self, case: RiverCase, baselines: Baselines) -> None:
-        self.case, self.baselines = case, baselines
+    def __init__(self, case: RiverCase, baselines: Baselines, *, is_shown: bool) -> None:
+        """Unless it `is_shown`, only its windows are wanted."""
+        self.case, self.baselines, self._is_shown = case, baselines, is_shown
+        self._revenue = np.full(len(baselines.scenarios), np.nan)
         self._numbers = {scenario.label: number for number, scenario in enumerate(baselines.scenarios)}
         self._arrays: Variables = {}
         self._totals = np.full((len(_TOTALS), len(self._numbers)), np.nan)
@@ -61,8 +59,12 @@ class Gathering:
         self._notices: dict[str, list[str]] = {}
 
     def add(self, outcome: Outcome) -> None:
-        fine = outcome.delivered
-        self._add(outcome.baseline, Delivered(outcome.baseline.river.fine, fine.plan, fine.run, outcome.windows.count))
+        if self._is_shown:
+            delivered = delivered_with_jobs(outcome)
+        else:
+            fine = outcome.delivered
+            delivered = Delivered(outcome.baseline.river.fine, fine.plan, fine.run, outcome.windows.count, None)
+        self._add(outcome.baseline, delivered)
 
     def add_without_jobs(self, baseline: Baseline) -> None:
         self._add(baseline, delivered := delivered_without_jobs(baseline))
@@ -71,6 +73,9 @@ class Gathering:
     def _add(self, baseline: Baseline, delivered: Delivered) -> None:
         case, number, score = baseline.river.case, self._numbers[baseline.label], delivered.plan.score
         periods, variables = case.horizon.same_periods(self.case.horizon), plan_variables(case, delivered)
+        variables |= value_variables(case, delivered)
+        if "revenue" in variables:
+            self._revenue[number] = variables["revenue"][1].sum()
         for name in filter(variables.__contains__, _GATHERED):
             dims, values, attributes = variables[name]
             values = values[:, np.append(periods, -1) if "edge" in dims else periods]
@@ -119,6 +124,8 @@ class Gathering:
         }
         for (name, description), values in zip(_TOTALS.items(), self._totals, strict=True):
             variables[name] = described("year", values, *description)
+        if "revenue" in variables:
+            variables["total_revenue"] = described("year", self._revenue, "1", "revenue of the whole horizon")
         if case.has_pumps:
             variables["total_pump_energy"] = described("year", self._pumped_mwh, "MW h", "energy that the pumps take")
         variables |= table_variables("missed", self._missed + missed_rows([year.evaluations[OURS] for year in years]))
@@ -135,7 +142,10 @@ class Gathering:
             "members_solved": len(self.baselines),
             "mean_energy_mwh": np.nanmean(self._totals[1]),
         }
-        result = xr.Dataset(variables, case_coordinates(case), attributes)
+        result = xr.Dataset(
+            variables, case_coordinates(case) | scenario_coordinates(self.baselines.scenarios), attributes
+        )
+        result.attrs |= {"mean_revenue": np.nanmean(self._revenue)} if "revenue" in variables else {}
         if not years:
             return result
         result.attrs |= {"reliability": years[0].reliability} if years[0].reliability else {}

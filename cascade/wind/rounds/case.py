@@ -11,7 +11,6 @@ from cascade.core.arrays import Flags, Floats
 from cascade.core.errors import InputError
 from cascade.inputs import sizes
 from cascade.inputs.case import Case
-from cascade.inputs.casefile.reading import Section
 from cascade.inputs.casefile.schema import (
     CaseKeys,
     Day,
@@ -23,6 +22,7 @@ from cascade.inputs.casefile.schema import (
     check_each,
     check_part,
 )
+from cascade.inputs.casefile.sections import Section
 from cascade.inputs.findings import Findings, listing
 from cascade.inputs.layouts import Wanted, read_series
 from cascade.inputs.periods import Horizon, HorizonKeys, Span

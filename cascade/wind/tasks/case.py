@@ -14,7 +14,6 @@ from cascade.core.errors import InputError
 from cascade.inputs import sizes
 from cascade.inputs.calendars import Calendar, CalendarKeys
 from cascade.inputs.case import Case
-from cascade.inputs.casefile.reading import Section
 from cascade.inputs.casefile.schema import (
     CaseKeys,
     Name,
@@ -25,6 +24,7 @@ from cascade.inputs.casefile.schema import (
     check_each,
     check_part,
 )
+from cascade.inputs.casefile.sections import Section
 from cascade.inputs.findings import Findings, listing
 from cascade.inputs.layouts import Wanted, read_series
 from cascade.inputs.periods import ONE_DAY, Horizon, HorizonKeys

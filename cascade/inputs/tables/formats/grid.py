@@ -5,12 +5,12 @@ from typing import Any
 
 from cascade.core.netcdf import open_netcdf
 from cascade.inputs import sizes
+from cascade.inputs.casefile.sections import content_of
 from cascade.inputs.tables.formats.from_objects import from_object
 from cascade.inputs.tables.formats.from_text import from_text
 from cascade.inputs.tables.formats.from_workbook import from_workbook
 from cascade.inputs.tables.source import Source
 from cascade.inputs.tables.values.cells import Grid, cell_of, grid_of
-from cascade.inputs.text import read_bytes
 
 
 def _rows(given: list[Any]) -> list[Any]:
@@ -29,7 +29,7 @@ def read_grid(source: Source, expected: Iterable[str]) -> Grid:
             sizes.refuse_above(sum(map(len, rows)), sizes.TABLE_CELLS, f"{source.label}: cells in the table")
             return grid_of(([cell_of(value) for value in row] for row in rows), "rows in the case")
         return from_object(source.data, source)
-    data = read_bytes(source.path, sizes.TABLE_FILE_BYTES)
+    data = content_of(source.data, sizes.TABLE_FILE_BYTES)
     if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         return from_workbook(data, source)
     if data.startswith((b"\x89HDF", b"CDF\x01", b"CDF\x02", b"CDF\x05")):

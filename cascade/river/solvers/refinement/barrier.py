@@ -49,6 +49,7 @@ from cascade.river.solvers.refinement.pairs import (
     stiffen,
     take_full_step,
 )
+from cascade.river.solvers.refinement.sensitivity import limit_gains
 from cascade.river.solvers.refinement.system import System, new_system
 from cascade.river.solvers.refinement.value import Value, capacity_value, find_slope, new_value
 
@@ -91,6 +92,7 @@ class Pass(NamedTuple):
     storage_hm3: Floats
     water_value: Floats
     capacity_value: Floats
+    limit_gains: Floats
     steps: int
     converged: bool
 
@@ -378,7 +380,7 @@ def iterate(
     states: Flags,
     effort: Effort,
     status: Floats,
-) -> tuple[Floats, Floats, int, bool]:
+) -> tuple[Floats, Floats, Floats, int, bool]:
     """Move `storage_hm3` and `output_mw`, and return the other fields of a `Pass`. Another thread may read `status`."""
     rules, in_blocks = list_constraints(net, start_hm3, states, effort.first_mu > _HIGH_BARRIER), blocks is not None
     at, system = new_linearized(net, rules, storage_hm3), new_system(net, rules, in_blocks)
@@ -393,7 +395,8 @@ def iterate(
         water_value = band_newton.water_value(net, rules, pairs.stiffness, system)
     else:
         water_value = newton.water_value(net, system)
-    return water_value, capacity_value(net, rules, pairs.dual), steps, converged
+    gains = limit_gains(net, rules, pairs.dual, pairs.stiffness, system.change)
+    return water_value, capacity_value(net, rules, pairs.dual), gains, steps, converged
 
 
 def matrix_for(net: Network, states: Flags) -> tuple[Blocks, Band | None]:

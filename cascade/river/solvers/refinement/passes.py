@@ -49,7 +49,7 @@ def refined(
             plan.storage_hm3, plan.score = found.storage_hm3, found.score
         # A converged pass vouches for any plan that is at least as good as its own.
         if found.converged and (holds or not plan.converged):
-            plan.converged, plan.water_value, plan.capacity_value = True, found.water_value, found.capacity_value
+            plan.take_values_of(found)
         is_enough = number > 1 if has_corner else number > 0 or (holds and plan.score.short_mwh == 0)
         if number == 1 and plan.converged and not (found.converged or has_corner) and plan.score.short_mwh > 0:
             passes[2], is_enough = (3 * _SHARP, 0.0), False  # The sharp pass has stalled, and a milder one may not.
@@ -94,7 +94,8 @@ def _plan_after(
     if not np.isfinite(found.storage_hm3).all():
         return None, found.steps
     storage_hm3, score = _settled(net, found.storage_hm3)
-    return WaterPlan(storage_hm3, score, found.converged, found.water_value, found.capacity_value), found.steps
+    values = found.water_value, found.capacity_value, found.limit_gains
+    return WaterPlan(storage_hm3, score, found.converged, *values), found.steps
 
 
 def replan_hastily(net: Network, start_hm3: Floats, tolerance: float) -> WaterPlan | None:
