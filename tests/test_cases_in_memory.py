@@ -3,6 +3,7 @@
 import doctest
 import pickle
 import shutil
+import sys
 import warnings
 
 import numpy as np
@@ -176,11 +177,20 @@ def test_tidy_tables_and_a_warning_for_an_unknown_one():
     assert {own.dims[0] for one in stored for own in one.variables.values() if "column" in own.attrs} <= {*TABLE_NAMES}
 
 
-def test_notebook_summaries_keep_text_as_text_and_a_selection_has_none():
-    case = made(name="<b>mine")
+def test_notebook_summaries_keep_text_as_text_and_a_selection_has_none(tmp_path, monkeypatch):
+    from IPython.core.interactiveshell import InteractiveShell
+
+    def shown(value):
+        return shell.display_formatter.format(value, include=["text/html"])[0]["text/html"]
+
+    monkeypatch.setenv("IPYTHONDIR", str(tmp_path))
+    monkeypatch.setitem(sys.modules, "__main__", sys.modules["__main__"])  # The shell replaces it.
+    shell, case = InteractiveShell.instance(), made(name="<b>mine")
+    shell.display_formatter.formatters["text/html"].enabled = True
     result = cascade.solve(case)
-    assert "&lt;b&gt;mine" in case._repr_html_() and "86.4" in case._repr_html_()
-    assert "GWh" in result._repr_html_() and "GWh" not in result.isel(time=[0])._repr_html_()
+    InteractiveShell.clear_instance()
+    assert "&lt;b&gt;mine" in shown(case) and "86.4" in shown(case)
+    assert "GWh" in shown(result) and "GWh" not in shown(result.isel(time=[0])) and type(result) is xr.Dataset
 
 
 @pytest.mark.slow

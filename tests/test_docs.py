@@ -16,7 +16,7 @@ from builders import ROOT, problems_of, shared, write_case
 import cascade
 from cascade.cli import main
 
-BLOCK = re.compile(r"(?:^`([^`\n]+)`\n)?^```(\w+)\n(.*?)^```", re.MULTILINE | re.DOTALL)
+BLOCK = re.compile(r"(?:^`([^`\n]+)`\n\n?)?^```(\w+)\n(.*?)^```", re.MULTILINE | re.DOTALL)
 # The study under real rules is long, and runs in test_overruns.py.
 SCRIPTS = [path for path in sorted(ROOT.glob("cases/*.py")) if path.stem != "real_rules"]
 PAGES = [
@@ -28,11 +28,12 @@ PAGES = [
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
 def test_examples(page, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
+    names = {}
     for name, language, text in BLOCK.findall(page.read_text(encoding="utf-8")):
         if name:
             Path(name).write_text(text, encoding="utf-8")
         elif language == "python":
-            exec(text, {})
+            exec(text, names)
         for line in text.splitlines() if language == "sh" else ():
             monkeypatch.setattr(sys, "argv", shlex.split(line))
             with pytest.raises(SystemExit) as stop:

@@ -23,7 +23,10 @@ def pond(folder, jobs, prices=DAY_AND_NIGHT * 7, step="day", start="2023-01-02",
     """Its inflow gives 1,200 MWh a day, which two units can sell in twelve hours."""
     end = str((pd.Timestamp(start) + pd.Timedelta(hours=len(prices) - 1)).date())
     maintenance = {"jobs": [{"station": "A", "unit": 1} | job for job in jobs], "objective": "energy"} | maintenance
-    stations, files = [reservoir(units=TWO_UNITS, start_level_m=105)], {"price.csv": hourly(prices, start)}
+    stations, files = (
+        [reservoir(units=TWO_UNITS, start_level_m=105, end_level_m=105)],
+        {"price.csv": hourly(prices, start)},
+    )
     return steady(folder, stations, start, end, step, files, price="price.csv", maintenance=maintenance, **keys or {})
 
 

@@ -33,6 +33,7 @@ def hourly(values, start="2023-01-01", name="price", minutes=60):
 def test_a_pond_sells_all_its_water_in_the_dear_hours(tmp_path, step, count):
     """50 m³/s give 1,200 MWh a day, and 100 MW can sell them all in the twelve hours at 100."""
     pond = reservoir(units=[{"count": 2, "capacity_mw": 50, "rated_head_m": 100}], start_level_m=105)
+    pond["end_level_m"] = 105
     files = {"price.csv": hourly(([20] * 8 + [100] * 12 + [20] * 4) * 7)}
     result = planned(tmp_path, [pond], "2023-01-01", "2023-01-07", step, files, price="price.csv")
     assert result.sizes["time"] == count and result.attrs["revenue"] == pytest.approx(840_000)
@@ -321,7 +322,7 @@ def test_scenarios_by_the_hour(tmp_path):
     case = week_of_example()
     result = cascade.solve_years(case, scales=[1, 0.5])
     assert result["total_energy"].values[0] == pytest.approx(cascade.optimize_levels(case).attrs["energy_mwh"])
-    assert "Over 2 years" in cascade.write_result(result, tmp_path)
+    assert "Over 2 inflow scenarios" in cascade.write_result(result, tmp_path)
 
 
 def test_another_year_keeps_the_prices_of_each_hour_of_the_day(tmp_path):

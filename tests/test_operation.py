@@ -280,9 +280,10 @@ def test_a_wrong_table_is_refused(operation, words):
 
 def test_a_stored_policy_must_fit_the_river(tmp_path):
     stored = cascade.open_result(ROOT / "tests/stored/format-1/river-operated.nc")
-    result = cascade.solve(
-        cascade.load_case(EXAMPLE / "foresight.toml", horizon=years(2001, 2001), operation={"policy": stored})
-    )
+    # When this result was stored, a policy did not look at the inflow before the horizon.
+    inflow = pd.read_csv(EXAMPLE / "inflow.csv", index_col=0).loc["2001":]
+    keys = {"horizon": years(2001, 2001), "inflow": inflow, "operation": {"policy": stored}}
+    result = cascade.solve(cascade.load_case(EXAMPLE / "foresight.toml", **keys))
     assert result["level"].values == pytest.approx(stored["level"].values, abs=0.01)
     other = river_file(tmp_path, [reservoir()], {"A": [1]})
     assert "is for the stations High, Gorge, Weir" in problems_of(other, operation={"policy": stored})

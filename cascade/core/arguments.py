@@ -4,6 +4,7 @@ import difflib
 import functools
 import inspect
 import os
+import sys
 from collections.abc import Callable, Iterable, Mapping
 from numbers import Real
 from typing import Any, ParamSpec, TypeVar
@@ -104,10 +105,10 @@ def public(function: Callable[Parameters, Answer]) -> Callable[Parameters, Answe
             options = {name: _checked(name, value) for name, value in options.items()}
             options = {name: value for name, value in options.items() if value is not None or name != "progress"}
         answer: Any = function(*arguments, **options)
-        if _is_result(answer):
-            from cascade.core.results import with_summary
+        if "IPython" in sys.modules and _is_result(answer):
+            from cascade.outputs.notebook import show_with_summary
 
-            return with_summary(answer)
+            show_with_summary(answer)
         return answer
 
     return checked

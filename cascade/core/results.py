@@ -3,7 +3,6 @@
 Lists, such as jobs or missed limits, are tables in it: variables `<table>_<column>` on the dimension `<table>`.
 """
 
-import weakref
 from collections.abc import Iterable, Mapping, Sequence
 from datetime import date
 from pathlib import PureWindowsPath
@@ -18,29 +17,6 @@ from cascade.version import RESULT_FORMAT, __version__
 
 Variables = dict[str, tuple[Any, ...]]
 Row = Mapping[str, Any]
-
-
-class Result(xr.Dataset):
-    """A dataset that shows its summary in a notebook. A selection from it does not, as the summary would be false."""
-
-    __slots__ = ()
-
-    def _repr_html_(self) -> str:
-        from cascade.outputs.notebook import result_html
-
-        return (result_html(self) if _WHOLE_RESULTS.get(id(self)) is self else "") + super()._repr_html_()
-
-    def __repr__(self) -> str:
-        return super().__repr__().replace("<xarray.Result>", "<xarray.Dataset>", 1)
-
-
-_WHOLE_RESULTS = weakref.WeakValueDictionary[int, xr.Dataset]()
-
-
-def with_summary(result: xr.Dataset) -> xr.Dataset:
-    result.__class__ = Result
-    _WHOLE_RESULTS[id(result)] = result
-    return result
 
 
 def result_attributes(case: Any, method: str, converged: bool, notices: Iterable[str] = ()) -> dict[str, Any]:

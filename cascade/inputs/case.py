@@ -57,7 +57,7 @@ class Case:
             >>> case = cascade.load_case("yalong/basic.toml")
             >>> higher = case.replace({"limit.flood control.Jinping I.max_level_m": 1860})
             >>> energy_mwh = [cascade.optimize_levels(one).attrs["energy_mwh"] for one in (case, higher)]
-            >>> round((energy_mwh[1] - energy_mwh[0]) / 1000, 1)
+            >>> round(float(energy_mwh[1] - energy_mwh[0]) / 1000, 1)
             1.9
         """
         from cascade.studies.registry import replaced_case

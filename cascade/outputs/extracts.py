@@ -60,6 +60,9 @@ def plot(result: xr.Dataset, name: str) -> "Figure":
         name: The plot's name, such as "levels", "output" or "duration-curves". It is the name of its file in a result's
             folder.
 
+    Returns:
+        A new figure.
+
     Raises:
         InputError: If this result has no such plot. The message lists those that it has.
 

@@ -1,5 +1,7 @@
 """The summaries that a case and a result show in a notebook."""
 
+import sys
+import weakref
 from html import escape
 from typing import Any
 
@@ -8,6 +10,8 @@ import xarray as xr
 
 from cascade.core.words import counted
 from cascade.inputs.case import Case
+
+_WHOLE_RESULTS = weakref.WeakValueDictionary[int, xr.Dataset]()
 
 
 def _listed(heading: str, lines: list[str]) -> str:
@@ -53,3 +57,19 @@ def result_html(result: xr.Dataset) -> str:
     page = page_of(result)
     html = f"<h4>{escape(result.attrs['title'])}</h4>" + "".join(f"<p>{escape(line)}</p>" for line in page.answer)
     return html + _listed("Violations", page.shortfalls) + _listed("Notices", result.attrs["notices"].splitlines())
+
+
+def _dataset_html(dataset: xr.Dataset) -> str:
+    """A selection from a result gets no summary, because the summary would be false for it."""
+    summary = result_html(dataset) if _WHOLE_RESULTS.get(id(dataset)) is dataset else ""
+    return summary + str(dataset._repr_html_())
+
+
+def show_with_summary(result: xr.Dataset) -> None:
+    """Let a running notebook show the result's summary above its variables.
+
+    This uses IPython's formatters and no subclass, because xarray's own comparisons refuse datasets of another type.
+    """
+    if (shell := sys.modules["IPython"].get_ipython()) is not None:
+        _WHOLE_RESULTS[id(result)] = result
+        shell.display_formatter.formatters["text/html"].for_type(xr.Dataset, _dataset_html)

@@ -158,6 +158,9 @@ def open_result(path: PathLike) -> xr.Dataset:
     Args:
         path: The result's folder, or its result.nc.
 
+    Returns:
+        The result, migrated to the present format.
+
     Raises:
         InputError: If the file is missing, is not a result, or comes from a later version.
 

@@ -79,6 +79,9 @@ def make_case(**keys: object) -> Case:
         keys: The keys of a case file. A table may be a pandas or xarray object, or a path. `station` and `limit` may
             be DataFrames with one row for each station or limit.
 
+    Returns:
+        The checked case.
+
     Raises:
         InputError: With every problem that was found, each with its place.
 

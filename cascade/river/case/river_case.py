@@ -307,7 +307,7 @@ def without_inflow(
     bounds, joints = bounds_of(stations, limits, horizon, Findings())
     inflow_m3s, forcing = np.zeros((len(stations), len(horizon.hours))), forcing_of(stations, horizon, Findings())
     case = replace(case, horizon=horizon, stations=stations, limits=limits, bounds=bounds, joints=joints)
-    return replace(case, inflow_m3s=inflow_m3s, price_per_mwh=None, forcing=forcing)
+    return replace(case, inflow_m3s=inflow_m3s, price_per_mwh=None, price_unit=None, forcing=forcing)
 
 
 def means_by_station(series: Mapping[str, Series], names: list[str], horizon: Horizon, findings: Findings) -> Floats:
