@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cascade.core.arrays import Floats
-from cascade.core.results import Variables
+from cascade.core.results import Variables, described
 from cascade.inputs.findings import Findings
 from cascade.inputs.periods import Horizon
 from cascade.river.case import RiverCase
@@ -94,7 +94,7 @@ def limit_price_variables(case: RiverCase, net: Network, plan: WaterPlan) -> Var
     what, units = ("energy", "MW h") if case.price_per_mwh is None else ("revenue", "1")
     long_name = f"{what} gained if the limit is eased by one limit_unit in this period"
     return {
-        "limit_price": (("limit", "time"), prices * case.mean_price, {"units": units, "long_name": long_name}),
+        "limit_price": described(("limit", "time"), prices * case.mean_price, units, long_name, "time: sum"),
         "limit": ("limit", np.array(_names(rows)), {"long_name": "reason of the limit, or its key on a station"}),
         "limit_station": ("limit", np.array([row.place for row in rows]), {"long_name": "where the limit holds"}),
         "limit_key": ("limit", np.array([row.key for row in rows]), {"long_name": "what it limits"}),
