@@ -35,6 +35,9 @@ def _option(group: str, text: str, *flags: str, **limits: Any) -> Any:
 Years = Annotated[str | None, _option(_YEARS, "Solve each of these years, such as 1931:2016.")]
 Scales = Annotated[list[float] | None, _option(_YEARS, "Solve with the inflow times this. Repeat for several.")]
 Forecasts = Annotated[list[Path] | None, _option(_YEARS, "Solve with this inflow table. Repeat for several.")]
+StartLevels = Annotated[
+    list[str] | None, _option(_WATER, "Today's level of a reservoir, as NAME=M. Repeat for several.")
+]
 Prices = Annotated[list[Path] | None, _option(_YEARS, "Solve with this price table. Repeat for several.")]
 Figures = Annotated[str | None, typer.Option(help="Also write each plot as svg or as pdf, for print.")]
 
@@ -114,9 +117,7 @@ def run(
     scale: Scales = None,
     forecast: Forecasts = None,
     price: Prices = None,
-    start_level: Annotated[
-        list[str] | None, _option(_WATER, "Today's level of a reservoir, as NAME=M. Repeat for several.")
-    ] = None,
+    start_level: StartLevels = None,
     figures: Figures = None,
     reliability: Annotated[
         float | None, _option(_YEARS, "Place jobs in the windows that this share of the years have.")
@@ -174,15 +175,24 @@ def serve(
     out: Annotated[
         Path | None, typer.Option(help="The folder for edits and saved plans; by default beside the case.")
     ] = None,
+    years: Years = None,
+    scale: Scales = None,
+    forecast: Forecasts = None,
+    price: Prices = None,
+    start_level: StartLevels = None,
 ) -> None:
     """Open the planning desk: move a river's jobs in the browser, and see what that costs."""
     from cascade.desk import server
+    from cascade.desk.case_copy import RunOptions
     from cascade.desk.desk import Desk
+    from cascade.studies.registry import case_in_file
 
-    case = cascade.load_case(case_file)
+    case = case_in_file(case_file, {}, has_scenarios=bool(forecast or years))
+    tables = (tuple(forecast or ()), tuple(price or ()))
+    options = RunOptions(years, tuple(scale or ()), *tables, _levels_by_name(start_level or []))
     with server.listening(port) as listener:
         with _progress() as progress:
-            desk = Desk(case, out or case_file.with_name(f"{case_file.stem}-desk"), schedule, progress)
+            desk = Desk(case, out or case_file.with_name(f"{case_file.stem}-desk"), schedule, progress, options)
         server.serve(desk, listener, opens_browser=browser)
 
 

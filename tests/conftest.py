@@ -1,6 +1,37 @@
 import gc
 import os
+import re
+import shutil
+
+import pytest
 
 gc.set_threshold(100_000)  # The command does the same.
 # Each core has its own pytest worker, so the threads of the linear algebra would only wait for each other.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+
+@pytest.fixture(scope="module")
+def browser():
+    from playwright.sync_api import expect, sync_playwright
+
+    expect.set_options(timeout=60_000)
+    if not (path := shutil.which("chromium") or shutil.which("google-chrome")):
+        pytest.skip("neither chromium nor google-chrome is on the PATH")
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=path)
+
+
+@pytest.fixture
+def page(browser):
+    """A page that fails its test on any script error, and on any request to another host."""
+    context, problems = browser.new_context(viewport={"width": 1366, "height": 768}, has_touch=True), []
+    page = context.new_page()
+    page.on("pageerror", problems.append)
+    page.on("dialog", problems.append)
+    page.on(
+        "request",
+        lambda request: re.match("data:|file:|http://127.0.0.1:", request.url) or problems.append(request.url),
+    )
+    yield page
+    context.close()
+    assert problems == []

@@ -45,6 +45,6 @@ class Served:
         return json.loads(self.request("GET", "/api/state")[1])
 
     def when_idle(self):
-        while (state := self.state())["errand"]:
+        while (state := self.state())["task"]:
             time.sleep(0.1)
         return state

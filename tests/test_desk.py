@@ -16,7 +16,7 @@ from test_planners_rules import UNIT_DAY_MWH, case_file
 import cascade
 from cascade.core.progress import silent
 from cascade.desk.desk import Desk
-from cascade.desk.plans import Move, SetInflow
+from cascade.desk.edits import Move, SetInflow
 
 JOBS = "job,station,unit,days,deferral_cost\nfirst,A,1,5,\nsecond,A,2;3,5,90000\n"
 
@@ -28,6 +28,10 @@ def figures(state, which="figures"):
 def starts(state):
     rows = [row for row in state["charts"]["gantt"]["rows"] if "job" in row]
     return [row["start"] and (date(1970, 1, 1) + timedelta(row["start"])).day for row in rows]
+
+
+def breakdown(first, last, unit=4):
+    return {"station": "A", "unit": unit, "first": first, "last": last}
 
 
 @pytest.fixture(scope="module")
@@ -56,9 +60,13 @@ def test_moves_stretches_and_deferrals_are_priced_and_undone(served):
 def test_each_other_start_has_its_cost(served):
     served.edit("move", job=1, start="2023-01-16")
     served.edit("move", job=0, start="2023-01-11")
-    assert len(served.post("costs", job=0, starts=[])["starts"]) == 26
-    found = served.post("costs", job=0, starts=["2023-01-01", "2023-01-11", "2023-01-12"])
-    assert [1000 * own["cost"] for own in found["costs"]] == pytest.approx([5 * UNIT_DAY_MWH, 0, UNIT_DAY_MWH])
+    asked = {"job": 0, "first": 0, "last": 1e5}
+    first = served.post("starts", **asked)["detail"]
+    assert len(first["starts"]) == 26 and sum(first["is_evaluated"]) == 1
+    while not all((chart := served.post("starts", **asked, refines=True)["detail"])["is_evaluated"]):
+        pass
+    assert [chart["totals"][day - 1] for day in (1, 11, 12)] == pytest.approx([5 * UNIT_DAY_MWH, 0, UNIT_DAY_MWH])
+    assert chart["cheapest"] == 10 and first["totals"] == pytest.approx(chart["totals"], abs=1)
 
 
 @pytest.mark.parametrize(
@@ -66,16 +74,21 @@ def test_each_other_start_has_its_cost(served):
     [
         ({"edit": "move", "job": 0, "start": "2023-01-29"}, 409, "must lie inside the horizon"),
         ({"edit": "move", "job": 0, "start": None}, 409, "cannot be deferred"),
-        ({"edit": "move", "job": 7, "start": "2023-01-02"}, 409, "no job 7"),
-        ({"edit": "move", "job": 0, "start": "soon"}, 400, "start"),
-        ({"edit": "inflow", "inflow_scale": -1}, 400, "inflow_scale"),
-        ({"edit": "inflow", "inflow_year": 1990}, 409, "inflow.csv"),
+        ({"edit": "move", "job": 7, "start": "2023-01-02"}, 409, "no longer on the desk"),
+        ({"edit": "move", "job": 0, "start": "soon"}, 400, "Start"),
+        ({"edit": "inflow", "scales": [-1]}, 400, "Inflow factor: it must be greater than 0"),
+        ({"edit": "inflow", "years": "1990"}, 409, "inflow.csv"),
         ({"edit": "open", "name": "none"}, 409, "No variant"),
-        (
-            {"edit": "add", "event": {"kind": "blackout", "station": "Z", "first": "2023-01-02", "last": "2023-01-03"}},
-            409,
-            '"Z"',
-        ),
+        ({"edit": "rule", "kind": "blackout", "new": {"stations": ["Z"]}}, 409, 'Stations: unknown station "Z"'),
+        ({"edit": "rule", "kind": "blackout", "new": {"from": "2024-01-01"}}, 409, "lies outside the horizon"),
+        ({"edit": "rule", "kind": "crew", "new": {"name": "x", "size": -1}}, 409, "Teams: expected"),
+        ({"edit": "rule", "kind": "crew", "old": {"name": "x"}}, 409, "That crew is no longer on the desk."),
+        ({"edit": "add", "event": breakdown("2023-01-05", "2023-01-04")}, 409, "The breakdown ends before it starts."),
+        ({"edit": "add", "event": breakdown("2023-03-01", "2023-03-04")}, 409, "lies outside the horizon"),
+        ({"edit": "job", "job": 0, "cells": {"job": "second"}}, 409, 'Another job is called "second" already.'),
+        ({"edit": "job", "job": 0, "cells": {"hours": "3"}}, 409, "one length"),
+        ({"edit": "job", "job": 0, "cells": {"max_level_m": "1,5"}}, 409, "Highest level must be a number"),
+        ({"edit": "job", "job": 0, "cells": {"lag_days": "2"}}, 409, 'Has "Days between", but no "Comes after".'),
         ({"edit": "format the disk"}, 400, "edit"),
     ],
 )
@@ -114,11 +127,11 @@ def test_it_serves_no_other_file_and_no_large_request(served):
     assert served.request("POST", "/api/edit", iter([b" " * 9000] * 3))[0] == 413  # with no length given
 
 
-def test_an_errand_can_be_stopped(served):
+def test_a_task_can_be_stopped(served):
     before = served.when_idle()["step"]
-    assert served.post("plan-the-rest")["errand"]["title"] == "Planning the rest"
+    assert served.post("plan-the-rest")["task"]["title"] == "Planning the rest"
     assert "under way" in served.post("save", 409, name="x")["error"]
-    assert served.post("stop")["errand"] is None
+    assert served.post("stop")["task"] is None
     assert (served.state()["step"], served.state()["message"]) == (before, "Planning the rest was stopped.")
 
 
@@ -127,12 +140,11 @@ def test_a_killed_desk_loses_nothing_and_a_saved_plan_stands_alone(tmp_path):
     path = case_file(tmp_path, JOBS, stations=[reservoir(storage_curve=[[100, 0], [110, 2]])], objective="energy")
     (tmp_path / "mine.csv").write_text("station,unit,start\nA,1,2023-01-03\nA,2;3,2023-01-12\n")
     files = {own: own.read_bytes() for own in tmp_path.iterdir()}
-    breakdown = {"kind": "breakdown", "station": "A", "unit": 4, "first": "2023-01-14", "last": "2023-01-22"}
     with Served(path, "--schedule", tmp_path / "mine.csv") as desk:
         assert starts(desk.edit("keep", name="mine")) == [3, 12]
-        desk.edit("inflow", inflow_scale=1.1)
-        desk.edit("add", event=breakdown)
-        desk.edit("add", event={"kind": "blackout", "first": "2023-01-01", "last": "2023-01-04"})
+        desk.edit("inflow", scales=[1.1])
+        desk.edit("add", event=breakdown("2023-01-14", "2023-01-22"))
+        desk.edit("rule", kind="blackout", new={"from": "2023-01-01", "to": "2023-01-04"})
         last = desk.edit("move", job=1, start="2023-01-13", days=6)
         second = subprocess.run(desk.process.args, capture_output=True, text=True, check=False)
         assert second.returncode == 1 and "another desk has it open" in second.stderr
@@ -142,7 +154,7 @@ def test_a_killed_desk_loses_nothing_and_a_saved_plan_stands_alone(tmp_path):
         assert "blackout" in state["problems"][0]
         desk.post("save", name="../the plan")
         state = desk.when_idle()
-        assert starts(desk.edit("open", name="mine")) == [3, 12] and desk.state()["setting"]["events"] == []
+        assert starts(desk.edit("open", name="mine")) == [3, 12] and desk.state()["what_ifs"] == []
         desk.process.send_signal(signal.SIGINT)
         assert desk.process.wait(10) == 130
     assert {own: own.read_bytes() for own in files} == files
@@ -158,12 +170,7 @@ def test_a_killed_desk_loses_nothing_and_a_saved_plan_stands_alone(tmp_path):
     )
 
 
-def test_a_changed_job_list_sets_the_old_steps_aside(tmp_path):
-    for jobs in (JOBS, JOBS + "third,A,4,2,\n"):
-        desk = Desk(cascade.load_case(case_file(tmp_path, jobs)), tmp_path / "desk", None, silent)
-        message = desk.state()["message"]
-        desk.close()
-    assert "starts afresh" in message and (tmp_path / "desk/desk.kept-1.sqlite").exists()
+def test_a_case_without_jobs_is_refused(tmp_path):
     with pytest.raises(cascade.InputError, match="needs a river case with a"):
         Desk(cascade.load_case(ROOT / "cases/yalong/basic.toml"), tmp_path / "other", None, silent)
 
@@ -178,7 +185,7 @@ def test_without_foresight_the_desk_gives_what_a_run_gives(tmp_path):
     path = ROOT / "cases/three-dams/foresight.toml"
     own = pd.DataFrame({"station": ["High"], "unit": [1], "start": ["2001-03-05"]})
     desk = Desk(cascade.load_case(path, **keys), tmp_path, None, silent)
-    desk.edit(SetInflow(edit="inflow", inflow_year=1983))
+    desk.edit(SetInflow(edit="inflow", years="1983"))
     state = desk.edit(Move(edit="move", job=0, start=date(2001, 3, 5)))
     desk.close()
     case = cascade.load_case(path, inflow_year=1983, **keys)

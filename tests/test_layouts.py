@@ -1,14 +1,16 @@
 """Waterways, pumps, second powerhouses and efficiency curves: hand calculations, bad input, and every study."""
 
+from contextlib import closing
+
 import numpy as np
 import pandas as pd
 import pytest
 from builders import ROOT, plant, problems_of, reservoir, river, river_file, words_of
 
 import cascade
-from cascade.desk.evaluating import PlanEvaluator
-from cascade.desk.plans import JobDates, Plan
-from cascade.desk.views import charts_of
+from cascade.core.progress import silent
+from cascade.desk.desk import Desk
+from cascade.desk.edits import Move
 from cascade.outputs.river_tables import water_account
 
 POND = {
@@ -207,12 +209,10 @@ def test_given_levels_get_their_best_flows(tmp_path):
 
 
 def test_the_desk_costs_a_closed_tunnel(tmp_path):
-    case = inspected(tmp_path)
-    evaluator = PlanEvaluator(case, None)
-    plan = Plan(jobs=(JobDates(start="2023-01-02"),))
-    evaluated = evaluator.evaluate(plan)
-    assert evaluated.whole_loss == pytest.approx(40 * 24, abs=1e-2)
-    assert charts_of(evaluator, plan, evaluated)["stations"] == ["Brook", "A", "Tunnel"]
+    with closing(Desk(inspected(tmp_path), tmp_path / "desk", None, silent)) as desk:
+        state = desk.edit(Move(edit="move", job=0, start="2023-01-02"))
+    assert state["figures"][0]["value"] == pytest.approx(40 * 24, abs=1e-2)
+    assert state["charts"]["stations"] == ["Brook", "A", "Tunnel"]
 
 
 def alpine(years=4, step="dekad", end="2025-12-31", **keys):

@@ -13,7 +13,7 @@ from cascade import version
 from cascade.core import migration
 from cascade.core.progress import silent
 from cascade.desk.desk import Desk
-from cascade.desk.plans import Step, Variant
+from cascade.desk.edits import Step, Variant
 
 STORED = ROOT / "tests/stored/14d809d"
 
@@ -81,7 +81,7 @@ def test_a_released_journal_opens_with_its_steps_and_variants(tmp_path):
         assert (state["step"], state["message"], state["can_redo"]) == (pinned["step"], "", True)
         assert [[str(job.start), job.days, job.is_locked] for job in desk.journal.plan.jobs] == pinned["jobs"]
         figures = {figure["key"]: figure["value"] for figure in state["figures"]}
-        assert figures == pytest.approx(pinned["figures"], rel=2e-3)
+        assert {key: figures[key] for key in pinned["figures"]} == pytest.approx(pinned["figures"], rel=2e-3)
         assert [variant["name"] for variant in state["variants"] if not variant["is_stale"]] == pinned["variants"]
         desk.edit(Step(edit="redo", step=state["step"]))
         assert str(desk.journal.plan.jobs[4].start) == "2020-10-01"

@@ -1,321 +1,165 @@
-// The desk's page. It sends edits and draws what comes back; a job is drawn dashed until the server has kept its move.
+// The desk's page. It sends edits to the server, one at a time, and shows the state that comes back.
 "use strict";
-const { element, shape, dateText, dayOf } = Charts;
-const byId = (id) => document.getElementById(id);
-const PANEL_HEIGHT = 96, COSTS_HEIGHT = 84;
+const SLOW_EVALUATION_S = 0.5;
 
-let state, range, drawn = [];
-let selected = null; // a job's number
-let isDragging = false, isSending = false;
+let state, shownAt = 0, lacksDetails = false;
 const queue = []; // edits that the server has yet to keep; the first is on its way
-let costs = null; // of the selected job's other starts
 
 async function ask(path, body) {
   const options = body && { method: "POST", headers: { "Content-Type": "application/json" }, body: JSON.stringify(body) };
   const response = await fetch(`api/${path}`, options).catch(() => {
     throw new Error("The desk does not answer, so nothing is changed. Start it again, and all kept edits come back.");
   });
-  const answer = await response.json().catch(() => ({ error: "The desk has failed; its terminal says why." }));
+  const answer = await response.json().catch(() => ({ error: "The desk has failed. Its terminal says why." }));
   if (!response.ok) throw new Error(answer.error);
   return answer;
 }
 
+// An open dialog covers the message bar, so it shows an error too.
 function say(text, isError = false) {
-  Object.assign(byId("message"), { textContent: text, hidden: !text, className: isError ? "error" : "" });
+  Object.assign(byId("message"), { textContent: text, className: isError ? "error" : "" });
+  for (const name of ["rules", "variants"]) byId(name).querySelector(".error").textContent = isError && !byId("editor").open && byId(name).open ? text : "";
 }
 
-// Moves of one job that pile up behind a slow answer are sent as one.
-async function send(edit) {
-  const last = queue.at(-1);
-  if (queue.length > 1 && edit.edit === "move" && last.edit === "move" && last.job === edit.job) queue.pop();
-  queue.push(edit);
+// An estimate is for the plan on the page, so it is right only while no other edit is waiting.
+async function showEstimate(edit) {
+  const isAlone = () => queue.at(-1)?.edit === edit && queue.every((other) => other.edit.edit === "move" && other.edit.job === edit.job);
+  const found = isAlone() && (await ask("estimate", edit).catch(() => null)), cell = byId("figures").querySelector(".total td[data-value]");
+  if (!found || !isAlone()) return;
+  Object.assign(cell, { className: "estimate", textContent: `about ${found.detail.text}` });
+  element("small", cell, {}, "estimate");
+}
+
+// Returns a promise of the edit's error, or of "" if it is made. Moves of one job that wait together are sent as one.
+function send(edit, seen = state.job_list) {
+  const last = queue.at(-1)?.edit, entry = { edit, seen }, answer = new Promise((resolve) => (entry.resolve = resolve));
+  if (queue.length > 1 && edit.edit === "move" && last.edit === "move" && last.job === edit.job) queue.pop().resolve("");
+  queue.push(entry);
+  if (edit.edit === "move" && state.evaluation_s > SLOW_EVALUATION_S) entry.estimate = showEstimate(edit);
   drawPending();
-  if (isSending) return;
-  isSending = true;
+  if (queue.length === 1) sendAll();
+  return answer;
+}
+
+async function sendAll() {
   document.body.classList.add("waiting");
   while (queue.length) {
-    const { path = "edit", ...own } = queue[0];
+    const { edit: { path, ...edit }, seen, estimate, resolve } = queue[0], isStep = ["undo", "redo"].includes(edit.edit);
+    let problem = "", next;
     try {
-      const answer = await ask(path, ["undo", "redo"].includes(own.edit) ? { ...own, step: state.step } : own);
-      queue.shift();
-      show(path === "edit" ? answer : await ask("state"));
+      await estimate;
+      next = await ask(path ?? `edit?jobs=${seen}`, isStep ? { ...edit, step: state.step } : edit);
+      next = path ? await ask("state") : next;
     } catch (error) {
-      queue.length = 0;
-      show(await ask("state").catch(() => state));
-      say(error.message, true);
+      problem = error.message;
+      next = await ask("state").catch(() => state);
     }
+    // The later edits may rest on a refused one, so they are dropped with it.
+    const dropped = queue.splice(0, problem ? queue.length : 1).slice(1);
+    show(next, isStep);
+    if (problem) say(problem + (dropped.length ? " The edits that you made after it are not made either." : ""), true);
+    for (const entry of [{ resolve }, ...dropped]) entry.resolve(problem);
   }
-  isSending = false;
   document.body.classList.remove("waiting");
 }
 
-const rowOf = (job) => state.charts.gantt.rows.find((row) => row.job === job);
-
-// Where the job will be once the queue is through.
-function expected(job) {
-  const row = rowOf(job), move = queue.findLast((edit) => edit.edit === "move" && edit.job === job);
-  const length = row.start === null ? 1 : row.after - row.start;
-  if (!move) return { start: row.start, length, ownDays: row.own_days };
-  return { start: move.start && dayOf(move.start), length: move.days ?? length, ownDays: move.days };
-}
-
-function move(job, start, days) {
-  if (rowOf(job).is_locked) return say("That job is locked.", true);
-  send({ edit: "move", job, start: start === null ? null : dateText(start), days });
-}
-
-function shifted(job, byDays, stretches) {
-  const { start, length, ownDays } = expected(job), { first, last } = state.charts;
-  const room = rowOf(job).may_run_on ? Infinity : last - start;
-  if (stretches) {
-    const days = Math.max(Math.min(length + byDays, room), first - start + 1, 1);
-    return { start, length: days, ownDays: days };
-  }
-  if (start < first) return { start, length, ownDays }; // under way
-  return { start: Math.max(Math.min(start + byDays, start + room - length, last - 1), first), length, ownDays };
-}
-
-function drawPending() {
-  for (const { row, group, lay } of drawn) {
-    if (!queue.some((edit) => edit.edit === "move" && edit.job === row.job)) continue;
-    const { start, length } = expected(row.job);
-    group.classList.add("pending");
-    lay(start, start + length, start === null ? "" : dateText(start));
-  }
-}
-
-function select(job) {
-  if (job === selected) return;
-  selected = job;
-  for (const { row, group } of drawn) group.classList.toggle("selected", row.job === job);
-  drawJobForm();
-  seekCosts();
-}
-
-function drag(event, { row, lay, group }, svg, stretches) {
-  if (event.button || row.is_locked) return;
-  const from = Charts.dayAt(range, svg, event), before = expected(row.job), ending = new AbortController();
-  let now = before;
-  const on = (name, act) => addEventListener(name, act, { signal: ending.signal });
-  function end(isKept) {
-    ending.abort();
-    isDragging = false;
-    if (isKept && (now.start !== before.start || now.length !== before.length)) move(row.job, now.start, now.ownDays);
-    else drawCharts();
-  }
-  isDragging = true;
-  on("pointermove", (moved) => {
-    now = shifted(row.job, Math.round(Charts.dayAt(range, svg, moved) - from), stretches);
-    group.classList.add("pending");
-    lay(now.start, now.start + now.length, `${dateText(now.start)}, ${now.length} d`);
-  });
-  on("pointerup", () => end(true));
-  on("pointercancel", () => end(false));
-  on("keydown", (key) => key.key === "Escape" && end(false));
-}
-
-function press(event, job) {
-  const days = { ArrowLeft: -1, ArrowRight: 1, PageUp: -7, PageDown: 7 }[event.key];
-  const lines = { ArrowUp: -1, ArrowDown: 1 }[event.key], jobs = drawn.filter(({ row }) => row.job !== undefined);
-  if (event.ctrlKey || event.metaKey || event.altKey) return;
-  if (days && expected(job).start !== null) {
-    const { start, ownDays } = shifted(job, days, event.shiftKey);
-    move(job, start, ownDays);
-  } else if (lines) {
-    jobs[jobs.findIndex(({ row }) => row.job === job) + lines]?.group.focus();
-  } else if (event.key.toLowerCase() === "l") {
-    send({ edit: "lock", job, is_locked: !rowOf(job).is_locked });
-  } else return;
-  event.preventDefault();
-}
-
-function drawCharts() {
-  if (isDragging) return;
-  const { charts } = state, holder = byId("gantt"), station = byId("station").value;
-  const hadFocus = holder.contains(document.activeElement), scrolled = holder.scrollTop;
-  range = { first: charts.first, last: charts.last, width: holder.clientWidth };
-  Charts.axis(byId("axis"), range);
-  const gantt = Charts.gantt(holder, charts.gantt, range, station);
-  drawn = gantt.drawn;
-  for (const own of drawn.filter(({ row }) => row.job !== undefined)) {
-    const { row, group, bar, top } = own, when = row.start === null ? "" : `from ${dateText(row.start)}, `;
-    const attributes = { tabindex: 0, role: "button", "data-job": row.job, "aria-label": `${row.title}, ${when}${row.note}` };
-    for (const [name, value] of Object.entries(attributes)) group.setAttribute(name, value);
-    group.classList.add("job", ...(row.is_locked ? ["locked"] : []), ...(row.job === selected ? ["selected"] : []));
-    group.addEventListener("focus", () => select(row.job));
-    group.addEventListener("pointerdown", () => group.focus({ preventScroll: true }));
-    group.addEventListener("keydown", (event) => press(event, row.job));
-    bar.addEventListener("pointerdown", (event) => drag(event, own, gantt.svg, false));
-    if (row.start !== null && !row.is_locked) {
-      const handle = shape("rect", group, { class: "handle", x: Charts.xOf(range, row.after) - 2, y: top, width: 9, height: 20 });
-      handle.addEventListener("pointerdown", (event) => drag(event, own, gantt.svg, true));
-    }
-    if (hadFocus && row.job === selected) group.focus({ preventScroll: true });
-  }
-  holder.scrollTop = scrolled;
-  drawPending();
-  byId("panels").replaceChildren();
-  for (const panel of charts.panels) {
-    const view = Charts.viewOf(panel, station) ?? Charts.viewOf(panel, "");
-    Charts.series(element("div", byId("panels"), { class: "panel" }), view, range, PANEL_HEIGHT);
-  }
-  drawCosts();
-}
-
-// Every start is evaluated in full, so they come coarsely at first, and only while the job stays selected.
-async function seekCosts() {
-  const own = (costs = selected === null ? null : { job: selected, step: state.step, found: new Map() });
-  drawCosts();
-  try {
-    await new Promise((resume) => setTimeout(resume, 250)); // another move may follow at once
-    if (!own || own !== costs) return;
-    Object.assign(own, await ask("costs", { job: own.job, starts: [] }));
-    const barred = new Set(own.barred), place = (day) => day - own.starts[0];
-    const fineness = (day) => (place(day) ? -Math.log2(place(day) & -place(day)) : -99) + (barred.has(day) ? 2 : 0);
-    for (const day of own.starts.toSorted((one, other) => fineness(one) - fineness(other))) {
-      while (own === costs && (isSending || isDragging || document.hidden)) await new Promise((resume) => setTimeout(resume, 100));
-      if (own !== costs) return;
-      const answer = await ask("costs", { job: own.job, starts: [dateText(day)] });
-      if (answer.step !== own.step) return;
-      own.found.set(day, answer.costs[0]);
-      if (own === costs) drawCosts();
-    }
-  } catch (error) {
-    if (own === costs) byId("costs").textContent = error.message;
-  }
-}
-
-function drawCosts() {
-  if (!costs?.found.size) {
-    byId("costs").textContent = !costs ? "Select a job to see what each other start would cost." : costs.starts?.length === 0 ? "No start lies inside the horizon." : "Evaluating the other starts …";
-    return;
-  }
-  const days = [...costs.found.keys()].sort((one, other) => one - other), { job, unit, found } = costs;
-  const lines = [{ name: "The plan's cost with this start", values: days.map((day) => found.get(day).cost) }];
-  const { svg, yOf } = Charts.series(byId("costs"), { title: "By start", edges: days, unit, lines, from_zero: true }, range, COSTS_HEIGHT);
-  for (const day of costs.barred) svg.prepend(Charts.span(null, range, day - 0.5, day + 0.5, 0, COSTS_HEIGHT, { class: "barred" }));
-  const leastShort = Math.min(...days.map((day) => found.get(day).shortfall_mwh));
-  for (const day of days) {
-    const { cost, shortfall_mwh } = found.get(day);
-    shape("circle", svg, { class: shortfall_mwh > leastShort + 0.05 ? "dot short" : "dot", cx: Charts.xOf(range, day), cy: yOf(cost), r: 1.8 });
-  }
-  const key = ["shaded: breaks a rule", "red: more shortfall", `${days.length} of ${costs.starts.length} evaluated`];
-  key.forEach((text, number) => shape("text", svg, { class: "note", x: 2, y: 31 + 13 * number }, text));
-  svg.addEventListener("pointerdown", (event) => {
-    const day = Math.round(Charts.dayAt(range, svg, event));
-    if (costs.starts.includes(day)) move(job, day, expected(job).ownDays);
-  });
-}
-
-function drawJobForm() {
-  const form = byId("job"), row = selected === null ? null : rowOf(selected), { start, days, locked, defer } = form.elements;
-  form.hidden = !row;
-  if (!row) return;
-  form.querySelector("h2").textContent = row.title;
-  start.value = row.start === null ? "" : dateText(row.start);
-  days.value = row.start === null ? "" : row.after - row.start;
-  locked.checked = start.disabled = row.is_locked;
-  days.disabled = defer.disabled = row.is_locked || row.start === null;
-  defer.hidden = !row.may_defer;
-}
-
-// A column for each plan, and a row for each figure. What is worse than in the last column is marked.
-function drawFigures(table, plans, markWorse) {
+// Draws a column for each plan and a row for each figure. With `marksWorse`, the last column is the yardstick.
+function drawFigures(table, plans, marksWorse) {
   table.replaceChildren();
-  const head = element("tr", table);
+  const head = element("tr", table), rows = new Map();
   element("th", head);
-  const cells = plans.map(({ name }) => element("th", head, {}, name));
-  for (const { key, label } of state.figures) {
-    const row = element("tr", table, { "data-key": key }), own = plans.map(({ figures }) => figures?.find((one) => one.key === key));
-    element("td", row, {}, label);
-    for (const figure of own) {
-      const isWorse = markWorse && key !== "energy_mwh" && own.at(-1) && figure.value > own.at(-1).value && figure.text !== own.at(-1).text;
-      element("td", row, { class: isWorse ? "worse" : "", "data-value": figure?.value ?? "" }, figure?.text ?? "…");
+  for (const { name } of plans) element("th", head, {}, name);
+  for (const figure of plans.flatMap(({ figures }) => figures ?? [])) if (!rows.has(figure.key)) rows.set(figure.key, figure);
+  const order = ({ kind }) => ["total", "part", "other", "yield"].indexOf(kind ?? "other");
+  for (const { key, label, kind } of [...rows.values()].sort((one, other) => order(one) - order(other))) {
+    const row = element("tr", table, { "data-key": key, class: kind ?? "" }), found = plans.map(({ figures }) => figures?.find((one) => one.key === key));
+    element("td", row, {}, plans.length > 1 && !marksWorse && kind === "total" ? "Total cost" : label);
+    for (const figure of found) {
+      const isWorse = marksWorse && kind !== "yield" && figure && found.at(-1) && figure.value > found.at(-1).value && figure.text !== found.at(-1).text;
+      const cell = element("td", row, { class: isWorse ? "worse" : "", "data-value": figure?.value ?? "" }, figure?.text ?? (marksWorse ? "…" : "–"));
+      if (figure?.remark) element("small", cell, {}, figure.remark);
     }
   }
-  return cells;
 }
 
-function eventText({ kind, station, unit, first, last }) {
-  const what = kind === "blackout" ? `Blackout at ${station ?? "all stations"}` : `Breakdown of ${station} ${state.units[station][unit - 1] || `unit ${unit}`}`;
-  return `${what}, ${first} to ${last}`;
-}
-function inflowText({ inflow_scale, inflow_year }) {
-  return inflow_scale || inflow_year ? `Inflow${inflow_year ? ` of ${inflow_year}` : ""}${inflow_scale ? ` × ${inflow_scale}` : ""}` : "";
-}
-function button(parent, text, edit) {
-  element("button", parent, { class: "small", type: "button" }, text).addEventListener("click", () => send(edit));
+function drawVariants() {
+  const { variants, forgotten } = state, dialog = byId("variants"), table = dialog.querySelector("table"), list = dialog.querySelector("ul");
+  const plans = [{ name: "This plan", figures: state.figures, supposed: state.supposed }, ...variants];
+  byId("show-variants").textContent = `Compare variants (${variants.length})`;
+  drawFigures(table, plans, false);
+  const [settings, actions] = [element("tr", table), element("tr", table)];
+  element("td", settings, {}, "Differences from the case");
+  element("td", actions);
+  for (const [number, { name, supposed, is_stale }] of plans.entries()) {
+    const stale = is_stale ? ["These figures are for an earlier version of the case"] : [];
+    element("td", settings, { class: "words" }, [...supposed, ...stale].join("; ") || "none");
+    const cell = element("td", actions);
+    if (!number) continue;
+    button(cell, "Open", async () => (await send({ edit: "open", name })) || dialog.close());
+    button(cell, "Forget", () => send({ edit: "forget", name }));
+  }
+  list.replaceChildren();
+  for (const name of forgotten) button(element("li", list, {}, `Forgotten: ${name}`), "Restore", () => send({ edit: "restore", name }));
 }
 
 function drawSide() {
-  const { setting, variants } = state, supposed = byId("supposed");
+  const supposed = byId("supposed");
   drawFigures(byId("figures"), [{ name: "This plan", figures: state.figures }, { name: "Best found", figures: state.best }], true);
   byId("problems").replaceChildren(...state.problems.map((text) => element("li", null, {}, text)));
-  byId("notes").replaceChildren(...state.notes.filter(Boolean).map((text) => element("p", null, {}, text)));
+  byId("notes").replaceChildren(...state.notes.map((text) => element("p", null, {}, text)));
   supposed.replaceChildren();
-  if (inflowText(setting)) button(element("li", supposed, {}, inflowText(setting)), "Remove", { edit: "inflow" });
-  for (const event of setting.events) button(element("li", supposed, {}, eventText(event)), "Remove", { edit: "remove", event });
-  const table = byId("variants").querySelector("table"), all = [{ name: "This plan", figures: state.figures, setting }, ...variants];
-  byId("variants").hidden = !variants.length;
-  drawFigures(table, all, false);
-  const [settings, actions] = [element("tr", table), element("tr", table)];
-  element("td", settings, {}, "Supposing");
-  element("td", actions);
-  for (const [number, { name, setting: own, is_stale }] of all.entries()) {
-    const texts = [inflowText(own), ...own.events.map(eventText), is_stale ? "an earlier state of the case" : ""];
-    element("td", settings, { style: "white-space: normal" }, texts.filter(Boolean).join("; "));
-    const cell = element("td", actions);
-    for (const [text, edit] of number ? [["Open", "open"], ["Forget", "forget"]] : []) button(cell, text, { edit, name });
-  }
+  for (const { text, effect, remove } of state.what_ifs) button(element("li", supposed, {}, `${text}. ${effect}`), "Remove", () => send(remove));
   byId("undo").disabled = !state.can_undo;
   byId("redo").disabled = !state.can_redo;
-  byId("take-best").disabled = !state.best;
 }
 
-function drawErrand(errand) {
-  const holder = byId("errand");
-  holder.hidden = !errand;
-  if (!errand) return;
-  const [stage, done, total] = errand.progress, bar = holder.querySelector("progress");
-  holder.firstChild.textContent = `${errand.title}: ${stage.toLowerCase()}`;
+function drawTask(task) {
+  const holder = byId("task");
+  holder.hidden = !task;
+  if (!task) return;
+  const [stage, done, total] = task.progress, bar = holder.querySelector("progress");
+  holder.firstChild.textContent = `${task.title}: ${stage.toLowerCase()}`;
   if (total > 1) Object.assign(bar, { max: total, value: done });
   else bar.removeAttribute("value");
 }
 
-function fillEventForm() {
-  const { kind, station, unit } = byId("event").elements, before = station.value, isBlackout = kind.value === "blackout";
-  station.replaceChildren(...Object.keys(state.units).map((name) => new Option(name, name, false, name === before)));
-  if (isBlackout) station.prepend(new Option("All stations", "", false, !before));
-  unit.hidden = isBlackout;
-  unit.replaceChildren(...(state.units[station.value] ?? []).map((name, number) => new Option(name || `unit ${number + 1}`, number + 1)));
-}
-
-function show(next) {
-  const before = state;
+function show(next, overwritesFields = false) {
+  const before = state, isNewPlan = next.step !== before?.step || next.revision?.split("-")[0] !== before?.revision?.split("-")[0];
   state = next;
+  if (before && next.job_list !== before.job_list && selected !== null) {
+    const same = next.jobs.findIndex((cells) => JSON.stringify(cells) === JSON.stringify(before.jobs[selected]));
+    [selected, starts] = [same >= 0 ? same : next.jobs.length === before.jobs.length ? selected : null, null];
+  }
   if (!before) {
     document.title = byId("title").textContent = state.title;
-    for (const name of state.charts.stations) byId("station").append(new Option(name, name));
-    const { first, last } = byId("event").elements;
-    first.value = last.value = dateText(state.charts.first);
-    fillEventForm();
+    setUpDetails();
+    setUpForms();
+    setUpBoard();
+    workOnDetails();
   }
-  say(state.message);
-  drawErrand(state.errand);
+  // An error stays until the planner's next edit, even if a background task ends meanwhile.
+  if (state.message !== before?.message || !byId("message").className || document.body.classList.contains("waiting") || !before?.revision) say(state.message);
+  drawTask(state.task);
   drawSide();
-  drawJobForm();
-  drawCharts();
-  if (state.step !== before?.step) seekCosts();
+  drawVariants();
+  drawRules();
+  drawJobForm(overwritesFields);
+  if (isNewPlan) [shownAt, jobCosts] = [Date.now(), { step: null, costs: {} }];
+  drawBoard();
+  lacksDetails ||= isNewPlan;
+  if (!lacksDetails || queue.length) return;
+  lacksDetails = false;
+  for (const load of [loadPanel, loadPrices, loadStarts]) load();
 }
 
-// Another tab, an errand or a restart may have changed the desk.
+// Another tab, a background task or a restart may have changed the desk.
 async function listen() {
   try {
-    const pulse = await ask("pulse");
-    drawErrand(pulse.errand);
-    if (pulse.revision !== state?.revision && !isSending && !isDragging) {
+    const pulse = await ask("pulse"), before = state;
+    drawTask(pulse.task);
+    if (pulse.revision !== state?.revision && !queue.length && !isDragging) {
       const next = await ask("state");
-      if (!isSending && next.revision === pulse.revision) show(next);
+      if (!queue.length && !isDragging && state === before) show(next);
     }
   } catch (error) {
     say(error.message, true);
@@ -324,48 +168,22 @@ async function listen() {
   setTimeout(listen, 400);
 }
 
-function onSubmit(id, act) {
-  byId(id).addEventListener("submit", (event) => {
-    event.preventDefault();
-    act(event.target.elements, event.submitter?.value);
-  });
-}
-const numberIn = (input) => (input.value === "" ? null : Number(input.value));
-
 for (const edit of ["undo", "redo"]) byId(edit).addEventListener("click", () => send({ edit }));
 for (const path of ["plan-the-rest", "stop"]) byId(path).addEventListener("click", () => send({ path }));
 byId("take-best").addEventListener("click", () => send({ edit: "best" }));
-byId("station").addEventListener("change", drawCharts);
-byId("event").addEventListener("change", ({ target }) => ["kind", "station"].includes(target.name) && fillEventForm());
-onSubmit("naming", ({ label }, action) => {
-  if (action === "save") send({ path: "save", name: label.value.trim() || "plan" });
-  else send({ edit: "keep", name: label.value.trim() || `Step ${state.step}` });
+byId("naming").addEventListener("submit", (event) => {
+  const { label } = event.target.elements, name = label.value.trim();
+  event.preventDefault();
+  delete label.dataset.typed;
+  if (event.submitter?.value === "save") send({ path: "save", name: name || "plan" });
+  else send({ edit: "keep", name: name || `Step ${state.step}` });
 });
-onSubmit("inflow", ({ scale, year }) => send({ edit: "inflow", inflow_scale: numberIn(scale), inflow_year: numberIn(year) }));
-onSubmit("event", ({ kind, station, unit, first, last }) => {
-  const own = { kind: kind.value, station: station.value || null, unit: unit.hidden ? null : Number(unit.value) };
-  send({ edit: "add", event: { ...own, first: first.value, last: last.value } });
-});
-
-// A date is typed digit by digit, so it counts only on Enter, on leaving its field, or when picked by mouse.
-const { start: startInput, days: daysInput, locked: lockedInput, defer: deferButton } = byId("job").elements;
-let isTyping = false;
-function takeStart() {
-  isTyping = false;
-  if (startInput.value && dayOf(startInput.value) !== expected(selected).start) move(selected, dayOf(startInput.value), expected(selected).ownDays);
-}
-startInput.addEventListener("keydown", ({ key }) => (key === "Enter" ? takeStart() : (isTyping = true)));
-startInput.addEventListener("change", () => isTyping || takeStart());
-startInput.addEventListener("blur", () => isTyping && takeStart());
-daysInput.addEventListener("change", () => move(selected, expected(selected).start, numberIn(daysInput)));
-lockedInput.addEventListener("change", () => send({ edit: "lock", job: selected, is_locked: lockedInput.checked }));
-deferButton.addEventListener("click", () => move(selected, null, null));
-onSubmit("job", () => {});
+// Ctrl+Z undoes typing while a field has text that is not sent yet. Otherwise it undoes the last edit.
 addEventListener("keydown", (event) => {
-  const edit = { z: event.shiftKey ? "redo" : "undo", y: "redo" }[event.key.toLowerCase()];
-  if (!edit || !(event.ctrlKey || event.metaKey) || event.target.matches("input")) return;
+  const edit = { z: event.shiftKey ? "redo" : "undo", y: "redo" }[event.key?.toLowerCase()];
+  const isTyping = byId("editor").open || (event.target.matches("input:not([type=checkbox])") && event.target.dataset.typed);
+  if (!edit || !(event.ctrlKey || event.metaKey) || isTyping) return;
   event.preventDefault();
   send({ edit });
 });
-addEventListener("resize", () => state && drawCharts());
 listen();

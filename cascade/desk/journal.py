@@ -2,6 +2,8 @@
 
 import itertools
 import sqlite3
+from collections.abc import Callable, Mapping
+from contextlib import closing
 from pathlib import Path
 
 from cascade.core.errors import OutputError
@@ -9,9 +11,12 @@ from cascade.desk.plans import Plan
 
 _FILE = "desk.sqlite"
 _MOST_STEPS = 2000
+_PLAN_TABLES = ("steps", "variants", "forgotten")
+_Statement = tuple[str, tuple[object, ...]]
 _TABLES = """
     create table if not exists steps (number integer primary key autoincrement, plan text not null);
     create table if not exists variants (name text primary key, plan text not null, figures text not null);
+    create table if not exists forgotten (name text not null, plan text not null, figures text not null);
     create table if not exists facts (name text primary key, value text not null);
 """
 
@@ -19,16 +24,36 @@ _TABLES = """
 class Journal:
     """One desk holds it at a time. Its caller keeps threads apart."""
 
-    def __init__(self, folder: Path, jobs_digest: str) -> None:
-        """Steps that were made for another job list are set aside, and `kept_as` says where."""
-        self.path, self.kept_as = folder / _FILE, None
+    def __init__(self, folder: Path) -> None:
+        self.path = folder / _FILE
         self._open()
-        if self.fact("jobs") not in (None, jobs_digest):
-            self.close()
-            names = (folder / f"desk.kept-{number}.sqlite" for number in itertools.count(1))
-            self.kept_as = self.path.rename(next(name for name in names if not name.exists()))
-            self._open()
-        self.set_fact("jobs", jobs_digest)
+
+    def copy_aside(self) -> Path:
+        """Copy the journal to a new file beside it, and return that file."""
+        names = (self.path.with_name(f"desk.kept-{number}.sqlite") for number in itertools.count(1))
+        path = next(name for name in names if not name.exists())
+        try:
+            with closing(sqlite3.connect(path)) as copy:
+                self._base.backup(copy)
+        except sqlite3.Error as error:
+            raise OutputError(f"{path} cannot be written: {error}") from None
+        return path
+
+    def start_afresh(self) -> Path:
+        """Empty the journal, and return the file that keeps what it held."""
+        path = self.copy_aside()
+        self._write(*((f"delete from {table}", ()) for table in (*_PLAN_TABLES, "facts")))
+        return path
+
+    def rewrite(self, change: Callable[[Plan], Plan] | None, facts: Mapping[str, str]) -> None:
+        """Change every stored plan and set these facts. Either all of that is written or nothing."""
+        statements: list[_Statement] = [("replace into facts values (?, ?)", pair) for pair in facts.items()]
+        for table in _PLAN_TABLES:
+            for row, text in self._base.execute(f"select rowid, plan from {table}").fetchall() if change else ():
+                assert change is not None
+                changed = change(Plan.model_validate_json(text)).model_dump_json(exclude_defaults=True)
+                statements.append((f"update {table} set plan = ? where rowid = ?", (changed, row)))
+        self._write(*statements)
 
     def _open(self) -> None:
         try:
@@ -42,7 +67,7 @@ class Journal:
     def close(self) -> None:
         self._base.close()
 
-    def _write(self, *statements: tuple[str, tuple[object, ...]]) -> None:
+    def _write(self, *statements: _Statement) -> None:
         try:
             with self._base:
                 for statement in statements:
@@ -62,7 +87,7 @@ class Journal:
 
     @property
     def step(self) -> int:
-        """0 before the first."""
+        """The number of the step that is on the desk, or 0 before the first."""
         return int(self.fact("step") or 0)
 
     @property
@@ -79,7 +104,7 @@ class Journal:
         return None if found is None else int(found)
 
     def add(self, plan: Plan) -> None:
-        """What had been undone can no longer be redone."""
+        """Add a step. The steps that had been undone can then no longer be redone."""
         self._write(
             ("delete from steps where number > ? or number < ?", (self.step, self.step - _MOST_STEPS)),
             ("insert into steps (plan) values (?)", (plan.model_dump_json(exclude_defaults=True),)),
@@ -87,7 +112,7 @@ class Journal:
         )
 
     def variants(self) -> list[tuple[str, str]]:
-        """Each one's name, and its figures as JSON."""
+        """Return the name of each variant, and its figures as JSON."""
         return self._base.execute("select name, figures from variants order by rowid").fetchall()
 
     def variant(self, name: str) -> Plan | None:
@@ -95,7 +120,23 @@ class Journal:
         return None if text is None else Plan.model_validate_json(text)
 
     def keep(self, name: str, plan: Plan, figures: str) -> None:
-        self._write(("replace into variants values (?, ?, ?)", (name, plan.model_dump_json(), figures)))
+        statement = "insert into variants values (?, ?, ?) on conflict (name) do update set figures = excluded.figures"
+        self._write((statement, (name, plan.model_dump_json(), figures)))
 
     def forget(self, name: str) -> None:
-        self._write(("delete from variants where name = ?", (name,)))
+        """Put a variant aside, from where `restore` brings it back."""
+        self._write(
+            ("insert into forgotten select * from variants where name = ?", (name,)),
+            ("delete from variants where name = ?", (name,)),
+        )
+
+    def forgotten(self) -> list[str]:
+        return [name for (name,) in self._base.execute("select distinct name from forgotten order by rowid")]
+
+    def restore(self, name: str, new_name: str) -> None:
+        """Bring back the variant that was last forgotten under this name."""
+        last = "(select max(rowid) from forgotten where name = ?)"
+        self._write(
+            (f"insert into variants select ?, plan, figures from forgotten where rowid = {last}", (new_name, name)),
+            (f"delete from forgotten where rowid = {last}", (name,)),
+        )

@@ -1,12 +1,14 @@
 """Serve a desk to the browser on this machine, and to nothing else."""
 
 import contextlib
+import signal
 import socket
+import sys
 import threading
 import webbrowser
 from collections.abc import Callable
 from importlib import resources
-from typing import Any
+from typing import Annotated, Any, Literal
 
 import uvicorn
 from pydantic import Field, TypeAdapter, ValidationError
@@ -20,19 +22,25 @@ from starlette.routing import Route
 from starlette.types import ASGIApp, Receive, Scope, Send
 
 from cascade.core.errors import InputError
+from cascade.desk import views
 from cascade.desk.background import EXPECTED_ERRORS
 from cascade.desk.desk import Desk
-from cascade.desk.plans import Edit
-from cascade.inputs.casefile.schema import Day, Name, Schema
+from cascade.desk.edits import Edit, Move
+from cascade.desk.evaluating import EvaluatedPlan
+from cascade.desk.wording import problems_in
+from cascade.inputs.casefile.schema import Name, Schema
 
 LOOPBACK, MOST_REQUEST_BYTES = "127.0.0.1", 16_384
 #: All that is served besides the desk's state: the path, and its package, file and type.
 _FILES = {
     "/": ("cascade.desk", "desk.html", "text/html"),
-    "/desk.js": ("cascade.desk", "desk.js", "text/javascript"),
+    **{
+        f"/{name}.js": ("cascade.desk", f"{name}.js", "text/javascript")
+        for name in ("desk", "board", "details", "forms")
+    },
     "/desk.css": ("cascade.desk", "desk.css", "text/css"),
-    "/charts.js": ("cascade.outputs", "charts.js", "text/javascript"),
-    "/charts.css": ("cascade.outputs", "charts.css", "text/css"),
+    "/charts.js": ("cascade.outputs.charts", "charts.js", "text/javascript"),
+    "/charts.css": ("cascade.outputs.charts", "charts.css", "text/css"),
 }
 _HEADERS = {
     "Content-Security-Policy": "default-src 'self'; style-src 'self' 'unsafe-inline'; img-src data:; "
@@ -43,9 +51,22 @@ _HEADERS = {
 }
 
 
-class _Costs(Schema):
+class _Starts(Schema):
+    """Times are days since 1970."""
+
     job: int = Field(ge=0)
-    starts: list[Day] = Field(max_length=8)
+    first: float = Field(ge=-1e5, le=2e5)
+    last: float = Field(ge=-1e5, le=2e5)
+    refines: bool = False
+
+
+class _JobCosts(Schema):
+    jobs: list[Annotated[int, Field(ge=0)]]
+
+
+class _Panel(Schema):
+    title: Literal["Water level", "Output", "Peak reserve", "Flow"]
+    station: str = ""
 
 
 class _Save(Schema):
@@ -84,7 +105,7 @@ def _file(package: str, name: str, kind: str) -> Callable[[Request], Response]:
 
 
 def application(desk: Desk, port: int) -> Starlette:
-    def posted(path: str, schema: Any, work: Callable[[Any], Any]) -> Route:
+    def posted(path: str, schema: Any, work: Callable[[Any, Request], Any]) -> Route:
         adapter = TypeAdapter(schema)
 
         async def answer(request: Request) -> Response:
@@ -93,31 +114,46 @@ def application(desk: Desk, port: int) -> Starlette:
                 if len(body := body + chunk) > MOST_REQUEST_BYTES:
                     return _refusal(413, "The request is too large.")
             try:
-                found = await run_in_threadpool(work, adapter.validate_json(body))
+                found = await run_in_threadpool(work, adapter.validate_json(body), request)
             except ValidationError as error:
-                problems = (f"{own['loc'][-1] if own['loc'] else 'request'}: {own['msg']}" for own in error.errors())
-                return _refusal(400, "\n".join(problems))
+                return _refusal(400, problems_in(error))
             except EXPECTED_ERRORS as error:
                 return _refusal(409, desk.copy.plainly(str(error)))
             return JSONResponse(found or desk.pulse(), headers=_HEADERS)
 
         return Route(path, answer, methods=["POST"])
 
+    def detail(path: str, schema: Any, work: Callable[[EvaluatedPlan, Any], Any]) -> Route:
+        """The answer names the step that it is for, so that the page can drop it if the plan has changed."""
+
+        def answer(asked: Any, _: Request) -> dict[str, Any]:
+            step, evaluated = desk.shown
+            return {"step": step, "detail": work(evaluated, asked)}
+
+        return posted(path, schema, answer)
+
+    def starts(evaluated: EvaluatedPlan, asked: _Starts) -> dict[str, Any]:
+        return desk.details.starts(evaluated, asked.job, asked.first, asked.last, refines=asked.refines)
+
     routes = [
         *(Route(path, _file(*source)) for path, source in _FILES.items()),
         Route("/api/state", lambda _: JSONResponse(desk.state(), headers=_HEADERS)),
         Route("/api/pulse", lambda _: JSONResponse(desk.pulse(), headers=_HEADERS)),
-        posted("/api/edit", Edit, desk.edit),
-        posted("/api/costs", _Costs, lambda own: desk.costs(own.job, own.starts)),
-        posted("/api/plan-the-rest", Schema, lambda _: desk.plan_the_rest()),
-        posted("/api/save", _Save, lambda own: desk.save(own.name)),
-        posted("/api/stop", Schema, lambda _: desk.stop()),
+        posted("/api/edit", Edit, lambda edit, request: desk.edit(edit, request.query_params.get("jobs"))),
+        posted("/api/plan-the-rest", Schema, lambda *_: desk.plan_the_rest()),
+        posted("/api/save", _Save, lambda asked, _: desk.save(asked.name)),
+        posted("/api/stop", Schema, lambda *_: desk.stop()),
+        detail("/api/estimate", Move, desk.details.estimate),
+        detail("/api/starts", _Starts, starts),
+        detail("/api/job-costs", _JobCosts, lambda evaluated, asked: desk.details.job_costs(evaluated, asked.jobs)),
+        detail("/api/panel", _Panel, lambda evaluated, asked: views.panel_data(evaluated, asked.title, asked.station)),
+        detail("/api/prices", Schema, lambda evaluated, _: views.price_data(evaluated.evaluator)),
     ]
     return Starlette(routes=routes, middleware=[Middleware(_Guard, port=port)])
 
 
 def listening(port: int) -> socket.socket:
-    """Port 0 picks a free one."""
+    """Return a socket that listens on this machine only. Port 0 picks a free port."""
     try:
         return socket.create_server((LOOPBACK, port))
     except OSError as error:
@@ -125,7 +161,7 @@ def listening(port: int) -> socket.socket:
 
 
 def serve(desk: Desk, listener: socket.socket, *, opens_browser: bool) -> None:
-    """Until Ctrl-C."""
+    """Serve the desk until Ctrl-C or SIGTERM, and then stop its background tasks."""
     port = listener.getsockname()[1]
     listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
     settings = uvicorn.Config(
@@ -141,5 +177,7 @@ def serve(desk: Desk, listener: socket.socket, *, opens_browser: bool) -> None:
     )
     if opens_browser:
         threading.Thread(target=webbrowser.open, args=(f"http://{LOOPBACK}:{port}/",), daemon=True).start()
+    if threading.current_thread() is threading.main_thread():  # uvicorn passes the signal on when it has shut down.
+        signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
     with contextlib.closing(desk):
         uvicorn.Server(settings).run([listener])

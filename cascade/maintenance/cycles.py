@@ -92,15 +92,19 @@ class JobProducer:
         ]
         left = self._left_undone(case.horizon) if year else self._under_way(cycle)
         jobs = [*self._after_earlier_years([*left, *listed], case.horizon), *cycle.jobs(self.a_years, year)]
-        rows = [row for row in self._rows_of_year(cycle.previous) if not self._is_of_earlier_cycle(row)]
+        rows = [row for row in self.rows_of_year(cycle.previous) if not self._is_of_earlier_cycle(row)]
         previous, today = bookings_of(rows, jobs, self.findings, strict=False), settings.replan_from
         return problem_of(case, replanned(jobs, previous, today or self.case.horizon.start, case.horizon))
 
     def given(self, problem: MaintenanceProblem, rows: Sequence[Row]) -> Schedule:
         """Return the next year of a planner's schedule."""
-        cycle, year = problem.settings.cycle, len(self.schedules)
-        bookings = bookings_of(self._rows_of_year(rows), problem.jobs, self.findings, strict=True)
+        bookings = bookings_of(self.rows_of_year(rows), problem.jobs, self.findings, strict=True)
         self.findings.raise_problems()
+        return self.booked(problem, bookings)
+
+    def booked(self, problem: MaintenanceProblem, bookings: Mapping[int, Booking]) -> Schedule:
+        """Return the next year's schedule with these dates. A job that runs on from the year before keeps its own."""
+        cycle, year, bookings = problem.settings.cycle, len(self.schedules), dict(bookings)
         for number, job in enumerate(problem.jobs):
             if job.is_carried and job.fixed_from:
                 bookings[number] = Booking.of(job, job.fixed_from, problem.horizon.zone)
@@ -122,7 +126,7 @@ class JobProducer:
             replace(job, latest=too_early) if never_done & {*job.after} else after_those_done(job, ends) for job in jobs
         ]
 
-    def _rows_of_year(self, rows: Sequence[Row]) -> list[Row]:
+    def rows_of_year(self, rows: Sequence[Row]) -> list[Row]:
         """In a cycle, a row without dates says nothing: a job that has no dated row in a year is deferred."""
         if (cycle := self.case.settings.cycle) is None:
             return list(rows)

@@ -21,17 +21,18 @@ _BY_HOURS = {"a day": timedelta(days=1), "an hour": timedelta(hours=1)}
 _NAMED_JOBS = 3
 
 
-def job_costs(nearby: Nearby) -> list[Change]:
+def job_costs(nearby: Nearby, jobs: Sequence[int] | None = None) -> list[Change]:
     """Return what the plan would gain if each job alone were dropped. A deferred job has the cost of deferring it."""
-    schedule, stations = nearby.schedule, len(nearby.problem.stations)
-    placed = np.flatnonzero(schedule.starts != SKIPPED).tolist()
+    starts, stations = nearby.schedule.starts, len(nearby.problem.stations)
+    jobs = range(len(starts)) if jobs is None else jobs
+    placed = [job for job in jobs if starts[job] != SKIPPED]
     dropped = dict(zip(placed, nearby.changes([Move(job, SKIPPED) for job in placed], FOR_A_JOB), strict=True))
     nothing = Change.total([], stations)
     return [
-        Change.total([dropped[number]], stations, -1)
-        if number in dropped
-        else nothing._replace(lost=job.deferral_cost or 0)
-        for number, job in enumerate(nearby.problem.jobs)
+        Change.total([dropped[job]], stations, -1)
+        if job in dropped
+        else nothing._replace(lost=nearby.problem.jobs[job].deferral_cost or 0)
+        for job in jobs
     ]
 
 

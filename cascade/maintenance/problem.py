@@ -18,7 +18,8 @@ from cascade.inputs.clock import with_step
 from cascade.inputs.periods import Horizon
 from cascade.maintenance.case.jobs import UnitJob, moment_text
 from cascade.maintenance.case.reading import MaintainedRiver, Maintenance
-from cascade.maintenance.rules import eased, rules_of
+from cascade.maintenance.easing import around_locked, eased
+from cascade.maintenance.rules import rules_of
 from cascade.maintenance.slots import Slots
 from cascade.river.availability import Units
 from cascade.river.case.stations import Station
@@ -190,7 +191,16 @@ class MaintenanceProblem:
             return rule.jobs, digest_of([value for key, value in vars(rule).items() if key not in ("name", "origin")])
 
         # The solver's choice among equal schedules must not follow the order of the rules in the case file.
-        return replace(self.as_written, rules=tuple(sorted(eased(self.as_written, self.begun), key=content)))
+        problem = replace(self.as_written, rules=eased(self.as_written, self.begun))
+        if any(job.is_locked for job in self.jobs):
+            locked = [
+                max(self.slots.at(job.fixed_from), 0) if job.is_locked and job.fixed_from else SKIPPED
+                for job in self.jobs
+            ]
+            problem = replace(
+                problem, rules=around_locked(problem, np.where(self.begun == SKIPPED, locked, self.begun))
+            )
+        return replace(problem, rules=tuple(sorted(problem.rules, key=content)))
 
     def usual_starts(self, number: int) -> Flags:
         """Return where a job can start: at midnight, or at any full hour if it is given in hours."""

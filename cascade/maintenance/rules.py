@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from cascade.core.arrays import Flags, Ints
+from cascade.core.arrays import Flags
 from cascade.core.words import counted
 from cascade.inputs.periods import Span
 from cascade.maintenance.case.jobs import UnitJob, moment_text
@@ -20,13 +20,11 @@ from cascade.scheduling.problem import (
     SKIPPED,
     AtOnce,
     InOrder,
-    Problem,
     Rule,
     StartBudget,
     StartsOn,
     Travel,
     Within,
-    for_jobs,
 )
 
 if TYPE_CHECKING:
@@ -62,19 +60,6 @@ def _with_handovers(rule: AtOnce | Travel, handovers: list[tuple[int, int, int]]
                 weights[rule.jobs.index(first)] if weights else 1
             )
     return rule if capacity is rule.capacity else replace(rule, capacity=capacity)
-
-
-def eased(written: Problem, begun: Ints) -> tuple[Rule, ...]:
-    """Return the rules, loosened just enough to allow the jobs that have begun."""
-    to_come, rules = {job: job for job in np.flatnonzero(begun == SKIPPED).tolist()}, list[Rule]()
-    for rule in written.rules:
-        if isinstance(rule, AtOnce | Travel):
-            rules.append(replace(rule, capacity=np.maximum(rule.capacity, written.used(rule, begun))))
-        elif isinstance(rule, InOrder):
-            rules += [rule] if rule.jobs[1] in to_come else []
-        else:  # no other job starts in the past, so a start budget can do without these too
-            rules.append(rule if rule.origin[0] == "fixed_start" else for_jobs(rule, to_come))
-    return tuple(rule for rule in rules if rule.jobs)
 
 
 def _job_rules(problem: "MaintenanceProblem") -> Iterator[Rule]:

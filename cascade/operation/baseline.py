@@ -53,6 +53,7 @@ class River:
     case: RiverCase
     forced_outages: tuple[ForcedOutage, ...] = ()
     makes_way: bool = False  # The delivered plan is made around the jobs, and holds the peak reserve during outages.
+    what_if_count: int = 0  # So many of the last forced outages are only supposed, and their cost is reported.
 
     @property
     def reroutes(self) -> bool:
@@ -215,6 +216,20 @@ class Baseline:
     @cached_property
     def _at_cost_step(self) -> FinePlan:
         return self._fine(self.as_planned.net, self.memory[0])
+
+    @cached_property
+    def what_if_cost(self) -> float:
+        """What the supposed outages cost by themselves, with no job in the year. It is in MWh, or in money."""
+        river, first = self.river, len(self.river.forced_outages) - self.river.what_if_count
+        if not any(outage.covers(river.case.horizon.days).any() for outage in river.forced_outages[first:]):
+            return 0.0
+        intact = replace(river, forced_outages=river.forced_outages[:first], what_if_count=0)
+        return Baseline(intact, self.planner, self.planner.baseline(intact)).worth - self.worth
+
+    @property
+    def worth(self) -> float:
+        """The energy or the revenue at the cost step, with the water that is left at a free end."""
+        return self.at_cost_step.plan.score.value * self.river.case.mean_price
 
     def replanned(self, availability: Availability, *, quick: bool = False) -> FinePlan:
         """Plan around the outages. The start is always the same, so a schedule has one cost however it was found."""

@@ -53,10 +53,10 @@ def energy_text(mwh: float, size: float | None = None) -> str:
 
 
 def money_text(amount: float, *, whole: bool = False) -> str:
-    """With a mark where the currency goes, for `with_currency`."""
-    if whole:
-        return f"{round(amount) + 0:,}{CURRENCY}"
-    return (f"{amount:,.1f}" if abs(amount) >= 10 or amount == 0 else f"{amount:.3g}") + CURRENCY
+    """Return an amount with the digits that mean something, and a mark that `with_currency` replaces."""
+    if abs(amount) >= 1e6:
+        return f"{amount / 1e6:,.{1 if abs(amount) >= 1e8 else 2 if abs(amount) >= 1e7 else 3}f} million{CURRENCY}"
+    return (f"{round(amount) + 0:,}" if whole or abs(amount) >= 100 else f"{amount + 0:.3g}") + CURRENCY
 
 
 def with_currency(text: str, currency: str) -> str:

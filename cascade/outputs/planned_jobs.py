@@ -12,9 +12,11 @@ from cascade.core.words import plural
 
 
 def unit_rows(result: xr.Dataset, table: str = "job") -> pd.DataFrame:
-    """With every column that results of earlier versions lack."""
+    """Return a table of jobs, with a default in every column that the result lacks."""
     rows = table_of(result, table)
     rows = rows.assign(**{column: "" for column in ("job", "crew", "unit_name") if column not in rows})
+    if "capacity_share" not in rows:
+        rows = rows.assign(capacity_share=0.0)
     if "out_from" not in rows:
         rows = rows.assign(out_from=rows["start"], back_at=rows["end"] + pd.Timedelta(days=1))
     numbers = result[f"{table}_number"].values if f"{table}_number" in result else np.arange(len(rows))
@@ -63,6 +65,18 @@ def short_length(out_from: Any, back_at: Any) -> str:
         return f"{(back_at - out_from).days} d"
     other_day = "" if back_at.date() == out_from.date() else f"{back_at.day} {back_at:%b} "
     return f"{out_from.day} {out_from:%b %H:%M} to {other_day}{back_at:%H:%M}"
+
+
+def job_remarks(span: tuple[Any, Any] | None, capacity_share: float, end: np.datetime64) -> list[str]:
+    """Return what makes a job cost less than its length suggests. `end` is the end of the horizon."""
+    remarks = [f"only derated to {100 * capacity_share:.3g} %"] if capacity_share > 0 else []
+    if span and span[1] > end:
+        days_after = round((span[1] - end) / np.timedelta64(1, "D"), 1)
+        is_mostly = span[1] - end > end - span[0]
+        remarks.append(
+            f"mostly after the horizon ({days_after:g} d)" if is_mostly else f"{days_after:g} d after the horizon"
+        )
+    return remarks
 
 
 def shown_jobs(table: pd.DataFrame) -> pd.DataFrame:

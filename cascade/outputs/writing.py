@@ -201,7 +201,7 @@ def _packed(charts: object) -> str:
 
 def _report(result: xr.Dataset, page: Page, images: dict[str, bytes], notices: list[str]) -> bytes:
     def bundled(name: str) -> str:
-        return resources.files("cascade.outputs").joinpath(name).read_text(encoding="utf-8")
+        return resources.files("cascade.outputs").joinpath(*name.split("/")).read_text(encoding="utf-8")
 
     charts = charts_of(in_local_time(result))
     facts = {"cascade": "cascade_version", "method:": "method", "inputs:": "input_digest"}

@@ -4,6 +4,7 @@ Arrays by start have one more entry, the last, for skipping the job. So a schedu
 """
 
 from collections.abc import Iterator
+from functools import cached_property
 
 import numpy as np
 
@@ -21,8 +22,15 @@ class Moves:
     """For jobs that occur once."""
 
     def __init__(self, problem: Problem) -> None:
-        self.problem, self.allowed = problem, problem.allowed_starts()
-        self.movable = [job for job, starts in enumerate(self.allowed) if len(starts) + problem.jobs[job].may_skip > 1]
+        self.problem = problem
+
+    @cached_property
+    def allowed(self) -> list[Ints]:
+        return self.problem.allowed_starts()
+
+    @cached_property
+    def movable(self) -> list[int]:
+        return [job for job, starts in enumerate(self.allowed) if len(starts) + self.problem.jobs[job].may_skip > 1]
 
     def free_starts(self, schedule: Ints, job: int, absent: int | None = None) -> Flags:
         """Return for each start whether the job keeps every rule with it. An `absent` job is yet to be placed."""

@@ -95,7 +95,9 @@ class RiverStudy:
     def _river(self, case: MaintainedRiver, year: int) -> River:
         case, settings = in_plan_year(case, year), case.maintenance
         case = self.levels.with_forebays(case, self.notices) if self.levels else case
-        return River(case, settings.forced_outages, settings.objective == "energy") if settings else River(case)
+        if settings is None:
+            return River(case)
+        return River(case, settings.forced_outages, settings.objective == "energy", settings.what_if_count)
 
     def baseline(self, year: int = 0) -> Baseline:
         """Plan the water without maintenance, for the case's own inflow."""
@@ -120,6 +122,10 @@ class RiverStudy:
         if year or not self.scenarios:  # Otherwise the result lists them.
             self.notices += [f"The dates are chosen without {line}" for line in baselines.failures()[:3]]
         return baselines
+
+    def baselines(self, year: int = 0) -> Sequence[Baseline]:
+        """Plan the water without maintenance in one plan year, for each of the study's scenarios."""
+        return self._baselines(self.scenarios, year) if self.scenarios else [self.baseline(year)]
 
     def evaluator(self, baselines: Sequence[Baseline], year: int = 0) -> MeanOverScenarios:
         horizon, objective = (
@@ -212,10 +218,10 @@ class RiverStudy:
             try:
                 if number:
                     self.progress("Placing each year", number, count)
-                    baselines = self._baselines(self.scenarios, number) if self.scenarios else [self.baseline(number)]
+                    baselines = self.baselines(number)
                 chooser = self.chooser(evaluator := self.evaluator(baselines, number), number)
                 if not number:
-                    ours, yours = (JobProducer(case, a_years, findings) for a_years in self._a_years(chooser, seconds))
+                    ours, yours = (JobProducer(case, a_years, findings) for a_years in self.a_years(chooser, seconds))
                 problem, given = ours.problem(case) if self.chooses_dates else None, None
                 if self.given is not None:
                     given = yours.given(fitted(yours.problem(case), evaluator, only_begun=True), self.given)
@@ -230,9 +236,9 @@ class RiverStudy:
             yours.schedules.append(year.evaluations.get(YOURS, year.evaluations[OURS]).schedule)
         return years
 
-    def _a_years(self, chooser: MeanOverScenarios, seconds: float) -> list[dict[Unit, int]]:
+    def a_years(self, chooser: MeanOverScenarios, seconds: float) -> list[dict[Unit, int]]:
         """Return the years of the A overhauls in our schedule and in the planner's."""
-        if (cycle := self.case.settings.cycle) is None:
+        if (cycle := self.case.settings.cycle) is None or not cycle.kinds:
             return [{}, {}]
         self.progress("Choosing ranks", 0, 1)
         previous, given = a_years_in(cycle.previous, self.case), a_years_in(self.given or (), self.case)

@@ -28,9 +28,15 @@ if TYPE_CHECKING:
     from distributed import Client
 
 
-def _study(
-    case: MaintainedRiver, options: SolverOptions, start: Any, levels: Any, schedule: Any, schedule_only: bool
+def single_study(
+    case: MaintainedRiver,
+    options: SolverOptions,
+    start: Any = None,
+    levels: Any = None,
+    schedule: Any = None,
+    schedule_only: bool = False,
 ) -> RiverStudy:
+    """Return the study of the case's own inflow, with the user's tables read and checked."""
     if case.operation and (start is not None or levels is not None):
         raise InputError(
             "with an [operation] table, the chart or the policy decides the levels, so the case takes neither "
@@ -50,6 +56,21 @@ def _study(
         findings.raise_problems()
     study.notices, study.start = findings.notices, read_start(case, start)
     study.levels = None if levels is None else read_levels(case, levels, study.notices)
+    return study
+
+
+def scenario_study(
+    case: MaintainedRiver, options: SolverOptions, years: Any, scales: Any, forecasts: Any, prices: Any, *further: Any
+) -> RiverStudy:
+    """Return the study of many scenarios. The further arguments are those of `single_study`."""
+    notices, chosen_years = list[str](), years_of(years)
+    tables = read_prices(case, prices, chosen_years, notices)
+    if prices is not None:
+        case = with_prices(case, tables, min(chosen_years, default=0), notices)
+    study = single_study(case, options, *further)
+    study.notices += notices
+    study.scenarios = scenarios_of(study.case, chosen_years, scales, forecasts, tables, study.notices)
+    study.case = with_an_inflow(study.case, study.scenarios)
     return study
 
 
@@ -73,7 +94,7 @@ def solve_case(
     if not (foresight or case.operation):
         raise InputError("foresight=False needs an [operation] table, which says how to run the river without it")
     options = solver_options(case, method=method, grid_points=grid_points, tolerance=tolerance)
-    study = _study(case, options, start, levels, schedule, schedule_only)
+    study = single_study(case, options, start, levels, schedule, schedule_only)
     study.progress, study.time_limit_s, study.beside_foresight = progress, time_limit_s, foresight
     return study.result()
 
@@ -156,14 +177,7 @@ def solve_years(
     if (threads is not None and threads < 1) or (time_limit_s is not None and not time_limit_s > 0):
         raise InputError("threads and time_limit_s must be above 0")
     options = solver_options(case, method=method, grid_points=grid_points, tolerance=tolerance)
-    notices, chosen_years = list[str](), years_of(years)
-    tables = read_prices(case, prices, chosen_years, notices)
-    if prices is not None:
-        case = with_prices(case, tables, min(chosen_years, default=0), notices)
-    study = _study(case, options, start, levels, schedule, schedule_only)
-    study.notices += notices
-    study.scenarios = scenarios_of(study.case, chosen_years, scales, forecasts, tables, study.notices)
-    study.case = with_an_inflow(study.case, study.scenarios)
+    study = scenario_study(case, options, years, scales, forecasts, prices, start, levels, schedule, schedule_only)
     study.progress, study.time_limit_s, study.reliability = progress, time_limit_s, reliability
     with workers_at(client, threads, checkpoints, progress) as study.workers:
         return study.result()

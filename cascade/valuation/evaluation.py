@@ -109,6 +109,7 @@ class Summary:
     unmet_needs: list[str]
     converged: bool
     counted_mw: Floats | None  # for the availability factor, on (with and without jobs, scheduled and forced, day)
+    net_energy_mwh: float  # of the delivered plan
 
 
 @dataclass(frozen=True)

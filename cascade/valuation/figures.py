@@ -17,6 +17,7 @@ from cascade.river.physics.operation import joint_reserve_shortfall_mw, reserve_
 from cascade.river.results.missed import missed_limits
 from cascade.scheduling.problem import SKIPPED
 from cascade.valuation.evaluation import Outcome, Summary
+from cascade.valuation.total_cost import with_total
 
 
 def summary_of(schedule: Schedule, outcomes: Sequence[Outcome]) -> Summary:
@@ -31,7 +32,8 @@ def summary_of(schedule: Schedule, outcomes: Sequence[Outcome]) -> Summary:
         unmet_needs(schedule, outcomes),
     )
     converged = all(outcome.replanned.plan.converged and outcome.reference.plan.converged for outcome in outcomes)
-    return Summary(baseline.label, _figures(schedule, outcomes), missed, unmet, converged, counted_mw)
+    energy_mwh = first.delivered.plan.score.net_energy_mwh
+    return Summary(baseline.label, _figures(schedule, outcomes), missed, unmet, converged, counted_mw, energy_mwh)
 
 
 def _figures(schedule: Schedule, outcomes: Sequence[Outcome]) -> dict[str, Any]:
@@ -57,11 +59,13 @@ def _figures(schedule: Schedule, outcomes: Sequence[Outcome]) -> dict[str, Any]:
         row["shortfall_if_replanned_mwh"] = replanned.short_mwh
     if river.fine.has_reserves:
         has_jobs = river.units.by_station(first.availability.job_share < 1) > 0
-        missed_mw = reserve_shortfall_mw(river.fine, delivered.run) * has_jobs
-        joint_mw = joint_reserve_shortfall_mw(river.fine, delivered.run) * (river.fine.joints.members @ has_jobs)
-        row["reserve_missed_during_jobs_mwh"] = float(
-            (np.vstack([missed_mw, joint_mw]) @ river.fine.horizon.hours).sum()
-        )
+        has_jobs = np.vstack([has_jobs, river.fine.joints.members @ has_jobs]) > 0
+        missed_mw = [
+            shortfall(river.fine, delivered.run) for shortfall in (reserve_shortfall_mw, joint_reserve_shortfall_mw)
+        ]
+        missed_mwh = np.vstack(missed_mw) * river.fine.horizon.hours
+        row["reserve_missed_during_jobs_mwh"] = float(missed_mwh[has_jobs].sum())
+        row["reserve_missed_at_other_times_mwh"] = float(missed_mwh[~has_jobs].sum())
     row["penalised_spill_hm3"] = float((first.penalised_m3s @ delivered.net.hm3_per_m3s).sum())
     losses = [
         (one.reference.plan.score.value - one.replanned.plan.score.value) * river.case.mean_price for one in outcomes
@@ -75,9 +79,14 @@ def _figures(schedule: Schedule, outcomes: Sequence[Outcome]) -> dict[str, Any]:
         row["days_without_needed_water"] = sum(outcome.days_without_water for outcome in outcomes)
     if any(job.may_run_on for job in jobs):
         row[f"lost_after_horizon{unit}"] = float(sum(losses[1:]))
+        if not river.plans_around_jobs:
+            values = [one.without_maintenance.plan.score.value - one.delivered.plan.score.value for one in outcomes[1:]]
+            row[f"lost_after_horizon_if_water_kept{unit}"] = float(sum(values) * river.case.mean_price)
     if any(job.deferral_cost is not None for job in jobs):
         row[f"deferral_cost{unit}"] = schedule.deferral_cost
-    return row
+    if river.what_if_count:
+        row[f"what_if_cost{unit}"] = first.baseline.what_if_cost
+    return with_total(row)
 
 
 def days_with_water(problem: MaintenanceProblem, job: int, baseline: Baseline, fine: FinePlan) -> Flags:

@@ -19,11 +19,12 @@ from cascade.operation.baseline import Baseline
 from cascade.valuation.change import Change
 from cascade.valuation.evaluation import Evaluation, Outcome
 from cascade.valuation.layers import Move, changes_with_levels_fixed, layers_of
+from cascade.valuation.objectives import energy_resolution_mwh
 from cascade.valuation.scenarios import MeanOverScenarios, planning_seconds
 from cascade.valuation.stretches import FOR_A_JOB, FOR_A_MAP, MARGIN_DAYS, Accuracy, Stretches, has_stretches
 
 _LONG_PLAN_S = 1.0  # from which a stretch stands for a whole plan, even for a job's own cost
-_NOISE_MWH = 1e-3  # Two solutions of the same plan differ by less.
+_NOISE_MWH = 1e-3
 _QUICK_PLAN_S = 0.1  # up to which the whole horizon is always planned
 
 
@@ -34,6 +35,11 @@ class Nearby:
         self.replans = self._first.river.plans_around_jobs and self._first.needs_new_plans
         self._plan_s = planning_seconds(self._first.as_planned.net)
         self._known: dict[tuple[Move, Accuracy], Change] = {}
+
+    @property
+    def noise(self) -> float:
+        """Two solutions of the same plan differ by less than this, in MWh or money."""
+        return (energy_resolution_mwh(self._first) if self.replans else _NOISE_MWH) * self.problem.mean_price
 
     def is_estimate(self, accuracy: Accuracy) -> bool:
         """Return whether only the weeks around a job are planned again."""
@@ -61,7 +67,7 @@ class Nearby:
             for move in new:
                 found = [changes[move] for changes in by_scenario]
                 mean = Change.total(found, stations, 1 / len(found))
-                is_noise = abs(mean.lost) < _NOISE_MWH * self.problem.mean_price
+                is_noise = abs(mean.lost) < self.noise
                 self._known[move, accuracy] = mean._replace(lost=0.0) if is_noise else mean
         return [self._known[move, accuracy] for move in moves]
 

@@ -1,4 +1,4 @@
-"""Moves at the desk, from the request to the whole answer, beside a bare solve of the same outages."""
+"""Moves at the desk, from the request to the whole answer, beside a bare evaluation of the same dates."""
 
 import http.client
 import json
@@ -7,6 +7,7 @@ import subprocess
 import sys
 import tempfile
 from datetime import timedelta
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -19,6 +20,7 @@ from benchmarks.maintenance import parana_jobs
 from cascade.desk.evaluating import PlanEvaluator
 from cascade.desk.plans import JobDates, Plan
 from cascade.inputs.casefile.writing import toml_text
+from cascade.studies.river_runs import single_study
 
 
 def parana_case(folder: Path) -> Path:
@@ -32,46 +34,84 @@ def parana_case(folder: Path) -> Path:
     return folder / "case.toml"
 
 
-def measure(path: Path, folder: Path, moves: int, compared: int) -> None:
-    """Each move takes a random job of the best plan to a random day, and the next one takes it back."""
-    command = [sys.executable, "-m", "cascade", "serve", str(path), "--port", "0", "--no-browser", "--out", str(folder)]
-    server = subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, text=True)
-    assert server.stdout is not None
-    port = int(re.findall(r":(\d+)/", server.stdout.readline())[0])
-    headers = {"Origin": f"http://127.0.0.1:{port}", "Content-Type": "application/json"}
+class Served:
+    """A desk in a process of its own, with no search running beside it."""
 
-    def edit(**body: Any) -> Any:
-        connection = http.client.HTTPConnection("127.0.0.1", port)
-        connection.request("POST", "/api/edit", json.dumps(body), headers)
+    def __init__(self, path: Path, folder: Path) -> None:
+        command = [
+            sys.executable,
+            "-m",
+            "cascade",
+            "serve",
+            str(path),
+            "--port",
+            "0",
+            "--no-browser",
+            "--out",
+            str(folder),
+        ]
+        self.process = subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, text=True)
+        assert self.process.stdout is not None
+        self.port = int(re.findall(r":(\d+)/", self.process.stdout.readline())[0])
+
+    def post(self, path: str, **body: Any) -> Any:
+        connection = http.client.HTTPConnection("127.0.0.1", self.port)
+        headers = {"Origin": f"http://127.0.0.1:{self.port}", "Content-Type": "application/json"}
+        connection.request("POST", f"/api/{path}", json.dumps(body), headers)
         return json.loads(connection.getresponse().read())
 
-    plans, rng = PlanEvaluator(cascade.load_case(path), None), np.random.default_rng(0)
-    horizon, rows = plans.case.horizon, edit(edit="best")["charts"]["gantt"]["rows"]
-    starts = {own["job"]: np.datetime64(int(own["start"]), "D").item() for own in rows if "job" in own}
+
+def chart_of_starts(desk: Served, job: int, evaluation_s: float) -> tuple[float, float]:
+    """Return the seconds to the first chart, and its median error in % after the time of ten evaluations.
+
+    The error is measured at the next ten starts that are evaluated, against the range of the chart.
+    """
+    asked = {"job": job, "first": 0, "last": 1e5}
+    chart, first_s = timed(lambda: desk.post("starts", **asked)["detail"])
+    seconds = first_s
+    while seconds < 9 * evaluation_s:
+        chart, more_s = timed(lambda: desk.post("starts", **asked, refines=True)["detail"])
+        seconds += more_s
+    later = [desk.post("starts", **asked, refines=True)["detail"] for _ in range(10)][-1]
+    is_new = np.array(later["is_evaluated"]) & ~np.array(chart["is_evaluated"])
+    errors = np.abs(np.subtract(later["totals"], chart["totals"]))[is_new]
+    return first_s, 100 * np.median(errors) / np.ptp(later["totals"])
+
+
+def measure(path: Path, folder: Path, moves: int, charts: int) -> None:
+    """Each move takes a random job of the best plan to a random day, and is then undone."""
+    desk, case, rng = Served(path, folder), cascade.load_case(path), np.random.default_rng(0)
+    evaluator = PlanEvaluator(single_study(case, case.solver))
+    rows = desk.post("edit", edit="best")["charts"]["gantt"]["rows"]
+    starts = {bar["job"]: np.datetime64(int(bar["start"]), "D").item() for bar in rows if "job" in bar}
     best = Plan(jobs=tuple(JobDates(start=starts[job]) for job in sorted(starts)))
-    plans.evaluate(best)
-    desk_s, bare_s, memory_mb = [], [], []
-    for number in range(moves):
+    evaluator.evaluate(best)
+    desk_s, bare_s, estimate_s = [], [], []
+    for _ in range(moves):
         job = int(rng.integers(len(starts)))
-        start = horizon.start + timedelta(int(rng.integers(len(horizon.days) - plans.case.settings.jobs[job].days)))
-        state, seconds = timed(lambda job=job, start=start: edit(edit="move", job=job, start=str(start)))
-        edit(edit="undo", step=state["step"])
-        memory_mb.append(psutil.Process(server.pid).memory_info().rss / 1e6)
-        if number < compared:
-            units = plans.schedule(best.with_job(job, JobDates(start=start))).availabilities()[0]
-            desk_s.append(seconds)
-            bare_s.append(timed(lambda units=units: plans.evaluator.baselines[0].replanned(units))[1])
-    server.terminate()
-    tenth = moves // 10
-    memory = [f"{np.median(own):.0f}" for own in (memory_mb[tenth : 2 * tenth], memory_mb[-tenth:])]
-    times = [f"{1e3 * own:.0f}" for own in (np.median(desk_s), np.quantile(desk_s, 0.9), np.median(bare_s))]
-    row(plans.case.name, moves, *times, f"{np.median(desk_s) / np.median(bare_s):.2f}", *memory)
+        start = case.horizon.start + timedelta(int(rng.integers(len(case.horizon.days) - case.settings.jobs[job].days)))
+        move = {"edit": "move", "job": job, "start": str(start)}
+        estimate_s.append(timed(partial(desk.post, "estimate", **move))[1])
+        state, seconds = timed(partial(desk.post, "edit", **move))
+        desk.post("edit", edit="undo", step=state["step"])
+        (schedule,) = evaluator.schedules(best.with_job(job, JobDates(start=start)))
+        desk_s.append(seconds)
+        bare_s.append(timed(partial(evaluator.years[0].evaluate, schedule))[1])
+    bare = float(np.median(bare_s))
+    first_s, errors = zip(
+        *(chart_of_starts(desk, int(job), bare) for job in rng.permutation(len(starts))[:charts]), strict=True
+    )
+    memory_mb = psutil.Process(desk.process.pid).memory_info().rss / 1e6
+    desk.process.terminate()
+    ratios = [f"{np.median(times_s) / bare:.2f}" for times_s in (desk_s, estimate_s, first_s)]
+    row(case.name, moves, f"{1e3 * bare:.0f}", *ratios, f"{np.median(errors):.1f}", f"{memory_mb:.0f}")
 
 
 def main() -> None:
-    columns = ("Moves", "Median, ms", "9 in 10 within", "Bare solve, ms", "Ratio", "MB, second tenth", "MB, last tenth")
-    heading("Moves at the desk", "Case", *columns)
+    times = ("Evaluation, ms", "Move ÷ evaluation", "Estimate ÷ evaluation", "First chart ÷ evaluation")
+    heading("Moves at the desk", "Case", "Moves", *times, "Error of the chart, %", "MB")
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
-        measure(ROOT / "cases/yalong/four-crews.toml", folder / "yalong", 1000, 100)
-        measure(parana_case(folder), folder / "parana", 20, 20)
+        measure(ROOT / "cases/yalong/four-crews.toml", folder / "yalong", 200, 9)
+        measure(shared("hourly/skellefte/maintenance.toml"), folder / "skellefte", 8, 2)
+        measure(parana_case(folder), folder / "parana", 10, 2)

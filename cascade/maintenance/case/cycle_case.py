@@ -72,6 +72,10 @@ def read_cycle(maintenance: Section, stations: Sequence[Station], horizon: Horiz
         findings.problems.append(
             f"{section.place('years')}: a cycle needs a horizon of exactly one year, which it repeats"
         )
+    if keys.durations is None:  # The plan years then have only the listed jobs.
+        if "jobs" not in maintenance or keys.last_overhaul is not None:
+            findings.problems.append(f"{section.place()}: needs `durations`, a table with the days of each rank")
+        return Cycle(keys.years, {}, {}, {}) if len(findings.problems) == before else None
     plants = [station for station in stations if station.is_plant]
     texts = {own.name: [units_text(own, [unit + 1]) for unit in range(own.unit_count)] for own in plants}
     kinds: dict[tuple[str, str], UnitJob] = {}

@@ -53,6 +53,7 @@ class UnitJob:
     place: str = field(default="", compare=False)  # its row, for messages
     row: int = field(default=0, compare=False)  # its number in the user's order, which only the output follows
     previous_start: datetime | None = field(default=None, compare=False)  # when replanning
+    is_locked: bool = field(default=False, compare=False)  # Its fixed start stands even if it breaks other rules.
 
     @property
     def units(self) -> tuple[int, ...]:

@@ -50,6 +50,8 @@ class Maintenance:
     cost_step: str | None = field(default=None, metadata=IF_GIVEN)  # as the case gives it
     move_cost: float | None = field(default=None, metadata=IF_GIVEN)  # for each job that leaves its previous dates
     slot_step: str = field(default="day", metadata=IF_GIVEN)  # "day", or the cost step if outages have times of day
+    what_if_count: int = field(default=0, metadata=IF_GIVEN)  # So many of the last forced outages are only supposed.
+    listed: tuple[UnitJob, ...] = field(default=(), compare=False)  # the job table as it was read, for the desk
 
     @property
     def reads_tables_again(self) -> bool:
@@ -127,6 +129,7 @@ def _read_maintenance(
     max_outs = check_each(MaxOut, section, "max_out", findings)
     blackouts = check_each(Blackout, section, "blackout", findings)
     forced = check_each(ForcedOutage, section, "forced_outage", findings)
+    supposed, listed = check_each(ForcedOutage, section, "what_if_outage", findings), tuple(jobs)
     if keys is None or not stations or horizon is None:
         return None
     _check_names([*crews, *max_outs, *blackouts], stations, findings)
@@ -140,6 +143,8 @@ def _read_maintenance(
         with findings.collecting():
             place = section.place("forced_outages")
             outages += tuple(forced_outages.from_table(section["forced_outages"], place, stations, horizon, findings))
+    what_ifs = forced_outages.from_entries(supposed, stations, zone, findings)
+    outages += tuple(what_ifs)
     cycle = read_cycle(section, stations, horizon, findings)
     jobs, kinds = (
         staffed(own, keys, crew_keys, findings) for own in (jobs, list(cycle.kinds.values() if cycle else ()))
@@ -193,6 +198,8 @@ def _read_maintenance(
         job_costs=keys.job_costs,
         cost_step=keys.cost_step,
         move_cost=keys.move_cost,
+        what_if_count=len(what_ifs),
+        listed=listed,
     )
 
 

@@ -42,6 +42,7 @@ class MaintenanceKeys(CalendarKeys):
     blackout: Any = None
     forced_outage: Any = None
     forced_outages: Any = None  # a table
+    what_if_outage: Any = None
     previous: Any = None
     replan_from: Day | None = None
     move_cost: NonNegative | None = None
@@ -75,7 +76,7 @@ class MaxOut(Blackout):
 
 class CycleKeys(Schema):
     years: int = Field(ge=1, le=30, strict=True)
-    durations: Any
+    durations: Any = None
     last_overhaul: Any = None
 
 

@@ -17,7 +17,7 @@ from cascade.maintenance.search.joint_moves import JointMoves
 from cascade.maintenance.search.loop import Search
 from cascade.maintenance.search.priced_moves import PricedMoves
 from cascade.maintenance.search.single_moves import SingleMoves
-from cascade.scheduling.checker import verify
+from cascade.scheduling.checker import broken_rules, verify
 from cascade.scheduling.moves import Moves
 from cascade.scheduling.problem import SKIPPED, Aim
 from cascade.valuation.aims import margin_aim, window_aim
@@ -45,15 +45,22 @@ class Dates:
 
 
 def choose_dates(
-    evaluator: MeanOverScenarios, problem: MaintenanceProblem, seconds: float, progress: Progress = silent
+    evaluator: MeanOverScenarios,
+    problem: MaintenanceProblem,
+    seconds: float,
+    progress: Progress = silent,
+    known: Ints | None = None,
 ) -> Dates:
-    """Return the best dates found. Where the water stays as it is, the MILP alone finds them."""
+    """Return the best dates found. Where the water stays as it is, the MILP alone finds them.
+
+    `known` are starts from which the search goes on, if they keep the rules and no other first guess is better.
+    """
     by_windows, joint = None, None
     if evaluator.objective.measure is None:  # These dates are only a start and a yardstick, so they get no long proof.
         aim = replace(window_aim(problem, evaluator.windows), tie_break=True)
         by_windows = _placed(evaluator, problem, [aim], None, seconds / 4, progress)
     if by_windows and evaluator.water_makes_way:
-        dates, joint = _with_the_water(evaluator, by_windows, seconds, progress)
+        dates, joint = _with_the_water(evaluator, by_windows, seconds, progress, known)
     else:
         model = evaluator.approximate(problem)
         dates = _placed(evaluator, problem, model.aims, model.scale, seconds, progress)
@@ -80,7 +87,7 @@ def _placed(
 
 
 def _with_the_water(
-    evaluator: MeanOverScenarios, by_windows: Dates, seconds: float, progress: Progress
+    evaluator: MeanOverScenarios, by_windows: Dates, seconds: float, progress: Progress, known: Ints | None
 ) -> tuple[Dates, JointMoves | None]:
     """Search for dates and water together. Every proposal is evaluated by planning the water around it."""
     problem, first, placed = by_windows.schedule.problem, evaluator.baselines[0], [by_windows]
@@ -90,6 +97,8 @@ def _with_the_water(
     if problem.fewest_moves and not problem.moves_aims:  # The dates must be no worse than the previous ones.
         aims = [*problem.fewest_moves, replace(window_aim(problem, evaluator.windows), tie_break=True)]
         placed.insert(0, _placed(evaluator, problem, aims, None, seconds / 4))
+    if known is not None and not broken_rules(problem.on_slots(), known.tolist()):
+        placed.insert(0, Dates(Schedule(problem, known)))
     budget = max(evaluator.evaluations_in(seconds), _LEAST_BUDGET if knows_inflow else 2 + 2 * _PRICING_ROUNDS)
     if knows_inflow and len(problem.jobs) <= 2:  # The very best dates should be found, so only the clock limits this.
         budget = max(budget, _BUDGET_FOR_FEW_JOBS)

@@ -17,10 +17,13 @@ from cascade.core.results import Variables, described, table_of, table_variables
 from cascade.core.words import counted
 from cascade.inputs.periods import ONE_DAY
 from cascade.inputs.units import HM3_PER_M3S_DAY
+from cascade.outputs.charts.several import chart_of_plans, each_as_a_line
+from cascade.outputs.charts.spec import Chart
 from cascade.outputs.hours import is_by_the_hour, period_days
 from cascade.outputs.page import Page, Part, energy_text, first_few
-from cascade.outputs.plots import maps, style
-from cascade.outputs.plots.river_plots import names_of, plants_of, reservoirs_of
+from cascade.outputs.plots import maps
+from cascade.outputs.plots.chart_figure import figure_of
+from cascade.outputs.stations import names_of, plants_of, reservoirs_of
 from cascade.outputs.words.knowledge_text import FORESIGHT, knowledge_line
 from cascade.outputs.words.missed_text import violation_lines
 
@@ -113,13 +116,9 @@ def _mean_year(result: xr.Dataset) -> xr.Dataset:
     )
 
 
-def _levels(result: xr.Dataset, own: xr.Dataset) -> Figure:
-    figure, axes = style.panels("Water levels", names_of(own))
-    for number, case in enumerate(result["case"].values):
-        for panel, level in zip(axes, result["level"].sel(case=case, station=own["station"]).values, strict=True):
-            # The space before the name keeps a leading underscore visible.
-            panel.plot(result["edge"], level, linewidth=2, label=f" {case}", **style.look(number))
-    return style.finish_panels(figure, axes, result["edge"].values, "m")
+def _levels(result: xr.Dataset) -> Chart:
+    lakes, drawing = reservoirs_of(result), each_as_a_line(result["case"].values.tolist())
+    return chart_of_plans("Water level", "m", names_of(lakes), lakes["level"].values, result["edge"].values, drawing)
 
 
 def _window_changes(result: xr.Dataset) -> Figure:
@@ -184,7 +183,7 @@ def page_of(result: xr.Dataset) -> Page:
     page.assumptions += _assumptions(result)
     if result["unit_count"].any():
         page.add("Windows", plots={"window-changes": partial(_window_changes, result)})
-    if (reservoirs := reservoirs_of(result.isel(case=0))).sizes["station"]:
-        page.add("Levels", plots={"levels": partial(_levels, result, reservoirs)})
+    if reservoirs_of(result).sizes["station"]:
+        page.add("Levels", plots={"levels": figure_of(_levels, result)})
     page.add("Stations", table=stations)
     return page

@@ -1,13 +1,17 @@
 """What the result of many years says."""
 
+from collections.abc import Callable
 from functools import partial
 
 import numpy as np
 import pandas as pd
 import xarray as xr
+from matplotlib.figure import Figure
 
 from cascade.core.results import table_of
 from cascade.core.words import counted
+from cascade.outputs.charts.jobs import schedule_gantt
+from cascade.outputs.charts.several import as_a_spread, chart_of_plans
 from cascade.outputs.hours import by_the_day, is_by_the_hour, period_days
 from cascade.outputs.page import Page, energy_text, first_few, money_text
 from cascade.outputs.pages.dates_page import add_dates
@@ -17,10 +21,11 @@ from cascade.outputs.pages.schedule_page import add_own_schedule, overridden_lin
 from cascade.outputs.pages.trials import add_trials
 from cascade.outputs.planned_jobs import planned_jobs, shown_jobs
 from cascade.outputs.plots import year_plots
+from cascade.outputs.plots.chart_figure import chart_figure
 from cascade.outputs.plots.durations import duration_curves
-from cascade.outputs.plots.river_plots import names_of, reservoirs_of
-from cascade.outputs.plots.schedule_chart import schedule_chart
+from cascade.outputs.plots.gantt_figure import gantt_figure
 from cascade.outputs.river_tables import probability_table
+from cascade.outputs.stations import names_of, reservoirs_of
 from cascade.outputs.words.knowledge_text import knowledge_line
 from cascade.outputs.words.missed_text import missed_table, missed_years_lines
 from cascade.outputs.words.scenario_text import FEWEST_FOR_TENTHS, scenario_noun, scenarios_text
@@ -32,7 +37,7 @@ def page_of(result: xr.Dataset) -> Page:
     # Hours cannot be told apart in a plot of many years.
     drawn = by_the_day(solved, ["power", "window_probability"]) if is_by_the_hour(result) else solved
     edges = drawn["edge"].values
-    least, low, median, high, most = np.quantile(solved["total_energy"], year_plots.QUANTILES)
+    least, low, median, high, most = np.quantile(solved["total_energy"], [0, 0.1, 0.5, 0.9, 1])
     count, met = solved.sizes["year"], int((solved["total_shortfall"] < NOTICEABLE_MWH).sum())
     mean, spread = energy_text(result.attrs["mean_energy_mwh"]), f"from {energy_text(least)} to {energy_text(most)}"
     page, noun = Page([f"Over {scenarios_text(result)} the mean energy is {mean}, {spread}."]), scenario_noun(result)
@@ -80,16 +85,18 @@ def page_of(result: xr.Dataset) -> Page:
     add_outage_prices(page, result)
     if "knowledge" in result.attrs:
         add_operation(page, result)
+    drawing = as_a_spread(noun, drawn["year"].values.tolist())
+
+    def plot(title: str, unit: str, names: list[str], values: np.ndarray) -> Callable[[], Figure]:
+        return lambda: chart_figure(chart_of_plans(title, unit, names, values, edges, drawing))
+
     if (reservoirs := reservoirs_of(drawn)).sizes["station"]:
-        bands = partial(
-            year_plots.bands, noun, "Water levels", "m", names_of(reservoirs), reservoirs["level"].values, edges
-        )
-        page.add("Levels", plots={"levels": bands})
+        page.add("Levels", plots={"levels": plot("Water level", "m", names_of(reservoirs), reservoirs["level"].values)})
     per_day = drawn["power"].sum("station").values[:, None] * 0.024
     so_far = np.pad(np.cumsum(per_day * period_days(drawn), axis=-1), ((0, 0), (0, 0), (1, 0)))
-    plots = {
-        "output": partial(year_plots.bands, noun, "Energy a day", "GWh", ["All stations"], per_day, edges),
-        "energy": partial(year_plots.bands, noun, "Energy so far", "GWh", ["All stations"], so_far, edges),
+    plots: dict[str, Callable[[], Figure]] = {
+        "output": plot("Energy per day", "GWh", ["All stations"], per_day),
+        "energy": plot("Energy since the start", "GWh", ["All stations"], so_far),
         "duration-curves": partial(duration_curves, solved),
     }
     page.add("Energy", table=years, plots=plots, csv="years")
@@ -141,7 +148,7 @@ def _add_schedule(page: Page, result: xr.Dataset) -> None:
             f"Each year's energy and shortfall are those with the schedule, evaluated {cost_step_words(result)}."
         )
     page.shortfalls += overridden_lines(result)
-    plots = {"gantt": partial(schedule_chart, result, *days)}
+    plots = {"gantt": partial(gantt_figure, schedule_gantt(result, days))}
     page.add("Maintenance plan", f"Shown over {windows}.", shown_jobs(jobs), plots)
     add_dates(page, result)
     add_own_schedule(page, result, f"Shown over {windows}.")

@@ -10,12 +10,14 @@ from matplotlib.figure import Figure
 from cascade.core.results import table_of
 from cascade.core.words import counted
 from cascade.inputs.periods import ONE_DAY
+from cascade.outputs.charts.several import as_a_spread, chart_of_plans
 from cascade.outputs.files.tables import in_gwh
 from cascade.outputs.folding import folded
 from cascade.outputs.page import Page, energy_text, money_text
 from cascade.outputs.plots import operation_plots, year_plots
-from cascade.outputs.plots.river_plots import names_of, reservoirs_of
+from cascade.outputs.plots.chart_figure import chart_figure
 from cascade.outputs.river_tables import long_table, probability_table
+from cascade.outputs.stations import names_of, reservoirs_of
 
 _MOST_CHARTS = 8
 _FIRM = (
@@ -134,11 +136,10 @@ def _add_calendar(page: Page, result: xr.Dataset, years: xr.Dataset) -> None:
     plots, edges = {}, years["edge"].values
     if names := names_of(reservoirs_of(result)):
         own = years.sel(station=names)
-        bands = partial(
-            year_plots.bands, "year", "Water levels through the year", "m", names, own["level"].values, edges
-        )
-        plots["level-bands"] = partial(_without_year, bands)
-        quantiles = np.quantile(own["level"], year_plots.QUANTILES, axis=0)
+        drawing = as_a_spread("year", years["year"].values.tolist())
+        chart = chart_of_plans("Water level through the year", "m", names, own["level"].values, edges, drawing)
+        plots["level-bands"] = partial(_without_year, partial(chart_figure, chart))
+        quantiles = np.quantile(own["level"], [0, 0.1, 0.5, 0.9, 1], axis=0)
         columns = ("lowest_m", "low_tenth_m", "median_m", "high_tenth_m", "highest_m")
         page.tables["level-bands"] = _by_date(long_table(own, "edge", dict(zip(columns, quantiles, strict=True))))
     if years.sizes["units_out"] and "window_probability" not in result:

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from functools import partial
 
+import numpy as np
 import pandas as pd
 import xarray as xr
 from matplotlib.figure import Figure
@@ -10,15 +11,18 @@ from matplotlib.figure import Figure
 from cascade.core.results import table_of
 from cascade.core.words import counted
 from cascade.inputs.periods import span_text
+from cascade.outputs.charts import of_results
+from cascade.outputs.charts.curves import readable
+from cascade.outputs.charts.spec import Chart
 from cascade.outputs.hours import is_by_the_hour, is_too_long_to_draw, period_days
 from cascade.outputs.page import CURRENCY, Page, energy_text, first_few, money_text
 from cascade.outputs.pages.job_costs_page import add_week_prices
 from cascade.outputs.pages.operation_page import add_operation, yearly_text
 from cascade.outputs.pages.schedule_page import add_schedule
-from cascade.outputs.plots import price_maps, river_plots
+from cascade.outputs.plots import maps, price_maps
+from cascade.outputs.plots.chart_figure import figure_of
 from cascade.outputs.plots.durations import duration_curves
 from cascade.outputs.plots.scheme import scheme
-from cascade.outputs.plots.week_plot import week
 from cascade.outputs.river_tables import (
     limit_price_table,
     plan_table,
@@ -28,6 +32,7 @@ from cascade.outputs.river_tables import (
     water_account,
     waterway_table,
 )
+from cascade.outputs.stations import names_of, plants_of, reservoirs_of
 from cascade.outputs.words.knowledge_text import knowledge_line
 from cascade.outputs.words.missed_text import missed_lines, missed_table
 
@@ -164,7 +169,11 @@ def _add_hours(page: Page, result: xr.Dataset) -> None:
     if result["unit_count"].any():
         what = "price" if "price" in result else "output"
         text = f'This is the week in which the {what} moves most within a day. "A closer look" shows any other week.'
-        page.add("Hour by hour", text if period_days(result).sum() > 7.1 else "", plots={"week": partial(week, result)})
+        page.add(
+            "Hour by hour",
+            text if period_days(result).sum() > 7.1 else "",
+            plots={"week": figure_of(of_results.week, result)},
+        )
 
 
 def _add_limit_costs(page: Page, result: xr.Dataset) -> None:
@@ -198,24 +207,33 @@ def _windows_text(result: xr.Dataset) -> str:
     )
 
 
-def _add_water(page: Page, result: xr.Dataset) -> None:
-    def plot(name: str, draw: Callable[[xr.Dataset], Figure]) -> dict[str, Callable[[], Figure]]:
-        return {name: partial(draw, result)}
+def _window_map(result: xr.Dataset) -> Figure:
+    plants = plants_of(result)
+    spare_units = plants["repairable_units"].values
+    almost_free = plants["almost_free"].values if "almost_free" in plants else np.zeros(spare_units.shape)
+    return maps.window_map(names_of(plants), result["edge"].values, spare_units, almost_free)
 
-    has_plants, has_reservoirs = result["unit_count"].any(), river_plots.reservoirs_of(result).sizes["station"]
+
+def _add_water(page: Page, result: xr.Dataset) -> None:
+    drawn = readable(result)
+
+    def plot(name: str, build: Callable[[xr.Dataset], Chart]) -> dict[str, Callable[[], Figure]]:
+        return {name: figure_of(build, drawn)}
+
+    has_plants, has_reservoirs = result["unit_count"].any(), reservoirs_of(result).sizes["station"]
     if has_plants:
-        page.add("Windows", _windows_text(result), plots=plot("windows", river_plots.windows))
+        page.add("Windows", _windows_text(result), plots={"windows": partial(_window_map, drawn)})
     add_outage_prices(page, result)
     if has_reservoirs:
-        page.add("Levels", plots=plot("levels", river_plots.levels))
-    plots = plot("output", river_plots.output) | plot("flows", river_plots.flows) if has_plants else {}
+        page.add("Levels", plots={"levels": figure_of(of_results.levels, result)})
+    plots = plot("output", of_results.output) | plot("flows", of_results.plant_flows) if has_plants else {}
     if "joint_power" in result:
-        plots |= plot("joint-output", river_plots.joint_output)
+        plots |= plot("joint-output", of_results.joint_output)
     if "waterway" in result or "pump_flow" in result:
-        plots |= plot("diversions", river_plots.diversions)
+        plots |= plot("diversions", of_results.diversions)
     if "waterway" in result:
         page.tables["waterways"] = waterway_table(result)
-    plots |= plot("duration-curves", duration_curves) if has_plants else {}
+    plots |= {"duration-curves": partial(duration_curves, result)} if has_plants else {}
     page.add("Output and flows", table=station_totals(result), plots=plots)
     ways = "locally, from upstream and by pumps" if "pump_flow" in result else "locally and from upstream"
     text = f"What reaches a station, {ways}, equals the sum of the other columns."
@@ -235,6 +253,6 @@ def _add_water(page: Page, result: xr.Dataset) -> None:
             "What one more hm³ of inflow in a period would give, here and at all stations below. It is "
             "near zero where the water would be spilled."
         )
-        page.add("Water values", text, plots=plot("water-values", river_plots.water_values))
+        page.add("Water values", text, plots=plot("water-values", of_results.water_values))
     if has_reservoirs and not (stages := table_of(result, "stage")).empty:
         page.add("What each stage of the solver gained", table=stages)

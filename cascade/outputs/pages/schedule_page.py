@@ -8,12 +8,13 @@ import xarray as xr
 
 from cascade.core.results import table_of
 from cascade.core.words import counted
+from cascade.outputs.charts.jobs import schedule_gantt
 from cascade.outputs.page import Page, Part, day_text, first_few, money_text
 from cascade.outputs.pages.dates_page import add_dates
 from cascade.outputs.pages.trials import add_trials
 from cascade.outputs.planned_jobs import shown_jobs
 from cascade.outputs.plots import schedule_plots, year_plots
-from cascade.outputs.plots.schedule_chart import schedule_chart
+from cascade.outputs.plots.gantt_figure import gantt_figure
 from cascade.outputs.river_tables import day_table, probability_table
 from cascade.outputs.words.missed_text import violation_lines
 from cascade.outputs.words.schedule_text import cost_step_words, own_schedule_answer, schedule_answer
@@ -126,14 +127,13 @@ def _add_dates_and_ratings(page: Page, result: xr.Dataset, jobs: pd.DataFrame, r
         text += " The water has made way for the jobs, so their own days are windows, whatever that has cost."
     fit = [] if rating.empty else [Part("Ratings", text, rating, {"ratings": partial(schedule_plots.ratings, result)})]
     if len(years) <= 1:
-        first, last = result["day"].values[[0, -1]]
-        chart = partial(schedule_chart, result, first, last)
+        chart = partial(gantt_figure, schedule_gantt(result))
         page.parts += [Part("Maintenance plan", table=jobs, plots={"gantt": chart}), *fit]
         return
     page.assumptions.append("Every year of the cycle is taken to have the inflow and the start levels of the first.")
     charts = {
         f"gantt-{day_text(first)[:4]}": partial(
-            schedule_chart, result, first, last, "job", f"Maintenance plan from {day_text(first)}"
+            gantt_figure, schedule_gantt(result, (first, last), "job", f"Maintenance schedule from {day_text(first)}")
         )
         for first, last in years
     }
@@ -149,8 +149,7 @@ def add_own_schedule(page: Page, result: xr.Dataset, text: str = "") -> None:
         f"Your schedule: {own}" for own in violation_lines(result, "own_missed") if own not in ours
     )
     if "own_start" in result:
-        first, last = result["day"].values[[0, -1]]
-        plots = {"gantt-yours": partial(schedule_chart, result, first, last, "own", "Your schedule")}
+        plots = {"gantt-yours": partial(gantt_figure, schedule_gantt(result, None, "own", "Your schedule"))}
         page.add("Your schedule", text, shown_jobs(table_of(result, "own")), plots)
     if not broken.empty:
         page.add("Rules that your schedule breaks", table=broken)

@@ -1,4 +1,4 @@
-"""The one Gantt chart, for every kind of schedule."""
+"""Draw the bars of a Gantt chart, for every kind of schedule."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -16,8 +16,8 @@ _HATCHES = ["", "", "", "", "//", "..", "xx"]
 def draw_gantt(
     axes: Axes, rows: Sequence[str], columns: Any, colours: Mapping[str, str] | None = None, *, label_size: float = 9
 ) -> None:
-    """The columns are `row` (a number), `start`, `after` (when a bar is over), `series` and, if wanted, `text`."""
-    bars = pd.DataFrame({"text": ""} | dict(columns))
+    """Draw bars. The columns are `row`, `start`, `after` (the end) and `series`; `text` and `height` are optional."""
+    bars = pd.DataFrame({"text": "", "height": 0.66} | dict(columns))
     first, last = axes.get_xlim()
     for number, (series, own) in enumerate(bars.groupby("series", sort=True) if len(bars) else ()):
         colour = (colours or {}).get(str(series), style.SERIES[number % len(style.SERIES)])
@@ -29,7 +29,7 @@ def draw_gantt(
             "linewidth": 0.6,
             "hatch": _HATCHES[number // len(style.SERIES) * 4 % len(_HATCHES)],
         }
-        axes.barh(own["row"] + 0.5, width, 0.66, left, color=colour, label=str(series), zorder=3, **look)
+        axes.barh(own["row"] + 0.5, width, own["height"], left, color=colour, label=str(series), zorder=3, **look)
         for row, start, length, text in zip(own["row"], left, width, own["text"], strict=True):
             if text and length > 0.0085 * len(text) * (last - first):
                 ink = "white" if colour in (style.BLUE, style.INK, style.RED, style.GREEN) else style.INK

@@ -9,7 +9,7 @@ from cascade.core.results import table_of
 from cascade.core.words import counted
 from cascade.inputs.periods import ONE_DAY
 from cascade.outputs.plots import maps, style
-from cascade.outputs.plots.river_plots import names_of, plants_of
+from cascade.outputs.stations import names_of, plants_of
 
 _WEEKS_WITH_FIGURES = 28  # On a longer map the figures in the cells would run into each other.
 

@@ -11,7 +11,7 @@ from matplotlib.ticker import MaxNLocator
 from cascade.core.results import table_of
 from cascade.inputs.periods import ONE_DAY
 from cascade.outputs.plots import style
-from cascade.outputs.plots.river_plots import day_edges, names_of, plants_of
+from cascade.outputs.stations import day_edges, names_of, plants_of
 
 _GRADE_COLOURS = {"ample": style.SKY, "tight": style.YELLOW, "insufficient": style.RED}
 

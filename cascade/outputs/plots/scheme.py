@@ -14,7 +14,7 @@ from matplotlib.patches import Rectangle
 from cascade.core.results import table_of
 from cascade.core.words import counted
 from cascade.outputs.plots import style
-from cascade.outputs.plots.river_plots import names_of
+from cascade.outputs.stations import names_of
 
 _LOOKS: dict[str, dict[str, Any]] = {
     "outflow": {"color": style.BLUE, "label": "outflow, or turbine flow"},

@@ -1,4 +1,4 @@
-"""The look of all plots: colours that people with colour blindness can tell apart, and fonts for any name."""
+"""The look of all plots: their size, their axes and legends, and fonts for any name."""
 
 import functools
 import io
@@ -22,12 +22,23 @@ from matplotlib.textpath import text_to_path
 from matplotlib.ticker import FixedLocator, ScalarFormatter
 from PIL import Image
 
-# The palette of Okabe and Ito.
-BLUE, ORANGE, GREEN, RED = "#0072B2", "#E69F00", "#009E73", "#D55E00"
-SKY, PURPLE, YELLOW = "#56B4E9", "#CC79A7", "#F0E442"
-GREY, PALE, INK = "#767676", "#E6E6E6", "#222222"
-SERIES = [BLUE, ORANGE, GREEN, PURPLE, SKY, RED, INK]
-DASHES = ["-", "--", ":", "-."]
+from cascade.outputs.charts.colours import (
+    BLUE,
+    DASHES,
+    GREEN,
+    GREY,
+    INK,
+    ORANGE,
+    PALE,
+    PURPLE,
+    RED,
+    SERIES,
+    SKY,
+    YELLOW,
+)
+
+__all__ = ["BLUE", "DASHES", "GREEN", "GREY", "INK", "ORANGE", "PALE", "PURPLE", "RED", "SERIES", "SKY", "YELLOW"]
+
 NOTE: dict[str, Any] = {"va": "center", "size": 7.5, "clip_on": True, "in_layout": False}  # a text on or beside a bar
 WIDTH_IN, _DPI = 11.0, 110
 _MATPLOTLIB = threading.Lock()  # its settings belong to the whole process
@@ -158,8 +169,9 @@ def date_axis(axes: Axes, first: Any, last: Any, most_ticks: int = 13, least_tic
     axes.xaxis.set_major_locator(FixedLocator(locator()))  # or they are sought again whenever they are needed
 
 
-def finish_panels(figure: Figure, axes: Sequence[Axes], edges: Any, label: str) -> Figure:
-    for panel in axes:
+def finish_panels(figure: Figure, axes: Sequence[Axes], edges: Any, units: str | Sequence[str]) -> Figure:
+    """Give the panels their time axes, their units and one legend."""
+    for panel, label in zip(axes, [units] * len(axes) if isinstance(units, str) else units, strict=True):
         date_axis(panel, edges[0], edges[-1], 13 if len(axes) <= 3 else 7)
         panel.set_ylabel(label)
     _lay_out_evenly(figure, axes)

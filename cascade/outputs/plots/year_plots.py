@@ -9,10 +9,8 @@ from matplotlib.figure import Figure
 from cascade.core.words import counted
 from cascade.outputs.files.tables import heading
 from cascade.outputs.plots import maps, style
-from cascade.outputs.plots.river_plots import names_of, plants_of
-from cascade.outputs.words.scenario_text import FEWEST_FOR_A_MEDIAN, FEWEST_FOR_TENTHS, scenario_noun
-
-QUANTILES = [0, 0.1, 0.5, 0.9, 1]
+from cascade.outputs.stations import names_of, plants_of
+from cascade.outputs.words.scenario_text import scenario_noun
 
 
 def window_probability(result: xr.Dataset) -> Figure:
@@ -29,25 +27,6 @@ def window_probability(result: xr.Dataset) -> Figure:
         )
     maps.colour_bar(figure, mesh, axes, f"% of the {scenario_noun(result)}s")
     return figure
-
-
-def bands(noun: str, title: str, label: str, names: list[str], values: np.ndarray, edges: np.ndarray) -> Figure:
-    """`values` is on (year, panel, edge or period)."""
-    figure, axes = style.panels(title, names)
-    quantiles = np.quantile(values, QUANTILES, axis=0)
-    middle = "median" if len(values) >= FEWEST_FOR_A_MEDIAN else "mean"
-    quantiles[2] = quantiles[2] if middle == "median" else values.mean(axis=0)
-    stepped = values.shape[-1] < len(edges)
-    if stepped:
-        quantiles = np.concatenate([quantiles, quantiles[..., -1:]], axis=-1)
-    for panel, own in zip(axes, quantiles.swapaxes(0, 1), strict=True):
-        ranges = [(0, 4, style.PALE, f"all {noun}s"), (1, 3, style.SKY, f"8 {noun}s in 10")]
-        for low, high, colour, name in ranges[: 1 + (len(values) >= FEWEST_FOR_TENTHS)]:
-            panel.fill_between(
-                edges, own[low], own[high], step="post" if stepped else None, color=colour, linewidth=0, label=name
-            )
-        panel.plot(edges, own[2], drawstyle="steps-post" if stepped else "default", color=style.INK, label=middle)
-    return style.finish_panels(figure, axes, edges, label)
 
 
 def trial_spread(trials: pd.DataFrame, column: str, noun: str) -> Figure:

@@ -20,9 +20,12 @@ def job_variables(
     has_previous = any(job.previous_start for schedule in schedules for job in schedule.problem.jobs)
     has_names = any(job.name for schedule in schedules for job in schedule.problem.jobs)
     has_shortfalls = any(abs(change.short_mwh) > 1e-3 for year in costs for change in year or ())
+    has_deratings = any(job.capacity_share for schedule in schedules for job in schedule.problem.jobs)
     for year, schedule in enumerate(schedules):
+        shares = {job.row: job.capacity_share for job in schedule.problem.jobs}
         by_row = dict(zip((job.row for job in schedule.problem.jobs), costs[year] or (), strict=False)) if costs else {}
         for job, row in _rows(schedule, has_names, has_previous):
+            row |= {"capacity_share": shares[job]} if has_deratings else {}
             row |= {"cost": by_row[job].lost if by_row else np.nan} if any(costs) else {}
             row |= {"shortfall_mwh": by_row[job].short_mwh if by_row else np.nan} if has_shortfalls else {}
             rows.append((first + job, year, row))

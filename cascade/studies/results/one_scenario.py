@@ -12,6 +12,7 @@ from cascade.core.results import Variables, described, table_variables
 from cascade.river.physics.operation import reserve_shortfall_mw, shortfall_mw
 from cascade.river.physics.score import Score
 from cascade.river.results.dataset import BY_PERIOD, period_means, water_dataset
+from cascade.river.results.routes import arriving_m3s, pump_m3s, waterways_of
 from cascade.studies.plan_year import OURS, YOURS, PlanYear
 from cascade.studies.results.delivered import delivered_with_jobs
 from cascade.studies.results.schedule import BY_DAY, add_schedule, missed_rows, trial_variables, year_figures
@@ -84,7 +85,19 @@ def _daily_variables(outcome: Outcome) -> Variables:
     def mean(values: Floats, units: str, long_name: str) -> tuple[Any, ...]:
         return described(BY_DAY, days.means(values, river.units.grid), units, long_name, "day: mean")
 
-    return {
+    pumps = {
+        "daily_pump_power": mean(run.pump_mw, "MW", "power that the pumps take"),
+        "daily_pump_flow": mean(pump_m3s(river.fine, run), "m3 s-1", "flow that the pumps lift"),
+    }
+    variables = pumps if river.case.has_pumps else {}
+    if waterways := waterways_of(river.case):
+        _, *content = mean(run.outflow_m3s[waterways], "m3 s-1", "flow in the waterway")
+        variables["daily_waterway_flow"] = (("waterway", "day"), *content)
+    return variables | {
+        "daily_inflow": mean(river.fine.inflow_m3s + arriving_m3s(river.fine, run), "m3 s-1", "inflow"),
+        "daily_turbine_flow": mean(run.turbine_m3s, "m3 s-1", "flow through the turbines"),
+        "daily_bypass": mean(run.bypass_m3s, "m3 s-1", "flow that must bypass the turbines"),
+        "daily_penalised_spill": mean(outcome.penalised_m3s, "m3 s-1", "spill because units are out of service"),
         "daily_level": described(BY_DAY, level_m, "m", "forebay level at the end of the day", "day: point"),
         "daily_outflow": mean(run.outflow_m3s, "m3 s-1", "outflow"),
         "daily_power": mean(run.output_mw, "MW", "output"),
@@ -95,7 +108,7 @@ def _daily_variables(outcome: Outcome) -> Variables:
         ),
         "units_running": described(BY_DAY, running, "1", "fewest units that give the day's output"),
         "units_idle": described(BY_DAY, idle, "1", "units in service but not needed"),
-    } | ({"daily_pump_power": mean(run.pump_mw, "MW", "power that the pumps take")} if river.case.has_pumps else {})
+    }
 
 
 def _units_running(outcome: Outcome) -> Ints:

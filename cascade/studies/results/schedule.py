@@ -16,6 +16,7 @@ from cascade.studies.plan_year import FREE, OURS, YOURS, PlanYear, Rows
 from cascade.studies.results.jobs import job_variables, rule_variables
 from cascade.valuation.evaluation import Evaluation, Summary
 from cascade.valuation.figures import availability_account
+from cascade.valuation.total_cost import with_total
 
 BY_DAY = ("station", "day")
 
@@ -122,13 +123,11 @@ def missed_rows(evaluations: Sequence[Evaluation]) -> Rows:
 
 def year_figures(summaries: Sequence[Summary]) -> Rows:
     """Return the figures of one scenario's plan years. Days past one year are counted in the next."""
-    return [
-        {
-            key: 0.0 if key.startswith("lost_after") and one is not summaries[-1] else value
-            for key, value in one.figures.items()
-        }
-        for one in summaries
+    earlier = [
+        with_total({key: 0.0 if key.startswith("lost_after") else value for key, value in summary.figures.items()})
+        for summary in summaries[:-1]
     ]
+    return [*earlier, summaries[-1].figures]
 
 
 def trial_variables(years: Sequence[dict[str, Evaluation]]) -> Variables:
