@@ -13,9 +13,9 @@ if TYPE_CHECKING:
     from cascade.examples import copy_example as copy_example
     from cascade.inputs.case import Case as Case
     from cascade.newave.importing import import_newave as import_newave
+    from cascade.outputs.comparing import compare as compare
     from cascade.outputs.extracts import plot as plot
     from cascade.outputs.extracts import table_of as table_of
-    from cascade.outputs.pages.comparison import compare as compare
     from cascade.outputs.writing import open_result as open_result
     from cascade.outputs.writing import write_result as write_result
     from cascade.river.study import optimize_levels as optimize_levels
@@ -31,7 +31,7 @@ if TYPE_CHECKING:
 _MODULES = {
     "Case": "inputs.case",
     "calibrate": "studies.calibration.study",
-    "compare": "outputs.pages.comparison",
+    "compare": "outputs.comparing",
     "copy_example": "examples",
     "firm_power": "studies.firm_power",
     "import_newave": "newave.importing",

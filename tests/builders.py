@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 import cascade
-from cascade.outputs.writing import page_of
+from cascade.outputs.writing import page_of, summary_text
 
 ROOT = Path(__file__).parents[1]
 SHARED = ROOT.parent / "shared"
@@ -71,9 +71,8 @@ def river(folder, *arguments, **keys):
 
 
 def words_of(result):
-    """The answer and the shortfalls, without the time that plots take."""
-    page = page_of(result)
-    return "\n".join([*page.answer, *page.shortfalls])
+    """Return what the command prints of a result, without its notices and without the time that plots take."""
+    return summary_text(page_of(result), [])
 
 
 def problems_of(path, **changes):

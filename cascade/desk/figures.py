@@ -5,14 +5,15 @@ from typing import Any
 
 from cascade.desk.evaluating import EvaluatedPlan
 from cascade.maintenance.case.reading import MaintainedRiver
-from cascade.outputs.page import energy_text, money_text, with_currency
+from cascade.outputs import page
+from cascade.outputs.page import energy_text, with_currency
 from cascade.valuation.total_cost import cost_parts, keeps_levels, total_key
 
 Row = dict[str, Any]
 
 
 def cost_text(case: MaintainedRiver, amount: float) -> str:
-    return energy_text(amount) if case.price_per_mwh is None else with_currency(money_text(amount), case.currency)
+    return with_currency(page.cost_text(amount, is_money=case.price_per_mwh is not None), case.currency)
 
 
 def figure_rows(evaluated: EvaluatedPlan) -> list[Row]:

@@ -18,7 +18,7 @@ from cascade.outputs.charts.jobs import by_station, forced_bars, series_of
 from cascade.outputs.charts.spec import Backdrop, Bar, Gantt
 from cascade.outputs.page import first_few
 from cascade.outputs.planned_jobs import job_remarks, short_length
-from cascade.outputs.words.missed_text import missed_lines
+from cascade.outputs.words.violation_text import sentences_about
 from cascade.river.case import RiverCase
 from cascade.river.physics.operation import reserve_shortfall_mw, shortfall_mw
 from cascade.river.results.routes import arriving_m3s, pump_m3s, shown_stations, waterways_of
@@ -175,7 +175,7 @@ def violation_lines(evaluated: EvaluatedPlan) -> list[str]:
     if not (violated := [label for label in rows if rows[label]]):
         return []
     label = evaluated.worst if evaluated.worst in violated else violated[0]
-    lines = first_few(missed_lines(pd.DataFrame(rows[label])))
+    lines = first_few(sentences_about(pd.DataFrame(rows[label])))
     if len(rows) == 1:
         return lines
     return [

@@ -1,15 +1,16 @@
 """What each job of a schedule costs, what the dates next to it would cost, and why."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from datetime import timedelta
 from typing import Any
 
 import numpy as np
 
 from cascade.core.arrays import Floats
+from cascade.maintenance.reasons import broken_rules_text, overlapping, titles_of
 from cascade.maintenance.schedule import Schedule
 from cascade.scheduling.moves import Moves
-from cascade.scheduling.problem import SKIPPED, AtOnce, Rule, Travel
+from cascade.scheduling.problem import SKIPPED
 from cascade.valuation.change import Change
 from cascade.valuation.layers import Move, layers_of
 from cascade.valuation.nearby import Nearby
@@ -18,7 +19,6 @@ from cascade.valuation.windows import Windows
 
 _BY_DAYS = {"a week": timedelta(days=7), "a day": timedelta(days=1)}
 _BY_HOURS = {"a day": timedelta(days=1), "an hour": timedelta(hours=1)}
-_NAMED_JOBS = 3
 
 
 def job_costs(nearby: Nearby, jobs: Sequence[int] | None = None) -> list[Change]:
@@ -109,33 +109,15 @@ class Neighbours:
             found |= {move: added[rows][:, own].sum() / slots.per_day for move, (rows, own) in layer.cells.items()}
         return found
 
-    def _overlapping(self, schedule: Schedule, job: int, others: Iterable[int], reach: int = 0) -> list[int]:
-        starts, ends = schedule.starts, schedule.ends
-        placed = (other for other in others if other != job and starts[other] != SKIPPED)
-        return [other for other in placed if starts[other] - reach < ends[job] and starts[job] < ends[other] + reach]
-
-    def _titles(self, jobs: Sequence[int]) -> str:
-        titles = [self.problem.jobs[job].title for job in jobs]
-        more = f" and {len(titles) - _NAMED_JOBS} more" if len(titles) > _NAMED_JOBS else ""
-        return " and ".join(titles[:_NAMED_JOBS]) + more
-
     def _beside(self, move: Move) -> str:
         """Name the jobs at the same station that the job would meet, and does not meet now."""
         same = self.problem.jobs_at([self.problem.jobs[move.job].station])
-        now, then = (self._overlapping(own, move.job, same) for own in (self.schedule, self.schedule.moved(*move)))
+        now, then = (overlapping(one, move.job, same) for one in (self.schedule, self.schedule.moved(*move)))
         met = [job for job in then if job not in now]
-        return f"It would be out at the same time as {self._titles(met)}." if met else ""
+        return f"It would be out at the same time as {titles_of(self.schedule, met)}." if met else ""
 
     def _why_not(self, move: Move) -> str:
         if not self._is_inside(move):
             return "It would not lie inside the horizon."
-        broken = sorted(self.rules.rules_broken(self.schedule.starts, *move), key=lambda rule: rule.name)
-        texts = dict.fromkeys(self._rule_text(rule, move) for rule in broken)
-        return f"Not allowed by: {'; '.join(texts)}." if texts else "The job cannot start at that time."
-
-    def _rule_text(self, rule: Rule, move: Move) -> str:
-        if not isinstance(rule, AtOnce | Travel):  # The name of an order has both of its jobs.
-            return rule.name
-        reach = rule.slots if isinstance(rule, Travel) else 0
-        others = self._overlapping(self.schedule.moved(*move), move.job, rule.jobs, reach)
-        return f"{rule.name}, because of {self._titles(others)}" if others else rule.name
+        rules = broken_rules_text(self.schedule, self.rules, move)
+        return f"It would break a rule: {rules}." if rules else "The job cannot start at that time."

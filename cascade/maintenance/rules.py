@@ -130,7 +130,11 @@ def _river_rules(problem: "MaintenanceProblem") -> Iterator[Rule]:
         name = f"{counted(count, 'crew')} for the whole river"
         yield AtOnce(name, problem.jobs_at(None), np.full(slots, count), origin=("crew_count", 0))
     if count := problem.settings.max_starts_per_day:
-        jobs, name, days = _starting(problem), f"max_starts_per_day = {count}", problem.slots.grid.edge_days
+        jobs, name, days = (
+            _starting(problem),
+            f"at most {counted(count, 'start')} on one day",
+            problem.slots.grid.edge_days,
+        )
         capacity = np.full(days[-1], float(count))
         yield StartBudget(name, jobs, (1.0,) * len(jobs), days[:-1], capacity, origin=("max_starts_per_day", 0))
 

@@ -56,7 +56,8 @@ def result_html(result: xr.Dataset) -> str:
 
     page = page_of(result)
     html = f"<h4>{escape(result.attrs['title'])}</h4>" + "".join(f"<p>{escape(line)}</p>" for line in page.answer)
-    return html + _listed("Violations", page.shortfalls) + _listed("Notices", result.attrs["notices"].splitlines())
+    html += _listed("Violations", page.violations + page.causes) + _listed("To decide", page.decisions)
+    return html + _listed("Further results", page.findings) + _listed("Notices", result.attrs["notices"].splitlines())
 
 
 def _dataset_html(dataset: xr.Dataset) -> str:

@@ -9,6 +9,7 @@ import xarray as xr
 
 from cascade.core.results import table_of
 from cascade.core.words import plural
+from cascade.outputs.stations import day_edges
 
 
 def unit_rows(result: xr.Dataset, table: str = "job") -> pd.DataFrame:
@@ -25,15 +26,15 @@ def unit_rows(result: xr.Dataset, table: str = "job") -> pd.DataFrame:
 
 
 def planned_jobs(result: xr.Dataset) -> pd.DataFrame:
-    """By number, with `units` and a `title`. A deferred job has no start."""
+    """Return a row for each job, with its `units` and a `title`. A deferred job has no start."""
     rows = unit_rows(result)
     by_job = rows.groupby("number", sort=False)
     jobs = by_job.head(1).set_index("number").assign(units=by_job["label"].agg(list))
     titles = []
     for job in jobs.itertuples():
-        details = ", ".join(filter(None, [job.job, job.rank and f"rank {job.rank}"]))
+        details = ", ".join(filter(None, [job.rank and f"rank {job.rank}", job.job and f'"{job.job}"']))
         units = f"{plural(len(job.units), 'unit')} {', '.join(job.units)}"
-        titles.append((f"{job.station} {units}" if job.unit else job.station) + (f": {details}" if details else ""))
+        titles.append((f"{job.station} {units}" if job.unit else job.station) + (f" ({details})" if details else ""))
     return jobs.assign(title=titles)
 
 
@@ -72,17 +73,25 @@ def job_remarks(span: tuple[Any, Any] | None, capacity_share: float, end: np.dat
     remarks = [f"only derated to {100 * capacity_share:.3g} %"] if capacity_share > 0 else []
     if span and span[1] > end:
         days_after = round((span[1] - end) / np.timedelta64(1, "D"), 1)
-        is_mostly = span[1] - end > end - span[0]
-        remarks.append(
-            f"mostly after the horizon ({days_after:g} d)" if is_mostly else f"{days_after:g} d after the horizon"
-        )
+        remarks += ["mostly after the horizon"] if span[1] - end > end - span[0] else []
+        remarks.append(f"ends {days_after:g} days after the horizon")
     return remarks
 
 
-def shown_jobs(table: pd.DataFrame) -> pd.DataFrame:
+def shown_jobs(result: xr.Dataset, table: str = "job") -> pd.DataFrame:
     """Return a table of jobs for a page. It has the exact moments instead of the days if any job has a time of day."""
-    is_timed = "out_from" in table and any(map(has_times, table["out_from"], table["back_at"]))
-    table = table.drop(columns=["start", "end", "days"] if is_timed else ["out_from", "back_at"], errors="ignore")
-    table = table.drop(columns=["cost", "shortfall_mwh"], errors="ignore")  # These have a section of their own.
-    table = with_blank_units(table)
-    return table.loc[:, (table != "").any()]
+    rows, end = unit_rows(result, table), day_edges(result)[-1]
+    spans = [
+        None if pd.isna(row.start) else (row.out_from.to_numpy(), row.back_at.to_numpy()) for row in rows.itertuples()
+    ]
+    remarks = [
+        job_remarks(span, share, end) if span else ["deferred"]
+        for span, share in zip(spans, rows["capacity_share"], strict=True)
+    ]
+    rows = rows.assign(unit=rows["label"], remark=["; ".join(texts) for texts in remarks])
+    times = (
+        ["out_from", "back_at"] if any(map(has_times, rows["out_from"], rows["back_at"])) else ["start", "end", "days"]
+    )
+    columns = ["station", "unit", "job", "rank", *times, "previous_start", "crew", "remark"]
+    shown = rows[[column for column in columns if column in rows]]
+    return shown.loc[:, (shown != "").any()]

@@ -1,7 +1,7 @@
 // Lets the reader of a report pick a station and dates, and sort its tables.
 "use strict";
-document.querySelectorAll("table").forEach(Charts.sortable);
-addEventListener("beforeprint", () => document.querySelectorAll("details").forEach((own) => (own.open = true)));
+document.querySelectorAll("table.sortable").forEach(Charts.sortable);
+addEventListener("beforeprint", () => document.querySelectorAll("details").forEach((details) => (details.open = true)));
 
 const source = document.getElementById("chart-data");
 if (source?.type === "application/gzip") unpacked(source.textContent).then((charts) => explore(charts, document.getElementById("explorer")));

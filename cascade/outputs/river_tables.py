@@ -1,5 +1,7 @@
 """A river result's variables as tables."""
 
+from itertools import pairwise
+
 import numpy as np
 import pandas as pd
 import xarray as xr
@@ -7,6 +9,7 @@ import xarray as xr
 from cascade.core.results import table_of
 from cascade.inputs.units import HM3_PER_M3S_DAY
 from cascade.outputs.hours import by_the_day, is_by_the_hour, period_days, period_starts
+from cascade.outputs.stations import day_edges
 
 _PLAN_COLUMNS = {
     "inflow": "inflow_m3s",
@@ -116,11 +119,26 @@ def station_totals(result: xr.Dataset) -> pd.DataFrame:
         totals["revenue"] = result["revenue"].sum("time").values
     totals["spill_hm3"] = result["spill"].values @ days * HM3_PER_M3S_DAY
     totals["shortfall_gwh"] = result["shortfall"].values @ days * 0.024
-    if is_by_the_hour(result):  # A day counts only if the units can be spared in all its hours.
+    return totals
+
+
+def window_table(result: xr.Dataset) -> pd.DataFrame:
+    """Return a row for each time in which a station can spare the same number of units. With jobs, it is by the day."""
+    if "window_units" not in result and is_by_the_hour(result):  # A day counts only if all its hours do.
         result = by_the_day(result, ["repairable_units"])
-    days = period_days(result).round(0 if "period_hours" in result else 9)
-    totals["window_days"] = ((result["repairable_units"].values > 0) @ days).astype(int)
-    return totals.assign(window_unit_days=(result["repairable_units"].values @ days).astype(int))
+    has_days = "window_units" in result
+    edges = (day_edges(result) if has_days else result["edge"].values).astype("M8[m]")
+    rows = []
+    for station, counts in zip(
+        result["station"].values, result["window_units" if has_days else "repairable_units"].values, strict=True
+    ):
+        for first, after in pairwise(np.flatnonzero(np.diff(counts, prepend=-1, append=-1))):
+            start, end = edges[first].astype("M8[D]"), (edges[after] - np.timedelta64(1, "m")).astype("M8[D]")
+            rows += [(station, start, end, int((end - start).astype(int)) + 1, int(counts[first]))] * bool(
+                counts[first]
+            )
+    table = pd.DataFrame(rows, columns=["station", "start", "end", "days", "spare_units"])
+    return table.astype({"start": "M8[ns]", "end": "M8[ns]", "days": int, "spare_units": int})
 
 
 def water_account(result: xr.Dataset) -> pd.DataFrame:

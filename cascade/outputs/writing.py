@@ -1,15 +1,12 @@
 """Write a result's folder, and open one again."""
 
-import base64
-import gzip
 import json
 from contextlib import nullcontext, suppress
 from functools import partial
-from importlib import import_module, resources
+from importlib import import_module
 from pathlib import Path
 from typing import Any
 
-import jinja2
 import numpy as np
 import xarray as xr
 
@@ -20,13 +17,13 @@ from cascade.core.netcdf import netcdf_bytes, open_netcdf
 from cascade.core.results import table_of
 from cascade.inputs import sizes
 from cascade.inputs.text import read_bytes
-from cascade.outputs.explorer import charts_of
 from cascade.outputs.files import tables
 from cascade.outputs.files.folder import held, publish, recover
 from cascade.outputs.files.time_series import time_series_of
 from cascade.outputs.hours import in_local_time
 from cascade.outputs.page import CURRENCY, Page, with_currency
 from cascade.outputs.plots.style import render
+from cascade.outputs.report import report_bytes
 from cascade.public_types import PathLike
 
 # The module whose `page_of(result)` shows each kind of result.
@@ -40,8 +37,6 @@ _PAGES = {
     "wind-tasks": "wind_page",
     "wind-rounds": "wind_page",
 }
-_PLAIN_CHART_BYTES = 1_000_000
-_TALL_PIXELS = 1500  # of a picture that the report folds away
 _SUMMARY_TABLES = {
     "stage": "stages",
     "missed": "missed_limits",
@@ -99,13 +94,17 @@ def page_of(result: xr.Dataset) -> Page:
     if parts := [str(name) for name in ("station", "time", "year", "case") if name in result and not result[name].dims]:
         raise InputError(f"expected a whole result, but this is a selection of one {parts[0]}")
     page: Page = import_module(f"cascade.outputs.pages.{_PAGES[result.attrs['kind']]}").page_of(in_local_time(result))
-    currency, texts = result.attrs.get("currency", ""), (page.answer, page.shortfalls, page.assumptions)
+    currency = result.attrs.get("currency", "")
     if not currency and any(CURRENCY in line for line in page.answer):
         page.assumptions.append(
-            'Money is in the currency of the case\'s figures. A line such as currency = "EUR" names it.'
+            'Money is in the currency of the case. To name it, add a line such as currency = "EUR".'
         )
-    for lines in texts:
+    for lines in page.sentences:
         lines[:] = [with_currency(line, currency) for line in lines]
+    for part in page.parts:
+        part.text = with_currency(part.text, currency)
+        if part.is_side_by_side and part.table is not None:
+            part.table = part.table.map(partial(with_currency, currency=currency))
     return page
 
 
@@ -124,7 +123,7 @@ def write_files(
     """If the files are drawn again, `netcdf` is the stored result and `stored_in` is its folder."""
     check_figures(figures)
     page, again = page_of(result), stored_in is not None
-    notices = result.attrs["notices"].splitlines()
+    notices = [notice for notice in result.attrs["notices"].splitlines() if f"{notice}." not in page.causes]
     images = {name: render(draw, notices) for name, draw in page.plots.items()}
     files = {f"{name}.png": image for name, image in images.items()}
     if figures in ("svg", "pdf"):
@@ -135,13 +134,23 @@ def write_files(
     files |= {name: netcdf_bytes(series) for name, series in time_series_of(result).items()}
     if page.has_calendar:
         files |= _calendar_files(in_local_time(result), (stored_in or folder) / "schedule.ics")
-    files |= page.exports | {"report.html": _report(result, page, images, notices)}
+    files |= page.exports | {"report.html": report_bytes(result, page, images, notices)}
     files |= {"summary.json": _summary(result, page, notices), "result.nc": netcdf or netcdf_bytes(result)}
     given = {name: data for name, data in page.files.items() if not (again and (folder / name).exists())}
     notices += publish(folder, files | given, given.keys())
-    return "\n".join(
-        [*page.answer, *(f"Shortfall: {line}" for line in page.shortfalls), *(f"Notice: {line}" for line in notices)]
-    )
+    return summary_text(page, notices)
+
+
+def summary_text(page: Page, notices: list[str]) -> str:
+    """Return the result in words. The most important lines come last, where a terminal leaves them in view."""
+    violations = [*(f"Violation: {line}" for line in page.violations), *(f"Why: {line}" for line in page.causes)]
+    main = [*violations, *page.answer] if page.leads_with_violations else [*page.answer, *violations]
+    blocks = [
+        [f"Notice: {line}" for line in notices],
+        page.findings,
+        [*main, *(f"To decide: {line}" for line in page.decisions)],
+    ]
+    return "\n\n".join("\n".join(lines) for lines in blocks if lines)
 
 
 def _result_path(path: Path) -> Path:
@@ -180,7 +189,8 @@ def _result_in(data: bytes, file: Path) -> xr.Dataset:
 
 
 def _summary(result: xr.Dataset, page: Page, notices: list[str]) -> bytes:
-    summary: dict[str, Any] = {"answer": page.answer, "shortfalls": page.shortfalls}
+    summary: dict[str, Any] = {"answer": page.answer + page.findings, "shortfalls": page.violations}
+    summary |= {"causes": page.causes, "decisions": page.decisions}
     for key, value in result.attrs.items():
         value = value.item() if isinstance(value, np.generic) else value
         if key in ("converged", "schedule_proved", "schedule_timed_out", "schedule_given"):
@@ -191,33 +201,3 @@ def _summary(result: xr.Dataset, page: Page, notices: list[str]) -> bytes:
         if not (table := table_of(result, name)).empty:
             summary[key] = json.loads(tables.with_dates_as_text(table).to_json(orient="records"))
     return json.dumps(summary, indent=2, ensure_ascii=False, allow_nan=False).encode()
-
-
-def _packed(charts: object) -> str:
-    """Return large chart data compressed and as base64, for the page to unpack. Return "" for small data."""
-    text = json.dumps(charts, separators=(",", ":"), allow_nan=False).encode()
-    return base64.b64encode(gzip.compress(text, 6, mtime=0)).decode() if len(text) > _PLAIN_CHART_BYTES else ""
-
-
-def _report(result: xr.Dataset, page: Page, images: dict[str, bytes], notices: list[str]) -> bytes:
-    def bundled(name: str) -> str:
-        return resources.files("cascade.outputs").joinpath(*name.split("/")).read_text(encoding="utf-8")
-
-    charts = charts_of(in_local_time(result))
-    facts = {"cascade": "cascade_version", "method:": "method", "inputs:": "input_digest"}
-    environment = jinja2.Environment(autoescape=True, trim_blocks=True, undefined=jinja2.StrictUndefined)
-    html = environment.from_string(bundled("report.html")).render(
-        title=result.attrs["title"],
-        note=result.attrs["comment"],
-        page=page,
-        notices=notices,
-        images={name: base64.b64encode(image).decode() for name, image in images.items()},
-        is_tall={name: int.from_bytes(image[20:24]) > _TALL_PIXELS for name, image in images.items()},  # PNG's header
-        charts=charts,
-        packed_charts=_packed(charts),
-        bundled=bundled,
-        heading=partial(tables.heading, currency=result.attrs.get("currency", "")),
-        cell_texts=tables.cell_texts,
-        footer=" · ".join(f"{label} {result.attrs[key]}" for label, key in facts.items() if key in result.attrs),
-    )
-    return html.encode()

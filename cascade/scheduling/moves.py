@@ -82,15 +82,18 @@ class Moves:
         least_room = -rule.held(room.max() - room[::-1])[::-1] + room.max()
         return self.problem.starts_avoiding(running + 1 > least_room, job)
 
-    def costs(self, aim: Aim, schedule: Ints, job: int) -> Floats:
-        """Return what the job adds to an aim, by start. The aim's periods must be single slots."""
-        problem, others = self.problem, without(schedule, job)
-        by_slot = np.zeros(problem.slots)
+    def costs_by_slot(self, aim: Aim, schedule: Ints, job: int) -> Floats:
+        """Return what the job adds to an aim in each slot in which it runs. The aim's periods must be single slots."""
+        others, by_slot = without(schedule, job), np.zeros(self.problem.slots)
         for load in (load for load in aim.loads if job in load.jobs):
-            running = np.array([problem.running(group, others) for group in load.groups])
-            by_slot += load.by_period(np.add(running, [[job in group] for group in load.groups])) - load.by_period(
-                running
-            )
+            running = np.array([self.problem.running(group, others) for group in load.groups])
+            with_job = np.add(running, [[job in group] for group in load.groups])
+            by_slot += load.by_period(with_job) - load.by_period(running)
+        return by_slot
+
+    def costs(self, aim: Aim, schedule: Ints, job: int) -> Floats:
+        """Return what the job adds to an aim, by start."""
+        problem, by_slot = self.problem, self.costs_by_slot(aim, schedule, job)
         so_far = np.concatenate([[0], np.cumsum(by_slot)])
         by_start = so_far[np.minimum(problem.jobs[job].ends(problem.slots), problem.slots)] - so_far[:-1]
         return np.append(by_start, 0.0) + aim.start_costs.get(job, 0.0)

@@ -9,6 +9,7 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import islice
 
+import numpy as np
 import xarray as xr
 
 from cascade.core.errors import InputError, NoPlanError
@@ -39,6 +40,7 @@ from cascade.river.results.dataset import water_dataset
 from cascade.river.results.end_levels import end_level_causes
 from cascade.river.results.limit_costs import limit_cost_variables
 from cascade.river.results.limit_prices import limit_price_variables
+from cascade.river.results.reserve_cost import reserve_cost_attributes
 from cascade.river.results.routes import without_nodes
 from cascade.studies.first_run import compile_on_two_cores
 from cascade.studies.plan_year import OURS, YOURS, PlanYear, plan_year
@@ -175,6 +177,7 @@ class RiverStudy:
             result = beside.added_to(result, operator, None if self.scenarios else baselines[0].river)
         elif not self.levels:
             self.notices += implied_end_notices(case) + self._end_level_causes(baselines)
+            result.attrs |= {} if self.scenarios else self._reserve_cost(baselines[0], result)
         if years and baselines[0].can_replan and self.options.method != "refined" and not operator:
             self.notices.append("Water that is planned again around outages is always refined, also under dp-poa")
         if years and not (baselines[0].river.plans_around_jobs and case.settings.reads_tables_again):
@@ -189,6 +192,14 @@ class RiverStudy:
         plan = baseline.plan if self.options.method == "refined" and not baseline.river.forced_outages else None
         prices = limit_price_variables(self.case, network_of(self.case), plan) if plan else {}
         return prices | limit_cost_variables(self.case, plan, self.options.tolerance, self.progress, self.notices)
+
+    def _reserve_cost(self, baseline: Baseline, result: xr.Dataset) -> dict[str, float]:
+        if not ("missed_limit" in result and any("reserve" in limit for limit in result["missed_limit"].values)):
+            return {}
+        river, units = baseline.river, baseline.river.units
+        everywhere = np.ones((len(river.case.stations), len(units.grid.hours)), bool)
+        holding = river.network(baseline.periods, units.without_jobs, everywhere)
+        return reserve_cost_attributes(baseline.periods, holding, baseline.plan, self.options.tolerance)
 
     def _end_level_causes(self, baselines: Sequence[Baseline]) -> list[str]:
         """Among many scenarios, only the first few with violations are looked into."""

@@ -113,5 +113,5 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         measure(ROOT / "cases/yalong/four-crews.toml", folder / "yalong", 200, 9)
-        measure(shared("hourly/skellefte/maintenance.toml"), folder / "skellefte", 8, 2)
+        measure(shared("hourly/skellefte/de-2024-jobs.toml"), folder / "skellefte", 8, 2)
         measure(parana_case(folder), folder / "parana", 10, 2)

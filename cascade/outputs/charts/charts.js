@@ -132,7 +132,7 @@ const Charts = (() => {
     return Array.from({ length: Math.floor(most / step + 1e-9) - first + 1 }, (_, number) => (first + number) * step + 0);
   }
   function shortened(text, pixels) {
-    const letters = [...text], width = (some) => some.reduce((sum, own) => sum + (own < "\u2e80" ? 6.4 : 12), 0);
+    const letters = [...text], width = (some) => some.reduce((sum, letter) => sum + (letter < "\u2e80" ? 6.4 : 12), 0);
     if (width(letters) <= pixels) return text;
     while (width(letters) > pixels - 10) letters.splice(letters.length >> 1, 1);
     letters.splice(letters.length >> 1, 0, "…");

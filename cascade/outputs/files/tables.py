@@ -6,6 +6,8 @@ import re
 import numpy as np
 import pandas as pd
 
+from cascade.outputs.words.headings import HEADINGS
+
 _UNIT_WORDS = {"gwh": "GWh", "mwh": "MWh", "mw": "MW", "hm3": "hm³", "m3s": "m³/s", "m": "m", "percent": "%"}
 _MONEY = re.compile("cost|revenue|spending|charges|bound_per|^water_left|^lost_(during|waiting|after)|^travel$")
 
@@ -26,9 +28,9 @@ def _reads_as_formula(cell: object) -> bool:
 
 
 def csv_bytes(table: pd.DataFrame) -> bytes:
-    """An apostrophe keeps text from being run as a formula.
+    """Return a table as CSV.
 
-    A byte-order mark, where needed, tells Excel it is UTF-8.
+    Text that looks like a formula gets an apostrophe. A byte-order mark tells Excel when the file is UTF-8.
     """
     guarded = with_dates_as_text(table)
     for name in [name for name, column in guarded.items() if column.dtype.kind not in "fiub"]:
@@ -65,18 +67,18 @@ def in_gwh(table: pd.DataFrame) -> pd.DataFrame:
 
 
 def heading(column: str, currency: str = "") -> str:
-    """`energy_gwh` becomes `Energy (GWh)`."""
-    if currency and _MONEY.search(column) and column.rpartition("_")[2] not in _UNIT_WORDS:
-        return f"{heading(column)} ({currency})"
+    """Return a column's heading for a page, with its unit. For example, `energy_gwh` becomes `Energy (GWh)`."""
     name, _, ending = column.rpartition("_")
-    text = f"{name} ({_UNIT_WORDS[ending]})" if name and ending in _UNIT_WORDS and name[-3:] != "per" else column
-    text = text.replace("unit_days", "unit-days").replace("_", " ")
+    if not (name and ending in (*_UNIT_WORDS, "money") and not name.endswith("per")):
+        name, ending = column, "money" * bool(_MONEY.search(column) and column.islower())
+    text = HEADINGS.get(name) or name.replace("unit_days", "unit-days").replace("_", " ")
     text = re.sub(r"^(essr|efsr|auri|afri|aic)\b", lambda found: found[0].upper(), text)
-    return text[:1].upper() + text[1:]
+    unit = currency if ending == "money" else _UNIT_WORDS.get(ending)
+    return text[:1].upper() + text[1:] + (f" ({unit})" if unit else "")
 
 
 def cell_texts(table: pd.DataFrame) -> list[list[str]]:
-    """Each column of numbers gets as many decimals as its size calls for."""
+    """Return the cells as text. Each column of numbers gets as many decimals as its size calls for."""
     columns = [_column_texts(str(name), column) for name, column in with_dates_as_text(table).items()]
     return [list(row) for row in zip(*columns, strict=True)]
 
@@ -87,5 +89,8 @@ def _column_texts(name: str, column: pd.Series) -> list[str]:
     if name.startswith(("p_value", "rate_", "growth_")) or name in ("estimate", "lower", "upper", "standard_error"):
         return ["" if np.isnan(value) else f"{value:.4g}" for value in column]
     size = np.abs(column[np.isfinite(column)]).max()
-    decimals = np.select([size >= 1e4 or not size > 0, size >= 100 or name.endswith("_mwh"), size >= 2], [0, 1, 2], 4)
+    is_coarse = size >= 100 or name.endswith(("_mwh", "_percent"))
+    decimals = np.select(
+        [size >= 1e4 or not size > 0 or (column.dropna() % 1 == 0).all(), is_coarse, size >= 2], [0, 1, 2], 4
+    )
     return ["" if np.isnan(value) else f"{round(value, int(decimals)) + 0:,.{decimals}f}" for value in column]

@@ -16,9 +16,9 @@ from cascade.outputs.plots import calibration_plots
 _NOTICEABLE_PERCENT = 2.0
 _MOST_ROWS_SHOWN = 200
 _METHOD = (
-    "Each station is simulated at its recorded levels and outflow, with all units in service, so this tests how water "
-    "becomes power and not the inflow. Bias is the error in all energy. The monthly error is the mean size of each "
-    "month's error. Rows with a gap are left out."
+    "Each station is simulated at its recorded levels and outflow, with all units in service. So this tests how water "
+    "becomes power, and does not test the inflow.\nThe bias is the error in the total energy. The monthly error is the "
+    "mean size of the errors of single months. Records with a gap are left out."
 )
 
 
@@ -26,7 +26,7 @@ def page_of(result: xr.Dataset) -> Page:
     errors, is_fit = table_of(result, "error"), "fitted_power" in result
     page = Page(_fit_answer(result, errors) if is_fit else _check_answer(errors), files=files_of(result))
     page.tables["errors"] = errors
-    title = "Error on the rows held out" if is_fit else "Error"
+    title = "Error on the records that the fit did not use" if is_fit else "Error"
     plots = {
         "generation": partial(calibration_plots.monthly_generation, result),
         "scatter": partial(calibration_plots.scatter, result),
@@ -41,7 +41,7 @@ def page_of(result: xr.Dataset) -> Page:
     _add_set_aside(page, result)
     _add_balance(page, result)
     page.assumptions.append(
-        "Recorded levels and flows are replayed, so the errors assume no knowledge of later inflow."
+        "The simulation uses recorded levels and flows, so the errors do not depend on knowing later inflow."
     )
     return page
 
@@ -61,17 +61,23 @@ def _check_answer(errors: pd.DataFrame) -> list[str]:
 def _fit_answer(result: xr.Dataset, errors: pd.DataFrame) -> list[str]:
     total, attributes = errors.iloc[0], result.attrs
     answer = [
-        f"On {attributes['held_out_text']}, which the fit did not see, the bias of the generation of "
-        f"{counted(len(errors) - 1, 'plant')} goes from {_signed(total['bias_before_percent'])} to "
-        f"{_signed(total['bias_after_percent'])}, and the mean monthly error from "
-        f"{total['monthly_error_before_percent']:.1f} % to {total['monthly_error_after_percent']:.1f} %."
+        f"The fit changes the bias in the generation of {counted(len(errors) - 1, 'plant')} from "
+        f"{_signed(total['bias_before_percent'])} to {_signed(total['bias_after_percent'])}. The mean monthly error "
+        f"goes from {total['monthly_error_before_percent']:.1f} % to {total['monthly_error_after_percent']:.1f} %.",
+        f"These errors are measured on {attributes['held_out_text']}, which the fit did not use.",
     ]
-    own = errors.iloc[1:]
-    if (worse := own["station"][own["monthly_error_after_percent"] > own["monthly_error_before_percent"] + 0.05]).size:
-        answer.append(f"The fit does worse than the case as it was at {listing(worse)}.")
+    plants = errors.iloc[1:]
+    if (
+        worse := plants["station"][
+            plants["monthly_error_after_percent"] > plants["monthly_error_before_percent"] + 0.05
+        ]
+    ).size:
+        answer.append(f"At {listing(worse)}, the fitted case is worse than the original one.")
     if not attributes["held_out_text"][0].isdigit():
-        answer.append("The records are too short to hold out a whole year, so expect a larger error in another year.")
-    again = "again in the same way, on all records of" if attributes["fitted_again"] else "on"
+        answer.append(
+            "The records are too short to keep a whole year for the test. Expect a larger error in another year."
+        )
+    again = "in the same way, but to all records of" if attributes["fitted_again"] else "to"
     return [*answer, f"The case in case.toml is fitted {again} {attributes['fitted_on']}."]
 
 
@@ -81,30 +87,31 @@ def _add_optimum(page: Page, result: xr.Dataset) -> None:
     total = table.drop(columns="station").sum()
     gain_mwh, size_mwh = total["optimum_mwh"] - total["simulated_mwh"], max(total["simulated_mwh"], 1e-9)
     page.answer.append(
-        f"From {result.attrs['optimum_start']} to {result.attrs['optimum_end']}, the optimum gives "
-        f"{energy_text(abs(gain_mwh))} {'less' if gain_mwh < 0 else 'more'} than the recorded levels do in the same "
+        f"From {result.attrs['optimum_start']} to {result.attrs['optimum_end']}, the best plan yields "
+        f"{energy_text(abs(gain_mwh))} {'less' if gain_mwh < 0 else 'more'} than the recorded levels yield in the same "
         f"model ({_signed(100 * gain_mwh / size_mwh)})."
     )
     text = (
-        "Both have the case's inflow, and the same first and last levels. The optimum knows the inflow in advance and "
-        "keeps only the case's limits, so an operator could not have gained all of this. The difference between "
-        "recorded and simulated is the model's error, and no gain."
+        "Both plans have the case's inflow, and the same first and last levels. The best plan knows the inflow in "
+        "advance and keeps only the limits in the case. So an operator could not have gained all of this. The "
+        "difference between the recorded and the simulated energy is the model's error, and is not a gain."
     )
     page.tables["optimum"] = table
-    page.add("Beside the optimum", text, in_gwh(table))
+    page.add("Comparison with the best plan", text, in_gwh(table))
 
 
 def _add_changes(page: Page, result: xr.Dataset) -> None:
     if (changes := table_of(result, "change")).empty:
-        page.answer.append("No figure changed: none did better than the case's own.")
+        page.answer.append("No value of the case was changed, because no fitted value was better.")
         return
-    text = "A figure changes only if that does better on rows held out."
+    text = "A value is changed only if the new one is better on records that its fit did not use."
     if changes["figure"].str.match("bypass|ceiling").any():
         text += ' Bypass and ceiling are the limits "recorded bypass" and "recorded ceiling" in the case.'
         page.assumptions.append(
-            "Past spill need not be a rule for the future. The fitted bypass and ceiling hold whatever kept water from "
-            "the turbines: fish, locks, reserves, the market or units out of service. Remove what will not come again, "
-            "and what your maintenance plan takes out anyway."
+            "Past spill need not be a rule for the future. The fitted bypass flow and output ceiling include "
+            "everything that kept water from the turbines, such as fish passes, locks, reserves, the market and units "
+            "out of service. Remove what will not happen again. Also remove the outages that your maintenance plan "
+            "will contain."
         )
     page.add("What changed", text, changes, csv="changes")
 
@@ -113,10 +120,10 @@ def _add_set_aside(page: Page, result: xr.Dataset) -> None:
     if (table := table_of(result, "set_aside")).empty:
         page.add("Values set aside", "No recorded value is impossible.")
         return
-    page.answer.append(f"{counted(len(table), 'recorded value')} set aside as impossible; the report has them.")
-    text = "These count as gaps, in the fit and in the errors."
+    page.decisions.append(f"Check {counted(len(table), 'recorded value')} that cannot be right. The report lists them.")
+    text = "These values are impossible. They count as gaps in the fit and in the errors."
     if len(table) > _MOST_ROWS_SHOWN:
-        text += f" The first {_MOST_ROWS_SHOWN} are shown; set-aside.csv has all."
+        text += f" The first {_MOST_ROWS_SHOWN} are shown here. The file set-aside.csv has all of them."
     page.tables["set-aside"] = table
     page.add("Values set aside", text, table.head(_MOST_ROWS_SHOWN))
 

@@ -1,9 +1,7 @@
-"""Set river results side by side: energy, levels, and where windows grow or shrink."""
+"""The page of a comparison: violations first, then which plan is better, and then the jobs, levels and windows."""
 
-from collections.abc import Mapping
-from functools import partial
+from functools import cmp_to_key, partial
 from itertools import pairwise
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,109 +9,30 @@ import xarray as xr
 from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 
-from cascade.core.arguments import public
-from cascade.core.errors import InputError
-from cascade.core.results import Variables, described, table_of, table_variables
+from cascade.core.results import table_of
 from cascade.core.words import counted
-from cascade.inputs.periods import ONE_DAY
 from cascade.inputs.units import HM3_PER_M3S_DAY
 from cascade.outputs.charts.several import chart_of_plans, each_as_a_line
 from cascade.outputs.charts.spec import Chart
-from cascade.outputs.hours import is_by_the_hour, period_days
-from cascade.outputs.page import Page, Part, energy_text, first_few
+from cascade.outputs.hours import period_days
+from cascade.outputs.page import Page, Part, cost_text, energy_text, figure_text, first_few
 from cascade.outputs.plots import maps
 from cascade.outputs.plots.chart_figure import figure_of
 from cascade.outputs.stations import names_of, plants_of, reservoirs_of
-from cascade.outputs.words.knowledge_text import FORESIGHT, knowledge_line
-from cascade.outputs.words.missed_text import violation_lines
+from cascade.outputs.words.knowledge_text import FORESIGHT
 
-_COMPARED = ["level", "power", "energy", "spill", "shortfall", "repairable_units", "min_level", "max_level"]
-
-
-@public
-def compare(results: Mapping[str, xr.Dataset]) -> xr.Dataset:
-    """Set river results side by side.
-
-    Args:
-        results: Two or more by name, with the same stations and periods. A result of many years stands as its mean.
-
-    Returns:
-        Their variables on a new dimension `case`. `window_change` is each one's repairable units less those of the
-        one before.
-
-    Raises:
-        InputError: Where they cannot be compared.
-
-    Example:
-        >>> files = cascade.copy_example("yalong", "yalong")
-        >>> cases = {name: cascade.load_case(f"yalong/{name}.toml") for name in ("basic", "special-period")}
-        >>> both = cascade.compare({name: cascade.optimize_levels(case) for name, case in cases.items()})
-        >>> (both["energy"].sum(["station", "time"]) / 1000).round().values.tolist()
-        [105393.0, 104587.0]
-    """
-    if len(results) < 2:
-        raise InputError("a comparison needs at least two results")
-    first_name, first = next(iter(results.items()))
-    problems = []
-    for name, result in results.items():
-        if result.attrs.get("kind") not in ("river", "ensemble"):
-            raise InputError(f"{name}: only results of river cases can be compared")
-        if set(names_of(result)) != set(names_of(first)):
-            problems.append(f"{name}: has other stations than {first_name}")
-        is_alike = result.sizes["edge"] == first.sizes["edge"]
-        is_alike &= is_by_the_hour(result) == is_by_the_hour(first)
-        if not is_alike or np.abs(np.diff(result["edge"]) - np.diff(first["edge"])).max() > ONE_DAY:
-            problems.append(f"{name}: has other periods than {first_name}")
-    if problems:
-        raise InputError(problems)
-    aligned = [_mean_year(result).sel(station=first["station"]) for result in results.values()]
-    variables: Variables = {
-        name: (("case", *aligned[0][name].dims), np.array([one[name].values for one in aligned]), first[name].attrs)
-        for name in _COMPARED
-    }
-    if any("pump_power" in result for result in results.values()):
-        pump_mw = np.array([one.get("pump_power", 0 * one["power"]).values for one in aligned])
-        variables["pump_power"] = described(("case", "station", "time"), pump_mw, "MW", "power that the pumps take")
-    counts = variables["repairable_units"][1]
-    gained = np.diff(counts, axis=0, prepend=counts[:1])
-    change = described(("case", "station", "time"), gained, "1", "repairable units gained over the previous case")
-    notices = [
-        f"{name} has other dates than {first_name}; its periods are matched in order"
-        for name, result in results.items()
-        if not result["edge"].equals(first["edge"])
-    ]
-    years = {name: _solved_years(result) for name, result in results.items()}
-    notices += [
-        f"The figures of {name} are means over {counted(len(own), 'year')}" for name, own in years.items() if own
-    ]
-    if len({frozenset(own) for own in years.values()}) > 1:
-        notices.append("The results are not for the same years, so their differences are partly those of the inflow")
-    violations = [{"case": name, "text": line} for name, result in results.items() for line in violation_lines(result)]
-    variables |= table_variables("violation", violations)
-    attributes = {key: first.attrs[key] for key in ("Conventions", "result_format", "cascade_version", "comment")}
-    attributes |= {"kind": "comparison", "title": "Comparison of " + ", ".join(results), "notices": "\n".join(notices)}
-    attributes |= {key: first.attrs[key] for key in ("step", "timezone") if key in first.attrs}
-    kept = ("station", "time", "edge", "time_bounds", "local_time", "period_hours")
-    coordinates: dict[str, Any] = {name: first[name].variable for name in kept if name in first}
-    coordinates["case"] = np.array(list(results), dtype=object)
-    knowledge = np.array([knowledge_line(result) for result in results.values()], dtype=object)
-    variables["knowledge"] = ("case", knowledge, {"long_name": "what is known of the inflow"})
-    return xr.Dataset(
-        variables | {"window_change": change, "unit_count": first["unit_count"].variable}, coordinates, attributes
-    )
-
-
-def _solved_years(result: xr.Dataset) -> list[object]:
-    return result["year"].values[result["status"] == "solved"].tolist() if "year" in result.dims else []
-
-
-def _mean_year(result: xr.Dataset) -> xr.Dataset:
-    """Years without a plan have no values, and are left out."""
-    return (
-        result[[name for name in (*_COMPARED, "pump_power") if name in result]].mean("year")
-        if "year" in result.dims
-        else result
-    )
+#: The figures that rank plans before their yield does, in their order. Each has its noise, and its words.
+_RANKING = {
+    "level_violation_m": (5e-3, "level limits are violated by up to", lambda amount: f"{figure_text(amount)} m"),
+    "other_violations": (
+        0.5,
+        "limits on flows or on rates of change are violated",
+        lambda count: counted(int(count), "time"),
+    ),
+    "shortfall_mwh": (0.5, "the shortfall is", energy_text),
+    "broken_rules": (0.5, "the schedule breaks", lambda count: counted(int(count), "rule")),
+    "reserve_missed_during_jobs_mwh": (0.5, "the peak reserve that is missing during jobs sums to", energy_text),
+}
 
 
 def _levels(result: xr.Dataset) -> Chart:
@@ -133,12 +52,74 @@ def _window_changes(result: xr.Dataset) -> Figure:
 
     for panel, change in zip(axes, changes, strict=True):
         mesh = maps.draw_map(panel, names_of(own), result["edge"].values, change, "PuOr", Normalize(-most, most), text)
-    maps.colour_bar(figure, mesh, axes, "change in repairable units")
+    maps.colour_bar(figure, mesh, axes, "change in units that can be spared")
     return figure
 
 
-def _difference(mwh: float) -> str:
-    return "the same as" if abs(mwh) < 0.05 else f"{energy_text(abs(mwh))} {'less' if mwh < 0 else 'more'} than"
+def _is_priced(standing: pd.DataFrame) -> bool:
+    return bool(standing["revenue"].notna().all() and standing["currency"].nunique() == 1)
+
+
+def _verdict(standing: pd.DataFrame, energy_mwh: np.ndarray) -> str:
+    """Return which plan is best, and what decides against the second best."""
+    is_money = _is_priced(standing)
+    is_alike = is_money or standing["revenue"].isna().all()  # Otherwise the costs are in different units.
+    worth = (standing["revenue"] if is_money else energy_mwh) - standing["cost_outside_the_yield"] * is_alike
+
+    def better(one: int, other: int) -> tuple[float, str]:
+        """Return a number that is negative if the first plan is better, and the figure that decides."""
+        for key, (noise, _, _) in _RANKING.items():
+            if abs(difference := standing[key][one] - standing[key][other]) > noise:
+                return difference, key
+        return worth[other] - worth[one], ""
+
+    def order(one: int, other: int) -> int:
+        return int(np.sign(better(one, other)[0]))
+
+    best, second, *_ = sorted(range(len(standing)), key=cmp_to_key(order))
+    names, (_, key), gain = standing["case"], better(best, second), worth[best] - worth[second]
+    opening, amount = (
+        f'"{names[best]}" is the {"better" if len(names) == 2 else "best"} plan',
+        cost_text(abs(gain), is_money=is_money),
+    )
+    after_costs = ", after the costs of deferred jobs and of days after the horizon" * bool(
+        is_alike and standing["cost_outside_the_yield"].any()
+    )
+    if key:
+        _, words, text = _RANKING[key]
+        ours = f"only {text(standing[key][best])}" if standing[key][best] > _RANKING[key][0] else "none"
+        line = (
+            f'{opening}, because it has less violation. In "{names[second]}", {words} {text(standing[key][second])}, '
+            f'against {ours} in "{names[best]}".'
+        )
+        return line + f' "{names[best]}" yields {amount} {"more" if gain > 0 else "less"}{after_costs}.' * bool(
+            abs(gain) >= 0.5
+        )
+    if abs(gain) < 0.5:
+        return f'"{names[best]}" and "{names[second]}" are equally good.'
+    return f'{opening}, because it yields {amount} more than "{names[second]}"{after_costs}.'
+
+
+def _add_jobs(page: Page, result: xr.Dataset, standing: pd.DataFrame) -> None:
+    if (jobs := table_of(result, "case_job")).empty:
+        return
+    is_money = dict(zip(standing["case"], standing["revenue"].notna(), strict=True))
+    jobs["number"] = jobs.groupby(["case", "job"]).cumcount()  # A cycle has the same job in several years.
+    table = jobs[["job", "number"]].drop_duplicates()
+    for case, rows in jobs.groupby("case", sort=False):
+        starts = [
+            "deferred" if pd.isna(start) else f"{start:%Y-%m-%d %H:%M}".removesuffix(" 00:00")
+            for start in rows["start"]
+        ]
+        costs = ["" if pd.isna(cost) else cost_text(cost, is_money=is_money[case]) for cost in rows["cost"]]
+        columns = {f"Start in “{case}”": starts, f"Cost in “{case}”": costs}
+        table = table.merge(rows[["job", "number"]].assign(**columns), "left").fillna("")
+    text = (
+        "A job's cost is what its plan would gain if this job alone were dropped. An empty start means that the case "
+        "has no such job."
+    )
+    page.parts.append(Part("The jobs", text, table.drop(columns="number"), is_side_by_side=True))
+    page.tables["jobs"] = jobs.drop(columns="number")
 
 
 def _assumptions(result: xr.Dataset) -> list[str]:
@@ -150,7 +131,7 @@ def _assumptions(result: xr.Dataset) -> list[str]:
     reservoirs = names_of(reservoirs_of(result.isel(case=0)))
     ends_m = result["level"].sel(station=reservoirs).values[..., [0, -1]]
     if np.ptp(ends_m, axis=0).max(initial=0) > 0.01:
-        lines.append("The cases start or end at different levels, and the energy leaves that water out.")
+        lines.append("The cases start or end at different levels. The energy leaves that stored water out.")
     return lines
 
 
@@ -161,11 +142,24 @@ def page_of(result: xr.Dataset) -> Page:
         by_station_mwh = by_station_mwh - 24 * result["pump_power"].values @ days
     energy_mwh = by_station_mwh.sum("station").values
     gained, lost = ((np.maximum(sign * change, 0) @ days).sum(axis=1).round().astype(int) for sign in (1, -1))
-    answer = [f"{cases[0]}: {energy_text(energy_mwh[0])}."] + [
-        f"{cases[n]}: {energy_text(energy_mwh[n])}, {_difference(step)} {cases[n - 1]}; "
-        f"windows grow by {gained[n]:,} unit-days and shrink by {lost[n]:,}."
-        for n, step in enumerate(np.diff(energy_mwh), 1)
-    ]
+    standing = table_of(result, "standing")  # A result of an earlier version has none.
+    page = Page([_verdict(standing, energy_mwh)] if len(standing) else [], leads_with_violations=True)
+    for number, case in enumerate(cases):
+        line = f'"{case}" yields {energy_text(energy_mwh[number])}'
+        row = standing.iloc[number] if len(standing) else {"revenue": np.nan, "jobs": 0}
+        is_money = not np.isnan(row["revenue"])
+        line += f", with a revenue of {cost_text(row['revenue'], is_money=True)}." if is_money else "."
+        if row["jobs"]:
+            line += (
+                f" It has {counted(row['jobs'], 'job')}, and its maintenance costs "
+                f"{cost_text(row['maintenance_cost'], is_money=is_money)}."
+            )
+        page.answer.append(line)
+        if number:
+            page.findings.append(
+                f'Against "{cases[number - 1]}", the windows of "{case}" grow by {gained[number]:,} unit-days in some '
+                f"places and shrink by {lost[number]:,} in others."
+            )
     totals = pd.DataFrame({"case": cases, "energy_gwh": energy_mwh / 1e3})
     totals["shortfall_gwh"] = result["shortfall"].sum("station").values @ days * 0.024
     totals["spill_hm3"] = result["spill"].sum("station").values @ days * HM3_PER_M3S_DAY
@@ -173,14 +167,25 @@ def page_of(result: xr.Dataset) -> Page:
     totals["gained_unit_days"], totals["lost_unit_days"] = gained, lost
     stations = (by_station_mwh / 1e3).to_dataframe("energy_gwh").reset_index()
     stations["window_unit_days"] = (result["repairable_units"].values @ days).round().astype(int).ravel()
-    page = Page(answer, parts=[Part("Totals", table=totals)], tables={"comparison": totals, "stations": stations})
+    page.tables = {"comparison": totals, "stations": stations}
     if not (violations := table_of(result, "violation")).empty:
         for case, rows in violations.groupby("case", sort=False):
-            page.shortfalls += first_few([f"{case}: {line}" for line in rows["text"]], 4)
-        page.parts.insert(0, Part("Limits missed", table=violations))
+            page.violations += first_few([f'In "{case}": {line}' for line in rows["text"]], 3)
+        page.add("Violated limits", table=violations.rename(columns={"text": "violation"}))
+    elif len(standing):
+        page.answer.insert(0, "No plan violates a limit.")
+    page.add("Totals", "Windows that grow or shrink are measured against the case in the row above.", totals)
+    _add_jobs(page, result, standing)
+    page.assumptions.append("Each plan is checked against the limits of its own case.")
     if "pump_power" in result:
-        page.answer.append("Each energy is the generation less what the pumps take. Pumping for prices lowers it.")
-    page.assumptions += _assumptions(result)
+        page.answer.append("The energy is counted after pumping. A plan that pumps for prices yields less energy.")
+    page.assumptions += (assumptions := _assumptions(result))
+    if len(standing) and (
+        assumptions[-1].startswith("The cases start") or "not for the same years" in result.attrs["notices"]
+    ):
+        page.answer.append(
+            "The yields cannot be compared directly, because the cases differ in their inflow or in their stored water."
+        )
     if result["unit_count"].any():
         page.add("Windows", plots={"window-changes": partial(_window_changes, result)})
     if reservoirs_of(result).sizes["station"]:

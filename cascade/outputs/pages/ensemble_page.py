@@ -1,4 +1,4 @@
-"""What the result of many years says."""
+"""The page of a result with many scenarios."""
 
 from collections.abc import Callable
 from functools import partial
@@ -12,14 +12,16 @@ from cascade.core.results import table_of
 from cascade.core.words import counted
 from cascade.outputs.charts.jobs import schedule_gantt
 from cascade.outputs.charts.several import as_a_spread, chart_of_plans
+from cascade.outputs.files.tables import in_gwh
 from cascade.outputs.hours import by_the_day, is_by_the_hour, period_days
 from cascade.outputs.page import Page, energy_text, first_few, money_text
 from cascade.outputs.pages.dates_page import add_dates
 from cascade.outputs.pages.operation_page import add_operation
-from cascade.outputs.pages.river_page import add_missed_limits, add_outage_prices, add_scheme
+from cascade.outputs.pages.river_page import add_outage_prices, add_scheme
 from cascade.outputs.pages.schedule_page import add_own_schedule, overridden_lines
 from cascade.outputs.pages.trials import add_trials
-from cascade.outputs.planned_jobs import planned_jobs, shown_jobs
+from cascade.outputs.pages.violations_page import add_violations
+from cascade.outputs.planned_jobs import shown_jobs
 from cascade.outputs.plots import year_plots
 from cascade.outputs.plots.chart_figure import chart_figure
 from cascade.outputs.plots.durations import duration_curves
@@ -27,9 +29,8 @@ from cascade.outputs.plots.gantt_figure import gantt_figure
 from cascade.outputs.river_tables import probability_table
 from cascade.outputs.stations import names_of, reservoirs_of
 from cascade.outputs.words.knowledge_text import knowledge_line
-from cascade.outputs.words.missed_text import missed_table, missed_years_lines
 from cascade.outputs.words.scenario_text import FEWEST_FOR_TENTHS, scenario_noun, scenarios_text
-from cascade.outputs.words.schedule_text import NOTICEABLE_MWH, cost_step_words
+from cascade.outputs.words.schedule_text import NOTICEABLE_MWH, cost_step_words, placed_sentence
 
 
 def page_of(result: xr.Dataset) -> Page:
@@ -39,30 +40,35 @@ def page_of(result: xr.Dataset) -> Page:
     edges = drawn["edge"].values
     least, low, median, high, most = np.quantile(solved["total_energy"], [0, 0.1, 0.5, 0.9, 1])
     count, met = solved.sizes["year"], int((solved["total_shortfall"] < NOTICEABLE_MWH).sum())
-    mean, spread = energy_text(result.attrs["mean_energy_mwh"]), f"from {energy_text(least)} to {energy_text(most)}"
-    page, noun = Page([f"Over {scenarios_text(result)} the mean energy is {mean}, {spread}."]), scenario_noun(result)
+    mean, noun = energy_text(result.attrs["mean_energy_mwh"]), scenario_noun(result)
+    page = Page(
+        [
+            f"Over {scenarios_text(result)}, the mean energy is {mean}. It ranges from {energy_text(least)} to "
+            f"{energy_text(most)}."
+        ]
+    )
     if count >= FEWEST_FOR_TENTHS:
-        page.answer.append(
-            f"The median is {energy_text(median)}; 8 {noun}s in 10 lie between {energy_text(low)} and "
-            f"{energy_text(high)}."
+        page.findings.append(
+            f"The median energy is {energy_text(median)}. In 8 {noun}s of 10, the energy lies between "
+            f"{energy_text(low)} and {energy_text(high)}."
         )
     if "total_revenue" in result:
         mean, least, most = (money_text(of(solved["total_revenue"].values), whole=True) for of in (np.mean, min, max))
-        page.answer.append(f"The mean revenue is {mean}, from {least} to {most}.")
+        page.answer.append(f"The mean revenue is {mean}. It ranges from {least} to {most}.")
     if "total_pump_energy" in result:
         pumped = energy_text(solved["total_pump_energy"].mean().item())
-        page.answer.append(f"These figures are generation. In the mean, the pumps take {pumped} of it.")
-    add_scheme(page, result)
-    page.answer.append(
-        f"Guaranteed output is met in full in {met} of {count}."
-        if result["min_power"].any() or ("joint_min_power" in result and result["joint_min_power"].any())
-        else "The case has no guaranteed output."
-    )
-    page.assumptions += [knowledge_line(result), f"Shares are of the {noun}s that have a plan."]
+        page.answer.append(f"The energy above is what is generated. The pumps take {pumped} of it on average.")
+    if result["min_power"].any() or ("joint_min_power" in result and result["joint_min_power"].any()):
+        page.answer.append(f"Guaranteed output is met in full in {met} of {counted(count, noun)}.")
+    page.assumptions.append(knowledge_line(result))
     statuses = zip(result["year"].values, result["status"].values, strict=True)
-    page.shortfalls = first_few(f"{year}: {status}" for year, status in statuses if status != "solved")
-    missed = missed_table(result)
-    page.shortfalls += missed_years_lines(missed, count, noun) if "missed_year" in result else _missed_in_totals(solved)
+    if left_out := [f"{label} is left out, with {status}" for label, status in statuses if status != "solved"]:
+        page.violations = first_few(left_out, 4)
+        page.assumptions.append(f"All figures and shares are those of the {noun}s that have a plan.")
+    add_violations(page, result)
+    page.violations += [] if "missed_year" in result else _violations_in_totals(solved)
+    add_scheme(page, result)
+    missed = table_of(result, "missed")
     columns = {
         "year": "year",
         "status": "status",
@@ -74,14 +80,12 @@ def page_of(result: xr.Dataset) -> Page:
         "total_reserve_shortfall": "reserve_shortfall_mwh",
     }
     years = pd.DataFrame({column: result[name].values for name, column in columns.items() if name in result})
-    if not missed.empty:
-        if len(miss_m := missed[missed["limit"].str.endswith("level")].groupby("year")["amount"].max()):
-            years["level_missed_m"] = years["year"].astype(str).map(miss_m).fillna(0).where(years["status"] == "solved")
-        add_missed_limits(page, missed)
+    if len(missed) and len(miss_m := missed[missed["limit"].str.endswith("level")].groupby("year")["amount"].max()):
+        years["level_missed_m"] = years["year"].astype(str).map(miss_m).fillna(0).where(years["status"] == "solved")
     page.tables["window-probability"] = probability_table(result)
-    page.add("Windows", plots={"window-probability": partial(year_plots.window_probability, drawn)})
     if "job_start" in result:
         _add_schedule(page, result)
+    page.add("How often a window exists", plots={"window-probability": partial(year_plots.window_probability, drawn)})
     add_outage_prices(page, result)
     if "knowledge" in result.attrs:
         add_operation(page, result)
@@ -99,60 +103,60 @@ def page_of(result: xr.Dataset) -> Page:
         "energy": plot("Energy since the start", "GWh", ["All stations"], so_far),
         "duration-curves": partial(duration_curves, solved),
     }
-    page.add("Energy", table=years, plots=plots, csv="years")
+    page.add(f"Energy in each {noun}", table=in_gwh(years).rename(columns={"year": noun}), plots=plots)
+    page.tables["years"] = years
     if result["min_power"].any() and "knowledge" not in result.attrs:
         kept = (solved["shortfall"] == 0).sel(station=result["min_power"].any("time"))
         shares = {
-            "years_met_percent": kept.all("time").mean("year"),
+            f"{noun}s without a shortfall_percent": kept.all("time").mean("year"),
             "periods_met_percent": kept.mean(("year", "time")),
         }
         page.add("How often guaranteed output is met", table=(100 * xr.Dataset(shares)).to_dataframe().reset_index())
     return page
 
 
-def _missed_in_totals(solved: xr.Dataset) -> list[str]:
-    """A result of an earlier version has no table of missed limits, and only these totals."""
+def _violations_in_totals(solved: xr.Dataset) -> list[str]:
+    """A result of an earlier version has no table of violations, and only these totals."""
     kinds = {
-        "total_outside_outflow_limits": ("Outflow limits are", 1e-3),
-        "total_reserve_shortfall": ("A peak reserve is", 1),
+        "total_outside_outflow_limits": ("Outflow limits are violated", 1e-3),
+        "total_reserve_shortfall": ("A peak reserve is not held", 1),
     }
     return [
-        f"{subject} missed in {years} of {counted(solved.sizes['year'], 'year')}."
+        f"{subject} in {years} of {counted(solved.sizes['year'], 'year')}."
         for name, (subject, noticeable) in kinds.items()
         if name in solved and (years := int((solved[name] > noticeable).sum()))
     ]
 
 
 def _add_schedule(page: Page, result: xr.Dataset) -> None:
-    jobs, days = table_of(result, "job"), result["day"].values[[0, -1]]
-    placed = counted(int(planned_jobs(result)["start"].count()), "job")
-    share = f"{result.attrs['reliability']:.0%}" if "reliability" in result.attrs else "half"
-    windows = f"the windows that {share} of the {scenario_noun(result)}s have"
-    if (plan_years := int(result.get("job_plan_year", xr.DataArray(0)).max()) + 1) > 1:
-        placed += f" in {plan_years} plan years"
+    share = f"{100 * result.attrs['reliability']:.0f} %" if "reliability" in result.attrs else "half"
+    noun = scenario_noun(result)
+    windows = f"the windows that {share} of the {noun}s have"
+    if result.get("job_plan_year", xr.DataArray(0)).max() > 0:
         page.assumptions.append(
-            "Each year's inflow is repeated in every plan year of the cycle. The costs are sums over the cycle. "
-            "Energy, levels and flows are those of the first plan year."
+            f"The inflow of each {noun} is repeated in every plan year of the cycle. The costs are sums over the "
+            "cycle. Energy, levels and flows are those of the first plan year."
         )
+    page.answer.append(placed_sentence(result))
     if "reliability" in result.attrs:
-        if outside := result.attrs["unit_days_outside_windows"]:
-            page.answer.append(f"{placed} placed, with {counted(outside, 'unit-day')} outside {windows}.")
-        else:
-            page.answer.append(f"{placed} placed, all inside {windows}.")
-    else:
-        page.answer.append(f"{placed} placed" + ("." if "schedule_given" in result.attrs else " for a low mean loss."))
-    if "schedule_given" in result.attrs:
-        page.answer.append("The dates are given, and no others were sought.")
+        outside = result.attrs["unit_days_outside_windows"]
+        page.answer[-1] += (
+            f" The schedule has {counted(outside, 'unit-day')} outside {windows}."
+            if outside
+            else f" The schedule lies inside {windows}."
+        )
     if "schedule_timed_out" in result.attrs:
         page.assumptions.append(
-            f"Each year's energy and shortfall are those with the schedule, evaluated {cost_step_words(result)}."
+            f"The energy and the shortfall of each {noun} include the jobs, evaluated {cost_step_words(result)}."
         )
-    page.shortfalls += overridden_lines(result)
-    plots = {"gantt": partial(gantt_figure, schedule_gantt(result, days))}
-    page.add("Maintenance plan", f"Shown over {windows}.", shown_jobs(jobs), plots)
+    page.violations += overridden_lines(result)
+    text = f"The colour behind the jobs shows {windows}."
+    plots = {"gantt": partial(gantt_figure, schedule_gantt(result, result["day"].values[[0, -1]]))}
+    page.add("The maintenance schedule", text, shown_jobs(result), plots)
+    for line in add_trials(page, result, f"What the maintenance costs in each {noun}"):
+        (page.findings if line.startswith("A schedule") else page.answer).append(line)
     add_dates(page, result)
-    add_own_schedule(page, result, f"Shown over {windows}.")
+    add_own_schedule(page, result, text)
     if "own_beyond_window" in result:
         outside = int(result["own_beyond_window"].sum())
-        page.answer.append(f"Your schedule has {counted(outside, 'unit-day')} outside {windows}.")
-    add_trials(page, result, "The schedule in every year")
+        page.findings.append(f"Your schedule has {counted(outside, 'unit-day')} outside {windows}.")

@@ -83,19 +83,22 @@ def page_of(result: xr.Dataset) -> Page:
     page.answer.append(
         f"{'The plan' if is_finished else 'The best plan found so far'} has {counted(len(jobs), 'overhaul')} of "
         f"{counted(len(units), 'unit')}, and costs {money_text(cost)} an hour. No plan can cost less than "
-        f"{money_text(bound)}."
+        f"{money_text(bound)} an hour."
     )
     if len(jobs):
         years = table_of(result, "annual").set_index("year")["spending"]
         page.answer += [
-            f"Its overhauls take a budget of {money_text(years.sum(), whole=True)} in all, and the most, "
-            f"{money_text(years.max(), whole=True)}, in {years.idxmax()}.",
-            f"A unit that is taken out had on average a {result.attrs['auri_percent']:.0f} % chance of running that "
-            f"long without a failure (AURI); the units in service then, {result.attrs['afri_percent']:.0f} % (AFRI).",
+            f"The overhauls need a budget of {money_text(years.sum(), whole=True)} in all. The most expensive year is "
+            f"{years.idxmax()}, with {money_text(years.max(), whole=True)}."
         ]
+        page.findings.append(
+            "When a unit is taken out, its chance of having run so long without a failure is "
+            f"{result.attrs['auri_percent']:.0f} % on average (AURI). For the units that stay in service then, it is "
+            f"{result.attrs['afri_percent']:.0f} % (AFRI)."
+        )
     for decision, text in (
         ("after the horizon", "overhauled after the horizon"),
-        ("run to failure", "left to run to failure, since no overhaul age pays"),
+        ("run to failure", "left to run until a failure, because an overhaul does not pay at any age"),
     ):
         if is_finished and (count := int((units["decision"] == decision).sum())):
             page.answer.append(f"{counted(count, 'unit')} {'is' if count == 1 else 'are'} {text}.")
@@ -103,15 +106,15 @@ def page_of(result: xr.Dataset) -> Page:
         if not is_finished or name in unfinished.splitlines():
             page.answer.append(f"The effect of {name} is not known, because a search was not finished.")
         elif name == "one more crew":
-            page.answer.append(
-                f"One more crew would save {money_text(cost - other)} an hour, "
+            page.decisions.append(
+                f"Decide whether to add one more crew. It would save {money_text(cost - other)} an hour, "
                 f"or {money_text((cost - other) * 8760, whole=True)} a year."
             )
         else:
-            page.answer.append(f"With {name} the best plan found costs {money_text(other)} an hour.")
+            page.findings.append(f"With {name}, the best plan found costs {money_text(other)} an hour.")
     page.assumptions.append(
-        "The cost is the long-run mean per hour of overhauling each unit at its planned age, without discounting. "
-        "Failures are not known in advance, only their rates."
+        "The cost is the long-run mean per hour, if each unit is always overhauled at its planned age. It is not "
+        "discounted. Only the rates of failures are known in advance."
     )
     schedule = jobs if len(jobs) else pd.DataFrame(columns=["plant", "unit", "start", "end"])
     page.tables = {"schedule": schedule, "years": table_of(result, "annual")}
@@ -126,7 +129,9 @@ def page_of(result: xr.Dataset) -> Page:
     if len(jobs):
         page.add("Overhauls", table=jobs, plots={"gantt": partial(_gantt, result)})
         page.add("Year by year", table=page.tables["years"], plots={"years": partial(_years, result)})
-    text = "For a unit alone, without amortisation, crews or budgets."
+    text = (
+        "These are the cheapest ages for the overhaul of one unit alone. Amortisation, crews and budgets are left out."
+    )
     page.add("Best ages", text, table_of(result, "best"), {"best-ages": partial(_ages, result)}, csv="best-ages")
     page.add("Units", table=units, csv="unit-decisions")
     return page

@@ -1,5 +1,6 @@
 """The part of a page that is about running a river without foresight."""
 
+import re
 from functools import partial
 
 import numpy as np
@@ -13,16 +14,17 @@ from cascade.inputs.periods import ONE_DAY
 from cascade.outputs.charts.several import as_a_spread, chart_of_plans
 from cascade.outputs.files.tables import in_gwh
 from cascade.outputs.folding import folded
-from cascade.outputs.page import Page, energy_text, money_text
+from cascade.outputs.page import Page, cost_text, energy_text
 from cascade.outputs.plots import operation_plots, year_plots
 from cascade.outputs.plots.chart_figure import chart_figure
 from cascade.outputs.river_tables import long_table, probability_table
 from cascade.outputs.stations import names_of, reservoirs_of
+from cascade.outputs.words.schedule_text import cost_step_words
 
 _MOST_CHARTS = 8
 _FIRM = (
-    "Firm output is reached in 95 % of the periods. The whole river is short when any of its guarantees is. "
-    "Sums are over the horizon."
+    "The firm output is the output that is reached in 95 % of the periods. The whole river counts as short in a "
+    "period if any of its guaranteed outputs is not met. The sums are over the whole horizon."
 )
 
 
@@ -43,30 +45,39 @@ def _add_foresight(page: Page, result: xr.Dataset) -> None:
     is_priced = "revenue" in table
     totals = table["revenue"] + table["water_left"] if is_priced else table["energy_mwh"] + table["water_left_mwh"]
     gain, saved_mwh = totals[1] - totals[0], table["shortfall_mwh"][0] - table["shortfall_mwh"][1]
-    amount = money_text(abs(gain)) if is_priced else energy_text(abs(gain))
-    opening = "Without maintenance, foresight" if "job_start" in result else "Foresight"
-    line = f"{opening} would give {amount} {'less' if gain < -0.05 else 'more'}"
-    line += " revenue" if is_priced else ""
-    line += " on average" if "year" in result.dims else ""
-    line += ", with the water left counted"
-    if abs(saved_mwh) > 0.05:
-        line += f", and be {energy_text(abs(saved_mwh))} {'less' if saved_mwh > 0 else 'more'} short of guarantees"
-    text_of = money_text if is_priced else energy_text
     earned, left = table[["revenue", "water_left"] if is_priced else ["energy_mwh", "water_left_mwh"]].iloc[0]
+    text_of = partial(cost_text, is_money=is_priced)
+    line = (
+        f"With foresight, the river would yield {text_of(abs(gain))} {'less' if gain < -0.05 else 'more'}"
+        f"{' on average' * ('year' in result.dims)}, if the water that is left at the end is counted."
+    )
     if totals[0] > 0:
         line += (
-            f". That is {abs(gain) / totals[0] * 100:.1f} % of {text_of(totals[0])}: the {text_of(earned)} of this "
-            f"run, {'plus' if left >= 0 else 'less'} {text_of(abs(left))} for the change in stored water"
+            f" That is {abs(gain) / totals[0] * 100:.1f} % of {text_of(totals[0])}. This base is the yield of "
+            f"{text_of(earned)}, {'plus' if left >= 0 else 'less'} {text_of(abs(left))} for the change in stored water."
         )
+    if abs(saved_mwh) > 0.05:
+        line += f" The shortfall would be {energy_text(abs(saved_mwh))} {'less' if saved_mwh > 0 else 'more'}."
+    line += f" This comparison has no maintenance, and is made by the {result.attrs['step']}." * ("job_start" in result)
     if reservoirs_of(result).sizes["station"]:
-        page.answer.append(line + ".")
+        page.findings.append(line)
     text = (
-        "Both start from the same levels, end freely, and have no maintenance. Water left is that beyond the start, "
-        "at the worth that the case gives it. No policy can do as well as foresight, which keeps the limits first."
+        "Both plans start from the same levels and may end at any level. The change in stored water is valued as the "
+        "case says. No operating rule can do as well as foresight. The plan with foresight keeps the limits first, so "
+        "it can yield less if it has less shortfall."
     )
-    text += " The energy is that after pumping." * ("pump_capacity" in result)
+    text += " The energy is counted after pumping." * ("pump_capacity" in result)
+    shown = in_gwh(table).dropna(axis=1, how="all")
+    if "job_start" in result:
+        text += (
+            "\n"
+            f"Both plans are without maintenance, and are evaluated by the {result.attrs['step']}. The plan at the top "
+            f"of this report has the jobs, and is evaluated {cost_step_words(result)}. So its figures differ from "
+            "these."
+        )
+        shown = shown.rename(columns=lambda name: re.sub("^(energy|revenue|shortfall)", r"\1_without_jobs", name))
     page.tables["beside-foresight"] = table
-    page.add("Beside foresight", text, in_gwh(table).dropna(axis=1, how="all"))
+    page.add("Comparison with foresight", text, shown)
 
 
 def _add_reliability(page: Page, result: xr.Dataset) -> None:
@@ -75,15 +86,15 @@ def _add_reliability(page: Page, result: xr.Dataset) -> None:
     line = f"The river gives at least {river['firm_output_mw']:,.0f} MW in 95 % of the periods."
     if river["periods_met_percent"] < 100:
         line += (
-            f" Guaranteed output is met in {np.floor(10 * river['periods_met_percent']) / 10:.1f} % of them; the "
-            f"longest shortfall lasts {counted(river['longest_shortfall_days'], 'day')}, and the deepest is "
+            f" Guaranteed output is met in {np.floor(10 * river['periods_met_percent']) / 10:.1f} % of the periods. "
+            f"The longest shortfall lasts {counted(river['longest_shortfall_days'], 'day')}, and the deepest is "
             f"{river['deepest_shortfall_mw']:,.1f} MW."
         )
     elif river["periods_met_percent"] == 100:
-        line += " Guaranteed output is met in all of them."
+        line += " Guaranteed output is met in all periods."
     else:
         table = table[["station", "firm_output_mw", "spill_hm3"]]
-    page.answer.append(line)
+    page.findings.append(line)
     page.tables["reliability"] = table
     plots = {"output-held": partial(operation_plots.output_held, result, river["firm_output_mw"])}
     page.add("Reliability", _FIRM, in_gwh(table), plots)
@@ -93,12 +104,14 @@ def _add_policy(page: Page, result: xr.Dataset) -> None:
     names = result["reservoir"].values
     by_size = np.argsort(-result["policy_live_storage"].values, kind="stable")
     drawn = sorted(own for own in by_size[:_MOST_CHARTS] if np.ptp(result["drawn_start_level"].values[own]) > 0)
-    season = "month" if result.sizes["season"] == 12 else "dekad"
+    season = "month" if result.sizes["season"] == 12 else "ten-day period"
     text = (
-        f"Find the date and today's level, and read the outflow for the {season} that begins. A dry spell has the "
-        "inflow of the driest quarter of the learning years at that date, and a wet one that of the wettest. The other "
-        "reservoirs stand at their usual levels, and all units are in service, so the policy's own decision on a given "
-        "day differs somewhat. policy-chart.csv has the figures of every reservoir, with the level to end at."
+        f"Find the date and today's level in the chart, and read the outflow for the {season} that begins. A dry spell "
+        "has the inflow of the driest quarter of the learning years at that date. A wet spell has that of the wettest "
+        "quarter.\n"
+        "The chart assumes that the other reservoirs are at their usual levels and that all units are in service. So "
+        "the policy's decision on a given day can differ from it. The file policy-chart.csv has the figures of every "
+        "reservoir."
     )
     plots = {f"policy-chart-{own + 1}": partial(operation_plots.drawn_chart, result, str(names[own])) for own in drawn}
     columns = {
@@ -115,13 +128,13 @@ def _add_policy(page: Page, result: xr.Dataset) -> None:
 
 
 def _add_chart(page: Page, result: xr.Dataset, chart: pd.DataFrame) -> None:
-    text, table = "A zone reaches from its line up to the next.", None
+    text, table = "Each zone of the chart reaches from its line up to the next line.", None
     if "left_chart" in result:
         left = result["left_chart"].sel(station=chart["station"].unique())
         table = pd.DataFrame({"station": left["station"], "periods_off_the_chart_percent": 100 * left.mean("time")})
         text += " A reservoir leaves its chart when it is full or empty, or where a limit requires it."
     page.tables["chart"] = chart
-    page.add("The chart", text, table, {"chart": partial(operation_plots.operators_chart, chart, result)})
+    page.add("The operating chart", text, table, {"chart": partial(operation_plots.operators_chart, chart, result)})
 
 
 def _without_year(draw: partial[Figure]) -> Figure:
@@ -145,7 +158,7 @@ def _add_calendar(page: Page, result: xr.Dataset, years: xr.Dataset) -> None:
     if years.sizes["units_out"] and "window_probability" not in result:
         plots["window-probability"] = partial(_without_year, partial(year_plots.window_probability, years))
         page.tables["window-probability"] = _by_date(probability_table(years))
-    text = f"The {years.sizes['year']} whole years of the run, laid over each other."
+    text = f"These plots lay the {years.sizes['year']} whole years of the run over each other."
     page.add("Through the year", text, plots=plots)
 
 
@@ -154,7 +167,7 @@ def _by_date(table: pd.DataFrame) -> pd.DataFrame:
 
 
 def yearly_text(result: xr.Dataset) -> str:
-    """For the headline of a long run."""
+    """Return the energy per year of a long run, as the end of its headline."""
     years = (result["edge"].values[-1] - result["edge"].values[0]) / ONE_DAY / 365.25
     years = round(years) if abs(years - round(years)) < 0.005 else years
     return f", or {energy_text(result.attrs['energy_mwh'] / years)} a year" if years >= 2 else ""

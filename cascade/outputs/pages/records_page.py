@@ -64,11 +64,11 @@ def page_of(result: xr.Dataset) -> Page:
     fits, components = table_of(result, "fit"), table_of(result, "fitted")
     first = fits.drop_duplicates("component")
     answer = (
-        f"Hazards of {counted(len(first), 'component')} are fitted to "
+        f"The failure rates (hazards) of {counted(len(first), 'component')} are fitted to "
         f"{counted(first['lifetimes'].sum(), 'record')} with {counted(first['failures'].sum(), 'failure')}."
     )
-    page = Page([answer, "components.csv is the table that a fleet case reads."])
-    page.assumptions.append("The rates rest on past lifetimes alone, and foretell no single failure.")
+    page = Page([answer, "A fleet case can read them from components.csv."])
+    page.assumptions.append("The rates come from past lifetimes alone. They do not predict any single failure.")
     files = {
         "components": "fitted",
         "estimates": "estimate",
@@ -79,18 +79,30 @@ def page_of(result: xr.Dataset) -> Page:
         "cycles": "cycle",
     }
     page.tables = {file: table for file, name in files.items() if not (table := table_of(result, name)).empty}
-    page.add("Components", "The Gompertz hazard of each plant, at its mean covariates and load.", components)
+    page.add(
+        "Components",
+        "Each row is a Gompertz hazard, which grows exponentially with age. It is given for the plant's mean "
+        "covariates and load.",
+        components,
+    )
     text = (
-        "A lower AIC is a better fit. Likelihoods are for ages in hours; Cox's is partial, and compares with no other."
+        "A lower AIC means a better fit. The likelihoods are for ages in hours. The likelihood of the Cox model is "
+        "only partial, so it cannot be compared with the others."
     )
     page.add("Survival", text, fits, {"survival": partial(_survival, result)})
-    text = "With 95 % intervals. A covariate multiplies the hazard by exp(estimate × value)."
+    text = "Each estimate has its 95 % interval. A covariate multiplies the hazard by exp(estimate × value)."
     page.add("Estimates", text, page.tables["estimates"])
     if "schoenfeld" in page.tables:
-        text, plots = "A p-value under 0.05 says that they are not.", {"schoenfeld": partial(_residuals, result)}
+        text, plots = (
+            "A p-value below 0.05 means that the effect of a covariate changes with age.",
+            {"schoenfeld": partial(_residuals, result)},
+        )
         page.add("Are the hazards proportional?", text, page.tables["schoenfeld"], plots)
     if "load" in page.tables:
-        text = "Units without records take their plant's mean. The Gompertz growth under Estimates is per loaded hour."
+        text = (
+            "A unit without load records gets the mean load of its plant. The Gompertz growth in the estimates is per "
+            "hour under load."
+        )
         page.add("Load", text, page.tables["load"], {"load": partial(_load, result)})
         page.add("Load regressions", table=page.tables["load-regressions"])
     return page

@@ -1,10 +1,9 @@
-"""What a river result says: the water, and the maintenance if it has any."""
+"""The page of a river's result: its operating plan, and its maintenance if it has any."""
 
 from collections.abc import Callable
 from functools import partial
 
 import numpy as np
-import pandas as pd
 import xarray as xr
 from matplotlib.figure import Figure
 
@@ -15,10 +14,11 @@ from cascade.outputs.charts import of_results
 from cascade.outputs.charts.curves import readable
 from cascade.outputs.charts.spec import Chart
 from cascade.outputs.hours import is_by_the_hour, is_too_long_to_draw, period_days
-from cascade.outputs.page import CURRENCY, Page, energy_text, first_few, money_text
+from cascade.outputs.page import Page, cost_text, energy_text, money_text
 from cascade.outputs.pages.job_costs_page import add_week_prices
 from cascade.outputs.pages.operation_page import add_operation, yearly_text
 from cascade.outputs.pages.schedule_page import add_schedule
+from cascade.outputs.pages.violations_page import add_reserve_chart, add_violations
 from cascade.outputs.plots import maps, price_maps
 from cascade.outputs.plots.chart_figure import figure_of
 from cascade.outputs.plots.durations import duration_curves
@@ -31,10 +31,10 @@ from cascade.outputs.river_tables import (
     station_totals,
     water_account,
     waterway_table,
+    window_table,
 )
 from cascade.outputs.stations import names_of, plants_of, reservoirs_of
 from cascade.outputs.words.knowledge_text import knowledge_line
-from cascade.outputs.words.missed_text import missed_lines, missed_table
 
 _SUBJECTS = {
     "given levels": "The given levels yield",
@@ -49,28 +49,26 @@ _KNOWN_PRICES = (
 
 
 def page_of(result: xr.Dataset) -> Page:
-    edges, missed = result["edge"].values, missed_table(result)
-    revenue = f", worth {result.attrs['revenue']:,.1f}{CURRENCY}" if "revenue" in result.attrs else ""
-    subject = _SUBJECTS.get(result.attrs["method"], "The plan yields")
+    edges, attributes = result["edge"].values, result.attrs
+    revenue = f" The revenue is {money_text(attributes['revenue'], whole=True)}." if "revenue" in attributes else ""
     answer = (
-        f"{subject} {energy_text(result.attrs['energy_mwh'])}{revenue} from "
-        f"{span_text(edges[0], edges[-1], always_two=True)}{yearly_text(result)}."
+        f"{_SUBJECTS.get(attributes['method'], 'The plan yields')} {energy_text(attributes['energy_mwh'])} from "
+        f"{span_text(edges[0], edges[-1], always_two=True)}{yearly_text(result)}.{revenue}"
     )
-    page = Page([answer], first_few(missed_lines(missed)), assumptions=[knowledge_line(result)])
+    page = Page([*(_firm_power_lines(result) if "firm_power_mw" in attributes else ()), answer])
+    page.assumptions.append(knowledge_line(result))
     page.tables["plan"] = plan_table(result)
-    if "firm_power_mw" in result.attrs:
-        page.answer[:0] = _firm_power_lines(result)
+    add_violations(page, result)
+    add_reserve_chart(page, result)
     add_scheme(page, result)
-    if not missed.empty:
-        add_missed_limits(page, missed)
-    if "pump_energy_mwh" in result.attrs:
+    if "pump_energy_mwh" in attributes:
         page.answer.append(_pumping_line(result))
     if "job_start" in result:
         add_schedule(page, result)
-    if not page.shortfalls:
+    if not page.violations:
         page.answer[page.answer.index(answer)] += " Every limit is kept."
-    if not result.attrs["converged"]:
-        page.shortfalls.append("The solver stopped before it had converged, so a better water plan may exist.")
+    if not attributes["converged"]:
+        page.answer.append("The solver stopped before it had converged, so a better plan may exist.")
     _add_terms(page, result)
     if is_by_the_hour(result):
         _add_hours(page, result)
@@ -92,7 +90,7 @@ def _firm_power_lines(result: xr.Dataset) -> list[str]:
     if "critical_period_start" in result.attrs:
         first, last = result.attrs["critical_period_start"], result.attrs["critical_period_end"]
         others = result.sizes["critical_period"] - 1
-        more = f" {counted(others, 'shorter stretch')} of the horizon limit it too." * bool(others)
+        more = f" It is also limited in {counted(others, 'shorter period')}." * bool(others)
         lines.append(f"The critical period, which limits the firm power, lasts from {first} to {last}.{more}")
     return lines
 
@@ -116,47 +114,54 @@ def add_scheme(page: Page, result: xr.Dataset) -> None:
         )
 
 
-def add_missed_limits(page: Page, missed: pd.DataFrame) -> None:
-    text = "The amount sums the miss over its dates; for a level it is the greatest miss."
-    page.add("Limits missed", text, missed, csv="missed-limits")
-
-
 def add_outage_prices(page: Page, result: xr.Dataset) -> None:
     add_week_prices(page, result)
     if "outage_price" not in result:
         return
     result = result.dropna("units_out", how="all", subset=["outage_price"])
-    reserve = ", with the peak reserve kept meanwhile" if "outage_reserve_shortfall" in result else ""
     text = (
-        f"What is lost when units are out for one whole period and the water is planned around it{reserve}. "
-        "This assumes that the outage is known in advance; a sudden one costs more. "
-        "An outage that misses guaranteed output may cost no energy at all; outage-prices.csv has its shortfall."
+        "The maps show what is lost if units are out for one whole period, and the levels are planned around that "
+        "outage. "
+        + "The peak reserve is held meanwhile. "
+        * ("outage_reserve_shortfall" in result)
+        + "The outage is known in advance. A sudden outage costs more.\nAn outage that causes a shortfall may cost no "
+        "energy at all. The file outage-prices.csv has its shortfall."
     )
     if "year" in result.dims:
-        text += " The prices are means over the years."
+        text += " The losses are means over the scenarios."
     elif "knowledge" in result.attrs:
-        text += " The prices are for this horizon's own inflow. An outage that gains by luck has the price 0."
+        text += " The losses are for the inflow of this horizon. An outage that gains by luck is shown as 0."
     plots = {"outage-prices": partial(price_maps.outage_prices, result)}
-    page.add("The price of an outage", text, plots=plots)
+    page.add("What an outage costs in each period", text, plots=plots)
     page.tables["outage-prices"] = price_table(result)
 
 
 def _add_terms(page: Page, result: xr.Dataset) -> None:
-    """What the plan was weighed by, beside its energy."""
-
-    def amount_text(amount: float) -> str:
-        return money_text(amount) if "revenue" in result.attrs else energy_text(amount)
-
-    if (left := result.attrs.get("value_of_water_left")) is not None:
-        direction = "less" if left < 0 else "more"
-        page.answer.append(
-            f"Where the end level is free, the water left is worth {amount_text(abs(left))} {direction} "
-            "than that at the start. The yield above leaves this out; losses include it."
+    """Say what counts in the plan beside its energy: water that is left at the end, and a price for shortfall."""
+    is_money = "revenue" in result.attrs
+    if (left := result.attrs.get("value_of_water_left")) is not None and abs(left) >= 0.05:
+        page.findings.append(
+            f"The reservoirs end with {'less' if left < 0 else 'more'} water than they start with. The difference is "
+            f"worth {cost_text(abs(left), is_money=is_money)}. The yield at the top leaves it out, but every loss "
+            "includes it."
+        )
+    if (
+        result.attrs.get("energy_mwh", 0)
+        > (without_mwh := result.attrs.get("energy_without_maintenance_mwh", np.inf)) + 0.5
+    ):
+        why = (
+            "takes more water from storage"
+            if "value_of_water_left" in result.attrs and not is_money
+            else "is not chosen for its energy alone"
+        )
+        page.findings.append(
+            f"Without maintenance, the river would yield only {energy_text(without_mwh)}. With the jobs it yields "
+            f"more, because the plan {why}."
         )
     if (price := result.attrs.get("shortfall_price")) is not None:
-        cost = money_text(price) if "revenue" in result.attrs else f"{price:g} MWh"
+        cost = money_text(price) if is_money else f"{price:g} MWh"
         page.assumptions.append(
-            f"A MWh short of guaranteed output costs {cost}, and is accepted where that gains more."
+            f"Each MWh of shortfall costs {cost}. The plan accepts a shortfall where that gains more."
         )
 
 
@@ -168,7 +173,10 @@ def _add_hours(page: Page, result: xr.Dataset) -> None:
         page.assumptions.append(zone.strip())
     if result["unit_count"].any():
         what = "price" if "price" in result else "output"
-        text = f'This is the week in which the {what} moves most within a day. "A closer look" shows any other week.'
+        text = (
+            f'This is the week in which the {what} moves most within a day. The section "A closer look" shows any '
+            "other week."
+        )
         page.add(
             "Hour by hour",
             text if period_days(result).sum() > 7.1 else "",
@@ -180,30 +188,37 @@ def _add_limit_costs(page: Page, result: xr.Dataset) -> None:
     if (costs := table_of(result, "limit_cost")).empty:
         return
     text = (
-        "How much more the water would give without each named limit, with all units in service and the other limits "
-        "kept. Limits overlap, so their costs do not add up. A limit that adds to a shortfall may cost no energy, or "
-        "even gain some."
+        "Each row shows how much more the river would yield without one limit. All units are in service, and the "
+        "other limits are kept. Limits overlap, so their costs do not add up. A limit that causes a shortfall may "
+        "cost no energy."
     )
     page.tables["limit-costs"] = costs
-    shown = costs.rename(columns={"energy_mwh": "energy_gwh"}).assign(energy_gwh=costs["energy_mwh"] / 1e3)
+    shown = costs.assign(energy_mwh=costs["energy_mwh"] / 1e3).rename(
+        columns={"energy_mwh": "energy_lost_gwh", "revenue": "revenue_lost"}
+    )
     unused = [column for column in shown if column.startswith("added") and not shown[column].any()]
-    page.add("What each limit costs", text, shown.drop(columns=unused))
+    page.add(
+        "What each limit costs",
+        text,
+        shown.drop(columns=unused).rename(columns={"added_shortfall_mwh": "shortfall_caused_mwh"}),
+    )
 
 
 def _windows_text(result: xr.Dataset) -> str:
-    text = "A unit can be spared when the others can give the planned output and the peak reserve all through."
-    if "pump_capacity" in result:
-        text += " A unit that pumps is needed too."
+    text = "The map shows how many units can be spared through the whole of each period."
     if is_too_long_to_draw(result):
-        text += " The map shows the units that can be spared in every hour of a day."
+        text = "The map shows how many units can be spared in every hour of each day."
+    text += " A unit that pumps cannot be spared." * ("pump_capacity" in result)
+    text += " The table lists the windows with their dates"
+    text += ", day by day. It includes the days that the jobs use.\n" if "window_units" in result else ".\n"
     if "knowledge" in result.attrs:
-        return text + " These are the windows that this inflow brought; they could not be known in advance."
+        return text + "These windows came from this inflow. They could not be known in advance."
+    text += "Many plans give nearly the same energy, and another plan may have a window where this one has none."
     if "almost_free" not in result:
-        return text + " Many plans give nearly the same energy, and another may have a window where this one has none."
+        return text
     return text + (
-        " Many plans give nearly the same energy. A ring marks the periods without a window in which, with no other"
-        " job in the year, the water can make way for one unit: every limit is kept as well as before, and less than"
-        " 1 % of what the unit could give is lost."
+        " A ring marks such a period. In it, the levels can be changed so that one unit is free, if the year has no "
+        "other job. That violates no further limit, and loses less than 1 % of what the unit could give."
     )
 
 
@@ -222,7 +237,13 @@ def _add_water(page: Page, result: xr.Dataset) -> None:
 
     has_plants, has_reservoirs = result["unit_count"].any(), reservoirs_of(result).sizes["station"]
     if has_plants:
-        page.add("Windows", _windows_text(result), plots={"windows": partial(_window_map, drawn)})
+        page.add(
+            "The windows",
+            _windows_text(result),
+            window_table(drawn),
+            {"windows": partial(_window_map, drawn)},
+            "windows",
+        )
     add_outage_prices(page, result)
     if has_reservoirs:
         page.add("Levels", plots={"levels": figure_of(of_results.levels, result)})
@@ -234,9 +255,14 @@ def _add_water(page: Page, result: xr.Dataset) -> None:
     if "waterway" in result:
         page.tables["waterways"] = waterway_table(result)
     plots |= {"duration-curves": partial(duration_curves, result)} if has_plants else {}
-    page.add("Output and flows", table=station_totals(result), plots=plots)
+    page.add(
+        "Output and flows",
+        "A duration curve shows for what share of the time a value is reached." * bool(has_plants),
+        station_totals(result),
+        plots,
+    )
     ways = "locally, from upstream and by pumps" if "pump_flow" in result else "locally and from upstream"
-    text = f"What reaches a station, {ways}, equals the sum of the other columns."
+    text = f"The water that reaches a station, {ways}, equals the sum of the other columns."
     if "route_kind" in result:
         text += " Diverted water is taken above the dam, by a waterway or a second powerhouse."
     if "on_its_way" in result:
@@ -250,9 +276,14 @@ def _add_water(page: Page, result: xr.Dataset) -> None:
         page.add("The water account of the whole river", text, river_account(result), csv="river-account")
     if "water_value" in result and has_reservoirs:
         text = (
-            "What one more hm³ of inflow in a period would give, here and at all stations below. It is "
-            "near zero where the water would be spilled."
+            "The water value is the gain from one more hm³ of inflow in a period, at this station and at all stations "
+            "below it. It is near zero where that water would be spilled."
         )
         page.add("Water values", text, plots=plot("water-values", of_results.water_values))
     if has_reservoirs and not (stages := table_of(result, "stage")).empty:
-        page.add("What each stage of the solver gained", table=stages)
+        stages = stages.assign(name=stages["name"].replace({"refinement": "interior-point method"}))
+        text = (
+            "The solver works in stages. Each stage starts from the plan of the one before, and first lessens any "
+            "violations."
+        )
+        page.add("How the solver reached the plan", text, stages.rename(columns={"name": "stage"}))

@@ -1,4 +1,4 @@
-"""The part of a page that is about schedules tried in many years."""
+"""The part of a page that is about schedules that are evaluated in many scenarios."""
 
 from functools import partial
 
@@ -8,52 +8,65 @@ import xarray as xr
 from cascade.core.results import table_of
 from cascade.core.words import counted
 from cascade.outputs.page import Page, amount_text, energy_text
+from cascade.outputs.pages.cost_table import plan_name, shown_figures
 from cascade.outputs.plots import year_plots
 from cascade.outputs.words.scenario_text import scenario_noun
-from cascade.outputs.words.schedule_text import NOTICEABLE_MWH, cost_step_words
+from cascade.outputs.words.schedule_text import (
+    NOTICEABLE_MWH,
+    cost_in,
+    cost_step_words,
+    replanned_loss,
+    total_of,
+    total_sentence,
+)
+from cascade.valuation.total_cost import keeps_levels
 
-_BAD_YEAR = 0.9  # the share of the years that lose no more
+_BAD_YEAR = 0.9  # the share of the scenarios that lose no more
+_SUBJECTS = {"this plan": "the maintenance", "by the windows": "a schedule that only follows the windows"}
+_SUBJECTS["with free moves"] = "a schedule in which any job may move"
 
 
-def add_trials(page: Page, result: xr.Dataset, title: str) -> None:
-    trials, objective = table_of(result, "trial"), result.attrs["objective"]
-    column = _cost_column(objective, trials)
-    page.tables["trials"], noun = trials, scenario_noun(result)
-    page.answer += [_trial_text(str(plan), own, column, noun) for plan, own in trials.groupby("plan", sort=False)]
-    how = "run again without foresight" if "knowledge" in result.attrs else f"planned again {cost_step_words(result)}"
-    delivered = "that plan" if objective == "energy" or "route_kind" in result else "the levels without maintenance"
-    text = (
-        f"“Lost” is with each year's water {how}, both with the outages and without them. Shortfall "
-        f"and spill are those of {delivered}."
+def add_trials(page: Page, result: xr.Dataset, title: str, opening: str = "") -> list[str]:
+    """Add the section, and return a few sentences for each schedule. The first are about the chosen one."""
+    trials, noun = table_of(result, "trial"), scenario_noun(result)
+    page.tables["trials"] = trials
+    total = "total_cost" if "lost_revenue" in trials else "total_cost_mwh"
+    totals = trials.assign(**{total: [total_of(row) for row in trials.to_dict("records")]})
+    column = "penalised_spill_hm3" if result.attrs["objective"] == "spill" else total
+    how = "run by the operating rule" if "knowledge" in result.attrs else f"planned {cost_step_words(result)}"
+    text = f"Each loss is measured against the same {noun} without maintenance. "
+    text += (
+        "The total cost holds if the levels stay as they are without maintenance."
+        if keeps_levels(trials)
+        else f"Both are {how}."
     )
-    page.add(title, text, trials, {"trials": partial(year_plots.trial_spread, trials, column, noun)})
+    shown = shown_figures(trials).rename(columns={"year": noun})
+    page.add(
+        title,
+        text,
+        shown,
+        {"trials": partial(year_plots.trial_spread, totals.assign(plan=totals["plan"].map(plan_name)), column, noun)},
+    )
+    return [_sentences(opening, str(plan), rows, column, noun) for plan, rows in totals.groupby("plan", sort=False)]
 
 
-def _cost_column(objective: str, trials: pd.DataFrame) -> str:
-    """The cost that is delivered under the objective."""
-    columns = {
-        "spill": ["penalised_spill_hm3"],
-        "window": ["lost_revenue_if_water_kept", "lost_if_water_kept_mwh"],
-    }.get(objective, [])
-    return next(column for column in [*columns, "lost_revenue", "lost_mwh"] if column in trials)
-
-
-def _trial_text(plan: str, years: pd.DataFrame, column: str, noun: str) -> str:
-    worst = years.loc[years[column].idxmax()]
-    subject = "The plan by the windows" if plan == "by the windows" else plan.capitalize()
-    text = f"{subject} costs {amount_text(column, years[column].mean())} on average, "
-    if len(years) >= 20:
-        text += f"{amount_text(column, years[column].quantile(_BAD_YEAR, 'higher'))} or more in one {noun} of ten, "
-    text += f"and {amount_text(column, worst[column])} in its worst {noun}, {worst['year']}"
-    if "if_water_kept" in column:
-        replanned = column.replace("_if_water_kept", "")
-        mean = amount_text(replanned, years[replanned].mean())
-        text += f", with the water as planned; with it replanned, {mean} on average"
-    if short := int((years["added_shortfall_mwh"] > NOTICEABLE_MWH).sum()):
-        text += (
-            f". It adds a shortfall of up to {energy_text(years['added_shortfall_mwh'].max())} "
-            f"in {short} of {counted(len(years), noun)}"
-        )
-    if lacking := int((years.get("days_without_needed_water", pd.Series()) > 0).sum()):
-        text += f". A job lacks the level or the outflow that it needs in {lacking} of {counted(len(years), noun)}"
-    return text + "."
+def _sentences(opening: str, plan: str, rows: pd.DataFrame, column: str, noun: str) -> str:
+    worst, figures = rows.loc[rows[column].idxmax()], dict(rows.mean(numeric_only=True))
+    subject = opening + _SUBJECTS.get(plan, plan)
+    lines = [total_sentence(figures, subject[0].upper() + subject[1:], " on average")]
+    verb = "costs"
+    if column == "penalised_spill_hm3":
+        lines.append(f"On average, it causes {amount_text(column, figures[column])}.")
+        verb = "causes"
+    if worst[column] > 1e-3:
+        lines.append(f"In its worst {noun}, {worst['year']}, it {verb} {amount_text(column, worst[column])}.")
+    if len(rows) >= 20 and (bad := rows[column].quantile(_BAD_YEAR, "higher")) > 1e-3:
+        lines.append(f"In one {noun} of ten, it {verb} {amount_text(column, bad)} or more.")
+    if (replanned := replanned_loss(figures)) is not None:
+        lines.append(f"With the levels planned again, the jobs would lose {cost_in(figures, replanned)} on average.")
+    if short := int((rows["added_shortfall_mwh"] > NOTICEABLE_MWH).sum()):
+        most = energy_text(rows["added_shortfall_mwh"].max())
+        lines.append(f"The jobs add a shortfall of up to {most} in {short} of {counted(len(rows), noun)}.")
+    if lacking := int((rows.get("days_without_needed_water", pd.Series()) > 0).sum()):
+        lines.append(f"A job lacks the level or the outflow that it needs in {lacking} of {counted(len(rows), noun)}.")
+    return " ".join(lines)

@@ -19,7 +19,7 @@ from cascade.outputs.plots.gantt import draw_gantt
 
 
 def _frame(title: str, edges: np.ndarray, rows: int, row_in: float) -> tuple[Figure, list[Axes]]:
-    """Two panels of weather and money over one of bars."""
+    """Return a figure with two panels for weather and money, above one panel for the bars."""
     height_in = min(row_in * max(rows, 4), 30)
     figure = style.new_figure(title, 3.6 + height_in)
     axes = list(figure.subplots(3, 1, sharex=True, height_ratios=[1.1, 1.1, height_in]))
@@ -119,25 +119,30 @@ def page_of(result: xr.Dataset) -> Page:
     if result.attrs["kind"] == "wind-tasks":
         postponed = jobs[jobs["start"].isna()]
         done = f"{len(jobs) - len(postponed)} of {counted(len(jobs), 'task')}"
-        page.answer.append(f"{done} are done; losses and charges come to {cost_text}.")
+        page.answer.append(f"{done} are scheduled. Lost revenue and charges cost {cost_text} in total.")
         page.answer.append(
-            "This is proved the least possible."
+            "It is proved that no plan costs less."
             if result.attrs["converged"]
             else f"No plan can cost less than {money_text(result.attrs['bound'], whole=True)}, "
-            f"which is {result.attrs['gap']:.2%} less."
+            f"which is {100 * result.attrs['gap']:.2f} % below this plan."
         )
-        page.shortfalls = first_few(
-            f"Task {row.task} at turbine {row.turbine} is postponed; its loss is counted."
+        page.decisions = first_few(
+            f"Approve that task {row.task} at turbine {row.turbine} is postponed. Its loss is part of the cost."
             for row in postponed.itertuples()
         )
         chart = partial(_task_chart, result)
     else:
         visits = counted(len(jobs), "visit")
-        page.answer.append(f"{visits} keep every unit within its gaps, at a weighted cost of {cost_text}.")
-        page.assumptions.append("This is the best plan that the method found; it is not proved the best possible.")
+        page.answer.append(
+            f"{visits} are scheduled, and every turbine is serviced at its allowed intervals. The weighted cost is "
+            f"{cost_text}."
+        )
+        page.assumptions.append("This is the best plan that was found. A better one may exist.")
         chart = partial(_rounds_chart, result)
     if len(plans) > 1:
-        page.answer.append(f"The baseline ({plans['name'][1]}) costs {money_text(plans['cost'][1], whole=True)}.")
+        page.answer.append(
+            f'For comparison, the simple method "{plans["name"][1]}" costs {money_text(plans["cost"][1], whole=True)}.'
+        )
     page.assumptions.append("Wind and prices are taken as known in advance.")
     page.tables["schedule"] = jobs if len(jobs) else pd.DataFrame(columns=["site", "unit", "team", "start", "end"])
     if len(jobs):

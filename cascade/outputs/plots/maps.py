@@ -120,12 +120,15 @@ def window_colours(most: int, darkest: float = 0.95) -> tuple[ListedColormap, Bo
 def window_map(names: Sequence[str], edges: Times, units: Floats, almost_free: Floats) -> Figure:
     figure, (axes,) = map_panels(
         "Maintenance windows",
-        ["Units that can be spared all through each day or period; grey is no window"],
+        ["Units that can be spared through each day or period. Grey means no window."],
         len(names),
     )
     mesh = draw_map(axes, names, edges, units, *window_colours(int(units.max())), whole)
-    colour_bar(figure, mesh, [axes], "repairable units", ticks=MaxNLocator(integer=True))
-    size, label = min(7, max(400 / units.shape[1], 1.5)), "no window in this plan, but one unit can be had almost free"
+    colour_bar(figure, mesh, [axes], "units that can be spared", ticks=MaxNLocator(integer=True))
+    size, label = (
+        min(7, max(400 / units.shape[1], 1.5)),
+        "no window in this plan, but other levels would free one unit at almost no cost",
+    )
     mark_cells(axes, edges, almost_free > 0, 0.5, marker="o", color=style.BLUE, fillstyle="none", ms=size, label=label)
     return style.legend_below(figure)
 

@@ -32,7 +32,7 @@ def outage_prices(result: xr.Dataset) -> Figure:
     prices, is_money = plants["outage_price"].values, plants["outage_price"].attrs["units"] == "1"
     divisor, label = _scale(result, top := max(np.nanmax(prices), 1.0), is_money=is_money)
     subtitles = [f"{counted(count, 'unit')} out for the period" for count in plants["units_out"].values.tolist()]
-    title = f"Price of an outage: {'revenue' if is_money else 'energy'} lost with the water replanned"
+    title = f"{'Revenue' if is_money else 'Energy'} lost by an outage, with the levels planned around it"
     figure, axes = maps.map_panels(title, subtitles, plants.sizes["station"])
     edges, norm = result["edge"].values, PowerNorm(0.6, 0, top / divisor)
     missed, limits = plants["outage_shortfall"], "guaranteed output"
@@ -41,7 +41,7 @@ def outage_prices(result: xr.Dataset) -> Figure:
     for panel, price, short in zip(axes, prices, missed.values, strict=True):
         mesh = maps.draw_map(panel, names_of(plants), edges, price / divisor, "Oranges", norm, _cell_text)
         maps.mark_cells(
-            panel, edges, short > 0.1, 0.88, marker="^", color=style.INK, ms=3, label=f"{limits} is missed too"
+            panel, edges, short > 0.1, 0.88, marker="^", color=style.INK, ms=3, label=f"{limits} is violated too"
         )
     maps.colour_bar(figure, mesh, axes, label)
     return style.legend_below(figure)
@@ -72,7 +72,7 @@ def week_prices(result: xr.Dataset) -> Figure:
         least = np.where(is_fit, prices, np.inf).min(axis=1, keepdims=True)
         ring = {"marker": "o", "color": style.BLUE, "fillstyle": "none", "label": "the unit's cheapest whole week"}
         maps.mark_cells(axes, edges, is_fit & (prices <= least + 1e-4 * top), 0.5, **ring)
-    marks = {"marker": "^", "color": style.INK, "ms": 3, "label": "a limit on output or reserve is missed too"}
+    marks = {"marker": "^", "color": style.INK, "ms": 3, "label": "a limit on output or reserve is violated too"}
     maps.mark_cells(axes, edges, missed_mwh > 0.1, 0.88, **marks)
     maps.colour_bar(figure, mesh, [axes], label)
     return style.legend_below(figure)

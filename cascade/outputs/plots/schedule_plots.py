@@ -18,14 +18,14 @@ _GRADE_COLOURS = {"ample": style.SKY, "tight": style.YELLOW, "insufficient": sty
 
 def _rating_bars(axes: Axes, table: pd.DataFrame) -> None:
     rows = np.arange(len(table))
-    axes.barh(rows, table["window_unit_days"], 0.75, color=style.PALE, label="windows")
+    axes.barh(rows, table["window_unit_days"], 0.75, color=style.PALE, label="unit-days that can be spared")
     for grade, colour in _GRADE_COLOURS.items():
         if (own := (table["grade"] == grade).to_numpy()).any():
             unit_days = table["job_unit_days"][own]
             axes.barh(rows[own], unit_days, 0.45, color=colour, edgecolor=style.INK, lw=0.6, label=f"jobs, {grade}")
     ends = table[["window_unit_days", "job_unit_days"]].max(axis=1)
     for row, end, grade, days in zip(rows.tolist(), ends, table["grade"], table["days_to_grow"], strict=True):
-        axes.text(end, row, f"  {grade}: must grow by {days} days" if days > 0 else f"  {grade}", va="center")
+        axes.text(end, row, f"  {grade}: {days} days lack a window" if days > 0 else f"  {grade}", va="center")
     axes.set_yticks(rows, table["station"])
     axes.set(xlim=(0, 1.35 * ends.max()), ylim=(len(table) - 0.5, -0.5), xlabel="unit-days")
 
@@ -38,7 +38,7 @@ def ratings(result: xr.Dataset) -> Figure:
     if len(years) == 1:
         _rating_bars(axes, table)
         return style.legend_below(figure)
-    axes.set_title("Unit-days of jobs / of windows, or the days by which a window must grow")
+    axes.set_title("Unit-days of the jobs / unit-days of the windows. A red cell shows the days that lack a window.")
     for row in table.itertuples():
         x, y = years.index(row.start), names.index(row.station)
         axes.add_patch(Rectangle((x, y), 1, 1, facecolor=_GRADE_COLOURS[row.grade], edgecolor="white", linewidth=2))
@@ -48,7 +48,7 @@ def ratings(result: xr.Dataset) -> Figure:
         axes.text(x + 0.5, y + 0.5, f"{row.grade}\n{detail}", ha="center", va="center", size=size, color=ink)
     axes.set_xticks(np.arange(len(years)) + 0.5, [f"{year:%b %Y}" for year in years])
     axes.set_yticks(np.arange(len(names)) + 0.5, names)
-    axes.set(xlim=(0, len(years)), ylim=(len(names), 0), xlabel="plan starting in")
+    axes.set(xlim=(0, len(years)), ylim=(len(names), 0), xlabel="start of the plan year")
     axes.tick_params(length=0)
     axes.spines[:].set_visible(False)
     return figure

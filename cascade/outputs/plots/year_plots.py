@@ -30,11 +30,11 @@ def window_probability(result: xr.Dataset) -> Figure:
 
 
 def trial_spread(trials: pd.DataFrame, column: str, noun: str) -> Figure:
-    figure, (axes,) = style.panels("What the schedule risks", [f"Each dot is one {noun}"], 2.2)
+    figure, (axes,) = style.panels(f"What the schedule costs in each {noun}", [f"Each dot is one {noun}"], 2.2)
     for number, (plan, own) in enumerate(trials.groupby("plan", sort=False)):
         shares = 100 * (np.arange(len(own)) + 0.5) / len(own)
         axes.plot(
             shares, np.sort(own[column])[::-1], marker="os^v"[number], markersize=4, label=plan, **style.look(number)
         )
-    axes.set(xlabel=f"% of the {noun}s in which it is exceeded", ylabel=heading(column), xlim=(0, 100))
+    axes.set(xlabel=f"% of the {noun}s in which this cost is exceeded", ylabel=heading(column), xlim=(0, 100))
     return style.legend_below(figure)

@@ -12,6 +12,7 @@ from cascade.core.results import Variables, described, table_variables
 from cascade.river.physics.operation import reserve_shortfall_mw, shortfall_mw
 from cascade.river.physics.score import Score
 from cascade.river.results.dataset import BY_PERIOD, period_means, water_dataset
+from cascade.river.results.missed import missed_limits
 from cascade.river.results.routes import arriving_m3s, pump_m3s, waterways_of
 from cascade.studies.plan_year import OURS, YOURS, PlanYear
 from cascade.studies.results.delivered import delivered_with_jobs
@@ -34,6 +35,9 @@ def one_scenario_dataset(years: Sequence[PlanYear], method: str, futures: Gather
     accounts = {name: availability_account(problem, by_year) for name, by_year in summaries.items()}
     rows = [{"plan": name} | by_year[0].figures | accounts[name][1] for name, by_year in summaries.items()]
     variables = table_variables("comparison", rows) | table_variables("availability", accounts[OURS][0])
+    anyway = missed_limits(river.fine, ours.without_maintenance.run) if missed else []
+    limits = dict.fromkeys((row["station"], row["limit"]) for row in anyway)
+    variables |= table_variables("without_jobs", [{"station": station, "limit": limit} for station, limit in limits])
     variables |= _spill_variables(ours) | (_daily_variables(ours) if len(years) == 1 else {})
     for table, name in (("cycle", OURS), ("own_cycle", YOURS)):
         if len(years) > 1 and name in summaries:
