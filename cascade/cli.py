@@ -24,7 +24,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
 )
 CaseFile = Annotated[Path, typer.Argument(metavar="CASE", help="The case file (TOML).")]
-_WATER, _DATES, _YEARS, _WIND = "River: the water", "Maintenance dates", "River: many years", "Wind"
+_WATER, _DATES, _YEARS, _WIND = "Reservoir levels", "Maintenance dates", "Scenarios", "Wind"
 Out = Annotated[Path, typer.Option("--out", help="The folder for the result.")]
 
 
@@ -32,19 +32,28 @@ def _option(group: str, text: str, *flags: str, **limits: Any) -> Any:
     return typer.Option(*flags, help=text, rich_help_panel=group, **limits)
 
 
-Years = Annotated[str | None, _option(_YEARS, "Solve each of these years, such as 1931:2016.")]
-Scales = Annotated[list[float] | None, _option(_YEARS, "Solve with the inflow times this. Repeat for several.")]
-Forecasts = Annotated[list[Path] | None, _option(_YEARS, "Solve with this inflow table. Repeat for several.")]
-StartLevels = Annotated[
-    list[str] | None, _option(_WATER, "Today's level of a reservoir, as NAME=M. Repeat for several.")
+Years = Annotated[
+    str | None, _option(_YEARS, "Solve with the recorded inflow of each of these years, such as 1931:2016.")
 ]
-Prices = Annotated[list[Path] | None, _option(_YEARS, "Solve with this price table. Repeat for several.")]
+Scales = Annotated[
+    list[float] | None, _option(_YEARS, "Multiply the inflow by this factor. Repeat the option for several scenarios.")
+]
+Forecasts = Annotated[
+    list[Path] | None, _option(_YEARS, "Use this table as the inflow. Repeat the option for several scenarios.")
+]
+StartLevels = Annotated[
+    list[str] | None,
+    _option(_WATER, "Today's level of a reservoir, in metres, as in High=612.5. Repeat the option for each reservoir."),
+]
+Prices = Annotated[
+    list[Path] | None, _option(_YEARS, "Use this table as the prices. Repeat the option for several scenarios.")
+]
 Figures = Annotated[str | None, typer.Option(help="Also write each plot as svg or as pdf, for print.")]
 
 
 @contextmanager
 def _progress() -> Iterator[Progress]:
-    """A bar on a terminal; elsewhere a line for each stage."""
+    """Show the progress as a bar on a terminal, and elsewhere as a line for each stage."""
     import rich.console
     import rich.progress
 
@@ -99,20 +108,41 @@ def run(
     method: Annotated[
         str | None,
         typer.Option(
-            help="River: refined or dp-poa. Wind tasks: auto, exact, genetic or sequential. "
-            "Wind rounds: search or monte-carlo."
+            help="The method. For a river: refined or dp-poa. For wind tasks: auto, exact, genetic or sequential. "
+            "For wind rounds: search or monte-carlo."
         ),
     ] = None,
-    grid_points: Annotated[int | None, _option(_WATER, "Storages at each edge in the dynamic programming.")] = None,
-    tolerance: Annotated[float | None, _option(_WATER, "The relative gain at which the water solver stops.")] = None,
-    start: Annotated[Path | None, _option(_WATER, "An earlier result to start the water solver from.")] = None,
-    levels: Annotated[Path | None, _option(_WATER, "Simulate these levels instead of optimising.")] = None,
-    schedule: Annotated[Path | None, _option(_DATES, "River: evaluate this schedule beside ours.")] = None,
+    grid_points: Annotated[
+        int | None, _option(_WATER, "The number of storage values that dynamic programming tries for each date.")
+    ] = None,
+    tolerance: Annotated[
+        float | None,
+        _option(_WATER, "The solver stops when a step gains less than this share of the energy or revenue."),
+    ] = None,
+    start: Annotated[
+        Path | None, _option(_WATER, "An earlier result, whose levels are the first guess of the solver.")
+    ] = None,
+    levels: Annotated[
+        Path | None, _option(_WATER, "A table of levels. The river follows them, and they are not optimised.")
+    ] = None,
+    schedule: Annotated[
+        Path | None,
+        _option(
+            _DATES,
+            "A table of your own dates for the jobs. The report compares them with the dates that cascade chooses.",
+        ),
+    ] = None,
     schedule_only: Annotated[
-        bool, _option(_DATES, "Take that schedule as the plan, and search for no other.", "--schedule-only")
+        bool,
+        _option(_DATES, "Use the dates of --schedule as the plan, and do not search for others.", "--schedule-only"),
     ] = False,
-    time_limit: Annotated[float | None, _option(_DATES, "River, fleet, wind tasks: seconds for the search.")] = None,
-    lp_files: Annotated[Path | None, _option(_DATES, "A folder to write the MILPs to, as LP files.")] = None,
+    time_limit: Annotated[
+        float | None,
+        _option(_DATES, "The seconds that the search for dates may take. Wind rounds use --effort instead."),
+    ] = None,
+    lp_files: Annotated[
+        Path | None, _option(_DATES, "Write the scheduling problems into this folder, as LP files.")
+    ] = None,
     years: Years = None,
     scale: Scales = None,
     forecast: Forecasts = None,
@@ -120,14 +150,23 @@ def run(
     start_level: StartLevels = None,
     figures: Figures = None,
     reliability: Annotated[
-        float | None, _option(_YEARS, "Place jobs in the windows that this share of the years have.")
+        float | None,
+        _option(_YEARS, "Place the jobs in the windows that exist in this share of the scenarios, such as 0.9."),
     ] = None,
-    scheduler: Annotated[str | None, _option(_YEARS, "The address of a Dask scheduler to solve them on.")] = None,
-    threads: Annotated[int | None, _option(_YEARS, "Local cores for them; all by default.")] = None,
-    seed: Annotated[int | None, _option(_WIND, "The seed of the search.", min=0, max=10**6)] = None,
-    effort: Annotated[float | None, _option(_WIND, "Rounds: times the usual length of the search.")] = None,
+    scheduler: Annotated[
+        str | None, _option(_YEARS, "The address of a Dask scheduler on which to solve the scenarios.")
+    ] = None,
+    threads: Annotated[
+        int | None, _option(_YEARS, "The number of local cores for the scenarios. By default, all cores are used.")
+    ] = None,
+    seed: Annotated[
+        int | None, _option(_WIND, "The seed of the random numbers in the search.", min=0, max=10**6)
+    ] = None,
+    effort: Annotated[
+        float | None, _option(_WIND, "For service rounds: a factor on the usual length of the search.")
+    ] = None,
 ) -> None:
-    """Solve a case of any kind and write every output. The first run also compiles, which can take a minute."""
+    """Solve a case, and write its report, tables and plots. The first run also compiles, which can take a minute."""
     from cascade.scheduling.program import writing_programs
     from cascade.studies.registry import case_in_file
 
@@ -142,7 +181,7 @@ def run(
     is_ensemble = years is not None or bool(scale or forecast or price)
     if stray := [name for name, value in (single if is_ensemble else many).items() if value is not None]:
         flag, word = stray[0].replace("_", "-"), "without" if is_ensemble else "with"
-        raise cascade.InputError(f"--{flag} goes only {word} --years, --scale, --forecast or --price")
+        raise cascade.InputError(f"--{flag} can be used only {word} --years, --scale, --forecast or --price")
     _require_folder(out)
     with _progress() as progress, writing_programs(lp_files):
         if is_ensemble:
@@ -169,11 +208,13 @@ def _levels_by_name(texts: list[str]) -> dict[str, float]:
 @app.command()
 def serve(
     case_file: CaseFile,
-    schedule: Annotated[Path | None, typer.Option(help="Begin with this schedule instead of the best one.")] = None,
-    port: Annotated[int, typer.Option(min=0, max=65535, help="0 picks a free one.")] = 8642,
+    schedule: Annotated[
+        Path | None, typer.Option(help="A table of dates to begin with, instead of the best dates.")
+    ] = None,
+    port: Annotated[int, typer.Option(min=0, max=65535, help="The port of the desk. 0 picks a free port.")] = 8642,
     browser: Annotated[bool, typer.Option(help="Open the desk in a browser.")] = True,
     out: Annotated[
-        Path | None, typer.Option(help="The folder for edits and saved plans; by default beside the case.")
+        Path | None, typer.Option(help="The folder for edits and saved plans. By default, it lies beside the case.")
     ] = None,
     years: Years = None,
     scale: Scales = None,
@@ -198,7 +239,7 @@ def serve(
 
 @app.command()
 def check(case_file: CaseFile) -> None:
-    """Read and validate a case, and say how each file was understood."""
+    """Check a case without solving it, and say how each of its files was read."""
     case = cascade.load_case(case_file)
     print(*case.readings, *(f"Notice: {notice}" for notice in case.notices), sep="\n")
     if problems := getattr(case, "inflow_problems", ()):
@@ -211,8 +252,10 @@ def init(
     example: Annotated[
         str,
         typer.Argument(
-            help="yalong, hourly, alpine, santo-antonio, four-reservoir, fleet, wind-tasks, wind-rounds, two-dams or "
-            "three-dams."
+            help=(
+                "The example: yalong, hourly, alpine, santo-antonio, four-reservoir, fleet, wind-tasks, wind-rounds, "
+                "two-dams or three-dams."
+            )
         ),
     ],
     folder: Path,
@@ -227,10 +270,11 @@ def calibrate(
     records: Annotated[Path, typer.Option(help="A table of recorded levels, flows and generation.")],
     out: Out = Path("calibrated"),
     held_out: Annotated[
-        str | None, typer.Option(help="Judge the fit on these years, such as 2012:2016, and leave them out of it.")
+        str | None, typer.Option(help="Leave these years out of the fit, and test it on them. For example 2012:2016.")
     ] = None,
     fit: Annotated[
-        bool, typer.Option(help="Without a fit, compare the case with the records, and those with the optimum.")
+        bool,
+        typer.Option(help="With --no-fit, only compare the case with the records, and the records with the best plan."),
     ] = True,
 ) -> None:
     """Fit a river's stations to their records, and write the fitted case with a report of its error."""
@@ -254,10 +298,11 @@ def newave(
     deck: Annotated[Path, typer.Argument(help="The folder of the deck.")],
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="The folder for the case.")],
     year: Annotated[
-        int | None, typer.Option(help="The year in which the horizon starts; by default the last on record.")
+        int | None,
+        typer.Option(help="The year in which the horizon starts. By default, it is the last year on record."),
     ] = None,
     plant: Annotated[
-        str | None, typer.Option(help="Take only this plant, by name or code, and those above it.")
+        str | None, typer.Option(help="Import only this plant and the plants above it. Give its name or its code.")
     ] = None,
 ) -> None:
     """Write the hydro plants of a NEWAVE deck as a case, and list what could not be represented."""
@@ -289,7 +334,7 @@ def compare(
     price: Prices = None,
     figures: Figures = None,
 ) -> None:
-    """Set river results side by side: energy, levels, and where windows grow or shrink."""
+    """Compare plans of one river: their violations, their yield, their jobs and their windows."""
     if any(
         out.resolve() in (path.resolve(), path.resolve().parent if path.suffix == ".nc" else None) for path in results
     ):

@@ -10,7 +10,10 @@ from cascade.public_types import PathLike
 
 
 def _bundled(name: str) -> Path:
-    """`cases` and `stations` lie inside an installed package, and beside it in a checkout."""
+    """Return the folder `cases` or `stations`.
+
+    It lies inside an installed package, and beside the package in a checkout.
+    """
     package = Path(__file__).parent
     return package / "bundled" / name if (package / "bundled").is_dir() else package.parent / name
 

@@ -23,7 +23,7 @@ class WaterPlanner(Protocol):
 
     @property
     def method(self) -> str:
-        """Its name in a result."""
+        """The planner's name in a result."""
 
     @property
     def replans(self) -> bool:

@@ -14,7 +14,7 @@ TableLike = Union[PathLike, "pd.DataFrame", "pd.Series", "xr.Dataset", "xr.DataA
 
 
 class SolveOptions(TypedDict, total=False):
-    """None stands for the default."""
+    """The options of `solve`. None stands for the default."""
 
     method: str | None
     grid_points: int | None

@@ -52,7 +52,7 @@ def test_a_dark_station_over_many_years(objective):
 def test_a_comparison_has_what_is_delivered():
     case = changed(FAULTS / "dark-station.toml", objective="window")
     both = cascade.compare({"free": cascade.optimize_levels(case), "dark": cascade.solve(case)})
-    assert "32.4 GWh less than free" in words_of(both)
+    assert "32.4 GWh more" in words_of(both)
 
 
 def test_the_search_does_not_hide_jobs_inside_a_period():
@@ -100,7 +100,7 @@ def test_energy_keeps_the_reserve_after_the_guaranteed_output(tmp_path, station,
     result = cascade.solve(cascade.load_case(path))
     assert result["daily_power"].values[0, 3:5] == pytest.approx(output, abs=1e-3)
     assert result["comparison_reserve_missed_during_jobs_mwh"][0] == pytest.approx(48 * (output - 110), abs=0.1)
-    assert ("keeps its peak reserve" in words_of(result)) == (guaranteed == 0)
+    assert ("The peak reserve is held while" in words_of(result)) == (guaranteed == 0)
 
 
 def test_the_reserve_draws_jobs_together(tmp_path):

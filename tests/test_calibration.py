@@ -118,7 +118,10 @@ def test_a_ceiling_far_below_the_capacity_becomes_a_cap(tmp_path):
 def test_a_case_that_is_right_stays_as_it_is(tmp_path, seed):
     case = design(tmp_path, tailwater_curve=[[0, 101], [2000, 109]])
     result = cascade.calibrate(case, true_records(seed, coefficient=8.8, most_mw=200, shares=[0] * 12))
-    assert "No figure changed" in words_of(result) and fitted_case(result, tmp_path / "fit").digest == case.digest
+    assert (
+        "No value of the case was changed" in words_of(result)
+        and fitted_case(result, tmp_path / "fit").digest == case.digest
+    )
 
 
 @pytest.mark.parametrize("as_family", [False, True])
@@ -168,7 +171,7 @@ def test_records_that_cannot_be_fitted_get_a_message(tmp_path, records, message)
 
 def test_one_year_is_fitted_with_a_warning(tmp_path):
     result = cascade.calibrate(design(tmp_path), true_records(0, years=1))
-    assert "too short to hold out a whole year" in words_of(result) and abs(result["error_bias_after_percent"][0]) < 1
+    assert "too short to keep a whole year" in words_of(result) and abs(result["error_bias_after_percent"][0]) < 1
 
 
 def test_a_check_worked_by_hand(tmp_path):
@@ -191,7 +194,7 @@ def test_the_gain_of_the_optimum_is_against_the_simulated_record(tmp_path):
     path = river_file(tmp_path, [reservoir(start_level_m=101)], {"A": [300, 100]})
     days = pd.date_range("2022-12-31", periods=3, name="date")
     records = pd.DataFrame({"level_m": 105, "outflow_m3s": [None, 300, 100], "generation_mw": [None, 180, 90]}, days)
-    assert "the optimum gives 2.40 GWh more than the recorded levels do in the same model (+33.3 %)" in words_of(
+    assert "the best plan yields 2.40 GWh more than the recorded levels yield in the same model (+33.3 %)" in words_of(
         cascade.calibrate(cascade.load_case(path), records, fit=False)
     )
 
@@ -300,7 +303,7 @@ def test_a_plant_that_stands_idle_for_half_of_each_year(tmp_path):
 def test_records_of_summers_alone_hold_out_whole_summers(tmp_path):
     records = true_records(0)
     result = cascade.calibrate(design(tmp_path), records[records.index.month.isin([6, 7, 8])])
-    assert words_of(result).startswith("On 2014 to 2015") and "cover only 3 months" in result.attrs["notices"]
+    assert "measured on 2014 to 2015" in words_of(result) and "cover only 3 months" in result.attrs["notices"]
 
 
 def test_the_columbias_optimum_in_2014_lies_a_few_per_cent_above_the_simulated_record():

@@ -47,7 +47,9 @@ def test_limits_come_before_the_chart_in_their_order(tmp_path):
     assert result["outflow"].values[1] == pytest.approx([60, 60, 30, 0], abs=1e-4)
     row = cascade.table_of(result, "reliability").set_index("station").loc["B"]
     assert row.tolist()[:5] == pytest.approx([50, 0, 2, 60, 24 * (30 + 60)], abs=0.01)
-    assert "met in 50.0 % of them; the longest shortfall lasts 2 days, and the deepest is 60.0 MW" in words_of(result)
+    assert "met in 50.0 % of the periods. The longest shortfall lasts 2 days, and the deepest is 60.0 MW" in words_of(
+        result
+    )
 
 
 def test_a_level_that_may_fall_only_slowly_is_down_in_time(tmp_path):

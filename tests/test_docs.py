@@ -5,6 +5,7 @@ import inspect
 import re
 import runpy
 import shlex
+import subprocess
 import sys
 import typing
 from pathlib import Path
@@ -48,6 +49,11 @@ def test_case_scripts(script, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     runpy.run_path(script)
     assert list(tmp_path.glob("out/*/report.html"))
+
+
+def test_the_manual_builds_as_a_site_with_search(tmp_path):
+    subprocess.run([sys.executable, "-m", "mkdocs", "build", "--strict", "--site-dir", tmp_path], cwd=ROOT, check=True)
+    assert "unit-day" in (tmp_path / "search/search_index.json").read_text(encoding="utf-8")
 
 
 def test_links_and_public_names():

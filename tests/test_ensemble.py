@@ -82,7 +82,7 @@ def test_a_year_without_a_plan_or_a_record_does_not_stop_the_others(tmp_path):
         "no plan",
         "solved",
     ]
-    assert "2022: no plan: A is 15.552 hm³ short" in cascade.write_result(result, tmp_path / "out")
+    assert "2022 is left out, with no plan: A is 15.552 hm³ short" in cascade.write_result(result, tmp_path / "out")
 
 
 @pytest.mark.slow

@@ -87,5 +87,5 @@ def test_an_edited_spreadsheet_is_judged(written, tmp_path):
     table = pd.read_csv(written[1] / "schedule.csv", parse_dates=["start", "end"])
     table.to_csv(tmp_path / "saved.csv", sep=";", date_format="%d.%m.%Y", index=False, encoding="utf-16")
     assert "broken" not in cascade.solve(written[0], schedule=tmp_path / "saved.csv").dims
-    with pytest.raises(cascade.InputError, match="mend `unit` or `unit_name`"):
+    with pytest.raises(cascade.InputError, match="correct `unit` or `unit_name`"):
         cascade.solve(written[0], schedule=table.replace({"unit_name": {"G-4": "G-3"}}))

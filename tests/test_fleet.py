@@ -109,7 +109,7 @@ def test_indices_by_hand(tmp_path):
 
 def test_a_fleet_that_should_run_to_failure(tmp_path):
     result = cascade.solve(cascade.load_case(small_fleet(tmp_path, "P,x,1e-4,0,1,9,0\n", crews=1)))
-    assert "3 units are left to run to failure" in cascade.write_result(result, tmp_path / "out")
+    assert "3 units are left to run until a failure" in cascade.write_result(result, tmp_path / "out")
     assert result.attrs["cost_per_hour"] == pytest.approx(3 * 9e-4)
 
 

@@ -12,7 +12,7 @@ from builders import real_river, shared, write_case
 import cascade
 from cascade.river.physics.network import network_of
 from cascade.river.physics.score import score_of
-from cascade.river.solvers.refinement.band import cholesky
+from cascade.river.solvers.interior_point.band import cholesky
 
 SPANS = {"15min": 2, "30min": 3, "hour": 6, "day": 40, "dekad": 120}  # in days
 

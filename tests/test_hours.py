@@ -41,12 +41,12 @@ def test_a_pond_sells_all_its_water_in_the_dear_hours(tmp_path, step, count):
 
 
 @pytest.mark.parametrize(
-    ("step", "minutes", "cure"), [("day", 60, "hour"), ("hour", 15, "15min"), ("week", 1440, "day")]
+    ("step", "minutes", "advice"), [("day", 60, "hour"), ("hour", 15, "15min"), ("week", 1440, "day")]
 )
-def test_prices_finer_than_the_step_get_a_notice(tmp_path, step, minutes, cure):
+def test_prices_finer_than_the_step_get_a_notice(tmp_path, step, minutes, advice):
     files = {"price.csv": hourly(np.arange(7 * 1440 // minutes), minutes=minutes)}
     case = cascade.load_case(steady(tmp_path, [plant()], "2023-01-01", "2023-01-07", step, files, price="price.csv"))
-    assert f'set step = "{cure}" in [horizon]' in "".join(case.notices)
+    assert f'set step = "{advice}" in [horizon]' in "".join(case.notices)
 
 
 @pytest.mark.parametrize(
@@ -215,7 +215,7 @@ def test_a_ramp_that_cannot_be_kept_is_listed_with_its_hours(tmp_path):
     limit = {"station": "A", "reason": "fish", "max_outflow_change_m3s_per_hour": 20}
     result = cascade.optimize_levels(river(tmp_path, [plant()], {"A": [100, 150]}, step="hour", limit=[limit]))
     assert result.attrs["outside_outflow_limits_hm3"] == pytest.approx(30 * 0.0036)
-    words = "A exceeds its greatest change of outflow (fish) by up to 30.000 m³/s"
+    words = "The outflow of A changes by up to 30.0 m³/s more than allowed (fish)"
     assert f"{words} from 2023-01-02 00:00 to 2023-01-02 01:00." in words_of(result)
     by_day = cascade.optimize_levels(river(tmp_path, [plant()], {"A": [100, 150]}, limit=[limit]))
     assert cascade.table_of(by_day, "missed").empty  # A day allows a change of 24 × 20 m³/s.
@@ -391,7 +391,7 @@ def test_under_a_chart_the_hours_between_the_days_levels_follow_the_prices(tmp_p
     )
     assert result["level"].values[0, ::24] == pytest.approx(105)
     assert result["power"].values[0] == pytest.approx(([0] * 18 + [200] * 6) * 2, abs=1e-2)
-    assert "present day's inflow" in cascade.outputs.writing.page_of(result).assumptions[0]
+    assert "inflow of the present day" in cascade.outputs.writing.page_of(result).assumptions[0]
 
 
 @pytest.mark.slow

@@ -8,7 +8,7 @@ import pytest
 
 from cascade.core.jit import kernel
 from cascade.river.physics import merit, score, station
-from cascade.river.solvers.refinement import barrier, constraints, matrix
+from cascade.river.solvers.interior_point import barrier, constraints, matrix
 
 FILES = {
     "weights.py": "WEIGHT = 2",
@@ -77,7 +77,7 @@ def test_the_rivers_kernels_depend_on_all_that_they_reach(top, module, name, mon
 @pytest.mark.slow
 def test_compiling_is_announced_once(tmp_path):
     script = (
-        "import numpy as np\nfrom cascade.river.solvers.refinement.pairs import add_share\n"
+        "import numpy as np\nfrom cascade.river.solvers.interior_point.pairs import add_share\n"
         "for kind in 'fd':\n    add_share(np.zeros(1, kind), np.zeros(1), 1.0)"
     )
     keys = {"env": os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}, "capture_output": True, "text": True, "check": True}

@@ -337,7 +337,7 @@ def test_many_years_are_compared_by_their_means(tmp_path):
     means = [result.attrs["mean_energy_mwh"] for result in results.values()]
     assert compared["energy"].sum(("station", "time")).values == pytest.approx(means)
     text = cascade.write_result(compared, tmp_path / "out")
-    assert "dry: Outflow limits are missed in 3 of 3 years" in text and "means over 3 years" in text
+    assert 'In "dry": Outflow limits are violated in 3 of 3 years' in text and "means over 3 years" in text
 
 
 def test_what_is_still_refused_says_why(tmp_path):

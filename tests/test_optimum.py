@@ -13,7 +13,7 @@ import cascade
 from cascade.river.case import in_year
 from cascade.river.physics.network import network_of
 from cascade.river.solvers import dp
-from cascade.river.solvers.refinement import passes
+from cascade.river.solvers.interior_point import passes
 
 YALONG = ROOT / "cases/yalong"
 BEST_GWH = {

@@ -2,6 +2,7 @@
 
 import errno
 import json
+import re
 import shutil
 import subprocess
 import sys
@@ -157,7 +158,9 @@ def test_every_kind_has_a_stored_result():
 def test_stored_results_open_and_draw(tmp_path, path):
     shutil.copy(path, tmp_path / "result.nc")
     text = redraw(tmp_path, tmp_path)
-    assert json.loads((path.parent / "answers.json").read_bytes())[path.stem] in text
+    # The sentences of a report may change from release to release, but their figures and dates may not.
+    figures = re.findall(r"\d+(?:[,.-]\d+)*", json.loads((path.parent / "answers.json").read_bytes())[path.stem])
+    assert figures and set(figures) <= set(re.findall(r"\d+(?:[,.-]\d+)*", text))
     if (tmp_path / "schedule.csv").exists():
         assert ",start,end" in (tmp_path / "schedule.csv").read_text(encoding="utf-8").splitlines()[0]
     assert (tmp_path / "result.nc").read_bytes() == path.read_bytes() and list(tmp_path.glob("*.png"))

@@ -60,7 +60,7 @@ def test_a_buffer_is_bought_where_it_pays_and_its_price_is_told(tmp_path):
     assert starts(result) == [11 - min(range(10), key=mean_mwh)] == [7]
     assert figures(result, "this plan")["mean"] == pytest.approx(mean_mwh(4), rel=0.02)
     assert figures(result, "without buffers")["mean"] == pytest.approx(mean_mwh(0), rel=0.02)
-    assert "If nothing overruns, the buffers cost 0.96 GWh" in words_of(result) and not result.attrs["schedule_proved"]
+    assert "that free time costs 0.96 GWh" in words_of(result) and not result.attrs["schedule_proved"]
 
 
 @pytest.mark.parametrize(

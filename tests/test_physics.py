@@ -88,7 +88,7 @@ def test_limits_wrap_widen_and_combine(tmp_path):
     assert case.bounds.max_output_mw[0].tolist() == [60, 60, 30, 30, 60, 60]
     assert case.bounds.min_output_mw[0].tolist() == [50, 50, 30, 30, 50, 50]
     assert case.bounds.peak_reserve_mw[0].tolist() == [15, 15, 25, 25, 15, 15]
-    assert "widens it by 9 days" in case.notices[0]
+    assert "longer by 9 days" in case.notices[0]
 
 
 def test_level_limits_spare_the_first_and_last_edge(tmp_path):

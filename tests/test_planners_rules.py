@@ -92,7 +92,7 @@ def test_each_rule_changes_the_answer_and_is_checked(tmp_path, name, objective):
 def test_all_units_go_out_with_one_crew(tmp_path):
     result = solved(tmp_path, "station,unit,days\nA,all,4\n", crews=1)
     assert result["job_unit"].values.tolist() == [1, 2, 3, 4] and result.attrs["unit_days_outside_windows"] == 8
-    assert result["daily_power"].values[0].min() == 0 and "1 job (16 unit-days) placed" in words_of(result)
+    assert result["daily_power"].values[0].min() == 0 and "The jobs last 16 unit-days" in words_of(result)
 
 
 def test_working_days_keep_the_unit_out_over_the_weekend(tmp_path):
@@ -120,7 +120,7 @@ def test_a_job_is_deferred_where_that_is_cheaper(tmp_path, objective):
         assert starts(result) == [expected[0], 11]  # the second costs nothing either way, and so is done
     follower = "job,station,unit,days,deferral_cost,after\na,A,1,12,1,\n,B,1,1,,a\n"
     result = solved(tmp_path, follower, objective=objective, schedule=schedule(("B", 1, 15)))
-    assert 0 not in starts(result) and "the other is left out" in result["broken_rule"].item()
+    assert 0 not in starts(result) and "the job before it is deferred" in result["broken_rule"].item()
 
 
 @pytest.mark.parametrize("objective", ["window", "spill", "energy"])
@@ -396,10 +396,12 @@ def test_why_this_date(tmp_path):
         18,
     )
     assert (
-        first.stopped_earlier_by == "the water: no window around 2023-01-10"
+        first.stopped_earlier_by == "A start on 2023-01-10 would reach 2023-01-10, when A has no window for this job."
         and 'comes after "a"' in first.stopped_later_by
     )
-    assert "2023-01-19 at the latest" in second.stopped_later_by and third.stopped_later_by.startswith("deferred")
+    assert "2023-01-19 at the latest" in second.stopped_later_by and third.stopped_later_by.startswith(
+        "The job is deferred"
+    )
 
 
 def test_leeway_counts_the_water_that_can_make_way(tmp_path):
@@ -409,7 +411,7 @@ def test_leeway_counts_the_water_that_can_make_way(tmp_path):
         tmp_path, "station,unit,days\nA,1,4\n", [100] * 10 + [200] * 15 + [100] * 2, [station], objective="energy"
     )
     row = cascade.table_of(result, "leeway").iloc[0]
-    assert (row["earliest_start"].day, row["latest_start"].day) == (1, 9) and "planned again" in row["stopped_later_by"]
+    assert (row["earliest_start"].day, row["latest_start"].day) == (1, 9) and "would cost" in row["stopped_later_by"]
 
 
 def test_replanning_keeps_the_rules_and_counts_a_deferral_as_a_move(tmp_path):
@@ -436,7 +438,7 @@ def test_many_years_keep_the_rules(tmp_path, objective, operation):
     result = cascade.solve_years(case, "2021:2023")
     days = starts(result)
     assert days[0] == days[1] and days[0] in (11, 12, 13) and days[2:] == [26, 0]
-    assert result["trial_lost_mwh"].max() == 0 and "1 job deferred" in words_of(result)
+    assert result["trial_lost_mwh"].max() == 0 and "1 job is deferred" in words_of(result)
 
 
 @pytest.mark.slow
@@ -475,4 +477,4 @@ def test_a_cycle_carries_deferred_and_running_jobs_into_the_next_year(tmp_path, 
         result["units_in_maintenance"].sel(station="A").sum() == 85 and result.attrs["unit_days_outside_windows"] == 0
     )
     assert jobs[jobs["station"] == "B"]["start"].isna().tolist() == [True] * 3
-    assert "deferred, each to the next year" in words_of(result)
+    assert "deferred to a later year" in words_of(result)

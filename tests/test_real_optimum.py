@@ -13,8 +13,8 @@ from cascade.outputs.river_tables import water_account
 from cascade.river.physics.dispatch import dispatch_for
 from cascade.river.physics.network import network_of
 from cascade.river.solvers import dp
-from cascade.river.solvers.refinement import constraints, joint_rows, linearizing, matrix, newton
-from cascade.river.solvers.refinement.system import new_system
+from cascade.river.solvers.interior_point import constraints, joint_rows, linearizing, matrix, newton
+from cascade.river.solvers.interior_point.system import new_system
 
 
 @pytest.mark.parametrize(("name", "best_gwh"), [("yalong", 103_759), ("zambezi", 185_507), ("iguacu", 48_976)])

@@ -208,7 +208,7 @@ def test_a_joint_miss_counts_with_guaranteed_output(tmp_path):
     limit = {"stations": ["B", "A"], "reason": "contract", "min_output_mw": 120}
     result = plan(tmp_path, [plant(), plant("B"), plant("C")], {"A": [60], "B": [50], "C": [99]}, limit=[limit])
     assert result.attrs["shortfall_mwh"] == pytest.approx(240) and missed(result) == [("A + B", "joint output", 240)]
-    assert "A + B together miss their least output (contract) by 0.24 GWh" in words_of(result)
+    assert "A + B together give 0.24 GWh less than their guaranteed output (contract)" in words_of(result)
 
 
 def test_a_line_is_shared_in_proportion_above_the_guarantees(tmp_path):
@@ -297,7 +297,7 @@ def test_in_other_years_a_record_is_that_years_and_a_rule_moves_along(tmp_path):
     result = cascade.solve_years(case, years=[2021, 2022])
     assert result["power"].values[:, 0] == near([[48.5, 97], [49, 98]])
     assert result["guarantee_probability"].values[0].tolist() == [0, 1]
-    assert "2021" in result.attrs["notices"] and "filled from the case's own" in result.attrs["notices"]
+    assert "2021" in result.attrs["notices"] and "filled with those of the horizon" in result.attrs["notices"]
 
 
 def test_each_named_limit_is_costed_by_planning_without_it(tmp_path):
@@ -353,7 +353,7 @@ CROSSING = [{"downstream_level_m": 1, "curve": [[0, 1], [9, 5]]}, {"downstream_l
         ({"withdrawal_m3s": True}, None, "withdrawal_m3s: expected a number"),
         ({"area_km2": 3, "area_polynomial": [3]}, None, "only one of area_curve"),
         ({"area_polynomial": [-3]}, None, "area_polynomial: gives an area of -3"),
-        ({"level_m": 105}, None, "level_m: is for a station without storage"),
+        ({"level_m": 105}, None, "level_m: is only for a station without storage"),
         ({"end_value_per_hm3": 5}, None, 'needs end_level_m = "free"'),
         ({"power_coefficient": [[1, 8], [9, 0]]}, None, "power_coefficient: expected values above 0"),
         ({"backwater": True}, None, "backwater: needs a tailwater curve"),

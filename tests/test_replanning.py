@@ -47,14 +47,14 @@ def test_what_has_begun_may_break_any_rule(tmp_path):
     )
     assert starts_of(result) == {"a": "2023-01-02", "b": "2023-01-02", "c": "2023-01-20"}
     rules = " ".join(result["overridden_rule"].values)
-    assert all(words in rules for words in ("at the latest", "comes after", "max_starts", "runs on to 2023-01-31"))
+    assert all(words in rules for words in ("at the latest", "comes after", "on one day", "runs on to 2023-01-31"))
 
 
 def test_ratings_see_the_crew():
     result = cascade.solve(cascade.load_case(FAULTS / "busy-crew.toml"))
     rating = cascade.table_of(result, "rating")
     assert rating[["grade", "limited_by"]].to_numpy().tolist() == [["tight", "1 crew for the whole river"]] * 2
-    assert "tight at U, L. What binds: 1 crew" in words_of(result)
+    assert "at U and L fit, but would not if each took 20 % longer. The room is limited by: 1 crew" in words_of(result)
 
 
 @pytest.mark.parametrize(
@@ -101,35 +101,35 @@ CONFLICTS = {
 }
 
 
-def applied(cure, jobs, keys, less=0):
+def applied(advice, jobs, keys, less=0):
     """The jobs, keys and last day after doing what the words say, or `less` than that."""
     jobs, keys, end = jobs.copy(), dict(keys), day(30)
-    job = (found := re.search(r'"(j\d)"', cure)) and jobs["job"] == found[1]
-    amount = (found := re.search(r"by (\d+)", cure)) and int(found[1]) - less
-    if found := re.match(r"set `(\w+)` .* to ([\d-]+), \d+ days? (\w+)", cure):
+    job = (found := re.search(r'"(j\d)"', advice)) and jobs["job"] == found[1]
+    amount = (found := re.search(r"by (\d+)", advice)) and int(found[1]) - less
+    if found := re.match(r"set `(\w+)` .* to ([\d-]+), \d+ days? (\w+)", advice):
         jobs.loc[job, found[1]] = date.fromisoformat(found[2]) + timedelta(less if found[3] == "earlier" else -less)
-    elif found := re.match(r"clear `(\w+)`", cure):
+    elif found := re.match(r"clear `(\w+)`", advice):
         jobs.loc[job, found[1]] = None
-    elif found := re.match(r"(?:begin|end) the blackout .*: `(\w+)` ([\d-]+)$", cure):
+    elif found := re.match(r"(?:begin|end) the blackout .*: `(\w+)` ([\d-]+)$", advice):
         bound = date.fromisoformat(found[2].rjust(10, "x").replace("xxxxx", "2023-"))
         bound += timedelta(less if found[1] == "to" else -less)
         keys["blackout"] = [keys["blackout"][0] | {found[1]: str(bound)[-len(found[2]) :]}]
-    elif cure.startswith("drop the blackout"):
+    elif advice.startswith("drop the blackout"):
         del keys["blackout"]
-    elif cure.startswith("raise `size`"):
+    elif advice.startswith("raise `size`"):
         crew = keys["crew"][0]
-        assert "in its calendar too" in cure
+        assert "in its calendar too" in advice
         keys["crew"] = [crew | {"size": crew["size"] + amount, "calendar": [crew["calendar"][0] | {"size": amount}]}]
-    elif cure.startswith("raise `units`"):
+    elif advice.startswith("raise `units`"):
         keys["max_out"] = [{"units": keys["max_out"][0]["units"] + amount}]
-    elif found := re.match(r"raise `(\w+)`", cure):
+    elif found := re.match(r"raise `(\w+)`", advice):
         keys[found[1]] += amount
-    elif cure.startswith("lengthen the horizon"):
+    elif advice.startswith("lengthen the horizon"):
         end += timedelta(amount)
-        assert less or cure.endswith(str(end))
+        assert less or advice.endswith(str(end))
     else:
-        assert cure.startswith("leave out")
-        if "clear the `after`" in cure:
+        assert advice.startswith("leave out")
+        if "clear the `after`" in advice:
             jobs.loc[jobs["after"] == jobs["job"][job].item(), "after"] = None
         jobs = jobs[~job]
     return jobs, keys, end
@@ -152,11 +152,11 @@ def test_every_cure_works_as_worded_and_no_less_would(tmp_path, name):
         solve(jobs, keys, day(30))
     cures = [line.strip() for line in str(error.value).split("Any one of these gives a plan:\n")[1].splitlines()]
     assert len(cures) >= 2
-    for cure in cures:
-        assert solve(*applied(cure, jobs, keys)).sizes["job"] >= len(jobs) - 1
-        if re.search(r"by \d|days? (later|earlier)", cure):
+    for advice in cures:
+        assert solve(*applied(advice, jobs, keys)).sizes["job"] >= len(jobs) - 1
+        if re.search(r"by \d|days? (later|earlier)", advice):
             with pytest.raises(cascade.NoPlanError):
-                solve(*applied(cure, jobs, keys, less=1))
+                solve(*applied(advice, jobs, keys, less=1))
 
 
 def test_no_cure_moves_the_past_or_hides_a_second_conflict(tmp_path):

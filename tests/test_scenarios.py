@@ -137,7 +137,7 @@ def test_a_job_moves_if_that_saves_more_than_the_move_costs(objective, station):
     held = replanned(objective, station)
     assert held.attrs["jobs_moved"] == 0 and held.attrs["saving_with_free_moves"] == pytest.approx(saved, rel=1e-3)
     reason = cascade.table_of(held, "leeway")["stopped_later_by"][0]
-    assert reason.startswith("held by the previous schedule; a start 7 days later saves 14") and "EUR" in reason
-    assert "could be saved" in words_of(held)
+    assert "A start 7 days later would save 14" in reason and "EUR" in reason
+    assert "would be saved" in words_of(held)
     moved = [replanned(objective, station, move_cost=share * saved).attrs["jobs_moved"] for share in (0, 0.95, 1.05)]
     assert moved == [1, 1, 0]

@@ -26,7 +26,7 @@ class LinearProgram:
 
 @dataclass(frozen=True)
 class Answer:
-    """Without `values`, either the program is `infeasible` or a limit came first."""
+    """The solver's answer. Without `values`, either the program is `infeasible` or a limit came first."""
 
     values: Floats | None
     bound: float

@@ -38,7 +38,7 @@ class _Announcer(Listener):
             )
 
     def on_end(self, event: Any) -> None:
-        """There is nothing to say."""
+        """Do nothing, because only the start of a compilation is announced."""
 
 
 register("numba:compile", _Announcer())
@@ -84,7 +84,7 @@ def _described(value: object, names: list[str]) -> str:
         return value.digest
     if isinstance(value, ModuleType):
         inner = [getattr(value, name, None) for name in names] if value.__name__.startswith("cascade") else []
-        return repr([_described(own, []) for own in inner])
+        return repr([_described(inner_code, []) for inner_code in inner])
     if isinstance(value, type):
         return repr(getattr(value, "_fields", ()))
     if isinstance(value, np.ndarray):
@@ -106,7 +106,7 @@ class Kernel:
         """A digest of the kernel's code, and of every kernel and constant that it reaches in any file."""
         codes, scope = list(_with_inner(self.py_func.__code__)), self.py_func.__globals__
         names = [name for code in codes for name in code.co_names]
-        constants = [own for code in codes for own in code.co_consts if not isinstance(own, CodeType)]
+        constants = [constant for code in codes for constant in code.co_consts if not isinstance(constant, CodeType)]
         reached = [_described(scope[name], names) for name in names if name in scope]
         whole = [[code.co_code for code in codes], names, constants, reached, self.py_func.__defaults__, self._options]
         return hashlib.sha256(repr(whole).encode()).hexdigest()[:10]
@@ -114,9 +114,14 @@ class Kernel:
     @functools.cached_property
     def _entry(self) -> Any:
         # numba checks only the kernel's own file for changes, but names the cache after the function.
-        own = self.py_func
-        named = FunctionType(own.__code__, own.__globals__, own.__name__, own.__defaults__)
-        named.__qualname__ = f"{own.__qualname__}_{self.digest}"
+        python_function = self.py_func
+        named = FunctionType(
+            python_function.__code__,
+            python_function.__globals__,
+            python_function.__name__,
+            python_function.__defaults__,
+        )
+        named.__qualname__ = f"{python_function.__qualname__}_{self.digest}"
         entry = numba.njit(**self._options)(named)
         with suppress(RuntimeError, OSError):  # If no folder can be written, every process compiles.
             entry._cache = _TolerantCache(named)
@@ -145,20 +150,23 @@ def _compiled(function: Any, **options: Any) -> Any:
 
 
 def kernel(function: Function) -> Function:
-    """A compiled function that may allocate arrays."""
+    """Compile a function that may allocate arrays."""
     return cast(Function, _compiled(function, _nrt=True))
 
 
 def brief_kernel(function: Function) -> Function:
-    """As `kernel`, for work so short that giving up the interpreter lock would cost more than it frees."""
+    """Compile a function as `kernel` does, but keep the interpreter lock.
+
+    For very short work, releasing the lock costs more than it gains.
+    """
     return cast(Function, _compiled(function, _nrt=True, nogil=False))
 
 
 def loop(function: Function) -> Function:
-    """A compiled function that allocates nothing, and so skips reference counting."""
+    """Compile a function that allocates nothing, so that it can skip reference counting."""
     return cast(Function, _compiled(function, _nrt=False))
 
 
 def inlined(function: Function) -> Function:
-    """A small `loop` that is merged into its callers."""
+    """Compile a small `loop` into each of its callers."""
     return cast(Function, _compiled(function, _nrt=False, forceinline=True))

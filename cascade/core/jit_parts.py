@@ -18,9 +18,12 @@ _OVERRIDDEN = ("_optimize_final_module", "_get_module_for_linking", "_ensure_fin
 class _PartLibrary(JITCodeLibrary):
     def _optimize_final_module(self) -> None:
         self._for_callers = self._final_module.clone()
-        for own, shared in zip(self._final_module.functions, self._for_callers.functions, strict=True):
-            if not own.is_declaration:
-                own.linkage, shared.linkage = "available_externally", "linkonce_odr"  # the first gives no machine code
+        for original, shared in zip(self._final_module.functions, self._for_callers.functions, strict=True):
+            if not original.is_declaration:
+                original.linkage, shared.linkage = (
+                    "available_externally",
+                    "linkonce_odr",
+                )  # the first gives no machine code
 
     def _get_module_for_linking(self) -> Any:
         self._ensure_finalized()

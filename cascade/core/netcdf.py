@@ -32,12 +32,12 @@ def netcdf_bytes(dataset: "xr.Dataset") -> bytes:
     encoding: dict[Any, dict[str, Any]] = {}
     unlimited = dataset.encoding.get("unlimited_dims", ())
     for name, variable in dataset.variables.items():
-        own = encoding[name] = dict[str, Any](_TIMES if variable.dtype.kind == "M" else {})
+        settings = encoding[name] = dict[str, Any](_TIMES if variable.dtype.kind == "M" else {})
         if variable.dtype.kind in "fiu" and variable.size > 10_000:
-            own |= {"zlib": True, "complevel": 1}
+            settings |= {"zlib": True, "complevel": 1}
         if variable.size and set(variable.dims) & set(unlimited):  # or each step would be a piece of its own
-            own["chunksizes"] = (min(len(variable), 1000), *variable.shape[1:])
+            settings["chunksizes"] = (min(len(variable), 1000), *variable.shape[1:])
         if name in dataset.dims or name == "time_bounds":  # coordinates have no gaps
-            own["_FillValue"] = None
+            settings["_FillValue"] = None
     with _LIBRARY:
         return bytes(dataset.drop_encoding().to_netcdf(engine="netcdf4", encoding=encoding, unlimited_dims=unlimited))

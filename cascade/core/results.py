@@ -40,7 +40,9 @@ def dataset_of(variables: Variables, coordinates: Variables, attributes: dict[st
         name: xr.Variable(dims, np.asarray(values), rest[0] if rest else None, fastpath=True)
         for name, (dims, values, *rest) in (variables | coordinates).items()
     }
-    indexes: dict[Any, Any] = {name: _index_of(name, own.values) for name, own in ready.items() if own.dims == (name,)}
+    indexes: dict[Any, Any] = {
+        name: _index_of(name, variable.values) for name, variable in ready.items() if variable.dims == (name,)
+    }
     for name, index in indexes.items():
         ready |= index.create_variables({name: ready[name]})
     try:
@@ -85,7 +87,11 @@ _UNITS = {"mwh": "MW h", "mw": "MW", "hm3": "1e6 m3", "m3s": "m3 s-1", "m": "m",
 
 def table_of(result: xr.Dataset, name: str) -> pd.DataFrame:
     """Return one of a result's tables, or an empty table if the result has none of that name."""
-    columns = {str(key): own for key, own in result.variables.items() if own.dims == (name,) and "column" in own.attrs}
+    columns = {
+        str(key): variable
+        for key, variable in result.variables.items()
+        if variable.dims == (name,) and "column" in variable.attrs
+    }
     order = sorted(columns, key=lambda key: columns[key].attrs["column"])  # a file may list them in another order
     return pd.DataFrame({key.removeprefix(f"{name}_"): columns[key].values for key in order})
 

@@ -100,7 +100,7 @@ def read_case(raw: Section, findings: Findings) -> FleetCase | None:
     sizes.refuse_above(len(units) * len(horizon.days), 3 * sizes.JOB_DAYS, f"{raw.origin}: units × days")
     limits = Limits(**{key: getattr(keys, key) for key in Limits.model_fields})
     seconds = keys.time_limit_s or max(45, 0.5 * len(units))
-    used = {plant: own for plant, own in components.items() if any(unit.plant == plant for unit in units)}
+    used = {plant: parts for plant, parts in components.items() if any(unit.plant == plant for unit in units)}
     return FleetCase(horizon, tuple(units), used, keys.load_factor, limits, tuple(groups), seconds)
 
 

@@ -69,13 +69,13 @@ def schoenfeld(lives: Lifetimes, coefficients: Floats) -> tuple[Floats, Floats, 
     ages, residuals, variances = [], [], []
     for age_h in lives.failure_ages_h:
         exposed = lives.at_risk(age_h)
-        own, tied = values[exposed], (lives.failed & (lives.age_h == age_h))[exposed]
+        at_risk, tied = values[exposed], (lives.failed & (lives.age_h == age_h))[exposed]
         means, risk = [], np.exp(log_risk[exposed] - log_risk[exposed].max())
         for gone in np.arange(tied.sum()) / tied.sum():  # Efron: tied failures leave the risk set by degrees
             weights = risk * (1 - gone * tied)
-            means.append(np.average(own, axis=0, weights=weights))
-            variances.append((own - means[-1]).T * (weights / weights.sum()) @ (own - means[-1]))
-        residuals += list(own[tied] - np.mean(means, axis=0))
+            means.append(np.average(at_risk, axis=0, weights=weights))
+            variances.append((at_risk - means[-1]).T * (weights / weights.sum()) @ (at_risk - means[-1]))
+        residuals += list(at_risk[tied] - np.mean(means, axis=0))
         ages += [age_h] * tied.sum()
     drift = (np.array(ages) - np.mean(ages)) / (np.std(ages) or 1)
     plain, mixed, squared = (np.tensordot(drift**power, np.array(variances), 1) for power in range(3))

@@ -100,7 +100,10 @@ def fit_hazard(lives: Lifetimes, model: str, loaded_share: Floats) -> HazardFit:
         estimate_row(model, "growth_per_hour", bend, errors[1], tested=True)
         if model == "Gompertz"
         else estimate_row(model, "shape", found[1], errors[1], positive=True),
-        *(estimate_row(model, *own, tested=True) for own in zip(lives.names, coefficients, errors[2:], strict=True)),
+        *(
+            estimate_row(model, *estimate, tested=True)
+            for estimate in zip(lives.names, coefficients, errors[2:], strict=True)
+        ),
     ]
     return HazardFit(
         model, rows, top.log_likelihood - lives.failed.sum() * np.log(unit_h), log_level, bend, coefficients

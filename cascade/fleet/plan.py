@@ -40,7 +40,9 @@ def start_costs(case: FleetCase) -> list[Floats]:
     """For each unit: the cost per hour of an overhaul on each day and, last, of none inside the horizon."""
     ages, days = age_days(case), len(case.horizon.days)
     every_age_h = 24.0 * np.arange(1, max(max(ages), 1) + days + 1)
-    by_age = {plant: unit_cost_per_hour(own, every_age_h, case.load_factor) for plant, own in case.components.items()}
+    by_age = {
+        plant: unit_cost_per_hour(parts, every_age_h, case.load_factor) for plant, parts in case.components.items()
+    }
     return [
         np.append(by_age[unit.plant][np.maximum(age + np.arange(days) - 1, 0)], best_beyond(case, unit.plant, age)[1])
         for unit, age in zip(case.units, ages, strict=True)
@@ -92,8 +94,8 @@ def spending(case: FleetCase) -> list[float]:
 
 def on_candidates(problem: Problem, candidates: list[Ints]) -> Model:
     jobs = (
-        replace(job, candidates=own[(own >= 0) & (own < problem.slots)])
-        for job, own in zip(problem.jobs, candidates, strict=True)
+        replace(job, candidates=its_starts[(its_starts >= 0) & (its_starts < problem.slots)])
+        for job, its_starts in zip(problem.jobs, candidates, strict=True)
     )
     return Model(replace(problem, jobs=tuple(jobs)), pooled=False)
 
@@ -103,10 +105,12 @@ def plan_overhauls(case: FleetCase, seconds: float, start: Ints | None = None) -
     deadline = time.monotonic() + seconds
     problem, costs = problem_of(case), start_costs(case)
     allowed = problem.allowed_starts()
-    ideal = np.array([own[np.append(starts, SKIPPED)].min() for own, starts in zip(costs, allowed, strict=True)])
+    ideal = np.array(
+        [job_costs[np.append(starts, SKIPPED)].min() for job_costs, starts in zip(costs, allowed, strict=True)]
+    )
     # The solver sees only the loss against each unit's ideal, scaled so that its tolerances are far below the gap.
     scale = 1e4 / max(ideal.sum(), 1e-300)
-    beyond_ideal = [(own - least) * scale for own, least in zip(costs, ideal, strict=True)]
+    beyond_ideal = [(job_costs - least) * scale for job_costs, least in zip(costs, ideal, strict=True)]
     aim = Aim("cost", start_costs=dict(enumerate(beyond_ideal)))
     # A step that divides the overhaul lets crews go from one to the next without waiting.
     step = math.ceil(case.overhaul_days / max(round(case.overhaul_days * _GRID_POINTS / problem.slots), 1))
@@ -121,7 +125,7 @@ def plan_overhauls(case: FleetCase, seconds: float, start: Ints | None = None) -
     def improve(candidates: list[Ints], share_of_time: float) -> None:
         nonlocal schedule, finished
         model = on_candidates(
-            problem, [np.union1d(own, [slot]) for own, slot in zip(candidates, schedule, strict=True)]
+            problem, [np.union1d(its_starts, [slot]) for its_starts, slot in zip(candidates, schedule, strict=True)]
         )
         left = max(deadline - time.monotonic(), 0) * share_of_time
         answer = model.program.solve(
@@ -141,7 +145,7 @@ def plan_overhauls(case: FleetCase, seconds: float, start: Ints | None = None) -
             for starts, variables in zip(model.starts, model.start_variables, strict=True)
         ]
     cheapest = [grid[np.argsort(extra[grid], kind="stable")[:_CANDIDATES]] for extra in extras]
-    improve([np.union1d(days, own) for days, own in zip(cheapest, used, strict=True)], 0.6)
+    improve([np.union1d(days, used_days) for days, used_days in zip(cheapest, used, strict=True)], 0.6)
     strides = np.unique(np.geomspace(1, max(step // 2, 1), 4).round().astype(int))[::-1]
     for stride in strides:
         # A unit that is left out gets a new chance around its cheapest start.
@@ -153,5 +157,5 @@ def plan_overhauls(case: FleetCase, seconds: float, start: Ints | None = None) -
         if costs[number][slot] >= costs[number][SKIPPED] * (1 - 1e-9):
             schedule = np.where(np.arange(len(schedule)) == number, SKIPPED, schedule)
     verify(problem, schedule.tolist())
-    chosen = np.array([own[slot] for own, slot in zip(costs, schedule, strict=True)])
+    chosen = np.array([job_costs[slot] for job_costs, slot in zip(costs, schedule, strict=True)])
     return FleetPlan(problem, schedule, chosen, min(ideal.sum() + max(bound, 0) / scale, chosen.sum()), finished)

@@ -132,9 +132,9 @@ def _read_lifetimes(keys: RecordsKeys, place: str, findings: Findings) -> dict[s
     )
     lifetimes = {}
     for component in dict.fromkeys(record["component"] for record in records):
-        own = [record for record in records if record["component"] == component]
+        its_records = [record for record in records if record["component"] == component]
         with findings.collecting(f"{table.label}: {component}" if component else table.label):
-            lifetimes[component or "component"] = _lifetimes_of(own, keys)
+            lifetimes[component or "component"] = _lifetimes_of(its_records, keys)
     return lifetimes
 
 
@@ -149,7 +149,7 @@ def _lifetimes_of(records: list[Record], keys: RecordsKeys) -> Lifetimes:
             raise InputError(
                 f"has no failure at {listing(sorted(spared))}, so `by_plant` cannot give it a hazard of its own"
             )
-        columns |= {f"plant {plant}": [float(own == plant) for own in plants] for plant in sorted(set(plants))[1:]}
+        columns |= {f"plant {plant}": [float(name == plant) for name in plants] for plant in sorted(set(plants))[1:]}
     covariates = np.array(list(columns.values()), float).reshape(len(columns), len(records)).T
     for number, name in enumerate(columns):
         centred = covariates[:, : number + 1] - covariates[:, : number + 1].mean(axis=0)
@@ -171,20 +171,23 @@ def _read_production(
     if not series:
         raise InputError(f'{place}: has no column for any unit; head them like "{next(iter(named))}"')
     cycles = {}
-    for name, own in series.items():
+    for name, unit_series in series.items():
         with findings.collecting():
-            known = own.only(~np.isnan(own.values))
-            if not len(known.values) or not isinstance(own.step, int):
-                raise InputError(f"{own.label}: expected output by the hour")
-            edges = np.arange(known.starts[0], known.ends[-1] + np.timedelta64(1, "s"), np.timedelta64(own.step, "s"))
-            output_mw = own.means(edges, findings.notices)
+            known = unit_series.only(~np.isnan(unit_series.values))
+            if not len(known.values) or not isinstance(unit_series.step, int):
+                raise InputError(f"{unit_series.label}: expected output by the hour")
+            edges = np.arange(
+                known.starts[0], known.ends[-1] + np.timedelta64(1, "s"), np.timedelta64(unit_series.step, "s")
+            )
+            output_mw = unit_series.means(edges, findings.notices)
             if output_mw.max() > 1.5 * capacities[named[name]]:
                 raise InputError(
-                    f"{own.label}: reaches {output_mw.max():g} MW, far above the unit's capacity; check its unit"
+                    f"{unit_series.label}: reaches {output_mw.max():g} MW, far above the unit's capacity; check its "
+                    "unit"
                 )
             cycles[named[name]] = cycles_of(
-                output_mw, np.full(len(output_mw), own.step / 3600), capacities[named[name]], keys.idle_below
+                output_mw, np.full(len(output_mw), unit_series.step / 3600), capacities[named[name]], keys.idle_below
             )
             if not len(cycles[named[name]]):
-                raise InputError(f"{own.label}: the unit never runs")
+                raise InputError(f"{unit_series.label}: the unit never runs")
     return cycles

@@ -24,11 +24,11 @@ def solve_case(case: RecordsCase, *, progress: Progress) -> xr.Dataset:
     shares, findings = _load_model(case, tables), Findings()
     for done, (component, lives) in enumerate(case.lifetimes.items()):
         progress("Fitting hazards", done, len(case.lifetimes))
-        own: Tables = defaultdict(list)
+        component_tables: Tables = defaultdict(list)
         with findings.collecting(component):
-            gompertz = _fit(lives, case, shares, own, findings.notices, component)
+            gompertz = _fit(lives, case, shares, component_tables, findings.notices, component)
             tables["fitted"] += _component_rows(component, lives, gompertz, case, shares, findings.notices)
-        for name, rows in own.items():
+        for name, rows in component_tables.items():
             tables[name] += [{"component": component} | row for row in rows]
     findings.raise_problems()
     variables = {
@@ -50,14 +50,14 @@ def _load_model(case: RecordsCase, tables: Tables) -> dict[UnitName, float]:
     for plant in {plant for plant, _ in case.cycles}:
         recorded = [estimates[name] for name in case.cycles if name[0] == plant]
         estimates[plant, ""] = {
-            quantity: float(np.mean([own[quantity] for own in recorded])) for quantity in recorded[0]
+            quantity: float(np.mean([unit_load[quantity] for unit_load in recorded])) for quantity in recorded[0]
         }
     for plant, unit in case.units if case.cycles else ():
         source = "own records" if (plant, unit) in case.cycles else "plant mean"
         tables["load"].append(
             {"plant": plant, "unit": unit, "source": source} | estimates.get((plant, unit), estimates[plant, ""])
         )
-    return {name: own["loaded_share"] for name, own in estimates.items()}
+    return {name: values["loaded_share"] for name, values in estimates.items()}
 
 
 def _fit(
@@ -94,10 +94,13 @@ def _fit(
     if lives.names:
         cox = fit_cox(lives)
         ages_h, residuals, p_values = schoenfeld(lives, cox.coefficients)
-        for name, own, p_value, coefficient in zip(lives.names, residuals.T, p_values, cox.coefficients, strict=True):
+        for name, scaled, p_value, coefficient in zip(
+            lives.names, residuals.T, p_values, cox.coefficients, strict=True
+        ):
             tables["schoenfeld"].append({"covariate": name, "estimate": coefficient, "p_value": p_value})
             tables["residual"] += [
-                {"covariate": name, "age_hours": age, "scaled": value} for age, value in zip(ages_h, own, strict=True)
+                {"covariate": name, "age_hours": age, "scaled": value}
+                for age, value in zip(ages_h, scaled, strict=True)
             ]
             if p_value < 0.05 and name not in case.time_varying:
                 notices.append(
@@ -122,10 +125,10 @@ def _component_rows(
     """For each plant: the Gompertz hazard at the mean of its covariates and of its load."""
     rows = []
     for plant in dict.fromkeys([*(plant for plant, _ in case.units), *filter(None, lives.plants)]) or ["all"]:
-        own = np.array(lives.plants) == plant
-        if not own.any() and lives.names and plant != "all":
+        is_at_plant = np.array(lives.plants) == plant
+        if not is_at_plant.any() and lives.names and plant != "all":
             notices.append(f"{component}: {plant} has no lifetimes, and takes the fleet's mean covariates")
-        exposure_h = (lives.age_h - lives.entry_h) * (own if own.any() else 1)
+        exposure_h = (lives.age_h - lives.entry_h) * (is_at_plant if is_at_plant.any() else 1)
         rate = np.exp(fit.log_level + exposure_h @ lives.covariates / exposure_h.sum() @ fit.coefficients)
         growth = fit.bend * shares.get((plant, ""), 1.0)
         if growth < 0:

@@ -31,16 +31,16 @@ def solve_case(
             )
     deadline = time.monotonic() + (time_limit_s or case.time_limit_s)
     plans: dict[str, FleetPlan] = {}
-    for name, own in cases.items():
+    for name, variant in cases.items():
         progress("Planning overhauls", len(plans), len(cases))
         seconds = (deadline - time.monotonic()) / min(len(cases) - len(plans), 1.6)
-        plans[name] = plan_overhauls(own, seconds, plans["this plan"].schedule if name == "one more crew" else None)
+        plans[name] = plan_overhauls(variant, seconds, plans["this plan"].schedule if name == "one more crew" else None)
     plan, jobs = plans["this plan"], _overhauls(case, plans["this plan"])
-    rows = [_plan_row(name, cases[name], own) for name, own in plans.items()]
+    rows = [_plan_row(name, cases[name], found) for name, found in plans.items()]
     variables = table_variables("job", [{key: value for key, value in job.items() if key != "number"} for job in jobs])
     variables |= table_variables("plan", rows) | table_variables("generator", _unit_rows(case, plan))
     variables |= table_variables("annual", _year_rows(case, jobs))
-    finished = all(own.finished for own in plans.values())
+    finished = all(found.finished for found in plans.values())
     notices = [] if finished else ["The time limit cut the search short; the lower bound shows how much could be left"]
     attributes = result_attributes(case, "MILP on a grid, then refined", finished, notices) | {
         key: value for key, value in rows[0].items() if key != "name"
@@ -84,7 +84,7 @@ def _fleet_reliability(case: FleetCase, jobs: Rows) -> float:
     ages_h = 24 * np.maximum(moments - born, 0)
     by_unit = zip(case.units, ages_h, strict=True)
     reliability = np.array(
-        [unit_reliability(case.components[one.plant], own, case.load_factor) for one, own in by_unit]
+        [unit_reliability(case.components[one.plant], unit_jobs, case.load_factor) for one, unit_jobs in by_unit]
     )
     weights = working * np.array([unit.capacity_mw for unit in case.units])[:, None]
     known = weights.any(axis=0)
@@ -131,20 +131,20 @@ def _years(age_h: float) -> float:
 def _year_rows(case: FleetCase, jobs: Rows) -> Rows:
     prices, rows = spending(case), []
     for year in range(case.horizon.start.year, case.horizon.end.year + 1):
-        own = [job for job in jobs if job["start"].year == year]
+        year_jobs = [job for job in jobs if job["start"].year == year]
         withdrawn_mw, spent = (
             float(sum(values))
-            for values in ([job["capacity_mw"] for job in own], [prices[job["number"]] for job in own])
+            for values in ([job["capacity_mw"] for job in year_jobs], [prices[job["number"]] for job in year_jobs])
         )
-        rows.append({"year": year, "overhauls": len(own), "withdrawn_mw": withdrawn_mw, "spending": spent})
+        rows.append({"year": year, "overhauls": len(year_jobs), "withdrawn_mw": withdrawn_mw, "spending": spent})
     return rows
 
 
 def _age_variables(case: FleetCase) -> Variables:
     rows: Rows = []
     for plant, components in case.components.items():
-        for name, own in [*((component.name, (component,)) for component in components), ("whole unit", components)]:
-            age_h, cost = best_age(own, case.load_factor)
+        for name, parts in [*((component.name, (component,)) for component in components), ("whole unit", components)]:
+            age_h, cost = best_age(parts, case.load_factor)
             policy = "run to failure" if math.isinf(age_h) else "replace at best age"
             age = {"age_years": _years(age_h), "age_hours": _years(age_h) * HOURS_PER_YEAR}
             rows.append({"plant": plant, "component": name, "policy": policy} | age | {"cost_per_hour": cost})
@@ -152,7 +152,7 @@ def _age_variables(case: FleetCase) -> Variables:
         [row["age_years"] for row in rows if row["component"] == "whole unit" and row["age_years"] > 0], default=50
     )
     ages = np.linspace(0.2, 2, 90) * oldest
-    curves = [unit_cost_per_hour(own, ages * HOURS_PER_YEAR, case.load_factor) for own in case.components.values()]
+    curves = [unit_cost_per_hour(parts, ages * HOURS_PER_YEAR, case.load_factor) for parts in case.components.values()]
     return table_variables("best", rows) | {
         "plant": ("plant", np.array(list(case.components), dtype=object)),
         "age": described("age", ages, "common_year", "age at overhaul"),

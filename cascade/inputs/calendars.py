@@ -26,10 +26,13 @@ class Calendar:
 
     @classmethod
     def of(cls, general: CalendarKeys, teams: Iterable[CalendarKeys] = ()) -> Self:
-        """When all these teams work. A team's days off replace the general ones, and its holidays add to them."""
+        """Return the calendar on which all these teams work.
+
+        A team's days off replace the general ones, and its holidays add to them.
+        """
         teams = list(teams) or [general]
-        days_off = {day for own in teams for day in (general if own.days_off is None else own).days_off or ()}
-        holidays = {day for own in (general, *teams) for day in own.holidays}
+        days_off = {day for team in teams for day in (general if team.days_off is None else team).days_off or ()}
+        holidays = {day for keys in (general, *teams) for day in keys.holidays}
         return cls(tuple(day for day in get_args(Weekday) if day in days_off), tuple(sorted(holidays)))
 
     @property
@@ -46,6 +49,6 @@ class Calendar:
         return np.is_busday(days, self._weekdays, self.holidays)
 
     def days_spanned(self, starts: Times, working_days: int) -> Ints:
-        """From each start to the last of so many working days, both included."""
+        """Return the calendar days from each start to the last of so many working days. Both days are included."""
         last = np.busday_offset(starts, working_days - 1, "forward", self._weekdays, self.holidays)
         return (last - starts).astype(int) + 1

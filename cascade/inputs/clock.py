@@ -25,7 +25,9 @@ _MIDNIGHT = time()
 
 @dataclass(frozen=True)
 class ClockHorizon(Horizon):
-    """It begins at `start_time` on the day `start`, and stops at `end_time` on the day `end`.
+    """A horizon with times of day.
+
+    It begins at `start_time` on the day `start`, and stops at `end_time` on the day `end`.
 
     An `end_time` of midnight is the end of that day. Its `edges` are as on the wall, so they repeat an hour when the
     clock goes back. Its `moments` are in UTC if it has a zone.
@@ -71,7 +73,10 @@ class ClockHorizon(Horizon):
         return daily[..., self.edge_days[:-1]] if self.is_by_the_hour else self.means(daily, self.by_day)
 
     def same_periods(self, other: Horizon) -> Ints:
-        """By the hour, the period at the same date and time of day. An hour that this clock skips is the next one."""
+        """Return, for each period of another year, the period here with the same date and time.
+
+        An hour that this clock skips is matched with the next hour.
+        """
         if other.start == self.start:
             return np.arange(len(self.hours))
         if not self.is_by_the_hour:
@@ -125,7 +130,7 @@ _BoundOrTime = Annotated[Bound, WrapValidator(_day_or_time)]
 
 
 class TimedSpan(Span):
-    """Its `from` and `to` may have a time of day. Such a `to` is the moment at which it ends."""
+    """A span whose `from` and `to` may have a time of day. A `to` with a time is the moment at which the span ends."""
 
     first: _BoundOrTime | None = Field(None, alias="from")
     last: _BoundOrTime | None = Field(None, alias="to")

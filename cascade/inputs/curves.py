@@ -27,14 +27,17 @@ class Curve:
     y: Floats
 
     def extended_at(self, x: Floats) -> Floats:
-        """Beyond its ends it goes on along the end segments, as in the physics."""
+        """Return the curve's values.
+
+        Beyond its ends, the curve continues along its end segments, as in the simulator.
+        """
         first, last = ((self.y[end] - self.y[end - 1]) / (self.x[end] - self.x[end - 1]) for end in (1, -1))
         return (
             np.interp(x, self.x, self.y) + first * np.minimum(x - self.x[0], 0) + last * np.maximum(x - self.x[-1], 0)
         )
 
     def simplified(self, tolerance: float) -> "Curve":
-        """With only as many of its points as keep it within `tolerance` of all."""
+        """Return the curve with only as many points as are needed to stay within `tolerance` of the original."""
         keep = np.zeros(len(self.x), bool)
         keep[[0, -1]] = True
         while (errors := np.abs(np.interp(self.x, self.x[keep], self.y[keep]) - self.y)).max() > tolerance:
@@ -45,7 +48,7 @@ class Curve:
 def read_curve(
     value: Any, place: str, axes: tuple[Axis, Axis], findings: Findings, *, rising: bool, station: str = ""
 ) -> Curve:
-    """A curve in rising order of x. `rising` refuses a y that steps backwards."""
+    """Read a curve, and sort it by x. With `rising`, a y that falls is an error."""
     if curve := _plain_pairs(value, rising):
         return curve
     details = place, axes, rising, station
@@ -78,7 +81,10 @@ def _from_table(
 
 
 def _plain_pairs(value: Any, rising: bool) -> Curve | None:
-    """Pairs in a case file that are in order and leave no doubt. A large river has hundreds, and they need no table."""
+    """Return the curve of pairs that are written in order in a case file, or else None.
+
+    A large river has hundreds of these, and reading each as a table would be slow.
+    """
     if not (
         isinstance(value, list) and len(value) > 1 and all(isinstance(pair, list) and len(pair) == 2 for pair in value)
     ):

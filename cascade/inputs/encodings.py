@@ -31,7 +31,7 @@ class Decoded:
 
 
 def decode(data: bytes, label: str, encoding: str | None = None, expected: Iterable[str] = ()) -> Decoded:
-    """`expected` are words that the text may well hold."""
+    """Decode a file's bytes. The `expected` words, which the text probably contains, help to find the encoding."""
     codec, name, is_guess = (encoding, encoding, False) if encoding else _detect(data, expected)
     try:
         text = data.decode(codec)
@@ -45,7 +45,7 @@ def decode(data: bytes, label: str, encoding: str | None = None, expected: Itera
 
 
 def foreign_words(text: str) -> list[str]:
-    """The words with a character beyond ASCII, each once."""
+    """Return each word that has a character beyond ASCII, once."""
     lines = (line for line in text.split("\n") if not line.isascii())
     words = (word for line in lines for word in re.findall(r"[A-Za-z\x80-\U0010ffff]+", line) if not word.isascii())
     return list(dict.fromkeys(words))[:_MOST_WORDS]
@@ -86,14 +86,17 @@ def _decoded(data: bytes, codec: str) -> str | None:
 
 
 def _latin(word: str) -> float:
-    """Accents are few, and stand in words that keep their case."""
+    """Return how plausible a word is in a Latin alphabet.
+
+    Real words have few accents, and do not mix capital and small letters.
+    """
     letters = word.translate(dict.fromkeys(map(ord, _SIGNS)))
     accents = sum(not letter.isascii() for letter in letters)
     return not letters or (_is_word(letters) and (accents <= 0.6 * len(letters) or len(letters) == 1))
 
 
 def _alphabet(word: str) -> float:
-    """Cyrillic and Greek words have no Latin letters in them."""
+    """Return how plausible a word is in Cyrillic or Greek. Real words have no Latin letters in them."""
     letters = word.translate(dict.fromkeys(map(ord, _SIGNS)))
     return not letters or (_is_word(letters) and not re.search("[A-Za-z]", letters))
 
@@ -103,7 +106,10 @@ def _is_word(letters: str) -> bool:
 
 
 def _everyday(codec: str, after_everyday: bytes, top: float = 1.0) -> Callable[[str], float]:
-    """Each East Asian standard lists its everyday characters first."""
+    """Return a function that rates how common the characters of a word are.
+
+    Each East Asian standard lists its common characters first.
+    """
 
     def is_natural(word: str) -> float:
         if re.search(r"[a-z][^\x00-\x7f]+[a-z]|[\uff61-\uff9f]", word):  # an accent taken with the letter after it
@@ -115,7 +121,10 @@ def _everyday(codec: str, after_everyday: bytes, top: float = 1.0) -> Callable[[
 
 
 def _korean(word: str) -> float:
-    """Many Chinese words decode as Hangul too, but as short words of odd syllables."""
+    """Return how plausible a word is in Korean.
+
+    Many Chinese words decode as Hangul too, but give short words of rare syllables.
+    """
     syllables = [ord(letter) - 0xAC00 for letter in word if not letter.isascii()]
     if not all(0 <= syllable < 11172 for syllable in syllables):
         return 0.0

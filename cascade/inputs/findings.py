@@ -60,7 +60,7 @@ class Findings:
 
 
 def suggestion(word: str, known: Iterable[str]) -> str:
-    """The end of a message about an unknown word: the nearest known one, or the choice."""
+    """Return the end of a message about an unknown word. It names the nearest known word, or lists all of them."""
     names = {name.casefold(): name for name in known}
     if nearest := difflib.get_close_matches(word.casefold(), names, n=1):
         return f'did you mean "{names[nearest[0]]}"?'

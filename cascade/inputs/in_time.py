@@ -58,7 +58,10 @@ OR_IN_TIME = WrapValidator(_number_or_more)
 
 
 def read_in_time(value: Any, place: str, name: str, quantity: Quantity, findings: Findings) -> InTime | None:
-    """`name` is that of the series in a table with several. None if there are problems, which go to `findings`."""
+    """Read a value that changes in time, or record its problems and return None.
+
+    `name` picks the series in a table that has several.
+    """
     if isinstance(value, int | float):
         return float(value)
     if isinstance(value, list | tuple) and not any(isinstance(item, list | tuple | dict) for item in value):
@@ -94,7 +97,7 @@ def _monthly(values: Any, quantity: Quantity) -> tuple[float, ...]:
 
 
 def moved_tables(holder: Any, keys: Any, years: int) -> dict[str, Dated]:
-    """Those of the holder's attributes that are tables, as they are so many years later."""
+    """Return those attributes of the holder that are tables, moved by so many years."""
     tables = {key: value for key in keys if isinstance(value := getattr(holder, key), Dated)}
     return {key: replace(table, years_moved=table.years_moved + years) for key, table in tables.items()}
 
@@ -116,7 +119,7 @@ def by_finest(
         if series.starts[0] <= grid.moments[0] and grid.moments[-1] <= series.ends[-1]:
             source = grid
         else:
-            notices.append(f"{series.label}: lacks this year, which is filled from the case's own")
+            notices.append(f"{series.label}: has no values for this year, so it is filled with those of the horizon")
     periods = source.same_periods(grid)
     needed, values = np.zeros(len(source.hours), bool), np.zeros(len(source.hours))
     needed[periods if wanted is None else periods[wanted[grid.edge_days[:-1]]]] = True

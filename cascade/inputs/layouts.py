@@ -33,7 +33,10 @@ _SHAPES = (hidroweb.reader, day_grids.reader, year_rows.reader, long_rows.reader
 
 @contextmanager
 def _without_garbage_collection() -> Iterator[None]:
-    """The collector would walk through a long table's cells again and again, and find nothing to free."""
+    """Pause the garbage collector.
+
+    It would walk through the cells of a long table again and again, and find nothing to free.
+    """
     was_on = gc.isenabled()
     gc.disable()
     try:
@@ -79,13 +82,16 @@ def _read_series(
 def read_by_station(
     value: Any, place: str, names: Sequence[str], columns: Sequence[Wanted], findings: Findings
 ) -> dict[str, dict[str, Series]]:
-    """From rows of station, date and several values: by station, those of the columns in which it has any."""
+    """Read rows that have a station, a date and several values.
+
+    Return, for each station, the series of those columns in which it has values.
+    """
     found: dict[str, dict[str, Series]] = {}
     with findings.collecting():
         table = read_table(value, place, ["date", "year", "station", *(want.name for want in columns)], contents=names)
         with explained(table):
             found = _read_stations(table, names, columns)
-        table.report(findings, *(f"{name}: {listing(own)}" for name, own in found.items()))
+        table.report(findings, *(f"{name}: {listing(by_column)}" for name, by_column in found.items()))
     return found
 
 
@@ -116,12 +122,12 @@ def _reader_for(table: Table, wanted: Sequence[Wanted]) -> Reader:
 def _read_all(table: Table, wanted: Sequence[Wanted], lone_step: str, found: dict[str, Series]) -> None:
     across.unfold(table, wanted)
     reader = blocks.reader(table, wanted, _reader_for) or _reader_for(table, wanted)
-    own, orders = Findings(), dict[Any, Ordered]()
+    column_findings, orders = Findings(), dict[Any, Ordered]()
     for want in wanted:
-        with own.collecting():
+        with column_findings.collecting():
             if (written := reader(want)) is not None:
                 found[want.name] = _series(table, want, written, lone_step, orders)
-    own.raise_problems()
+    column_findings.raise_problems()
     if found and (unused := dated_rows.value_columns(table)):
         # Flow that no station takes may be a tributary that has been forgotten.
         is_chosen = table.keys.column is not None or (wanted[0].alone and wanted[0].name in table.keys.columns)
@@ -150,7 +156,10 @@ def _series(table: Table, want: Wanted, written: Found, lone_step: str, orders: 
 
 
 def _factors(table: Table, want: Wanted, written: Found) -> tuple[Floats | float, str | None]:
-    """To our units, for all rows or for each; and what a volume is spread over."""
+    """Return the factors that convert values to our units, and the time over which a volume is spread.
+
+    There is one factor for all rows, or one for each row.
+    """
     column = _unit_column(table, want.quantity, written.column)
     if column is None:
         return column_unit(table, written.column, want.name, want.quantity)
@@ -174,7 +183,10 @@ def _factors(table: Table, want: Wanted, written: Found) -> tuple[Floats | float
 
 
 def _unit_column(table: Table, quantity: str, values: int) -> int | None:
-    """A column that states the unit on each row: the next one after the values, or else the last before them."""
+    """Return the column that states the unit on each row.
+
+    It is the next such column after the values, or else the last one before them.
+    """
     found = []
     for column, cells in enumerate(table.columns):
         first = text_of(next((cell for cell in cells if not is_missing(cell)), None))

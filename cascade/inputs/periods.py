@@ -52,13 +52,13 @@ def days_in(months: Times) -> Floats:
 
 
 def years_later(day: date, years: int) -> date:
-    """The same day of another year; 29 February becomes the 28th where it must."""
+    """Return the same day of another year. 29 February becomes the 28th in a year that lacks it."""
     year = day.year + years
     return day.replace(year=year, day=min(day.day, calendar.monthrange(year, day.month)[1]))
 
 
 def parse_years(text: str) -> list[int]:
-    """A range such as "1931:2016", with both ends included, or a list such as 1968,1983,2000:2005."""
+    """Read a range such as "1931:2016", with both ends included, or a list such as "1968,1983,2000:2005"."""
     years: list[int] = []
     for part in text.split(","):
         bounds = [bound.strip() for bound in part.split(":")]
@@ -74,7 +74,7 @@ def day_of_month(days: Times) -> Ints:
 
 
 def month_and_day(days: Times) -> Ints:
-    """Each date as the number MMDD."""
+    """Return each date as the number MMDD."""
     return (days.astype("M8[M]").astype(int) % 12 + 1) * 100 + day_of_month(days)
 
 
@@ -153,7 +153,7 @@ class Horizon(TimeGrid):
         return values if self.is_by_the_hour else self.period_means(values)
 
     def in_year(self, year: int) -> "Horizon":
-        """The same stretch of the calendar, starting in `year`."""
+        """Return the same stretch of the calendar, starting in `year`."""
         shift = year - self.start.year
         after = self.end + timedelta(days=1)
         # Shifting the day after the end keeps a whole February whole.
@@ -161,7 +161,7 @@ class Horizon(TimeGrid):
         return replace(self, start=years_later(self.start, shift), end=end)
 
     def same_days(self, other: "Horizon") -> Ints:
-        """For each day of the same stretch in another year, the number of that day here."""
+        """Return, for each day of the same stretch in another year, the number of that day here."""
         if other.start == self.start:
             return np.arange(len(other.days))
         months = other.days.astype("M8[M]") + np.timedelta64(12 * (self.start.year - other.start.year), "M")
@@ -170,7 +170,7 @@ class Horizon(TimeGrid):
         return np.clip(numbers, 0, len(self.days) - 1)
 
     def same_periods(self, other: "Horizon") -> Ints:
-        """For each period of the same stretch in another year, the number of the period here at the same place.
+        """Return, for each period of the same stretch in another year, the number of the matching period here.
 
         Only daily steps differ in number. A 29 February here is then left out, or the 28th stands in for the other's.
         """
@@ -199,7 +199,7 @@ Bound = Annotated[date | int, PlainValidator(_date_or_yearly)]  # an int is MMDD
 
 
 class Span(Schema):
-    """Optional `from` and `to`, both included."""
+    """A span of days with an optional `from` and `to`. Both days are included."""
 
     first: Bound | None = Field(None, alias="from")
     last: Bound | None = Field(None, alias="to")
@@ -229,6 +229,6 @@ class Span(Schema):
 
 
 def runs(flags: Flags) -> list[tuple[int, int]]:
-    """The first index of each run of true values, and the index after it."""
+    """Return the first index of each run of true values, and the index after it."""
     changes = np.flatnonzero(np.diff(np.concatenate([[0], flags.astype(np.int8), [0]])))
     return [(int(first), int(after)) for first, after in zip(changes[::2], changes[1::2], strict=True)]

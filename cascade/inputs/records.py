@@ -58,7 +58,7 @@ class Record:
 
     @property
     def row(self) -> str:
-        """Such as "row 7"."""
+        """The record's place in its table, such as "row 7"."""
         return self.place.rpartition(": ")[2]
 
 
@@ -72,7 +72,7 @@ def read_records(
     contents: Iterable[str] = (),
     ignored: Iterable[str] = (),
 ) -> list[Record]:
-    """The rows, with None for an empty optional cell. Raises the problems of all columns together.
+    """Read the rows of a table. An empty optional cell gives None. The problems of all columns are raised together.
 
     `contents` are names that the rows are expected to hold. Columns that are `ignored` get no notice.
     """
@@ -83,18 +83,18 @@ def read_records(
 
 def records_of(table: Table, columns: Sequence[Column], findings: Findings, most_rows: int) -> list[Record]:
     sizes.refuse_above(len(table), most_rows, f"{table.label}: rows")
-    own, values, absent = Findings(), {}, []
+    column_findings, values, absent = Findings(), {}, []
     for column in columns:
-        with own.collecting():
+        with column_findings.collecting():
             if (index := _locate(table, column)) is None:
                 absent.append(column.name)
             values[column.name] = [None] * len(table) if index is None else _values(table, index, column)
     unused = [index for index in range(len(table.headers)) if index not in table.used]
     for header in (table.headers[index] for index in unused):
         if near := difflib.get_close_matches(header.casefold(), absent, n=1, cutoff=0.8):
-            own.problems.append(f'{table.label}: unknown column "{header}"; did you mean "{near[0]}"?')
+            column_findings.problems.append(f'{table.label}: unknown column "{header}"; did you mean "{near[0]}"?')
     with explained(table):
-        own.raise_problems()
+        column_findings.raise_problems()
     _note_unused(table, unused, absent)
     table.report(findings, f"{len(table)} rows")
     return [Record(table.place(row), {name: cells[row] for name, cells in values.items()}) for row in range(len(table))]
@@ -158,7 +158,10 @@ def _values(table: Table, index: int, column: Column) -> list[Any]:
 
 
 def _durations(table: Table, index: int, column: Column, numbers: Floats, factor: float) -> list[Any]:
-    """`factor` is that of the column's unit. A cell in words has its own unit."""
+    """Return the durations in a column.
+
+    `factor` converts the column's unit. A cell in words, such as "3 days", has its own unit.
+    """
     unit_minutes = 60 if column.quantity == "hours" else 1440
     minutes = (numbers * unit_minutes).round(6)
     wrong = np.flatnonzero((minutes < 1) | (numbers > column.most)).tolist()
@@ -174,7 +177,7 @@ def _durations(table: Table, index: int, column: Column, numbers: Floats, factor
 
 
 def day_of(stamp: Stamp) -> date:
-    """The day as it is written: 24:00 ends it."""
+    """Return the day as it is written. The time 24:00 belongs to the day that it ends."""
     return (stamp.time - timedelta(seconds=stamp.clock.seconds if stamp.clock else 0)).date()
 
 
@@ -206,7 +209,7 @@ def _from_words(cell: Cell, column: Column) -> float | None:
 
 
 def index_of(name: str, known: Sequence[str], what: str) -> int:
-    """Where a name stands among the known ones, whatever its case or spacing."""
+    """Return where a name stands among the known names. Capital letters and spacing do not matter."""
     if name in known:
         return known.index(name)
     alike = [index for index, other in enumerate(known) if key_of(other) == key_of(name)]
@@ -216,7 +219,7 @@ def index_of(name: str, known: Sequence[str], what: str) -> int:
 
 
 def repeated(records: Iterable[Record], *names: str) -> list[str]:
-    """A problem for each row that has the same values in these columns as an earlier one."""
+    """Return a problem for each row that has the same values in these columns as an earlier one."""
     first: dict[tuple[Any, ...], Record] = {}
     problems = []
     for record in records:

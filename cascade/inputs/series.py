@@ -16,7 +16,10 @@ _DAY_S = 86400
 
 @dataclass(frozen=True, eq=False)
 class Timeline:
-    """Row i holds from starts[i] to ends[i]. The series of one table share it, and so the work of cutting it."""
+    """The times of a table's rows.
+
+    Row i holds from starts[i] to ends[i]. All series of one table share this, so it is cut into periods only once.
+    """
 
     starts: Times
     ends: Times
@@ -31,7 +34,7 @@ class Timeline:
 
 
 class _Pieces(NamedTuple):
-    """Time between all cuts made by the edges of periods and by the rows."""
+    """The pieces of time between all edges of the periods and of the rows."""
 
     cuts: Times
     rows: Ints
@@ -58,7 +61,7 @@ def _cut(timeline: Timeline, edge_bytes: bytes, *, finely: bool) -> _Pieces:
 
 @dataclass(frozen=True)
 class Series:
-    """NaN is a missing value."""
+    """A value for each row of a timeline. NaN is a missing value."""
 
     label: str  # file and column
     timeline: Timeline
@@ -86,17 +89,17 @@ class Series:
         return len(self.values) == 1 and not self.row_numbers[0]
 
     def means(self, edges: Times, notices: list[str]) -> Floats:
-        """The mean between each pair of edges. A gap is an error, unless the user asked to fill it."""
+        """Return the mean between each pair of edges. A gap is an error, unless the user asked to fill it."""
         values, pieces = self._in_pieces(edges, notices)
         return np.add.reduceat(values * pieces.shares, pieces.firsts)
 
     def means_or_gaps(self, edges: Times) -> Floats:
-        """NaN for each period that has a gap."""
+        """Return the mean of each period, or NaN if the period has a gap."""
         pieces = _cut(self.timeline, edges.astype("M8[s]").tobytes(), finely=False)
         return np.add.reduceat(np.where(pieces.held, self.values[pieces.rows], np.nan) * pieces.shares, pieces.firsts)
 
     def plus(self, other: "Series") -> "Series":
-        """On this one's rows."""
+        """Return the sum of two series, on the rows of this one."""
         rows = np.minimum(np.searchsorted(other.starts, self.starts), len(other.starts) - 1)
         values = self.values + np.where(other.starts[rows] == self.starts, other.values[rows], np.nan)
         if self.both_passes is None or other.both_passes is None or self.both_passes.shape != other.both_passes.shape:
@@ -123,7 +126,9 @@ class Series:
         return values, pieces
 
     def _refuse_gaps(self, gaps: Flags, held: Flags, rows: Ints, cuts: Times) -> None:
-        cure = f'the method "{self.fill}" has nothing to fill it from' if self.fill else "supply it, or ask for `fill`"
+        advice = (
+            f'the method "{self.fill}" has nothing to fill it from' if self.fill else "supply it, or ask for `fill`"
+        )
         covered = f"the table covers {span_text(self.starts[0], self.ends[-1])}"
         problems = [
             f"row {self.row_numbers[rows[first]]}: no value for {span_text(cuts[first], cuts[after])}"
@@ -132,7 +137,7 @@ class Series:
         problems += [
             f"no row for {span_text(cuts[first], cuts[after])} ({covered})" for first, after in runs(gaps & ~held)
         ]
-        raise_some(f"{self.label}: {problem}; {cure}" for problem in problems)
+        raise_some(f"{self.label}: {problem}; {advice}" for problem in problems)
 
     def _filling(self, starts: Times, ends: Times) -> Floats:
         known = self.only(~np.isnan(self.values))
@@ -152,7 +157,7 @@ class Series:
         return Series(self.label, timeline, self.values[keep], self.row_numbers[keep], self.fill, self.history)
 
     def seasonal_mean(self, times: Times) -> Floats:
-        """The mean of the record over the calendar month of each time; NaN where it has none."""
+        """Return the record's mean for the calendar month of each time, or NaN if the record lacks that month."""
         known = self.only(~np.isnan(self.values))
         months = month_and_day(known.starts + (known.ends - known.starts) // 2) // 100
         seconds = (known.ends - known.starts).astype(float)

@@ -20,6 +20,6 @@ def read_bytes(path: Path, most_bytes: int) -> bytes:
 
 @functools.lru_cache(maxsize=4096)
 def key_of(word: str) -> str:
-    """A word without its case, accents, spacing and joining marks."""
+    """Return a word in small letters, without its accents, spacing and joining marks."""
     plain = unicodedata.normalize("NFKD", word).casefold()
     return "".join(c for c in plain if not (unicodedata.combining(c) or c.isspace() or c in "_-.'\u200b"))

@@ -88,7 +88,10 @@ def _bare(unit: str) -> str:
 
 
 def unit_of(text: str, quantity: str) -> Unit | None:
-    """What the text means as a unit of the quantity, if anything. The factor of a volume for a flow gives m³."""
+    """Return the unit of this quantity that the text names, or None.
+
+    If a flow is given as a volume, the factor converts to m³.
+    """
     plain = _plain(_bare(text))
     if quantity == "price":  # the currency is the user's own
         plain = re.sub(r"^.*(?:/|per)(?=[km]wh$)", "per", plain)
@@ -112,7 +115,10 @@ def unit_of(text: str, quantity: str) -> Unit | None:
 
 @functools.lru_cache(maxsize=4096)
 def is_unit(text: str) -> bool:
-    """Of any quantity. A name before "/MWh" could be anything, so a price counts only with a short currency."""
+    """Return whether the text is a unit of any quantity.
+
+    A price counts only with a short currency, because any word could stand before "/MWh".
+    """
     is_price = len(_bare(text)) < 10 and " " not in _bare(text) and unit_of(text, "price") is not None
     return _plain(_bare(text)) in _KNOWN or unit_of(text, "flow") is not None or is_price
 
@@ -130,7 +136,7 @@ def known_unit(text: str, quantity: str) -> Unit:
 
 
 def factor_of(text: str, quantity: str) -> float:
-    """What a value in this unit is multiplied by."""
+    """Return the factor that converts a value in this unit to our unit."""
     unit = known_unit(text, quantity)
     if unit.spread_over:
         raise InputError(f'"{text}" is not a known unit of flow here: a volume needs dated rows, which give its time')
@@ -138,7 +144,10 @@ def factor_of(text: str, quantity: str) -> float:
 
 
 def split_header(header: str) -> tuple[str, str | None]:
-    """A header's name and its unit: `Ertan (m3/s)`, `storage_1e8_m3`, `库容/亿m³` or a bare `m3/s`."""
+    """Return a header's name and its unit.
+
+    Examples are `Ertan (m3/s)`, `storage_1e8_m3`, `库容/亿m³` and a bare `m3/s`.
+    """
     if bracketed := re.fullmatch(r"(.*?)\s*[(\[（]([^()\[\]（）]*)[)\]）]", header):
         return bracketed[1], bracketed[2]
     if len(header) > 2 and is_unit(header) and not header.isalpha():
@@ -150,7 +159,7 @@ def split_header(header: str) -> tuple[str, str | None]:
 
 
 def amount_of(text: str, quantity: str) -> float | None:
-    """The value of a cell that has its own unit: `3 days`, `2周` or `1 week 2 days`."""
+    """Return the value of a cell that has its own unit, such as `3 days`, `2周` or `1 week 2 days`."""
     parts = re.findall(r"([0-9]+(?:[.,][0-9]{1,2})?) ?([^\d\s,.]+)[\s,.]*", text)
     if re.sub(r"[\s,.]", "", "".join(map("".join, parts))) != re.sub(r"[\s,.]", "", text):
         return None

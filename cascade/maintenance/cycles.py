@@ -127,7 +127,10 @@ class JobProducer:
         ]
 
     def rows_of_year(self, rows: Sequence[Row]) -> list[Row]:
-        """In a cycle, a row without dates says nothing: a job that has no dated row in a year is deferred."""
+        """Return the rows of the next plan year.
+
+        In a cycle, rows without dates are ignored: a job that has no dated row in a year is deferred.
+        """
         if (cycle := self.case.settings.cycle) is None:
             return list(rows)
         years = [row.start and min(max(year_of_day(self.case.horizon, row.start), 0), cycle.years - 1) for row in rows]

@@ -57,7 +57,10 @@ class Neighbours:
         steps = _BY_HOURS if self.problem.jobs[job].hours and not slots.are_days else _BY_DAYS
 
         def moved(step: timedelta) -> int:
-            """A step of days keeps the time on the wall. A step of an hour is a real hour, also when clocks change."""
+            """Return the slot one step away.
+
+            A step of days keeps the time of day. A step of an hour is a real hour, also when the clocks change.
+            """
             if abs(step) < timedelta(days=1):
                 return now + round(step / timedelta(days=1) * slots.per_day)
             return slots.at(slots.start_of(now) + step)
@@ -69,7 +72,10 @@ class Neighbours:
         return 0 <= move.start < self.problem.slots.count and self.rules.problem.starts_inside(move.job)[move.start]
 
     def rows(self, nearby: Nearby, windows: Windows | None) -> list[dict[str, Any]]:
-        """A move that breaks a rule is not costed. `windows` are given where the dates are chosen for them."""
+        """Return a row for each move.
+
+        A move that breaks a rule is not costed. `windows` are given if the dates are chosen for the windows.
+        """
         changes, rows = dict(zip(self.allowed, nearby.changes(self.allowed), strict=True)), []
         is_money = nearby.scenarios.baselines[0].river.case.price_per_mwh is not None
         unit = "" if is_money else "_mwh"
@@ -106,7 +112,10 @@ class Neighbours:
         before = beyond(self.schedule)
         for layer in layers_of(self.schedule, self.allowed, are_joined=bool(windows.shared)):
             added = beyond(layer.schedule) - before
-            found |= {move: added[rows][:, own].sum() / slots.per_day for move, (rows, own) in layer.cells.items()}
+            found |= {
+                move: added[rows][:, slots_of_move].sum() / slots.per_day
+                for move, (rows, slots_of_move) in layer.cells.items()
+            }
         return found
 
     def _beside(self, move: Move) -> str:

@@ -87,7 +87,7 @@ def _what_binds(problem: Problem, rated: tuple[int, ...], schedule: Ints) -> lis
 
 
 def _binding(problem: Problem, start: Ints, suspects: Sequence[Rule]) -> list[str]:
-    """For a problem that does not fit, return the least set of its windows and the suspects that explains this."""
+    """Return the smallest set of the windows and the suspected rules that keeps the jobs from fitting."""
     reasons = [_WINDOWS, *sorted({rule.name for rule in suspects})]
 
     def still_does_not_fit(kept: list[str]) -> bool:

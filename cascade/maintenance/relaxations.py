@@ -49,7 +49,10 @@ def _relaxation_lines(problem: MaintenanceProblem, conflict: ConflictError) -> l
         easings += _general_easings(problem, conflict.jobs)
     for jobs, heading in (
         (list(range(len(problem.jobs))), "Any one of these gives a plan:"),
-        (conflict.jobs, "No single change was found that gives a plan. Each of these makes room for the jobs above:"),
+        (
+            conflict.jobs,
+            "No single change was found that gives a plan. Each of these changes makes room for the jobs above:",
+        ),
     ):
         check = FeasibilityCheck()
         if found := [words for easing in easings if (words := _least_relaxation(easing, jobs, check))]:
@@ -142,7 +145,7 @@ def _blackout_easings(problem: MaintenanceProblem, number: int) -> list[_Easing]
     name = f"the blackout{scope(blackout)}"
 
     def as_date(bound: date | int) -> date:
-        """A day of every year is taken in the first year in which the horizon has it."""
+        """Return a bound as a date. A day of every year is taken in the first year in which the horizon has it."""
         if isinstance(bound, date):
             return bound
         day = years_later(date(2024, bound // 100, bound % 100), problem.horizon.start.year - 2024)

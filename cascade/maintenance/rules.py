@@ -51,7 +51,10 @@ def _handovers(problem: "MaintenanceProblem") -> Iterator[tuple[int, int, int]]:
 
 
 def _with_handovers(rule: AtOnce | Travel, handovers: list[tuple[int, int, int]]) -> Rule:
-    """Two jobs that only share a slot do not run at once, so the first of them is not counted there."""
+    """Return the rule with room for jobs that follow each other within one slot.
+
+    Such jobs do not run at once, so the first is not counted in that slot.
+    """
     capacity = rule.capacity
     for first, then, slot in handovers:
         if first in rule.jobs and then in rule.jobs:
@@ -97,7 +100,7 @@ def start_times(problem: "MaintenanceProblem", number: int) -> Flags:
         return np.ones(len(minutes), bool)
     if (start := job.booked_from or job.fixed_from) and 0 <= (slot := problem.slots.at(start)) < len(minutes):
         minutes[slot] = 60 * start.hour + start.minute
-    first, last = (60 * own.hour + own.minute for own in job.start_between)
+    first, last = (60 * moment.hour + moment.minute for moment in job.start_between)
     return (minutes - first) % 1440 <= (last - first) % 1440
 
 
@@ -170,8 +173,8 @@ def _max_out_rules(problem: "MaintenanceProblem") -> Iterator[Rule]:
 
 def _counting_forced(problem: "MaintenanceProblem", stations: Sequence[str] | None, span: Span | None = None) -> str:
     days = problem.slots.days if span is None else problem.slots.days[span.covers(problem.slots.days)]
-    in_scope = [own for own in problem.settings.forced_outages if stations is None or own.station in stations]
-    outages = [_forced_text(own) for own in in_scope if own.capacity_share == 0 and own.covers(days).any()]
+    in_scope = [outage for outage in problem.settings.forced_outages if stations is None or outage.station in stations]
+    outages = [_forced_text(outage) for outage in in_scope if outage.capacity_share == 0 and outage.covers(days).any()]
     return f", counting {' and '.join(outages)}" if outages else ""
 
 
@@ -203,10 +206,10 @@ def _water_rules(problem: "MaintenanceProblem") -> Iterator[Rule]:
         name, origin = f"{problem.jobs[number].title} needs {needs_text(problem.jobs[number])}", ("needs", number)
         days = days_text(int(problem.slots.by_day(fit.free.astype(int), np.maximum).sum()))
         if fit.costs is None:
-            name += f", which the water plan has on {days}"
+            name += f", which the plan without maintenance has on {days}"
             yield Within(name, (number,), fit.free[problem.slots.sources], origin=origin)
         else:
-            name += f", which the water can give from {days} of the horizon"
+            name += f", which is possible with a start on {days} of the horizon"
             yield StartsOn(name, (number,), fit.free[problem.slots.sources], origin=origin)
 
 

@@ -38,12 +38,12 @@ class Schedule:
 
     def booking(self, job: int) -> Booking | None:
         """Return exactly when a job is out, or None if it is not placed."""
-        own, slots, slot = self.problem.jobs[job], self.problem.slots, int(self.starts[job])
+        unit_job, slots, slot = self.problem.jobs[job], self.problem.slots, int(self.starts[job])
         if slot == SKIPPED:
             return None
-        given = own.booked_from or own.fixed_from
+        given = unit_job.booked_from or unit_job.fixed_from
         start = given if given and max(slots.at(given), 0) == slot else slots.start_of(slot)
-        return Booking.of(own, start, slots.inside.zone)
+        return Booking.of(unit_job, start, slots.inside.zone)
 
     def start_date(self, job: int) -> date | None:
         """Return the job's start: a date, or a time if the slots are shorter than days."""
@@ -59,7 +59,7 @@ class Schedule:
 
     @property
     def deferral_cost(self) -> float:
-        """In MWh, or in money where the case has prices."""
+        """The cost of the deferred jobs, in MWh, or in money if the case has prices."""
         return float(np.dot([job.deferral_cost or 0.0 for job in self.problem.jobs], self.starts == SKIPPED))
 
     @property
@@ -93,8 +93,12 @@ class Schedule:
 
     def _slots_out(self, job: int, start: int, end: int) -> tuple[slice, list[tuple[int, float]]]:
         """Return the slots that a job fills, and those that it fills in part, each with that part."""
-        slots, own = self.problem.slots, self.problem.jobs[job]
-        if slots.are_days or not (own.hours or own.booked_from or own.start_time) or not (booking := self.booking(job)):
+        slots, unit_job = self.problem.slots, self.problem.jobs[job]
+        if (
+            slots.are_days
+            or not (unit_job.hours or unit_job.booked_from or unit_job.start_time)
+            or not (booking := self.booking(job))
+        ):
             return slice(start, end), []
         first = start + max(slots.place(booking.out_from) - self.starts[job], 0)
         beyond = slots.place(booking.back_at) - self.ends[job]
@@ -104,7 +108,10 @@ class Schedule:
         return slice(whole.start, whole.stop), [(slot, min(after, slot + 1) - max(first, slot)) for slot in partly]
 
     def _began_without_its_water(self, job: int) -> bool:
-        """Such a job is reported as breaking a rule. Its need is dropped, because it would bar every plan."""
+        """Return whether a job has begun without the level or outflow that it needs.
+
+        That is reported as a broken rule. The need is then dropped, because no plan could meet it.
+        """
         fit, start = self.problem.water_fits.get(job), self.problem.begun[job]
         if fit is None or start == SKIPPED:
             return False
@@ -153,7 +160,7 @@ def given_schedule(problem: MaintenanceProblem, bookings: Mapping[int, Booking])
     for number, booking in sorted(bookings.items(), key=lambda pair: jobs[pair[0]].row):
         job, needed = jobs[number], Booking.of(jobs[number], booking.out_from, zone)
         if hours_between(booking.back_at, needed.back_at, zone) > 0:
-            given, needs = (length_text(own.length(zone)) for own in (booking, needed))
+            given, needs = (length_text(one.length(zone)) for one in (booking, needed))
             needs = needs.removesuffix(" days") if given.endswith((" day", " days")) else needs
             broken.append(f"{job.title} is given {given}, but needs {needs}")
         if booking.is_split:

@@ -57,7 +57,10 @@ class _Slack:
         return [self._way(job, step, free, dear_by) for step in (-1, 1)]
 
     def _way(self, job: int, step: int, free: Flags, dear_by: list[Floats]) -> _Way:
-        """`dear_by` has, for each aim and start, the extra cost if that is more than negligible."""
+        """Return how far a job can move in one direction.
+
+        `dear_by` has, for each aim and start, the extra cost if that is more than negligible.
+        """
         problem, slots, starts = self.problem, self.moves.problem, [int(self.starts[job])]
         is_working = problem.jobs[job].calendar.is_working(problem.slots.days) & problem.usual_starts(job)
         is_inside = slots.starts_inside(job)
@@ -78,7 +81,10 @@ class _Slack:
         return _Way(job, starts, rule, len(starts))
 
     def try_further(self, ways: list[_Way], nearby: Nearby, evaluations: int, unit: str) -> None:
-        """Fixed levels overrate the cost of a move. So moves are evaluated, in growing strides and then by halves."""
+        """Evaluate further moves with the levels planned again, because fixed levels overrate their cost.
+
+        The steps first grow, and are then halved.
+        """
         for way in ways:
             if way.job in self.problem.water_fits:  # The model only estimates the cost of its water.
                 way.cheap = 1

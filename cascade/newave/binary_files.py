@@ -52,7 +52,7 @@ def _record(polynomial: str) -> np.dtype[Any]:
 
 
 def read_register(files: DeckFiles) -> Any:
-    """A record for each plant code, from 1."""
+    """Read the register, which has a record for each plant code from 1 on."""
     data = files.data("hidr.dat")
     for layout in (_record("<f4"), _record("<f8")):
         if len(data) in (count * layout.itemsize for count in _COUNTS):
@@ -64,7 +64,7 @@ def read_register(files: DeckFiles) -> Any:
 
 
 def _typed(number: Any) -> float:
-    """The figure as it was typed, before it was stored in single precision."""
+    """Return a figure as it was typed, before it was stored in single precision."""
     return float(str(number))
 
 
@@ -96,7 +96,7 @@ def registered_plant(files: DeckFiles, register: Any, code: int, name: str, gaug
         loss_is_percent=record["loss_kind"] == _PERCENT,
         mean_tailwater_m=_typed(record["mean_tailwater_m"]),
         spill_raises_tailwater=bool(record["spill_raises_tailwater"]),
-        tailwaters=[TailwaterCurve(_typed(below_m), [(np.inf, own)]) for below_m, own in curves if own.any()][
+        tailwaters=[TailwaterCurve(_typed(below_m), [(np.inf, curve)]) for below_m, curve in curves if curve.any()][
             : record["tailwater_count"]
         ],
         least_outflow_m3s=float(record["least_outflow_m3s"]),
@@ -106,7 +106,10 @@ def registered_plant(files: DeckFiles, register: Any, code: int, name: str, gaug
 
 
 def read_flows(files: DeckFiles, gauges: int, least_years: int) -> Ints:
-    """m³/s on (month, gauge − 1), from January of the first year. Empty months at the end are not a record."""
+    """Read the flows in m³/s on (month, gauge − 1), from January of the first year.
+
+    Empty months at the end are not part of the record.
+    """
     data, path, year_bytes = files.data("vazoes.dat"), files.require("vazoes.dat"), 12 * 4 * gauges
     if len(data) % year_bytes or len(data) < least_years * year_bytes:
         raise InputError(

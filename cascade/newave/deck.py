@@ -23,7 +23,7 @@ class Deck:
 
     @property
     def months(self) -> range:
-        """Those of its first year, as `month_number` gives them."""
+        """The months of the study's first year, as `month_number` gives them."""
         return range(self.study.first_month, self.study.first_month + 12)
 
     def natural_m3s(self, plant: Plant) -> Ints:
@@ -34,16 +34,18 @@ def read_deck(folder: Path) -> Deck:
     files = DeckFiles(folder)
     study = text_files.read_study(files)
     listed, register = text_files.read_listed(files, study), binary_files.read_register(files)
-    real = [own for own in listed if _is_real(own)]
+    real = [plant for plant in listed if _is_real(plant)]
     plants = {}
-    for own in real:  # the study's own list wins over the register
-        plant = binary_files.registered_plant(files, register, own.code, own.name, own.gauge, _next_real(own, listed))
-        plant.start_percent, plants[own.code] = own.start_percent, plant
+    for entry in real:  # the study's own list wins over the register
+        plant = binary_files.registered_plant(
+            files, register, entry.code, entry.name, entry.gauge, _next_real(entry, listed)
+        )
+        plant.start_percent, plants[entry.code] = entry.start_percent, plant
     if not plants:
         raise InputError(f"{files.require('confhd.dat')}: lists no real plant")
-    if modified := {own.code: plants[own.code] for own in real if own.is_modified}:
+    if modified := {plant.code: plants[plant.code] for plant in real if plant.is_modified}:
         add_modifications(files, modified)
-    if any(own.status != "EX" for own in real):
+    if any(plant.status != "EX" for plant in real):
         text_files.add_expansion(files, plants, listed)
     for plant in plants.values():
         if not plant.is_built(study.first_month):
@@ -56,9 +58,9 @@ def read_deck(folder: Path) -> Deck:
         text_files.add_withdrawals(files, plants)
     if name := tailwater_file(files):
         add_tailwaters(files, name, plants)
-    years = max(own.last_flow_year for own in real) - study.first_flow_year + 1
+    years = max(plant.last_flow_year for plant in real) - study.first_flow_year + 1
     flows_m3s = binary_files.read_flows(files, study.gauges, years)
-    return Deck(files, study, plants, [own.name for own in listed if not _is_real(own)], flows_m3s)
+    return Deck(files, study, plants, [plant.name for plant in listed if not _is_real(plant)], flows_m3s)
 
 
 def _is_fictitious(plant: Listed) -> bool:
@@ -70,13 +72,19 @@ def _is_real(plant: Listed) -> bool:
 
 
 def _next_real(plant: Listed, listed: list[Listed]) -> int:
-    """Where a river crosses into another region, the link hangs on the plant's fictitious twin, which has its gauge."""
-    by_code = {own.code: own for own in listed}
-    twins = [own.downstream for own in listed if _is_fictitious(own) and own.gauge == plant.gauge]
+    """Return the next real plant below.
+
+    Where a river crosses into another region, the link belongs to the plant's fictitious twin, which has the same
+    gauge.
+    """
+    by_code = {plant.code: plant for plant in listed}
+    twins = [entry.downstream for entry in listed if _is_fictitious(entry) and entry.gauge == plant.gauge]
     code = plant.downstream or next(filter(None, twins), 0)
     for _ in listed:
         if code == 0 or _is_real(by_code[code]):
             return code
-        same = [own for own in listed if _is_real(own) and own.gauge == by_code[code].gauge and own is not plant]
+        same = [
+            entry for entry in listed if _is_real(entry) and entry.gauge == by_code[code].gauge and entry is not plant
+        ]
         code = same[0].code if same and _is_fictitious(by_code[code]) else by_code[code].downstream
     raise plant.line.error("a river that does not run in a circle")

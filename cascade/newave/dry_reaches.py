@@ -11,14 +11,17 @@ _DAYS = [31, 28.25, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31]
 
 
 def evaporated_m3s(plant: Plant, month: int) -> float:
-    """Of the full lake."""
+    """Return the evaporation of the full lake."""
     level_m = plant.level_at(plant.most_hm3) if plant.is_reservoir else plant.mean_level_m(month)
     area_km2 = max(float(polyval(level_m, plant.area_polynomial)), 0)
     return plant.evaporation_mm[month % 12] / _DAYS[month % 12] / MM_KM2_PER_M3S_DAY * area_km2
 
 
 def may_run_dry(deck: Deck, plants: list[Plant]) -> set[int]:
-    """Their codes. `plants` run from upstream. A reservoir can last through all but a dry year."""
+    """Return the codes of the plants whose river may run dry.
+
+    `plants` run from upstream. A reservoir can last through all but a dry year.
+    """
     taken_m3s, codes = {plant.code: np.zeros(12) for plant in plants}, set()
     for plant in plants:
         own_m3s = taken_m3s[plant.code]

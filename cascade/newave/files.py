@@ -52,7 +52,7 @@ class DeckFiles:
 
     @cached_property
     def _names(self) -> dict[str, str]:
-        """Those that the deck gives to its files, if it lists them."""
+        """The names that the deck gives to its files, if it lists them."""
         first = next(self._lines_of(self._present["caso.dat"]), None) if "caso.dat" in self._present else None
         index = self._present.get(first.text.strip().casefold() if first else "arquivos.dat")
         listed = [line.text[30:].strip() for line in self._lines_of(index)] if index else []
@@ -70,7 +70,7 @@ class DeckFiles:
         return read_bytes(self.require(usual_name), sizes.TABLE_FILE_BYTES)
 
     def lines(self, usual_name: str, headers: int = 0) -> list[Line]:
-        """Those after the headers that are not blank."""
+        """Return the lines after the headers, without the blank ones."""
         path = self.require(usual_name)
         lines = list(self._lines_of(path))
         if len(lines) < max(headers, 1):

@@ -54,11 +54,13 @@ def import_newave(
     """
     read = read_deck(Path(deck))
     plants, horizon, omissions = _chosen(read, plant), _horizon(read, year), Omissions()
-    codes, dry = {own.code for own in plants}, may_run_dry(read, plants)
-    stations = [station_keys(read, own, own.downstream in codes, own.code in dry, omissions) for own in plants]
-    limits = [limit for own in plants for limit in limit_keys(read, own, omissions)]
-    for own in plants:
-        omissions.add_unused(read, own, [other for other in plants if other.downstream == own.code])
+    codes, dry = {member.code for member in plants}, may_run_dry(read, plants)
+    stations = [
+        station_keys(read, member, member.downstream in codes, member.code in dry, omissions) for member in plants
+    ]
+    limits = [limit for member in plants for limit in limit_keys(read, member, omissions)]
+    for member in plants:
+        omissions.add_unused(read, member, [other for other in plants if other.downstream == member.code])
     left_out = "".join(f"- {line}\n" for line in omissions.lines(read, plant is None))
     keys = {
         "format": CASE_FORMAT,
@@ -78,7 +80,7 @@ def import_newave(
     }
     _refuse_invalid(read, files)
     written = write_new_files(Path(folder), files)
-    count, capacity_mw = sum(own.is_reservoir for own in plants), sum(own.capacity_mw for own in plants)
+    count, capacity_mw = sum(member.is_reservoir for member in plants), sum(member.capacity_mw for member in plants)
     return (
         f"{written[0]} has {len(plants)} stations, {count} of them reservoirs, with {capacity_mw:,.0f} MW, from "
         f"{horizon['start']} to {horizon['end']}.\nNot represented, or simplified:\n{left_out.rstrip()}"
@@ -86,18 +88,18 @@ def import_newave(
 
 
 def _chosen(deck: Deck, plant: str | int | None) -> list[Plant]:
-    """Each after those above it."""
+    """Return the chosen plants. Each comes after the plants above it."""
     every = list(deck.plants.values())
     if plant is None:
-        lasts = [own for own in every if not own.downstream]
+        lasts = [member for member in every if not member.downstream]
     elif str(plant).isdecimal() and int(plant) in deck.plants:
         lasts = [deck.plants[int(plant)]]
     else:
-        lasts = [every[index_of(str(plant), [own.name for own in every], "plant")]]
+        lasts = [every[index_of(str(plant), [member.name for member in every], "plant")]]
     chosen: list[Plant] = []
     while lasts and len(chosen) <= len(every):
         chosen.append(last := lasts.pop())
-        lasts += [own for own in every if own.downstream == last.code]
+        lasts += [member for member in every if member.downstream == last.code]
     if len(chosen) > len(every) or (plant is None and len(chosen) < len(every)):
         raise InputError(f"{deck.files.require('confhd.dat')}: its river runs in a circle")
     return chosen[::-1]

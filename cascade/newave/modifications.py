@@ -23,17 +23,17 @@ _POLYNOMIALS = {"VOLCOTA": "level_polynomial", "COTAREA": "area_polynomial"}
 
 
 def add_modifications(files: DeckFiles, plants: Mapping[int, Plant]) -> None:
-    """`plants` are those that the study says are modified."""
+    """Apply the deck's modifications to the `plants` that the study marks as modified."""
     lines_of: dict[int, list[Line]] = {}
-    own: list[Line] | None = None
+    plant_lines: list[Line] | None = None
     for line in files.lines("modif.dat", headers=2):
         keyword, *fields = line.text.split()
         if keyword.upper() == "USINA":
-            own = lines_of.setdefault(line.whole(fields[0] if fields else "", "a plant's code"), [])
-        elif own is None:
+            plant_lines = lines_of.setdefault(line.whole(fields[0] if fields else "", "a plant's code"), [])
+        elif plant_lines is None:
             raise line.error("USINA and a plant's code")
         else:
-            own.append(line)
+            plant_lines.append(line)
     if lacking := [plant.name for code, plant in plants.items() if code not in lines_of]:
         raise InputError(
             f"{files.require('modif.dat')}: has nothing for {listing(lacking)}, which the list of plants marks as "

@@ -51,11 +51,11 @@ class Omissions:
         self.places.setdefault(kind, []).append(f"{plant.name} ({detail})" if detail else plant.name)
 
     def add_unused(self, deck: Deck, plant: Plant, above: Sequence[Plant]) -> None:
-        """What the deck says of a plant, and no key of the case can."""
+        """Note what the deck says of a plant that no key of the case can express."""
         if plant.diverts_to:
             target = deck.plants.get(plant.diverts_to)
             self.add("diversion", plant, f"to {target.name}" if target else "")
-        if (deck.natural_m3s(plant) < sum(deck.natural_m3s(own) for own in above)).mean() > 0.5:
+        if (deck.natural_m3s(plant) < sum(deck.natural_m3s(upper) for upper in above)).mean() > 0.5:
             self.add("artificial gauge", plant)
         unused = {"TURBMINT": True, "VMINP": True, "CFUGA": bool(plant.tailwaters), "CMONT": plant.is_reservoir}
         for keyword, applies in unused.items():

@@ -22,7 +22,10 @@ class MachineSet:
 
 
 class TailwaterCurve(NamedTuple):
-    """Polynomials in the outflow, each up to its own greatest flow, for one level of the plant below."""
+    """The tailwater for one level of the plant below.
+
+    It has polynomials in the outflow, each valid up to its own greatest flow.
+    """
 
     below_m: float
     segments: list[tuple[float, Floats]]
@@ -30,7 +33,11 @@ class TailwaterCurve(NamedTuple):
 
 @dataclass
 class Plant:
-    """Polynomials run from the constant up: the level is in total storage, and the area in level."""
+    """One plant of the deck.
+
+    Its polynomials start with the constant. The level is a polynomial in the total storage, and the area is one in the
+    level.
+    """
 
     code: int
     name: str
@@ -65,15 +72,15 @@ class Plant:
 
     @property
     def machine_sets(self) -> list[MachineSet]:
-        return [own for own in self.sets[: self.used_sets] if own.count and own.capacity_mw]
+        return [machines for machines in self.sets[: self.used_sets] if machines.count and machines.capacity_mw]
 
     @property
     def capacity_mw(self) -> float:
-        return sum(own.count * own.capacity_mw for own in self.machine_sets)
+        return sum(machines.count * machines.capacity_mw for machines in self.machine_sets)
 
     @property
     def rated_flow_m3s(self) -> float:
-        return sum(own.count * own.rated_flow_m3s for own in self.machine_sets)
+        return sum(machines.count * machines.rated_flow_m3s for machines in self.machine_sets)
 
     @property
     def is_reservoir(self) -> bool:
@@ -89,19 +96,19 @@ class Plant:
         return self.least_hm3 + percent / 100 * (self.most_hm3 - self.least_hm3)
 
     def in_month(self, keyword: str, month: int, otherwise: float) -> float:
-        """A dated value holds until the next."""
-        earlier = [own for own in self.dated.get(keyword, {}) if own <= month]
+        """Return the value that holds in a month. A dated value holds until the next one."""
+        earlier = [dated_month for dated_month in self.dated.get(keyword, {}) if dated_month <= month]
         return self.dated[keyword][max(earlier)] if earlier else otherwise
 
     def mean_level_m(self, month: int) -> float:
-        """Of a reservoir, over its useful storage."""
+        """Return a reservoir's mean level over its useful storage."""
         if not self.is_reservoir:
             return self.in_month("CMONT", month, self.level_at(self.most_hm3 if self.stores else self.reference_hm3))
         integral = Polynomial(self.level_polynomial).integ()
         return float(np.diff(integral(np.array([self.least_hm3, self.most_hm3])))[0] / (self.most_hm3 - self.least_hm3))
 
     def productivity(self, month: int) -> float:
-        """MW for each m³/s, as NEWAVE prints it."""
+        """Return the MW for each m³/s, as NEWAVE prints it."""
         head_m = self.mean_level_m(month) - self.in_month("CFUGA", month, self.mean_tailwater_m)
         return self.mw_per_m3s_m * (
             head_m * (1 - self.head_loss / 100) if self.loss_is_percent else head_m - self.head_loss

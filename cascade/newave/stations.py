@@ -17,7 +17,7 @@ _KAPLAN_EXPONENT = 1.2  # of the head, in the output below the rated head; other
 
 
 def _by_month(deck: Deck, values: Sequence[float], decimals: int) -> float | list[float]:
-    """Values for the study's first twelve months as one number, or from January."""
+    """Return the values of the study's first twelve months, as one number or as a list from January."""
     rounded = [
         round(value, decimals) for _, value in sorted(zip((month % 12 for month in deck.months), values, strict=True))
     ]
@@ -39,7 +39,7 @@ def _trimmed(polynomial: Any) -> list[float]:
 def station_keys(deck: Deck, plant: Plant, has_next: bool, may_run_dry: bool, omissions: Omissions) -> dict[str, Any]:
     keys: dict[str, Any] = {"name": plant.name, "downstream": deck.plants[plant.downstream].name if has_next else None}
     if plant.machine_sets:
-        keys["units"] = [_unit_group(plant, own) for own in plant.machine_sets]
+        keys["units"] = [_unit_group(plant, machines) for machines in plant.machine_sets]
         share = 1 - plant.head_loss / 100 if plant.loss_is_percent else 1
         keys["power_coefficient"] = round(1000 * plant.mw_per_m3s_m * share, 6)
         keys["head_loss_m"] = None if plant.loss_is_percent else plant.head_loss
@@ -50,7 +50,9 @@ def station_keys(deck: Deck, plant: Plant, has_next: bool, may_run_dry: bool, om
         keys["negative_inflow"] = "withdrawn"
     if may_run_dry and not plant.is_reservoir and keys.pop("evaporation_mm", None):
         del keys["area_polynomial"]
-        taken_m3s = [own + evaporated_m3s(plant, month) for own, month in zip(taken_m3s, deck.months, strict=True)]
+        taken_m3s = [
+            flow_m3s + evaporated_m3s(plant, month) for flow_m3s, month in zip(taken_m3s, deck.months, strict=True)
+        ]
     least_m3s = _dated(deck, plant, "VAZMINT", plant.least_outflow_m3s)
     least_m3s = [flow * plant.is_built(month) for flow, month in zip(least_m3s, deck.months, strict=True)]
     in_time = {
@@ -61,12 +63,12 @@ def station_keys(deck: Deck, plant: Plant, has_next: bool, may_run_dry: bool, om
     return keys | _tailwater(deck, plant, has_next, omissions) if plant.machine_sets else keys
 
 
-def _unit_group(plant: Plant, own: MachineSet) -> dict[str, Any]:
-    keys: dict[str, Any] = {"count": own.count, "capacity_mw": own.capacity_mw}
+def _unit_group(plant: Plant, machines: MachineSet) -> dict[str, Any]:
+    keys: dict[str, Any] = {"count": machines.count, "capacity_mw": machines.capacity_mw}
     if not plant.is_kaplan:
-        return keys | {"rated_head_m": own.rated_head_m}
+        return keys | {"rated_head_m": machines.rated_head_m}
     points = [
-        [round(share * own.rated_head_m, 3), round(min(share, 1) ** _KAPLAN_EXPONENT * own.capacity_mw, 3)]
+        [round(share * machines.rated_head_m, 3), round(min(share, 1) ** _KAPLAN_EXPONENT * machines.capacity_mw, 3)]
         for share in (0, 0.25, 0.5, 0.75, 1, 2)
     ]
     return keys | {"max_output_curve": points}
@@ -105,17 +107,21 @@ def _tailwater(deck: Deck, plant: Plant, has_next: bool, omissions: Omissions) -
         curves = zip(below_m, family.y, strict=True)
         return {
             "tailwater_family": [
-                {"downstream_level_m": level, "curve": points_of(family.x, own)} for level, own in curves
+                {"downstream_level_m": level, "curve": points_of(family.x, curve)} for level, curve in curves
             ]
         }
     # The plant below is not in the case. Its usual level stands in for it, if the deck has it at all.
     level_m = deck.plants[plant.downstream].mean_level_m(deck.months[0]) if plant.downstream else below_m[0]
     omissions.add("no plant below", plant, f"{level_m:.2f} m")
-    return {"tailwater_curve": points_of(family.x, np.array([np.interp(level_m, below_m, own) for own in family.y.T]))}
+    return {
+        "tailwater_curve": points_of(
+            family.x, np.array([np.interp(level_m, below_m, levels_m) for levels_m in family.y.T])
+        )
+    }
 
 
 def limit_keys(deck: Deck, plant: Plant, omissions: Omissions) -> list[dict[str, Any]]:
-    """With days of the year, so that they hold in any year."""
+    """Return the plant's limits. Their dates are days of the year, so that they hold in any year."""
     limits: list[dict[str, Any]] = []
 
     def add(reason: str, key: str, values: list[float], no_limit: float) -> bool:

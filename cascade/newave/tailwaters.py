@@ -25,7 +25,7 @@ def tailwater_file(files: DeckFiles) -> str | None:
 
 
 def add_tailwaters(files: DeckFiles, name: str, plants: Mapping[int, Plant]) -> None:
-    """They take the place of the register's."""
+    """Give the plants the tailwater curves of this file, in place of those of the register."""
     curves: dict[tuple[int, int], TailwaterCurve] = {}
     counts: dict[tuple[int, int], int] = {}
     for line in files.lines(name):
@@ -55,7 +55,7 @@ def add_tailwaters(files: DeckFiles, name: str, plants: Mapping[int, Plant]) -> 
 
 
 def level_on(curve: TailwaterCurve, flows_m3s: Floats) -> Floats:
-    """Held beyond its last segment."""
+    """Return the tailwater level at these flows. Beyond the last segment it stays constant."""
     segments = sorted(curve.segments, key=lambda segment: segment[0])
     ends_m3s = np.array([most_m3s for most_m3s, _ in segments])
     flows_m3s = np.minimum(flows_m3s, ends_m3s[-1])
@@ -64,7 +64,9 @@ def level_on(curve: TailwaterCurve, flows_m3s: Floats) -> Floats:
 
 
 def sampled(plant: Plant, flood_m3s: float) -> tuple[list[float], Curve, float]:
-    """The levels below; the tailwater on (level below, flow), to well past the flood; and the most that it was raised.
+    """Sample a plant's tailwater to well past the flood.
+
+    Return the levels below, the tailwater on (level below, flow), and the most by which it had to be raised.
 
     It is raised where the polynomials fall with the flow or with the level below.
     """

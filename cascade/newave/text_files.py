@@ -39,7 +39,7 @@ def read_study(files: DeckFiles) -> Study:
     lines = files.lines("dger.dat")
 
     def numbers(label: str, otherwise: int | None = None, least: int = 0, most: int = 9999) -> list[int]:
-        line = next((own for own in lines if own.text.upper().startswith(label)), None)
+        line = next((line for line in lines if line.text.upper().startswith(label)), None)
         if line is None and otherwise is None:
             raise InputError(f'{lines[0].path}: has no line "{label}"; it is cut short, or of an unknown version')
         if line is None:
@@ -47,7 +47,7 @@ def read_study(files: DeckFiles) -> Study:
         first, *others = line.text[21:].split() or [""]
         return [
             line.whole(first, f"a number from {least} to {most}", least, most),
-            *(int(own) for own in others[:1] if own.isdecimal()),
+            *(int(other) for other in others[:1] if other.isdecimal()),
         ]
 
     history = numbers("ANO INICIAL HIST", least=1700, most=2200)
@@ -84,11 +84,11 @@ def read_listed(files: DeckFiles, study: Study) -> list[Listed]:
         listed[code] = Listed(line, code, name, gauge, below, start_percent, fields[4], fields[5] != "0", last_year)
     if not listed:
         raise InputError(f"{files.require('confhd.dat')}: lists no plant")
-    for own in listed.values():
-        if own.downstream and own.downstream not in listed:
+    for listed_plant in listed.values():
+        if listed_plant.downstream and listed_plant.downstream not in listed:
             raise InputError(
-                f"{own.line.path}: line {own.line.number}: the next plant, {own.downstream}, is not listed; is "
-                "the file cut short?"
+                f"{listed_plant.line.path}: line {listed_plant.line.number}: the next plant, "
+                f"{listed_plant.downstream}, is not listed; is the file cut short?"
             )
     return list(listed.values())
 
@@ -101,7 +101,7 @@ def _up_to_end_mark(files: DeckFiles, name: str, headers: int) -> list[Line]:
 
 
 def add_withdrawals(files: DeckFiles, plants: Mapping[int, Plant]) -> None:
-    """A plant may have several uses. The file gives what is taken as negative."""
+    """Add the withdrawals to the plants. A plant may have several uses. The file gives withdrawn water as negative."""
     for line in _up_to_end_mark(files, "dsvagua.dat", headers=2):
         year, code = line.whole(line.text[:4], "a year", least=1700), line.whole(line.text[4:9], "a plant's code")
         for month in range(1, 13):
@@ -112,8 +112,11 @@ def add_withdrawals(files: DeckFiles, plants: Mapping[int, Plant]) -> None:
 
 
 def add_expansion(files: DeckFiles, plants: Mapping[int, Plant], listed: list[Listed]) -> None:
-    """The units of a plant still to be built are those of the register; those of an enlargement come on top."""
-    status, code = {own.code: own.status for own in listed}, 0
+    """Add the units that are still to be built.
+
+    A new plant has the units of the register, and an enlargement adds further units.
+    """
+    status, code = {listed_plant.code: listed_plant.status for listed_plant in listed}, 0
     lines = _up_to_end_mark(files, "exph.dat", headers=3)
     for line in lines:
         if line.text.strip() == "9999":

@@ -93,14 +93,18 @@ class River:
 
     def on_slots(self, values: Any, slots: Horizon, operation: np.ufunc) -> Any:
         """Combine values on (..., period of the cost step) within each slot, which may be of another year."""
-        own = self.slots_like(slots)
-        values = values if len(own.hours) == values.shape[-1] else own.reduced(operation, values, self.units.grid)
-        return values[..., own.same_periods(slots)]
+        year_slots = self.slots_like(slots)
+        values = (
+            values
+            if len(year_slots.hours) == values.shape[-1]
+            else year_slots.reduced(operation, values, self.units.grid)
+        )
+        return values[..., year_slots.same_periods(slots)]
 
     def slots_of_periods(self, slots: Horizon) -> Ints:
         """Return, for each period of the cost step, the slot that has the same date and time."""
-        own = self.slots_like(slots)
-        return slots.same_periods(own)[own.periods_of(self.units.grid)]
+        year_slots = self.slots_like(slots)
+        return slots.same_periods(year_slots)[year_slots.periods_of(self.units.grid)]
 
     def holds_reserve(self, share: Floats) -> Flags:
         """Return where a plan holds the peak reserve back from its output, on (station, period)."""

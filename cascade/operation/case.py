@@ -59,7 +59,7 @@ class OperationKeys(Schema):
 
 
 @dataclass(frozen=True)
-class Lesson:
+class TrainingData:
     """What a policy is to be learned from."""
 
     years: tuple[int, ...]
@@ -69,7 +69,7 @@ class Lesson:
 
 
 #: How a river is run when later inflow is unknown.
-Operating = Lesson | Policy | Chart | ReleaseRule
+Operating = TrainingData | Policy | Chart | ReleaseRule
 
 
 def read_operation(
@@ -90,7 +90,7 @@ def read_operation(
             found, price_unit = _earlier(keys.policy, case, findings)
     else:
         with findings.collecting(place("learn_from")):
-            found = _lesson(keys, case, findings)
+            found = _training_data(keys, case, findings)
     if not looks_at_wetness(case, found) or findings.problems:
         return case, found
     if raw.get("inflow_scale", 1) != 1:
@@ -100,7 +100,7 @@ def read_operation(
 
 
 def looks_at_wetness(case: RiverCase, operating: Operating | None) -> bool:
-    if isinstance(operating, Lesson):
+    if isinstance(operating, TrainingData):
         return operating.knows_inflow and any(station.is_reservoir for station in case.stations)
     return isinstance(operating, Policy) and operating.outflow_m3s is None
 
@@ -115,34 +115,39 @@ def _years(value: Any) -> tuple[int, ...]:
     return years
 
 
-def _lesson(keys: OperationKeys, case: RiverCase, findings: Findings) -> Lesson:
+def _training_data(keys: OperationKeys, case: RiverCase, findings: Findings) -> TrainingData:
     years, reservoirs = _years(keys.learn_from), sum(station.is_reservoir for station in case.stations)
     if keys.knows == "level" and reservoirs != 1:
         raise InputError(f'knows = "level" needs a river with one reservoir, but this has {reservoirs}')
     local_m3s = inflow_of_years(case, years, findings)
     if len(years) < _FEW_YEARS and reservoirs:
         findings.notices.append(
-            f"The policy is learned from only {counted(len(years), 'year')}, which say little about floods and droughts"
+            f"The policy is learned from only {counted(len(years), 'year')}, and so few years say little about floods "
+            "and droughts"
         )
-    return Lesson(years, local_m3s, keys.caution, keys.knows == "inflow")
+    return TrainingData(years, local_m3s, keys.caution, keys.knows == "inflow")
 
 
 def inflow_of_years(case: RiverCase, years: tuple[int, ...], findings: Findings) -> Floats:
-    """Local inflow on (year, season, station), by the case's record."""
+    """Return the local inflow on (year, season, station), from the case's record."""
     assert case.records is not None
-    inflows, seasons, own = case.records.inflow, season_count(case.horizon.step), Findings()
+    inflows, seasons, year_findings = case.records.inflow, season_count(case.horizon.step), Findings()
     if inflows.lacks_table:
         raise InputError("needs a record to learn from, but the case has no `inflow`")
     parts = []
     for first, last in stretches_of(years):
         horizon = whole_years(first, last, seasons)
-        given_m3s = means_by_station(inflows.series, case.names, horizon, own)
-        own.raise_problems()
+        given_m3s = means_by_station(inflows.series, case.names, horizon, year_findings)
+        year_findings.raise_problems()
         # Only inflow that is worked back from records rests on those years' evaporation and withdrawals.
         stations = case.stations if "records" in inflows.holds.values() else without_dates(case, horizon).stations
-        parts.append(local_inflow_m3s(inflows, given_m3s, stations, horizon, forcing_of(stations, horizon, own), own))
-    own.raise_problems()
-    findings.notices += [f"In the learning years: {notice}" for notice in own.notices]
+        parts.append(
+            local_inflow_m3s(
+                inflows, given_m3s, stations, horizon, forcing_of(stations, horizon, year_findings), year_findings
+            )
+        )
+    year_findings.raise_problems()
+    findings.notices += [f"In the learning years: {notice}" for notice in year_findings.notices]
     return np.ascontiguousarray(np.concatenate(parts, axis=1).T).reshape(len(years), seasons, -1)
 
 

@@ -24,7 +24,9 @@ Decide = Callable[[int, Floats], Floats]
 
 @dataclass(frozen=True)
 class Zone:
-    """Its line is its lower edge, or a target level. It runs straight between its dates, round the year.
+    """A zone of a chart.
+
+    Its line is its lower edge, or a target level. The line runs straight between its dates, and repeats every year.
 
     An outflow or an output holds from its date to the next.
     """
@@ -37,7 +39,10 @@ class Zone:
     amount: Floats
 
     def _knots(self, times: Times) -> Floats:
-        """The dates in every year around these times, as days. A 29 February that a year lacks is 1 March."""
+        """Return the zone's dates in every year around these times, as day numbers.
+
+        In a year without 29 February, that date is 1 March.
+        """
         year = np.timedelta64(1, "Y")
         years = np.arange(times[0].astype("M8[Y]") - year, times[-1].astype("M8[Y]") + 2 * year, year)
         months = years.astype("M8[M]")[:, None] + (self.dates // 100 - 1).astype("m8[M]")
@@ -48,7 +53,7 @@ class Zone:
         return np.interp((times - np.datetime64(0, "D")) / ONE_DAY, knots, np.resize(self.level_m, len(knots)))
 
     def by_period(self, horizon: Horizon) -> Floats:
-        """The level at each period's end, or the mean over its days."""
+        """Return the line's level at the end of each period, or its mean over the period's days."""
         if self.asks_for == "level_m":
             return self.line_m(horizon.edges[1:])
         rows = np.searchsorted(self._knots(horizon.days), horizon.days.astype(float), "right") - 1
@@ -60,7 +65,7 @@ class Chart:
     zones: tuple[Zone, ...]  # reservoir after reservoir down the river, each from its lowest zone up
 
     def rows(self) -> list[dict[str, Any]]:
-        """As a chart's table has them."""
+        """Return the zone as the rows of a chart's table."""
         return [
             {"station": zone.station, "zone": zone.name, "date": f"{day // 100:02}-{day % 100:02}", "level_m": level_m}
             | {key: amount if key == zone.asks_for else np.nan for key in ("outflow_m3s", "output_mw")}
@@ -80,15 +85,24 @@ class Chart:
         return Orders(np.array(firsts), np.array([KINDS[zone.asks_for] for zone in self.zones], int), floor_m, amount)
 
     def run(self, case: RiverCase, net: Network) -> Floats:
-        """Storages on (edge, reservoir). `net` is on the periods of `case`."""
+        """Run the river by the chart, and return the storages on (edge, reservoir).
+
+        `net` is on the periods of `case`.
+        """
         return self.run_and_orders(case, net)[0]
 
     def run_and_orders(self, case: RiverCase, net: Network) -> tuple[Floats, Floats]:
-        """With the storages that the chart asked for, on (period, reservoir)."""
+        """Run the river by the chart.
+
+        Return the storages, and those that the chart asked for on (period, reservoir).
+        """
         return carried_out(case, net, self._orders(case))
 
     def decider(self, case: RiverCase, net: Network, *, as_ordered: bool = False) -> Decide:
-        """With `as_ordered`, the function returns what the chart asks for, whether or not the limits allow it."""
+        """Return a function that decides one period.
+
+        With `as_ordered`, it gives what the chart asks for, even if the limits do not allow that.
+        """
         orders, net = self._orders(case), in_time_for_levels(case, net)
 
         def decide(period: int, start_hm3: Floats) -> Floats:

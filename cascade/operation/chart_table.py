@@ -34,23 +34,23 @@ _A_YEAR = Horizon(date(2000, 1, 1), date(2000, 12, 31))
 def read_chart(value: Any, place: str, stations: Sequence[Station], findings: Findings) -> Chart:
     reservoirs = {station.name: station for station in stations if station.is_reservoir}
     names = ["date", "month", *(column.name for column in _COLUMNS), *reservoirs]
-    table, own = read_table(value, place, names, is_list=True, contents=reservoirs), Findings()
+    table, table_findings = read_table(value, place, names, is_list=True, contents=reservoirs), Findings()
     by_zone: dict[tuple[str, str], list[Record]] = defaultdict(list)
     for record in _records(table, list(reservoirs), findings):
-        with own.collecting(record.place):
+        with table_findings.collecting(record.place):
             by_zone[_station_of(record, stations), _zone_name(record)].append(record)
-    own.raise_problems()
+    table_findings.raise_problems()
     zones: list[Zone] = []
     for name, station in reservoirs.items():
-        with own.collecting():
+        with table_findings.collecting():
             found = [_zone(station, zone, rows) for (holder, zone), rows in by_zone.items() if holder == name]
             zones += _in_order(station, found, table.label)
-    own.raise_problems()
+    table_findings.raise_problems()
     return Chart(tuple(zones))
 
 
 def _records(table: Table, reservoirs: list[str], findings: Findings) -> list[Record]:
-    """A table with a column for each reservoir is turned into one with a row for each."""
+    """Return the chart's rows. A table with a column for each reservoir is turned into one with a row for each."""
     with explained(table):
         dates = _dates(table)
     is_wide = any(table.all_called(name, other_words=False) for name in reservoirs)
@@ -69,7 +69,10 @@ def _records(table: Table, reservoirs: list[str], findings: Findings) -> list[Re
 
 
 def _dates(table: Table) -> list[int | None]:
-    """As MMDD. A spreadsheet adds a year to "06-01", so a year is allowed, and means nothing."""
+    """Return the dates as the numbers MMDD.
+
+    A year is allowed but ignored, because a spreadsheet adds one to "06-01".
+    """
     column = table.find("date")
     if column is None or column in table.all_called("month", other_words=False):
         return [None] * len(table)
@@ -92,7 +95,7 @@ def _station_of(record: Record, stations: Sequence[Station]) -> str:
         if len(reservoirs) != 1:
             raise InputError(f"names no station; the reservoirs are {listing(reservoirs) or 'none'}")
         return reservoirs[0]
-    station = stations[index_of(record["station"], [own.name for own in stations], "station")]
+    station = stations[index_of(record["station"], [station.name for station in stations], "station")]
     if not station.is_reservoir:
         raise InputError(f"{station.name} has no storage, so it cannot follow a chart")
     return station.name
@@ -108,7 +111,10 @@ def _asks_for(record: Record) -> str:
 
 
 def _zone_name(record: Record) -> str:
-    """Without names, the rows that ask for the same are one zone."""
+    """Return the name of a row's zone.
+
+    In a table without names, rows that ask for the same output or outflow are one zone.
+    """
     key = _asks_for(record)
     if record["zone"] or key == "level_m":
         return str(record["zone"] or "target")

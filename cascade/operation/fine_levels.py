@@ -44,13 +44,19 @@ def _passed_on_m3s(river: "River", extra_m3s: Floats, surplus_m3s: Floats, stora
     periods, hours = river.case.horizon.periods_of(fine.horizon), fine.horizon.hours
     is_inside = np.diff(periods, append=-1) == 0
     for number, (station, below) in enumerate(zip(fine.stations, fine.downstream, strict=True)):
-        if (own := net.stations["reservoir"][number]) >= 0:
-            line_hm3, so_far_hm3 = storage_hm3[1:, own], np.append(0, np.cumsum(extra_m3s[number] * net.hm3_per_m3s))
+        if (reservoir := net.stations["reservoir"][number]) >= 0:
+            line_hm3, so_far_hm3 = (
+                storage_hm3[1:, reservoir],
+                np.append(0, np.cumsum(extra_m3s[number] * net.hm3_per_m3s)),
+            )
             swing_hm3 = so_far_hm3[1:] - so_far_hm3[np.searchsorted(periods, periods)]
-            least_hm3, most_hm3 = net.min_storage_hm3[1:, own] - line_hm3, net.max_storage_hm3[1:, own] - line_hm3
+            least_hm3, most_hm3 = (
+                net.min_storage_hm3[1:, reservoir] - line_hm3,
+                net.max_storage_hm3[1:, reservoir] - line_hm3,
+            )
             swing_hm3 = swing_hm3.clip(np.minimum(least_hm3, 0), np.maximum(most_hm3, 0)) * is_inside
             if fine.bounds.has_rates[number]:
-                swing_hm3 = _at_allowed_rates(fine, number, storage_hm3[0, own], line_hm3 + swing_hm3, is_inside)
+                swing_hm3 = _at_allowed_rates(fine, number, storage_hm3[0, reservoir], line_hm3 + swing_hm3, is_inside)
                 swing_hm3 -= line_hm3
             line_hm3 += swing_hm3
             extra_m3s[number] -= np.diff(swing_hm3, prepend=0) / net.hm3_per_m3s

@@ -13,7 +13,7 @@ from cascade.inputs.periods import Horizon, month_and_day
 from cascade.operation.case import Operating
 from cascade.operation.chart import Chart, Zone
 from cascade.operation.plain_tree import plain_tree, tree_inflow_m3s
-from cascade.operation.policy import Outlook, Policy
+from cascade.operation.policy import HorizonPolicy, Policy
 from cascade.operation.pools import dead_and_live_hm3
 from cascade.operation.release_rule import ReleaseRule
 from cascade.operation.seasons import PLAIN_YEAR, whole_years
@@ -24,9 +24,9 @@ from cascade.river.case.river_case import by_days_at_least
 from cascade.river.physics.network import Network
 
 #: Runs one horizon, in any year. It is small enough to send to a worker.
-OperatingRule = Chart | Outlook | ReleaseRule
+OperatingRule = Chart | HorizonPolicy | ReleaseRule
 
-_KEPT_OUTLOOKS = 16
+_KEPT_POLICIES = 16
 
 
 @dataclass(frozen=True)
@@ -35,7 +35,9 @@ class Operator:
     follows: Chart | Policy | ReleaseRule
     threads: int | None = None
     learning_years: tuple[int, ...] = ()
-    _outlooks: dict[bytes, Outlook] = field(default_factory=dict, init=False)  # the one used last comes last
+    _horizon_policies: dict[bytes, HorizonPolicy] = field(
+        default_factory=dict, init=False
+    )  # the one used last comes last
     _lock: threading.Lock = field(default_factory=threading.Lock, init=False)
 
     @cached_property
@@ -69,21 +71,22 @@ class Operator:
         arrays = (units.in_service, units.max_storage_hm3, units.cells, units.joints)
         key = hashlib.sha256(b"".join(array.tobytes() for array in arrays)).digest()
         with self._lock:
-            known = self._outlooks.pop(key, None)
-            self._outlooks[key] = known or self._anticipation.outlook(units, progress)
-            if len(self._outlooks) > _KEPT_OUTLOOKS:
-                del self._outlooks[next(iter(self._outlooks))]
-            return self._outlooks[key]
+            known = self._horizon_policies.pop(key, None)
+            self._horizon_policies[key] = known or self._anticipation.horizon_policy(units, progress)
+            if len(self._horizon_policies) > _KEPT_POLICIES:
+                del self._horizon_policies[next(iter(self._horizon_policies))]
+            return self._horizon_policies[key]
 
     def notices(self, horizons: list[Horizon]) -> list[str]:
-        """`horizons` are those whose recorded inflow it is tried on."""
-        lines, tried = [], {year for own in horizons for year in range(own.start.year, own.end.year + 1)}
+        """Return the notices about the operator. `horizons` are those on whose recorded inflow it is tried."""
+        lines, tried = [], {year for horizon in horizons for year in range(horizon.start.year, horizon.end.year + 1)}
         if seen := sorted(tried.intersection(self.learning_years)):
             lines.append(
-                f"The learning years overlap the horizon in {years_text(seen)}, so the result flatters the policy"
+                f"The learning years overlap the horizon in {years_text(seen)}, so the policy looks better than it "
+                "would be in a new year"
             )
         if isinstance(self.follows, Policy) and not self._anticipation.fits_case:
-            what = "is followed as it is" if self.chart else "has its values worked out again for this horizon"
+            what = "is followed as it is" if self.chart else "its water values are computed again for this horizon"
             lines.append(f"The stored policy was learned for other units, limits or prices, and {what}")
         return lines
 
@@ -101,15 +104,15 @@ def operator_of(case: RiverCase, operating: Operating, threads: int | None, prog
         return Operator(tree, replace(operating, local_m3s=local_m3s), threads, operating.years)
     if not any(station.is_reservoir for station in case.stations):
         return Operator(tree, Chart(()), threads, operating.years)
-    lesson = (operating.years, local_m3s, operating.caution)
-    policy = learn_policy(tree, *lesson, knows_inflow=operating.knows_inflow, threads=threads, progress=progress)
+    training_data = (operating.years, local_m3s, operating.caution)
+    policy = learn_policy(tree, *training_data, knows_inflow=operating.knows_inflow, threads=threads, progress=progress)
     return Operator(tree, policy, threads, policy.years)
 
 
 def _chart_of_outflows(case: RiverCase, policy: Policy) -> Chart:
-    """A zone around each point of the grid."""
+    """Return a policy as a chart, with a zone around each point of its grid."""
     assert policy.outflow_m3s is not None
-    station, points = next(own for own in case.stations if own.is_reservoir), policy.outflow_m3s.shape[1]
+    station, points = next(station for station in case.stations if station.is_reservoir), policy.outflow_m3s.shape[1]
     assert station.storage_curve is not None
     dead_hm3, live_hm3 = dead_and_live_hm3(case)
     floors_hm3 = dead_hm3 + live_hm3 * np.maximum(np.arange(points) - 0.5, 0) / (points - 1)

@@ -40,7 +40,10 @@ class Foresight:
         return plan_water(case, river.network(case), self.options, start_hm3, progress)
 
     def plan(self, river: River, availability: Availability, start: WaterPlan | None, quick: bool = False) -> WaterPlan:
-        """If the jobs' needs would cost a hard rule or an outflow limit, return the plan without those needs."""
+        """Return the best plan for these units.
+
+        If the jobs' needs would break a hard rule or an outflow limit, those needs are dropped.
+        """
         case, options, net = river.fine, self.options.refined, river.network(river.fine, availability)
         if start is None:
             return plan_water(case, net, options, for_comparison=True)
@@ -76,7 +79,10 @@ class GivenLevels:
         )
 
     def plan(self, river: River, availability: Availability, start: WaterPlan | None, quick: bool = False) -> WaterPlan:
-        """With diversions, the given levels hold at the ends of the case's periods, and the rest is planned."""
+        """Return the plan at the given levels.
+
+        With diversions, the levels hold at the ends of the case's periods, and the rest is planned.
+        """
         if not river.reroutes:
             return start or self.baseline(river)
         horizon, grid = river.case.horizon, river.units.grid

@@ -46,12 +46,12 @@ class Policy:
         return int(self.tables.shape[2])
 
     def wetness_of_years(self, case: RiverCase) -> Floats:
-        """On (period, pool), at the end of each season of the learning years."""
+        """Return the wetness on (period, pool), at the end of each season of the learning years."""
         return self.wetness.of_learning_years(pool_flows_m3s(case, self.weights, self.local_m3s), self.classes)
 
 
 @dataclass(frozen=True)
-class Outlook:
+class HorizonPolicy:
     """A policy's values for one horizon, given what is known of it in advance. It serves any year's inflow."""
 
     horizon: Horizon
@@ -60,7 +60,7 @@ class Outlook:
     tables: Floats  # at each season's edge, from the last one before the horizon
 
     def _places(self, other: Horizon) -> Floats:
-        """Of the ends of the periods of the same stretch in any year, in seasons from the first table."""
+        """Return the ends of the periods of this stretch in any year, counted in seasons from the first table."""
         days = np.append(self.horizon.same_days(other), len(self.horizon.days))[other.edge_days]
         places = season_places(self.horizon.days[0] + days, len(self.wetness.mean))
         return places[1:] - np.floor(places[0])
@@ -70,7 +70,9 @@ class Outlook:
 
     @staticmethod
     def _as_seen(case: RiverCase, net: Network) -> Network:
-        """The values of stored water are relative to the mean price, so a scenario's prices must be so too."""
+        """Return the network with its prices relative to the mean price, because the values of stored water are
+        relative to it too.
+        """
         net = with_weights(net, PRESENT_WEIGHT)
         net.cells["value_per_mw"] /= case.price_level
         return net

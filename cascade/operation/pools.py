@@ -22,8 +22,8 @@ def dead_and_live_hm3(case: RiverCase) -> tuple[Floats, Floats]:
     return dead_hm3, np.maximum([station.live_storage_hm3 for station in reservoirs], _LEAST_HM3)
 
 
-def _reservoirs_below(net: Network, own: int) -> list[int]:
-    below, number = [], net.stations["downstream"][net.reservoirs[own]]
+def _reservoirs_below(net: Network, reservoir: int) -> list[int]:
+    below, number = [], net.stations["downstream"][net.reservoirs[reservoir]]
     while number >= 0:
         if net.stations["reservoir"][number] >= 0:
             below.append(int(net.stations["reservoir"][number]))
@@ -32,22 +32,26 @@ def _reservoirs_below(net: Network, own: int) -> list[int]:
 
 
 def next_reservoirs(net: Network) -> Ints:
-    """Each reservoir's next one down the river, or -1."""
-    return np.array([[*_reservoirs_below(net, own), -1][0] for own in range(len(net.reservoirs))], int)
+    """Return, for each reservoir, the next reservoir down the river, or −1."""
+    return np.array([[*_reservoirs_below(net, reservoir), -1][0] for reservoir in range(len(net.reservoirs))], int)
 
 
 def _moves(net: Network) -> Ints:
-    """Out of the river, to each reservoir further down, and between those whose water meets before the next one."""
-    below = [_reservoirs_below(net, own) for own in range(len(net.reservoirs))]
+    """Return the moves of water that the search tries.
+
+    They go out of the river, to each reservoir further down, and between reservoirs whose water meets before the next
+    one.
+    """
+    below = [_reservoirs_below(net, reservoir) for reservoir in range(len(net.reservoirs))]
     moves = []
-    for own, lower in enumerate(below):
-        beside = [other for other in range(own) if below[other] == lower]
-        moves += [(own, other) for other in (OUT_OF_THE_RIVER, *lower, *beside)]
+    for reservoir, lower in enumerate(below):
+        beside = [other for other in range(reservoir) if below[other] == lower]
+        moves += [(reservoir, other) for other in (OUT_OF_THE_RIVER, *lower, *beside)]
     return np.array(moves, np.int64).reshape(-1, 2)
 
 
 def pools_of(case: RiverCase, weights: Floats) -> Pools:
-    """`weights` are on (pool, reservoir), in any scale."""
+    """Return the pools. `weights` are on (pool, reservoir), in any scale."""
     dead_hm3, live_hm3 = dead_and_live_hm3(case)
     spans = [np.flatnonzero(row)[[0, -1]] for row in weights]
     first, last = np.array(spans, np.int64).reshape(-1, 2).T.copy()
@@ -59,16 +63,16 @@ def pool_weights(case: RiverCase) -> Floats:
     net = network_of(case)
     count, stations = len(net.reservoirs), net.stations[net.reservoirs]
     rows = []
-    for own, first in enumerate(stations["first_reservoir"]):
-        rows.append(np.eye(count)[own])
-        if first < own:
-            rows.append(1.0 * ((first <= np.arange(count)) & (np.arange(count) <= own)))
+    for reservoir, first in enumerate(stations["first_reservoir"]):
+        rows.append(np.eye(count)[reservoir])
+        if first < reservoir:
+            rows.append(1.0 * ((first <= np.arange(count)) & (np.arange(count) <= reservoir)))
     if count > 1 and case.joints.min_output_mw.any():
         rows.append(stations["river_mw_per_m3s"])
     return np.array(rows).reshape(len(rows), count)
 
 
 def search_steps(case: RiverCase, finest_share: float) -> Steps:
-    """From half the greatest live storage down to this share of it."""
+    """Return step sizes from half the greatest live storage down to this share of it."""
     greatest_hm3 = float(dead_and_live_hm3(case)[1].max(initial=_LEAST_HM3))
     return Steps(greatest_hm3 / 2, greatest_hm3 * finest_share)

@@ -16,9 +16,9 @@ _NOTICEABLE_MW = 1e-3
 
 
 def _row(name: str, is_guaranteed: bool, power_mw: Floats, short_mw: Floats, hours: Floats) -> dict[str, Any]:
-    """Arrays are on (run, period)."""
+    """Return the reliability of one station or of the whole river. The arrays are on (run, period)."""
     is_short = short_mw > _NOTICEABLE_MW
-    spells_days = [hours[first:after].sum() / 24 for own in is_short for first, after in runs(own)]
+    spells_days = [hours[first:after].sum() / 24 for flags in is_short for first, after in runs(flags)]
     held_mw = np.sort(power_mw, axis=None)[::-1][int(np.ceil(_FIRM_SHARE * power_mw.size - 1e-9)) - 1]
     return {
         "station": name,
@@ -31,7 +31,9 @@ def _row(name: str, is_guaranteed: bool, power_mw: Floats, short_mw: Floats, hou
 
 
 def reliability_rows(case: RiverCase, found: Mapping[str, Floats]) -> list[dict[str, Any]]:
-    """`found` has a result's variables on (run, station or joint, period). Sums are means over the runs.
+    """Return the rows of the reliability table.
+
+    `found` has a result's variables on (run, station or joint, period). Sums are means over the runs.
 
     The whole river is short when any of its guarantees is, and comes last.
     """

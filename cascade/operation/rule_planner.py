@@ -61,9 +61,13 @@ class ByRule:
             availability = self.river.units.with_jobs_of(availability.announced or availability, periods)
         tree, units = tree_network(self.river.for_a_rule, period_network(self.river, availability))
         if river.case.price_per_mwh is not None and river.case.price_unit and river is not self.river:
-            own = plain_tree(river.for_a_rule)  # The operator knows this scenario's prices.
-            assert own.price_per_mwh is not None
-            relative = own.price_per_mwh[:, own.horizon.same_periods(tree.horizon)] / own.mean_price / own.price_level
+            scenario_tree = plain_tree(river.for_a_rule)  # The operator knows this scenario's prices.
+            assert scenario_tree.price_per_mwh is not None
+            relative = (
+                scenario_tree.price_per_mwh[:, scenario_tree.horizon.same_periods(tree.horizon)]
+                / scenario_tree.mean_price
+                / scenario_tree.price_level
+            )
             units = units._replace(cells=units.cells.copy())
             units.cells["value_per_mw"] = (relative * tree.horizon.hours).T
         return self.operator.rule(units, progress)

@@ -19,7 +19,10 @@ STEPS = {12: "month", 36: "dekad"}
 
 
 def season_count(step: str) -> int:
-    """Days and weeks are too many to learn one by one, so they take their values between those of the dekads."""
+    """Return the number of seasons in a year.
+
+    Days and weeks are too many to learn one by one, so their values lie between those of the dekads.
+    """
     return 12 if step == "month" else 36
 
 
@@ -28,7 +31,7 @@ def whole_years(first: int, last: int, seasons: int) -> Horizon:
 
 
 def season_places(times: Times, seasons: int) -> Floats:
-    """Seasons since 1970 began, and the share of the next that has passed."""
+    """Return the seasons since the start of 1970, with the share of the present season that has passed."""
     months = times.astype("M8[M]")
     month_days = days_in(months)
     passed = day_of_month(times) - 1
@@ -51,7 +54,7 @@ def _usual_station(station: Station) -> Station:
 
 
 def _usual_limit(limit: Limit) -> Limit:
-    """In months that its table lacks, it sets no limit."""
+    """Return a limit for a usual year. It sets no limit in the months that its table lacks."""
     tables = {key: table for key in LIMIT_QUANTITIES if isinstance(table := getattr(limit, key), Dated)}
     changes: dict[str, Any] = {key: tuple(_by_month(table).tolist()) for key, table in tables.items()}
     if isinstance(limit.last, date):  # it ends for good, and stays only so that the joint limits keep their order
@@ -62,18 +65,27 @@ def _usual_limit(limit: Limit) -> Limit:
 
 
 def without_dates(case: RiverCase, horizon: Horizon) -> RiverCase:
-    """The case on any horizon, with no inflow. Tables become monthly means, and limits that end for good are gone."""
+    """Return the case on any horizon, with no inflow.
+
+    Tables become monthly means, and limits that do not repeat are dropped.
+    """
     stations = tuple(map(_usual_station, case.stations))
     return without_inflow(case, horizon, stations, tuple(map(_usual_limit, case.limits)))
 
 
 def usual_year(case: RiverCase, seasons: int) -> RiverCase:
-    """With January once more, since its limits bear on the level at which December ends."""
+    """Return the case on a usual year with a second January.
+
+    The limits of January affect the level at which December ends.
+    """
     return without_dates(case, Horizon(date(PLAIN_YEAR, 1, 1), date(PLAIN_YEAR + 1, 1, 31), STEPS[seasons]))
 
 
 def seasonal_prices(case: RiverCase, seasons: int) -> Floats:
-    """On (season, station), relative to the case's mean price. A season that the horizon lacks has the mean."""
+    """Return the prices on (season, station), relative to the case's mean price.
+
+    A season that the horizon lacks gets the mean.
+    """
     prices = np.ones((seasons, len(case.stations)))
     if case.price_per_mwh is not None:
         by_day = case.price_per_mwh.T[case.horizon.period_of_day] / case.mean_price

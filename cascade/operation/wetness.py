@@ -20,7 +20,7 @@ _FLOOR_SHARE = 0.05  # of the mean flow; added so that a dry river has a logarit
 
 @dataclass(frozen=True)
 class Wetness:
-    """Flows are on (period, pool)."""
+    """The measure of how wet the recent weeks were. Flows are on (period, pool)."""
 
     floor_m3s: Floats  # by pool
     mean: Floats  # on (season, pool)
@@ -33,7 +33,9 @@ class Wetness:
         middles = (edges[:-1] + edges[1:]) / 2 - 0.5
 
         def at_middles(by_season: Floats) -> Floats:
-            return np.array([np.interp(middles, np.arange(seasons), own, period=seasons) for own in by_season.T]).T
+            return np.array(
+                [np.interp(middles, np.arange(seasons), anomalies, period=seasons) for anomalies in by_season.T]
+            ).T
 
         return (_logarithm(flow_m3s, self.floor_m3s) - at_middles(self.mean)) / at_middles(self.spread)
 
@@ -45,7 +47,7 @@ class Wetness:
         return _as_places(_faded(np.vstack(anomalies), period_days, self.memory_days)[-len(anomalies[-1]) :], classes)
 
     def learning_anomalies(self, flow_m3s: Floats) -> Floats:
-        """From flows on (year, season, pool) to anomalies on (period, pool)."""
+        """Return the anomalies on (period, pool), from flows on (year, season, pool)."""
         anomalies = (_logarithm(flow_m3s, self.floor_m3s) - self.mean) / self.spread
         return anomalies.reshape(-1, flow_m3s.shape[2])
 
@@ -54,7 +56,7 @@ class Wetness:
 
 
 def pool_flows_m3s(case: RiverCase, weights: Floats, local_m3s: Floats) -> Floats:
-    """The natural flow at each pool's lowest reservoir, from local inflow on (..., station) to (..., pool)."""
+    """Return the natural flow at each pool's lowest reservoir on (..., pool), from local inflow on (..., station)."""
     withdraws = [station.withdraws_negative_inflow for station in case.stations]
     natural_m3s = np.where(withdraws, np.maximum(local_m3s, 0), local_m3s)
     for number, below in enumerate(case.downstream):
@@ -69,7 +71,10 @@ def _logarithm(flow_m3s: Floats, floor_m3s: Floats) -> Floats:
 
 
 def _faded(anomalies: Floats, period_days: float, memory_days: float) -> Floats:
-    """What came before the first period is taken to have been like it."""
+    """Return the anomalies with a fading memory.
+
+    The time before the first period is taken to have been like that period.
+    """
     kept = np.exp(-period_days / memory_days)
     found = anomalies.copy()
     for period in range(1, len(found)):
@@ -82,7 +87,10 @@ def _as_places(anomalies: Floats, classes: int) -> Floats:
 
 
 def learn_wetness(flow_m3s: Floats) -> Wetness:
-    """From flows on (year, season, pool). The memory is the one that best foretells the next two months."""
+    """Learn the measure of wetness from flows on (year, season, pool).
+
+    Its memory is the one that best predicts the next two months.
+    """
     floor_m3s = np.maximum(_FLOOR_SHARE * np.abs(flow_m3s).mean(axis=(0, 1)), 1e-9)
     logarithms, seasons = _logarithm(flow_m3s, floor_m3s), flow_m3s.shape[1]
     mean, spread = logarithms.mean(axis=0), np.maximum(logarithms.std(axis=0), 0.02)

@@ -82,7 +82,7 @@ def _calibration(result: xr.Dataset) -> Data:
 
 
 def _gantt(jobs: pd.DataFrame, edges: Times, *, whole_days: bool) -> Gantt | None:
-    """The jobs have the columns `place`, `label` and `series`."""
+    """Return the Gantt chart of the jobs that have dates. The jobs have the columns `place`, `label` and `series`."""
     bars, form = [], "%Y-%m-%d" if whole_days else "%Y-%m-%d %H:%M"
     for job in jobs.dropna(subset="start").sort_values(["place", "start"]).itertuples():
         span, when = (job.start, job.end + ONE_DAY * whole_days), f"{job.start:{form}} to {job.end:{form}}"

@@ -21,7 +21,7 @@ TABLE_NAMES = """
 annual availability balance best broken change chart comparison critical_period curve cycle error estimate file fit
 fitted generator job knowledge leeway limit_cost link load missed neighbour optimum outside overridden overrun own
 own_cycle own_missed plan rating regression reliability residual risk route saving schoenfeld set_aside stage survival
-trial violation week_price
+standing case_job trial violation week_price without_jobs
 """.split()  # noqa: SIM905
 
 

@@ -11,7 +11,10 @@ _FEWEST_YEARS = 3
 
 
 def folded(result: xr.Dataset) -> xr.Dataset | None:
-    """Levels by year and how often a window exists, by month or dekad. None for few years, or hours."""
+    """Return each year's levels, and how often a window exists, by month or dekad.
+
+    Return None for a run of few years, or one by the hour.
+    """
     edges = result["edge"].values.astype("M8[D]")
     step, per_year = ("month", 12) if result.attrs["step"] == "month" else ("dekad", 36)
     first = pd.offsets.MonthBegin().rollforward(pd.Timestamp(edges[0])).date()
@@ -21,7 +24,7 @@ def folded(result: xr.Dataset) -> xr.Dataset | None:
         return None
     cuts = Horizon(first, (np.datetime64(after) - ONE_DAY).item(), step).edges[: years * per_year + 1]
     days, cut_days = (edges - edges[0]).astype(int), (cuts - edges[0]).astype(int)
-    level_m = np.array([np.interp(cut_days, days, own) for own in result["level"].values])
+    level_m = np.array([np.interp(cut_days, days, level_m) for level_m in result["level"].values])
     by_year = np.arange(years)[:, None] * per_year + np.arange(per_year + 1)
     by_day = np.repeat(result["repairable_units"].values, np.diff(days), axis=1)[:, : cut_days[-1]]
     counts = np.minimum.reduceat(by_day, cut_days[:-1], axis=1).reshape(-1, years, per_year)

@@ -61,7 +61,10 @@ def result_html(result: xr.Dataset) -> str:
 
 
 def _dataset_html(dataset: xr.Dataset) -> str:
-    """A selection from a result gets no summary, because the summary would be false for it."""
+    """Return a dataset's HTML, below its summary.
+
+    A selection from a result gets no summary, because the summary would be false for it.
+    """
     summary = result_html(dataset) if _WHOLE_RESULTS.get(id(dataset)) is dataset else ""
     return summary + str(dataset._repr_html_())
 

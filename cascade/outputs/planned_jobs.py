@@ -26,16 +26,17 @@ def unit_rows(result: xr.Dataset, table: str = "job") -> pd.DataFrame:
 
 
 def planned_jobs(result: xr.Dataset) -> pd.DataFrame:
-    """Return a row for each job, with its `units` and a `title`. A deferred job has no start."""
+    """Return a row for each job, with its `units`, a `title` for pages and a `summary` for calendars."""
     rows = unit_rows(result)
     by_job = rows.groupby("number", sort=False)
     jobs = by_job.head(1).set_index("number").assign(units=by_job["label"].agg(list))
-    titles = []
+    titles, summaries = [], []
     for job in jobs.itertuples():
-        details = ", ".join(filter(None, [job.rank and f"rank {job.rank}", job.job and f'"{job.job}"']))
-        units = f"{plural(len(job.units), 'unit')} {', '.join(job.units)}"
-        titles.append((f"{job.station} {units}" if job.unit else job.station) + (f" ({details})" if details else ""))
-    return jobs.assign(title=titles)
+        units = f"{job.station} {plural(len(job.units), 'unit')} {', '.join(job.units)}" if job.unit else job.station
+        rank, name = job.rank and f"rank {job.rank}", job.job and f'"{job.job}"'
+        titles.append(units + f" ({', '.join(filter(None, [rank, name]))})" * bool(rank or name))
+        summaries.append(units + f": {', '.join(filter(None, [job.job, rank]))}" * bool(rank or name))
+    return jobs.assign(title=titles, summary=summaries)
 
 
 def with_blank_units(table: pd.DataFrame) -> pd.DataFrame:

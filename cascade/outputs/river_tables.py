@@ -89,7 +89,9 @@ def day_table(result: xr.Dataset) -> pd.DataFrame:
 
 def probability_table(result: xr.Dataset) -> pd.DataFrame:
     shares = result["window_probability"]
-    columns = {f"at_least_{units}": own for units, own in zip(shares["units_out"].values, shares.values, strict=True)}
+    columns = {
+        f"at_least_{units}": share for units, share in zip(shares["units_out"].values, shares.values, strict=True)
+    }
     return long_table(result, "time", columns)
 
 

@@ -120,7 +120,10 @@ def _calendar_files(result: xr.Dataset, earlier: Path) -> dict[str, bytes]:
 def write_files(
     result: xr.Dataset, folder: Path, netcdf: bytes | None, *, stored_in: Path | None = None, figures: str | None = None
 ) -> str:
-    """If the files are drawn again, `netcdf` is the stored result and `stored_in` is its folder."""
+    """Write a result's files, and return its summary.
+
+    If the files are drawn again, `netcdf` is the stored result and `stored_in` is its folder.
+    """
     check_figures(figures)
     page, again = page_of(result), stored_in is not None
     notices = [notice for notice in result.attrs["notices"].splitlines() if f"{notice}." not in page.causes]

@@ -86,7 +86,7 @@ class Units:
         return combined
 
     def by_station(self, by_unit: Floats | Flags, operation: np.ufunc = np.add) -> Floats:
-        """As `by_group`, over each station. A station without units gets 0."""
+        """Combine values by station, as `by_group` does by group. A station without units gets 0."""
         found, firsts = np.zeros((len(self.stations), by_unit.shape[1])), np.diff(self.station, prepend=-1) > 0
         found[self.station[firsts]] = operation.reduceat(by_unit.astype(float), np.flatnonzero(firsts), axis=0)
         return found

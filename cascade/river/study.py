@@ -26,7 +26,7 @@ from cascade.river.solvers.stretch import plan_at_levels
 
 
 def solver_options(case: RiverCase, **given: Any) -> SolverOptions:
-    """The case's [solver] table, under the options that are not None."""
+    """Return the case's [solver] table, overridden by the options that are not None."""
     if all(value is None for value in given.values()):
         return case.solver
     findings = Findings()
@@ -38,7 +38,7 @@ def solver_options(case: RiverCase, **given: Any) -> SolverOptions:
 
 
 def _averaged(case: RiverCase) -> list[str]:
-    """A case without maintenance has this notice from the start."""
+    """Return a notice if prices are averaged. A case without maintenance has this notice from the start."""
     return averaged_price_notices(case) if "maintenance" in (case.source or ()) else []
 
 

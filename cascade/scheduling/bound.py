@@ -17,14 +17,14 @@ def _prices(model: Model, row_prices: Floats, spread: int) -> dict[int, Floats]:
     for number, rows in model.limit_rows.items():
         rule = model.problem.rules[number]
         assert isinstance(rule, AtOnce | StartBudget)
-        own = np.zeros(len(rule.capacity))
+        rule_prices = np.zeros(len(rule.capacity))
         for place, row in rows:
             price = max(-row_prices[row], 0)
             if isinstance(rule, StartBudget):
-                own[place] = price / (max(rule.weights) or 1)
+                rule_prices[place] = price / (max(rule.weights) or 1)
             else:
-                own[place : place + spread] += price / spread
-        prices[number] = own
+                rule_prices[place : place + spread] += price / spread
+        prices[number] = rule_prices
     return prices
 
 
@@ -38,15 +38,15 @@ def priced_starts(
     prices, slots = _prices(model, row_prices, spread), problem.slots
     running, starting = np.zeros((2, len(problem.jobs), slots))
     bound = 0.0
-    for number, own in prices.items():
+    for number, rule_prices in prices.items():
         rule = problem.rules[number]
         assert isinstance(rule, AtOnce | StartBudget)
-        bound -= float(own @ rule.capacity)
+        bound -= float(rule_prices @ rule.capacity)
         if isinstance(rule, AtOnce):
-            running[list(rule.jobs)] += own
+            running[list(rule.jobs)] += rule_prices
         else:
             for member, weight in zip(rule.jobs, rule.weights, strict=True):
-                starting[member] += weight * own[rule.period_of_slot]
+                starting[member] += weight * rule_prices[rule.period_of_slot]
     extras = []
     for number, (job, starts) in enumerate(zip(problem.jobs, problem.allowed_starts(), strict=True)):
         so_far = np.concatenate([[0], np.cumsum(running[number])])

@@ -26,7 +26,10 @@ _LATE_SHARE = 0.01  # of what a job can cost in a slot: charged for a slot past 
 
 @dataclass
 class Buffering:
-    """`keeps_aims` says whether a schedule is as good as the first in the aims that come before the stage's."""
+    """The state of a search for buffers.
+
+    `keeps_aims` says whether a schedule is as good as the first one in all earlier aims.
+    """
 
     stage: Stage
     extra: Ints  # the overruns, on (draw, job)
@@ -114,5 +117,5 @@ class Buffering:
         for shift in (1, 3, 7, -1, -3, -7):
             moving = can_move & (schedule >= schedule[job] if shift > 0 else schedule <= schedule[job])
             moved = schedule + shift * moving
-            if moving.sum() > 1 and all(moved[own] in self.moves.allowed[own] for own in np.flatnonzero(moving)):
+            if moving.sum() > 1 and all(moved[job] in self.moves.allowed[job] for job in np.flatnonzero(moving)):
                 yield moved

@@ -16,7 +16,7 @@ def _spells(job: Job, start: int, horizon_slots: int) -> list[range]:
     starts = [start]
     while job.age is not None and (following := starts[-1] + max(job.age + start, job.slots)) < horizon_slots:
         starts.append(following)
-    return [range(own, own + (job.slots if job.lengths is None else job.lengths[own])) for own in starts]
+    return [range(first, first + (job.slots if job.lengths is None else job.lengths[first])) for first in starts]
 
 
 class _Walk:
@@ -28,10 +28,10 @@ class _Walk:
         return [slot for spell in spells for slot in spell if 0 <= slot < self.problem.slots]
 
     def placed(self) -> Iterator[str]:
-        for job, own in zip(self.jobs, self.spells, strict=True):
-            if not own and not job.may_skip:
+        for job, spells in zip(self.jobs, self.spells, strict=True):
+            if not spells and not job.may_skip:
                 yield f"{job.name} is not placed"
-            elif own and (own[0][0] < 0 or own[0][0 if job.may_overrun else -1] >= self.problem.horizon):
+            elif spells and (spells[0][0] < 0 or spells[0][0 if job.may_overrun else -1] >= self.problem.horizon):
                 yield f"{job.name} does not lie inside the horizon"
 
     def within(self, rule: Within) -> Iterator[str]:
@@ -56,18 +56,20 @@ class _Walk:
             else:
                 found = "1 job runs" if count == 1 else f"{count} jobs run"
             yield (
-                f"{found} on {self.when(over[0])}, where {rule.capacity[over[0]]} may; "
-                f"broken on {counted(len(over), self.problem.slot_name)} in all"
+                f"{found} on {self.when(over[0])}, but the limit is {rule.capacity[over[0]]}; "
+                f"the rule is broken on {counted(len(over), self.problem.slot_name)} in all"
             )
 
     def travel(self, rule: Travel) -> Iterator[str]:
-        """Jobs get teams in turn: the team that worked at the place last, or else one more."""
+        """Check the travel times. Each job gets the team that worked at its place last, or else a further team."""
         teams: list[tuple[int, int]] = []  # each one's place, and the slot after its last job there
         away: Counter[int] = Counter()  # teams at work, or not yet arrived anywhere else
         jobs = [
-            (own[0], place, job) for job, place in zip(rule.jobs, rule.places, strict=True) if (own := self.spells[job])
+            (spells[0], place, job)
+            for job, place in zip(rule.jobs, rule.places, strict=True)
+            if (spells := self.spells[job])
         ]
-        for spell, place, job in sorted(jobs, key=lambda own: own[0].start):
+        for spell, place, job in sorted(jobs, key=lambda entry: entry[0].start):
             here = [team for team in teams if team[0] == place and team[1] <= spell.start < team[1] + rule.slots]
             busy_from = spell.start
             if here:
@@ -92,10 +94,10 @@ class _Walk:
     def in_order(self, rule: InOrder) -> Iterator[str]:
         (first, then), name = (self.spells[job] for job in rule.jobs), self.jobs[rule.jobs[1]].name
         if then and not first and self.jobs[rule.jobs[0]].may_skip:
-            yield f"{name} is placed, but the other is left out"
+            yield f"{name} is placed, but the job before it is deferred"
         elif then and first and then[0].start < first[0].stop + rule.lag:
             how = "before" if then[0].start < first[0].stop else "too soon after"
-            yield f"{name} starts on {self.when(then[0].start)}, {how} the other has ended"
+            yield f"{name} starts on {self.when(then[0].start)}, {how} the end of the job before it"
 
 
 def broken_rules(problem: Problem, schedule: Sequence[int], when: When = str) -> list[str]:

@@ -39,7 +39,7 @@ def overloaded(problem: Problem) -> bool:
 
 
 class FeasibilityCheck:
-    """Answers whether a problem has a schedule: None where that is not settled in the time left."""
+    """Answers whether a problem has a schedule. The answer is None if that cannot be settled in the time left."""
 
     def __init__(self) -> None:
         self.deadline = time.monotonic() + _SECONDS
@@ -74,7 +74,7 @@ def irreducible(items: list[Item], conflicts: Callable[[list[Item]], bool]) -> l
 
 
 class ConflictError(NoPlanError):
-    """With the numbers of the jobs, and the rules, that cannot all hold."""
+    """An error that has the numbers of the jobs, and the rules, that cannot all hold."""
 
     def __init__(self, message: str, jobs: Sequence[int] = (), rules: Sequence[Rule] = ()) -> None:
         super().__init__(message)
@@ -102,7 +102,7 @@ def conflict_in(problem: Problem, among: list[int]) -> ConflictError:
         lines.append(f"  job:  {job.name} ({length})" + (f", {job.source}" if job.source else ""))
     lines += [f"  rule: {rule.name}" for rule in rules]
     if check.unsure:
-        lines.append("Time ran out before every smaller set was tried.")
+        lines.append("The time ran out, so fewer of these jobs and rules may be enough to cause the conflict.")
     return ConflictError("\n".join(lines), jobs, rules)
 
 

@@ -52,8 +52,8 @@ def _roles(rule: Rule) -> Sequence[float]:
 def like_jobs(problem: Problem, allowed: list[Ints]) -> list[list[int]]:
     """Return the sets of jobs that nothing tells apart. Pooling them takes their symmetry out of the search."""
     traits: list[list[object]] = [
-        [job.ends(problem.slots).tobytes(), job.age, job.may_skip, own.tobytes()]
-        for job, own in zip(problem.jobs, allowed, strict=True)
+        [job.ends(problem.slots).tobytes(), job.age, job.may_skip, starts.tobytes()]
+        for job, starts in zip(problem.jobs, allowed, strict=True)
     ]
     for number, rule in enumerate(problem.rules):
         if not isinstance(rule, OwnRule):
@@ -66,8 +66,8 @@ def like_jobs(problem: Problem, allowed: list[Ints]) -> list[list[int]]:
             for job in group:
                 traits[job].append(id(group))
     pools = defaultdict(list)
-    for job, own in enumerate(traits):
-        pools[tuple(own)].append(job)
+    for job, trait in enumerate(traits):
+        pools[tuple(trait)].append(job)
     return list(pools.values())
 
 
@@ -108,7 +108,7 @@ class Model:
         return first if len(jobs) < 2 else f"{first} and {len(jobs) - 1} more"
 
     def _put_in_order(self, rule: InOrder) -> None:
-        """A skipped job starts, and ends, after all others."""
+        """Add the constraints of an order. A skipped job counts as starting and ending after all other jobs."""
         first, then = (self.pool_of[job] for job in rule.jobs)
         free_from = self.problem.jobs[rule.jobs[0]].ends(self.problem.slots) + rule.lag
         never = free_from.max()
@@ -131,15 +131,15 @@ class Model:
         key = (tuple(sorted(jobs)), every_slot)
         if key not in self._counters:
             uses = {pool: self._uses(pool) for pool in sorted({self.pool_of[job] for job in jobs})}
-            used = (slot for own in uses.values() for _, slot in own)
+            used = (slot for pool_uses in uses.values() for _, slot in pool_uses)
             slots = np.arange(self.problem.slots) if every_slot else np.unique(np.fromiter(used, int))
             title = self._title(jobs)
             counters = self.program.variables("running", np.full(len(slots), len(jobs)), whole=True, of=title, at=slots)
             rows: list[dict[int, float]] = [defaultdict(float) for _ in range(len(slots) + 1)]
             place = np.searchsorted(slots, np.arange(self.problem.slots + 1)).tolist()
-            for pool, own in uses.items():
+            for pool, pool_uses in uses.items():
                 ends = self.problem.jobs[self.pools[pool][0]].ends(self.problem.slots).tolist()
-                for variable, slot in own:
+                for variable, slot in pool_uses:
                     rows[place[slot]][variable] -= 1
                     rows[place[min(ends[slot], self.problem.slots)]][variable] += 1
             for point, counter in enumerate(counters.tolist()):

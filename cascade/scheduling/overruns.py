@@ -169,7 +169,7 @@ class Stage:
         for rule in problem.rules:
             account = len(capacities)
             if isinstance(rule, AtOnce):
-                uses += [(job, account, weight, 0) for weight, own in rule.jobs_by_weight.items() for job in own]
+                uses += [(job, account, weight, 0) for weight, jobs in rule.jobs_by_weight.items() for job in jobs]
             elif isinstance(rule, StartBudget):
                 uses += [(job, account, 1, 1) for job in rule.jobs]
                 periods = rule.period_of_slot
@@ -191,5 +191,5 @@ class Stage:
         waiting = placed[np.argsort(schedule[placed], kind="stable")]
         means = means._replace(orders=means.orders[schedule[means.orders[:, 0]] != SKIPPED])
         starts, ends, costs = play(self._packed, means, schedule, waiting, np.ascontiguousarray(extra))
-        planned = sum(own[schedule[job]] for job, own in self.problem.aims[0].start_costs.items())
+        planned = sum(costs[schedule[job]] for job, costs in self.problem.aims[0].start_costs.items())
         return Plays(starts, ends, costs + planned)

@@ -106,8 +106,8 @@ def packed_problem(problem: Problem, aim_weights: list[float], hard_weight: floa
             loads.append(_rule_account(rule, slots, hard_weight))
     entries: list[tuple[int, ...]] = []
     weights, accounts, row_of, row_slots = [np.empty(0)], [], [], [np.empty((0, 2), int)]
-    most_knots = max((len(own.load.knots) for own in loads), default=0)
-    knots = np.zeros((sum(len(own.load.edges) - 1 for own in loads), most_knots, 2))
+    most_knots = max((len(load.load.knots) for load in loads), default=0)
+    knots = np.zeros((sum(len(load.load.edges) - 1 for load in loads), most_knots, 2))
     row = first_weight = 0
     for account, (load, weight, at_start) in enumerate(loads):
         lengths = np.diff(load.edges)
@@ -115,9 +115,9 @@ def packed_problem(problem: Problem, aim_weights: list[float], hard_weight: floa
         row_of.append(row + np.repeat(np.arange(len(lengths)), lengths))
         row_slots.append(np.column_stack([load.edges[:-1], load.edges[1:]]))
         knots[row : row + len(lengths), : len(load.knots)] = np.stack([load.knots.T, weight * load.slopes.T], axis=-1)
-        for group, own in zip(load.groups, load.weights, strict=True):
+        for group, group_weights in zip(load.groups, load.weights, strict=True):
             entries += [(job, account, first_weight - row, at_start) for job in group]
-            weights.append(own / lengths)
+            weights.append(group_weights / lengths)
             first_weight += len(lengths)
         row += len(lengths)
     trips, places = trips_of(travels)

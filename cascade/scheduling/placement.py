@@ -63,7 +63,10 @@ def _plain_bound(problem: Problem, aim: Aim) -> float:
 
 
 class _Part:
-    """Jobs that are tied together, with the best schedule so far. Only the solver's time counts against the limit."""
+    """A set of jobs that are tied together, with their best schedule so far.
+
+    Only the solver's time counts against the limit.
+    """
 
     def __init__(self, problem: Problem, seconds: float, prove_ties: bool) -> None:
         self.problem, self.seconds_left, self.proved = problem, seconds, True
@@ -174,11 +177,11 @@ class _Part:
             yield []
             return
         assert self.schedule is not None
-        own, found = Search(self._up_to(number)), list[Ints]()
+        stage_search, found = Search(self._up_to(number)), list[Ints]()
         with ThreadPoolExecutor(1) as pool:
-            running = pool.submit(own.for_seconds, self.schedule, number, 0.9 * self.seconds_left)
+            running = pool.submit(stage_search.for_seconds, self.schedule, number, 0.9 * self.seconds_left)
             try:
                 yield found
             finally:
-                own.stop[0] = 1
+                stage_search.stop[0] = 1
             found.append(running.result())

@@ -100,7 +100,9 @@ class Travel(_Named):
 
 
 def _jobs_by(jobs: tuple[int, ...], keys: tuple[int, ...]) -> dict[int, tuple[int, ...]]:
-    return {key: tuple(job for job, own in zip(jobs, keys, strict=True) if own == key) for key in sorted(set(keys))}
+    return {
+        key: tuple(job for job, job_key in zip(jobs, keys, strict=True) if job_key == key) for key in sorted(set(keys))
+    }
 
 
 @dataclass(frozen=True)
@@ -204,8 +206,8 @@ class Problem:
         return self.slots - self.tail
 
     def starts_inside(self, job: int) -> Flags:
-        own, starts = self.jobs[job], np.arange(self.slots)
-        return starts < self.horizon if own.may_overrun else own.ends(self.slots) <= self.horizon
+        placed, starts = self.jobs[job], np.arange(self.slots)
+        return starts < self.horizon if placed.may_overrun else placed.ends(self.slots) <= self.horizon
 
     def starts_keeping(self, rule: OwnRule, job: int) -> Flags:
         return rule.free if isinstance(rule, StartsOn) else self.starts_avoiding(~rule.free, job)
@@ -221,8 +223,8 @@ class Problem:
                 for job in rule.jobs:
                     free[job] &= self.starts_keeping(rule, job)
         return [
-            np.flatnonzero(own) if job.candidates is None else job.candidates[own[job.candidates]]
-            for job, own in zip(self.jobs, free, strict=True)
+            np.flatnonzero(is_free) if job.candidates is None else job.candidates[is_free[job.candidates]]
+            for job, is_free in zip(self.jobs, free, strict=True)
         ]
 
     def running(self, jobs: Sequence[int], schedule: Ints) -> Ints:
@@ -273,4 +275,4 @@ class Problem:
         for jobs in ties + [load.jobs for aim in self.aims for load in aim.loads]:
             if jobs:
                 label[np.isin(label, label[list(jobs)])] = label[list(jobs)].min()
-        return [np.flatnonzero(label == own).tolist() for own in np.unique(label)]
+        return [np.flatnonzero(label == part_label).tolist() for part_label in np.unique(label)]

@@ -27,7 +27,7 @@ _LP_FOLDER: ContextVar[Path | None] = ContextVar("lp_folder", default=None)
 
 @contextmanager
 def writing_programs(folder: Path | None) -> Iterator[None]:
-    """Within this context, write each program that this thread solves into the folder, as an LP file."""
+    """Write each program that this thread solves within the context into the folder, as an LP file."""
     token = _LP_FOLDER.set(folder)
     try:
         yield
@@ -60,7 +60,7 @@ def _label(number: int, owner: str) -> str:
 
 
 class Program:
-    """Minimise over variables from 0 to their upper bounds."""
+    """A minimisation over variables that lie between 0 and their upper bounds."""
 
     def __init__(self) -> None:
         self.upper: list[float] = []
@@ -100,7 +100,10 @@ class Program:
         relaxed: bool = False,
         large: bool = False,
     ) -> Answer:
-        """Minimise. `start` needs right values only for whole variables. `relaxed` drops integrality and gives prices.
+        """Minimise the objective.
+
+        `start` needs correct values only for the integer variables. With `relaxed`, integrality is dropped and the
+        answer has prices.
 
         `large` is for schedules whose first relaxation is so degenerate that only an interior-point method is quick.
         """
@@ -131,7 +134,7 @@ class Program:
         model, variables, constraints = self._model(objective)
         form = LinearStandardFormCompiler().write(model, format=StandardFormFormat.MIXED_STANDARD_FORM)
         # Back to our own numbers: pyomo has its own order, and leaves out what has no effect.
-        numbers = {id(own): number for group in (variables, constraints) for number, own in enumerate(group)}
+        numbers = {id(member): number for group in (variables, constraints) for number, member in enumerate(group)}
         columns = np.array([numbers[id(variable)] for variable in form.columns], int)
         rows = np.array([numbers[id(row.constraint)] for row in form.rows], int)
         entries, costs = form.A.tocoo(), np.zeros(len(variables))
@@ -140,7 +143,7 @@ class Program:
             (entries.data, (rows[entries.row], columns[entries.col])), (len(constraints), len(costs))
         )
         least, most = np.empty((2, len(constraints)))
-        for row in (row for own in self._rows.values() for row in own):
+        for row in (row for rows in self._rows.values() for row in rows):
             least[row.number], most[row.number] = row.least, row.most
         return LinearProgram(
             costs, np.zeros(len(costs)), np.array(self.upper), matrix, least, most, np.array(self._is_whole)
@@ -154,7 +157,9 @@ class Program:
         model = pyomo.ConcreteModel("cascade")
         variables: list[Any] = [None] * len(self.upper)
         for name, blocks in self._blocks.items():
-            numbers = {(own.owner, at): n for own in blocks for at, n in zip(own.places, own.numbers, strict=True)}
+            numbers = {
+                (block.owner, at): n for block in blocks for at, n in zip(block.places, block.numbers, strict=True)
+            }
             model.add_component(name, component := pyomo.Var(pyomo.Any, dense=False))
             for index, number in numbers.items():
                 variable = variables[number] = component[index]

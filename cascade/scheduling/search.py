@@ -26,7 +26,7 @@ def can_search(problem: Problem) -> bool:
 
 
 class Search:
-    """Its schedules are good, but may still break rules."""
+    """A local search. Its schedules are good, but they may still break rules."""
 
     def __init__(self, problem: Problem) -> None:
         self.problem = problem
@@ -52,7 +52,9 @@ class Search:
         return self._annealed(starts, weight * first_heat, weight * last_heat, moves)
 
     def reordered(self, schedule: Ints, aim: int, moves: int, slot_cost: float) -> Ints:
-        """Anneal from a high heat, with a broken rule costing only this much a slot. The result may break rules.
+        """Anneal from a high temperature, with a broken rule costing only this much in each slot.
+
+        The result may break rules.
 
         Where crews are scarce, jobs can then pass through each other on their way to a better order.
         """
@@ -83,12 +85,12 @@ def search(
     problem: Problem, start: Ints | None = None, *, from_aim: int = 0, effort: float = 1.0, mend: bool = False
 ) -> Ints:
     """Return a good schedule. From a `start`, improve the aims from `from_aim` on, and `mend` its rules if asked."""
-    own = Search(problem)
-    moves = int(effort * own.moves)
+    part_search = Search(problem)
+    moves = int(effort * part_search.moves)
     schedule: Ints = np.full(len(problem.jobs), SKIPPED, np.int64) if start is None else start.astype(np.int64)
     if start is None or mend:
-        schedule = own.mended(schedule, moves // 4)
+        schedule = part_search.mended(schedule, moves // 4)
     for number, aim in list(enumerate(problem.aims))[from_aim:]:
         if problem.cost(aim, schedule) > 0:
-            schedule = own.shake(schedule, number, moves)
+            schedule = part_search.shake(schedule, number, moves)
     return schedule

@@ -121,7 +121,7 @@ class Cluster:
 
 @contextmanager
 def cluster_at(client: Any, progress: Progress) -> Iterator[Cluster]:
-    """`client` is a Dask client or a scheduler's address."""
+    """Connect to a cluster. `client` is a Dask client or a scheduler's address."""
     with _connected(client) as connected:
         executor = connected.get_executor(pure=False, retries=1)
         try:

@@ -21,8 +21,8 @@ from cascade.river.physics.network import Network, network_of
 from cascade.river.physics.operation import Operation, operation_of
 from cascade.river.results.dataset import delivered_with_all_units, water_dataset
 from cascade.river.results.routes import without_nodes
+from cascade.river.solvers.interior_point.sensitivity import JOINT_WEIGHT
 from cascade.river.solvers.plan import plan_water
-from cascade.river.solvers.refinement.sensitivity import JOINT_WEIGHT
 from cascade.river.solvers.water_plan import WaterPlan
 
 _TOLERANCE, _MOST_TRIALS = 2e-6, 60

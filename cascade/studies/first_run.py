@@ -1,4 +1,4 @@
-"""Compile a river's kernels on two cores: the refinement here, and all others in a second process.
+"""Compile a river's kernels on two cores: the interior-point method here, and all others in a second process.
 
 They meet in numba's disk cache. Whatever that process fails to leave there is compiled when it is first needed.
 """
@@ -21,8 +21,8 @@ from cascade.river.physics.operation import operation_of
 from cascade.river.physics.score import score_of
 from cascade.river.physics.windows import units_that_fit
 from cascade.river.solvers import dp, poa
-from cascade.river.solvers.refinement import barrier
-from cascade.river.solvers.refinement.constraints import states_at
+from cascade.river.solvers.interior_point import barrier
+from cascade.river.solvers.interior_point.constraints import states_at
 from cascade.scheduling.problem import Aim, Job, Problem
 from cascade.scheduling.search import search
 
@@ -31,7 +31,11 @@ _PATIENCE_S = 30
 
 def compile_on_two_cores(case: RiverCase) -> None:
     """Compile the river's kernels, unless they are in the cache already."""
-    if core_count() == 1 or not any(own.is_reservoir for own in case.stations) or not awaits_caching(barrier.iterate):
+    if (
+        core_count() == 1
+        or not any(station.is_reservoir for station in case.stations)
+        or not awaits_caching(barrier.iterate)
+    ):
         return
     net = network_of(case)
     with suppress(OSError, subprocess.TimeoutExpired), tempfile.TemporaryFile() as given:

@@ -107,6 +107,6 @@ def _recorded_m3s(case: RiverCase, grid: Horizon, year: int, wanted: Flags, find
         try:
             given_m3s[case.names.index(name), first:after] = series.means(edges, findings.notices)
         except InputError as error:
-            cure = ". To continue the forecast with earlier years, give `years`" * (year == grid.start.year)
-            raise InputError(error.problems[0] + cure) from None
+            advice = ". To continue the forecast with earlier years, give `years`" * (year == grid.start.year)
+            raise InputError(error.problems[0] + advice) from None
     return given_m3s[:, same]

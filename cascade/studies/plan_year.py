@@ -56,7 +56,10 @@ def plan_year(
     *,
     shows_windows_plan: bool,
 ) -> PlanYear:
-    """Without a `problem`, the given schedule is the plan. Dates are chosen for the scenarios of the `chooser`."""
+    """Choose and evaluate one plan year's dates.
+
+    Without a `problem`, the given schedule is the plan. Dates are chosen for the scenarios of the `chooser`.
+    """
     others = {YOURS: given} if given else {}
     if problem is None:
         dates = Dates(others.pop(YOURS))
@@ -77,7 +80,7 @@ def plan_year(
     ours, around = evaluations[OURS], (expected or evaluations)[OURS]
     knows_inflow = ours.outcome is not None and ours.outcome.baseline.planner.has_foresight
     if problem and knows_inflow and ours.cost.days_without_water:  # Each job's days were found without the other jobs.
-        heading = "No dates were found on which all jobs can have their water together:"
+        heading = "No dates were found on which all jobs have the levels and outflows that they need:"
         raise NoPlanError("\n".join([heading, *ours.summaries[0].unmet_needs]))
     if knows_inflow and ours.outcome:
         _refuse_missing_water(ours.outcome)
@@ -137,15 +140,15 @@ def _job_costs(nearby: Nearby, windows: Windows | None, progress: Progress) -> t
     if settings.job_costs is False:
         return JobCosts(None), []
     seconds = math.inf if settings.job_costs else _SECONDS_FOR_JOB_COSTS
-    cure = "because that takes long for a study of this size. To get them, set job_costs = true in [maintenance]"
+    advice = "because that takes long for a study of this size. To get them, set job_costs = true in [maintenance]"
     if count > nearby.moves_in(seconds, FOR_A_JOB):
         return JobCosts(
-            None, left_out=f"The costs of single jobs and of their neighbouring dates are left out, {cure}"
+            None, left_out=f"The costs of single jobs and of their neighbouring dates are left out, {advice}"
         ), []
     progress("Costing each job", 0, 2)
     costs = JobCosts(job_costs(nearby), nearby.is_estimate(FOR_A_JOB))
     if len(neighbours.allowed) > nearby.moves_in(seconds):
-        return replace(costs, left_out=f"The costs of the jobs' neighbouring dates are left out, {cure}"), []
+        return replace(costs, left_out=f"The costs of the jobs' neighbouring dates are left out, {advice}"), []
     progress("Costing each job", 1, 2)
     return costs, neighbours.rows(nearby, windows)
 

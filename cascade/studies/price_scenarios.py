@@ -44,7 +44,7 @@ class Prices:
 
 
 def _covers(series: Mapping[str, Series], horizon: Horizon) -> bool:
-    ends = [(own.starts[0], own.ends[-1]) for own in (on_clock(one, horizon, []) for one in series.values())]
+    ends = [(local.starts[0], local.ends[-1]) for local in (on_clock(one, horizon, []) for one in series.values())]
     return all(start <= horizon.moments[0] and horizon.moments[-1] <= end for start, end in ends)
 
 

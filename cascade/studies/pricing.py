@@ -64,7 +64,7 @@ def price_variables(
         variables |= _described(case, mean, result.sizes.get("units_out", count))
     if is_plain:
         marks = pricer.almost_free(result["repairable_units"].values, mean).astype(int)
-        long_name = "1 where there is no window, but the water can make way for one unit almost free"
+        long_name = "1 where there is no window, but other levels would free one unit at almost no cost"
         variables["almost_free"] = described(BY_PERIOD, marks, "1", long_name, "time: minimum")
     return variables
 
@@ -102,7 +102,10 @@ def _by_week(
 
 
 def _described(case: MaintainedRiver, prices: Floats, counts: int) -> Variables:
-    """The result may count more units out than are priced, for the probability of windows."""
+    """Return the prices as variables.
+
+    The result may count more units out than are priced, because the probability of windows needs them.
+    """
     prices = np.pad(prices, ((0, 0), (0, counts - prices.shape[1]), (0, 0), (0, 0)), constant_values=np.nan)
 
     def summed(values: Floats, units: str, long_name: str) -> tuple[object, ...]:

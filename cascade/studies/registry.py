@@ -57,7 +57,10 @@ def load_case(path: "PathLike | xr.Dataset", **changes: object) -> Case:
 
 
 def case_in_file(path: Any, changes: Mapping[str, Any], *, has_scenarios: bool = False) -> Case:
-    """If the case `has_scenarios`, it need not have any inflow of its own."""
+    """Read a case from a file or from a calibration's result.
+
+    If the case `has_scenarios`, it needs no inflow of its own.
+    """
     files = None
     if hasattr(path, "data_vars"):
         from cascade.core.results import files_of

@@ -179,14 +179,20 @@ class RiverStudy:
             self.notices += implied_end_notices(case) + self._end_level_causes(baselines)
             result.attrs |= {} if self.scenarios else self._reserve_cost(baselines[0], result)
         if years and baselines[0].can_replan and self.options.method != "refined" and not operator:
-            self.notices.append("Water that is planned again around outages is always refined, also under dp-poa")
+            self.notices.append(
+                "Levels that are planned around outages always use the interior-point method, even with the method "
+                "'dp-poa'"
+            )
         if years and not (baselines[0].river.plans_around_jobs and case.settings.reads_tables_again):
             self.notices += averaged_price_notices(case)
         add_notices(result, self.notices)
         return without_nodes(result, case)
 
     def _limit_costs(self, baseline: Baseline) -> Variables:
-        """Given levels and operating rules were made with the limits in mind, so they cannot show a year without."""
+        """Return what the limits cost, if the plan has foresight.
+
+        Given levels and operating rules were made for the limits, so they cannot show a year without them.
+        """
         if self.levels or self.operator or self.scenarios:
             return {}
         plan = baseline.plan if self.options.method == "refined" and not baseline.river.forced_outages else None
@@ -202,7 +208,10 @@ class RiverStudy:
         return reserve_cost_attributes(baseline.periods, holding, baseline.plan, self.options.tolerance)
 
     def _end_level_causes(self, baselines: Sequence[Baseline]) -> list[str]:
-        """Among many scenarios, only the first few with violations are looked into."""
+        """Return a sentence if the fixed end levels cause violations.
+
+        Among many scenarios, only the first few with violations are examined.
+        """
         for baseline in islice((one for one in baselines if any(one.plan.score.misses)), _LOOKED_INTO):
             periods = baseline.periods
             if causes := end_level_causes(periods, baseline.river.network(periods), baseline.plan):

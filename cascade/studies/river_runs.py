@@ -138,7 +138,7 @@ def solve_years(
         reliability: Place the jobs in the windows that this share of the scenarios have. The default is 0.8 for the
             objective "window". The other objectives seek the least mean loss.
         schedule: Your own schedule, to evaluate beside ours in every scenario.
-        schedule_only: Take that schedule as the plan, and search for no other.
+        schedule_only: Use the dates of --schedule as the plan, and do not search for others.
         levels: Follow these levels in every scenario, instead of optimising.
         start: A first guess of the levels, for the solver.
         client: A Dask client, or a scheduler's address. Without one, the local cores are used.

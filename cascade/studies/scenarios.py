@@ -18,7 +18,7 @@ from cascade.inputs.periods import parse_years
 from cascade.interfaces import WaterPlanner
 from cascade.maintenance.case.reading import MaintainedRiver
 from cascade.operation.baseline import Baseline, River
-from cascade.operation.case import Lesson, looks_at_wetness
+from cascade.operation.case import TrainingData, looks_at_wetness
 from cascade.operation.policy import Policy
 from cascade.operation.recent_inflow import past_of
 from cascade.operation.seasons import season_places
@@ -99,7 +99,7 @@ class Scenario:
 def futures_of(case: MaintainedRiver, notices: list[str]) -> list[Scenario]:
     """Return what the horizon may bring, as far as is known before it: the learning years, or else earlier years."""
     horizon, learned = case.horizon, case.operation
-    if isinstance(learned, Lesson | Policy):
+    if isinstance(learned, TrainingData | Policy):
         years, seasons, stations = learned.local_m3s.shape
         in_turn, places = learned.local_m3s.reshape(-1, stations).T, season_places(horizon.days, seasons).astype(int)
         places -= places[0] // seasons * seasons
@@ -115,7 +115,8 @@ def futures_of(case: MaintainedRiver, notices: list[str]) -> list[Scenario]:
     found = [other.start.year for other in earlier if begins <= other.start and other.end < horizon.start]
     if not found:
         notices.append(
-            "The record has no earlier year, so the dates are chosen with the horizon's own inflow, which flatters them"
+            "The record has no earlier year, so the dates are chosen with the horizon's own inflow, which makes them "
+            "look better than they would be in a new year"
         )
     return [Scenario(year, year, 1.0, keeps_past=True) for year in found or [horizon.start.year]]
 
@@ -202,7 +203,10 @@ class Baselines(Sequence[Baseline]):
     def __init__(
         self, scenarios: Sequence[Scenario], river_in: Callable[[Scenario], River], planner: WaterPlanner, keeps: bool
     ) -> None:
-        """With `keeps`, the first baselines stay in memory. The others are made again from their plans when needed."""
+        """Begin without plans.
+
+        With `keeps`, the first baselines stay in memory. The others are made again from their plans when needed.
+        """
         self.scenarios, self.status = scenarios, ["solved"] * len(scenarios)
         self._river_in, self._planner, self._cells_left = river_in, planner, _KEPT_CELLS * keeps
         self._solved: list[Baseline | tuple[Scenario, WaterPlan, list[WaterPlan]]] = []

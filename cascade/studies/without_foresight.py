@@ -14,7 +14,7 @@ from cascade.core.words import years_text
 from cascade.maintenance.case.reading import MaintainedRiver
 from cascade.operation import plain_tree
 from cascade.operation.baseline import Baseline, River
-from cascade.operation.case import Lesson
+from cascade.operation.case import TrainingData
 from cascade.operation.chart import Chart
 from cascade.operation.operator import Operator
 from cascade.operation.policy import Policy
@@ -86,7 +86,7 @@ class BesideForesight:
         return rows
 
     def added_to(self, result: xr.Dataset, operator: Operator, river: River | None) -> xr.Dataset:
-        """`river` is that of a single run."""
+        """Return the result with the comparison and the operator's variables. `river` is given for a single run."""
         runs = result if river else result.isel(year=(result["status"] == "solved").values)
         delivered = {name: runs[name].values.reshape(-1, *runs[name].shape[-2:]) for name in _RUNS if name in runs}
         variables = table_variables("knowledge", self._rows())
@@ -97,7 +97,7 @@ class BesideForesight:
             variables |= _departures(river, follows) if river and follows.zones else {}
         elif isinstance(follows, Policy):
             learned = self.case.operation  # It has the true river's inflow, whereas the operator has that of its tree.
-            assert isinstance(learned, Lesson | Policy)
+            assert isinstance(learned, TrainingData | Policy)
             variables |= policy_variables(operator.case, replace(follows, local_m3s=learned.local_m3s))
             variables |= drawn_chart_variables(operator.case, follows, operator.threads)
             attributes["learned_from"] = years_text(follows.years)
@@ -137,5 +137,5 @@ def _departures(river: River, chart: Chart) -> Variables:
     left = np.zeros(case.inflow_m3s.shape, int)
     left[net.reservoirs] = (np.abs(storage_hm3[1:] - ordered_hm3) > 1e-4 * net.stations["hm3_per_m"][net.reservoirs]).T
     left = left[:, case.horizon.periods_of(river.case.horizon)]
-    long_name = "1 where a limit, or the want of water, keeps the reservoir from doing as its chart says"
+    long_name = "1 where a limit, or a lack of water, keeps the reservoir from doing as its chart says"
     return {"left_chart": described(BY_PERIOD, left, "1", long_name, "time: maximum")}

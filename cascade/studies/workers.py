@@ -34,7 +34,7 @@ def planned(function: Callable[..., WaterPlan], river: River, arguments: tuple[A
         return {"no_plan": np.array(str(error))}
     arrays = {"storage_hm3": plan.storage_hm3, "score": np.array(plan.score), "converged": np.array(plan.converged)}
     values = {"water_value": plan.water_value, "capacity_value": plan.capacity_value}
-    return arrays | {name: own for name, own in values.items() if own is not None}
+    return arrays | {name: part for name, part in values.items() if part is not None}
 
 
 @dataclass(frozen=True)
@@ -85,7 +85,7 @@ def _write(path: Path, arrays: Arrays) -> None:
 
 @contextmanager
 def workers_at(client: Any, threads: int | None, checkpoints: PathLike | None, progress: Progress) -> Iterator[Workers]:
-    """`client` is a Dask client, a scheduler's address, or None for the local cores."""
+    """Provide the workers. `client` is a Dask client, a scheduler's address, or None for the local cores."""
     folder = None if checkpoints is None else Path(checkpoints)
     if client is None:  # The kernels release the interpreter. A spare thread keeps the cores busy while one waits.
         yield Workers(threads or core_count() + (core_count() > 1), None, folder)
@@ -94,13 +94,13 @@ def workers_at(client: Any, threads: int | None, checkpoints: PathLike | None, p
         try:
             yield Workers(2 * max(cluster.thread_count, 8), cluster, folder)
         except ClusterLostError as error:
-            cure = "Start the scheduler again, and give `checkpoints` a folder, so that a broken run can resume."
+            advice = "Start the scheduler again, and give `checkpoints` a folder, so that a broken run can resume."
             if folder:
-                cure = (
+                advice = (
                     f"The plans that were finished are saved in {folder}. To resume, repeat the same run, with a "
                     "working scheduler or without one."
                 )
-            raise ClusterLostError(f"{error} {cure}") from None
+            raise ClusterLostError(f"{error} {advice}") from None
 
 
 @dataclass(frozen=True)

@@ -54,7 +54,9 @@ def fine_enough(deferrals: dict[int, Floats], resolution: float) -> float:
 
 
 def unit_days_per_mwh(problem: MaintenanceProblem) -> float:
-    """A deferral counts as the unit-days in which the jobs' mean unit could give its cost."""
+    """Return the factor that turns a deferral cost into unit-days: those in which the jobs' mean unit could give that
+    much energy.
+    """
     capacities_mw = [mw for units in problem.job_units for mw in problem.units.size_mw[units]]
     return 1 / (24 * float(np.mean(capacities_mw or 1.0)))
 
@@ -69,7 +71,9 @@ def window_aim(problem: MaintenanceProblem, windows: Windows) -> Aim:
 
 
 def _window_loads(problem: MaintenanceProblem, windows: Windows, station: int) -> list[LoadCost]:
-    """On most days a fixed number of the jobs' units fit. On the others, it depends on their sizes.
+    """Return the cost of being outside a station's windows.
+
+    On most days, a fixed number of the jobs' units fit. On the other days, that number depends on their sizes.
 
     Then m units must return to service, the largest first, where m ≥ Σ min(size / t, 1) − spare / t for every size t.
     """
@@ -115,7 +119,7 @@ def margin_aim(problem: MaintenanceProblem, windows: Windows) -> Aim:
 
 @dataclass(frozen=True)
 class Need:
-    """Capacity that is wanted on each (station, period), and the price of each part of it that jobs take away."""
+    """The capacity that is needed on (station, period), and the price of each MW of it that jobs take away."""
 
     amount: Floats
     price: Floats | float

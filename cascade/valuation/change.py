@@ -20,7 +20,7 @@ class Change(NamedTuple):
 
     @classmethod
     def between(cls, before: FinePlan, after: FinePlan, price: float) -> "Change":
-        """`price` is the case's mean price."""
+        """Return the change from one plan to another. `price` is the case's mean price."""
         old, new = before.plan.score, after.plan.score
         penalty = new.penalty + new.outside_penalty - old.penalty - old.outside_penalty
         by_station = (earnings_mwh(before) - earnings_mwh(after)).sum(axis=1) + _left_mwh(before, after)
@@ -30,8 +30,8 @@ class Change(NamedTuple):
     @classmethod
     def total(cls, changes: "Sequence[Change]", stations: int, factor: float = 1.0) -> "Change":
         """Return the sum of the changes, times a factor."""
-        rank, lost, short_mwh, reserve_mwh = factor * sum((np.array(own[:4]) for own in changes), np.zeros(4))
-        by_station = factor * sum((own.by_station for own in changes), np.zeros(stations))
+        rank, lost, short_mwh, reserve_mwh = factor * sum((np.array(change[:4]) for change in changes), np.zeros(4))
+        by_station = factor * sum((change.by_station for change in changes), np.zeros(stations))
         return cls(rank, lost + 0.0, short_mwh + 0.0, reserve_mwh, by_station)  # Adding 0 turns −0 into 0.
 
 

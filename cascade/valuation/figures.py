@@ -37,7 +37,7 @@ def summary_of(schedule: Schedule, outcomes: Sequence[Outcome]) -> Summary:
 
 
 def _figures(schedule: Schedule, outcomes: Sequence[Outcome]) -> dict[str, Any]:
-    """The shortfalls and the spill are those of the delivered plan."""
+    """Return the figures of one scenario. The shortfalls and the spill are those of the delivered plan."""
     first, river = outcomes[0], outcomes[0].baseline.river
     reference, replanned, delivered = first.reference.plan.score, first.replanned.plan.score, first.delivered
     slots, beyond = schedule.problem.slots, first.windows.beyond(river.units, first.availability)

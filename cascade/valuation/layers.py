@@ -30,7 +30,10 @@ class Layer:
 
 
 def layers_of(schedule: Schedule, moves: Sequence[Move], *, are_joined: bool) -> list[Layer]:
-    """If a joint limit ties the stations together, the moves of a layer share no day at all."""
+    """Group the moves into layers, whose moves can be evaluated together.
+
+    If a joint limit ties the stations together, the moves of a layer share no day.
+    """
     problem, layers = schedule.problem, list[dict[Move, tuple[slice, list[int]]]]()
     taken: list[set[tuple[int | None, int]]] = []
     for move in moves:
@@ -40,7 +43,9 @@ def layers_of(schedule: Schedule, moves: Sequence[Move], *, are_joined: bool) ->
         ends = {start: min(start + job.length_from(start) + 1, problem.slots.total) for start in starts}
         slots = sorted({slot for start, end in ends.items() for slot in range(start, end)})
         needed = {(None, move.job), *((station, slot) for slot in slots)}
-        if (number := next((number for number, own in enumerate(taken) if own.isdisjoint(needed)), None)) is None:
+        if (
+            number := next((number for number, slots_taken in enumerate(taken) if slots_taken.isdisjoint(needed)), None)
+        ) is None:
             number, layers, taken = len(layers), [*layers, {}], [*taken, set()]
         layers[number][move] = slice(None) if are_joined else slice(station, station + 1), slots
         taken[number] |= needed

@@ -38,7 +38,7 @@ class Nearby:
 
     @property
     def noise(self) -> float:
-        """Two solutions of the same plan differ by less than this, in MWh or money."""
+        """The amount, in MWh or money, by which two solutions of the same plan may differ."""
         return (energy_resolution_mwh(self._first) if self.replans else _NOISE_MWH) * self.problem.mean_price
 
     def is_estimate(self, accuracy: Accuracy) -> bool:
@@ -83,7 +83,10 @@ class Nearby:
         quick, before = accuracy is not FOR_A_JOB, list[Outcome]()
 
         def needs_whole_plans(move: Move) -> bool:
-            """Water that a job needs is prepared long before it, and the days past the horizon have their own plan."""
+            """Return whether a move needs the whole horizon planned again.
+
+            Water that a job needs is prepared long before it, and the days past the horizon have their own plan.
+            """
             ends = max(self.schedule.ends[move.job], self.schedule.moved(*move).ends[move.job])
             return not stretches or self.problem.jobs[move.job].needs_water or ends > self.problem.slots.count
 

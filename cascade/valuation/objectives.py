@@ -42,7 +42,10 @@ def weighted_loss_mwh(score: Score, reference: Score) -> float:
 
 
 def _cost(schedule: Schedule, outcomes: Sequence[Outcome], parts: Sequence[float] | None, per_mwh: float) -> Cost:
-    """`parts` has the objective's cost for each outcome, or is None if that cost is the loss itself."""
+    """Return a schedule's cost.
+
+    `parts` has the objective's cost for each outcome, or is None if that cost is the loss itself.
+    """
     baseline, price = outcomes[0].baseline, schedule.problem.mean_price
     pairs = [(outcome.delivered.plan.score, outcome.without_maintenance.plan.score) for outcome in outcomes]
     added = Score._make(np.sum([np.subtract(score, reference) for score, reference in pairs], axis=0))
@@ -101,7 +104,7 @@ class SpillObjective:
 
     @staticmethod
     def _hm3_per_mwh(problem: MaintenanceProblem, baseline: Baseline) -> float:
-        """A deferral counts as the water that would give its cost."""
+        """Return the factor that turns a deferral cost into the volume of water that would give it."""
         net, run, stations = baseline.as_planned.net, baseline.as_planned.run, list(problem.kinds)
         energy_mwh = (run.output_mw[stations] @ baseline.river.units.grid.hours).sum()
         return float((run.turbine_m3s[stations] @ net.hm3_per_m3s).sum() / max(energy_mwh, 1e-9))
@@ -183,7 +186,9 @@ class EnergyObjective:
     def approximate(
         self, problem: MaintenanceProblem, scenarios: "MeanOverScenarios", around: Evaluation | None
     ) -> Approximation:
-        """Under a policy, the values of stored water price the outages. Otherwise the model keeps the levels fixed.
+        """Return a model of the cost.
+
+        Under a policy, the values of stored water price the outages. Otherwise the model keeps the levels fixed.
 
         A policy knows only the mean price of a period, so by the hour its prices serve only as the second model.
         """

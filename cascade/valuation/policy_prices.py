@@ -10,7 +10,7 @@ from cascade.maintenance.problem import MaintenanceProblem
 from cascade.maintenance.schedule import Schedule
 from cascade.operation.baseline import Baseline, River
 from cascade.operation.networks import in_time_for_levels, of_periods
-from cascade.operation.policy import Outlook
+from cascade.operation.policy import HorizonPolicy
 from cascade.operation.rule_planner import period_network
 from cascade.river.availability import Availability
 from cascade.river.physics.operation import operation_of
@@ -36,10 +36,10 @@ def priced_by_policy(schedule: Schedule, scenarios: "MeanOverScenarios") -> tupl
 
     def prices(baseline: Baseline) -> Floats | None:
         river, availability = baseline.river, schedule.availabilities(baseline.river)[0]
-        outlook = getattr(baseline.planner.prepared(river, availability), "rule", None)
-        if not isinstance(outlook, Outlook):
+        horizon_policy = getattr(baseline.planner.prepared(river, availability), "rule", None)
+        if not isinstance(horizon_policy, HorizonPolicy):
             return None
-        costs = _outage_costs(river, outlook, availability, np.minimum(most_out, _MOST_PRICED))
+        costs = _outage_costs(river, horizon_policy, availability, np.minimum(most_out, _MOST_PRICED))
         return costs[..., river.for_a_rule.horizon.same_periods(_periods_of(problem))]
 
     found = [costs for costs in scenarios.each(prices, scenarios.sample) if costs is not None]
@@ -53,7 +53,7 @@ def _periods_of(problem: MaintenanceProblem) -> Horizon:
     return problem.horizon.by_day if problem.horizon.is_by_the_hour else problem.horizon
 
 
-def _outage_costs(river: River, outlook: Outlook, availability: Availability, most_out: Ints) -> Floats:
+def _outage_costs(river: River, horizon_policy: HorizonPolicy, availability: Availability, most_out: Ints) -> Floats:
     """Return what it costs, now and later, to have some of a station's largest units out all through a period.
 
     The answer is on (units out from 1, station, period), up to each station's `most_out`. The levels are those that the
@@ -61,7 +61,7 @@ def _outage_costs(river: River, outlook: Outlook, availability: Availability, mo
     """
     case, units = river.for_a_rule, river.units
     net, free = in_time_for_levels(case, period_network(river, availability)), period_network(river, None)
-    storage_hm3 = outlook.run(case, period_network(river, availability))
+    storage_hm3 = horizon_policy.run(case, period_network(river, availability))
     run = operation_of(net, storage_hm3)
     largest_mw = units.by_station(run.unit_mw[units.group], np.maximum)
     all_mw = units.by_station(run.unit_mw[units.group] * case.horizon.means(units.without_jobs.share, units.grid))
@@ -91,7 +91,7 @@ def _outage_costs(river: River, outlook: Outlook, availability: Availability, mo
                 rows.joints["held_reserve_mw"][row, joints] = case.joints.peak_reserve_mw[joints, period]
         choices[period], places[period] = rows, found
     costs = np.zeros((int(most_out.max()), *run.output_mw.shape))
-    for period, merits in outlook.merit_of_choices(case, storage_hm3, choices).items():
+    for period, merits in horizon_policy.merit_of_choices(case, storage_hm3, choices).items():
         merit_of = dict(zip(places[period], merits, strict=True))
         for (station, count), merit in merit_of.items():
             if count:

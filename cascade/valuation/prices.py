@@ -45,7 +45,7 @@ class OutagePrices:
     """Prices outages in one scenario. With foresight, an outage of whole periods needs only the plan by periods."""
 
     def __init__(self, baseline: Baseline, options: SolverOptions, progress: Progress, *, by_period: bool) -> None:
-        """`by_period` says that every outage will fill whole periods of the case."""
+        """Prepare the pricing. `by_period` says that every outage will fill whole periods of the case."""
         self.baseline, self.river, self.options, self.progress = baseline, baseline.river, options.refined, progress
         self.grid, self.plan = self.river.units.grid, baseline.plan
         periods: slice | Ints = slice(None)
@@ -122,7 +122,9 @@ class OutagePrices:
         case = self.river.case
         prices = np.zeros((3, most_units, *case.inflow_m3s.shape))
         prices[:, np.arange(most_units)[:, None] >= [station.unit_count for station in case.stations]] = np.nan
-        outages = {cell: own for cell, own in self._largest_first(most_units) if wanted is None or wanted[cell[1:]]}
+        outages = {
+            cell: units_out for cell, units_out in self._largest_first(most_units) if wanted is None or wanted[cell[1:]]
+        }
         found = self._prices(list(outages.values()), self.river.makes_way or wanted is not None)
         for cell, price in zip(outages, found.T, strict=True):
             prices[:, *cell] = price

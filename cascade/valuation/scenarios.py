@@ -114,7 +114,10 @@ class MeanOverScenarios:
         return self.objective.cost(schedule, outcomes_of(self.baselines[scenario], schedule, quick=True))
 
     def evaluate(self, schedule: Schedule, *, quick: bool = False, observed: bool = False) -> Evaluation:
-        """An evaluation of many scenarios does not keep their outcomes. If it is `observed`, the observer sees them."""
+        """Return a schedule's cost.
+
+        An evaluation of many scenarios does not keep their outcomes, but the observer sees them if it is `observed`.
+        """
         objective, costs, slopes, summaries = self.objective, [], [], []
         reliable = ReliableWindows(self.horizon, self.reliability or 0.5)
 
@@ -148,7 +151,7 @@ class MeanOverScenarios:
         return Slopes(*(river.on_slots(values, self.horizon, np.add) for values in (by_unit, by_first)))
 
     def approximate(self, problem: MaintenanceProblem, around: Evaluation | None = None) -> Approximation:
-        """With many scenarios a model takes long to make, so the last ones are kept."""
+        """Return a model of the cost. With many scenarios, a model takes long to make, so the last ones are kept."""
         if len(self.baselines) == 1:
             return self.objective.approximate(problem, self, around)
         is_local = around and self.water_makes_way and not self.baselines[0].planner.has_foresight
@@ -166,5 +169,8 @@ class MeanOverScenarios:
         return [mean_aim(problem, aims) for aims in by_name.values()]
 
     def evaluations_in(self, seconds: float) -> int:
-        """Two common cores need about a third of the time for them."""
+        """Return how many quick evaluations are allowed in this time.
+
+        Two common cores need about a third of the time for them.
+        """
         return int(seconds / planning_seconds(self.baselines[0].as_planned.net) / len(self.sample))

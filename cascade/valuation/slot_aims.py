@@ -16,10 +16,10 @@ _MOST_MIXES = 24  # of jobs that run together, at which a day's cost is exact
 
 
 def on_slots_of(problem: MaintenanceProblem, baseline: Baseline, aim: Aim) -> Aim:
-    own, finer, loads = baseline.river.slots_like(problem.slots.inside), baseline.river.units.grid, aim.loads
-    if len(own.hours) < len(finer.hours):
-        loads = tuple(_summed(problem, load, own, finer) for load in loads)
-    same = own.same_periods(problem.slots.inside)
+    year_slots, finer, loads = baseline.river.slots_like(problem.slots.inside), baseline.river.units.grid, aim.loads
+    if len(year_slots.hours) < len(finer.hours):
+        loads = tuple(_summed(problem, load, year_slots, finer) for load in loads)
+    same = year_slots.same_periods(problem.slots.inside)
     return replace(aim, loads=tuple(load.on_periods(same, np.arange(len(same) + 1)) for load in loads))
 
 

@@ -43,7 +43,7 @@ def has_stretches(baseline: Baseline) -> bool:
 
 class Stretches:
     def __init__(self, baseline: Baseline, availability: Availability, fine: FinePlan) -> None:
-        """`fine` is the best plan for this availability."""
+        """Begin with `fine`, which is the best plan for this availability."""
         self.river, self.fine, self.job_share = baseline.river, fine, availability.job_share
         self.net, self.price = with_needs(self.river.fine, fine.net, availability), baseline.river.case.mean_price
         self.around = Surroundings(fine.plan.storage_hm3, passed_on_m3s(fine.net, fine.flows), fine.plan.water_value)

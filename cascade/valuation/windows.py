@@ -52,8 +52,10 @@ class Windows:
         )
         if len(river.slots_like(slots).hours) < spare_mw.shape[1]:
             # The head moves within a day, so the room is compared in units of the largest one.
-            own = river.slots_like(slots)
-            unit_mw = own.reduced(np.maximum, unit_mw, river.units.grid)[:, own.periods_of(river.units.grid)]
+            year_slots = river.slots_like(slots)
+            unit_mw = year_slots.reduced(np.maximum, unit_mw, river.units.grid)[
+                :, year_slots.periods_of(river.units.grid)
+            ]
             now_mw, most_mw = (
                 river.units.by_station(mw[river.units.group], np.maximum) for mw in (self.unit_mw, unit_mw)
             )

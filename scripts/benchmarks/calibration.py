@@ -1,4 +1,4 @@
-"""Fits to the Columbia's records of 2007 to 2011, judged on 2012 to 2016."""
+"""Fits to the Columbia's records of 2007 to 2011, tested on 2012 to 2016."""
 
 import tempfile
 from typing import Any

@@ -1,4 +1,4 @@
-"""Schedules made for the policy and with foresight, both judged under the policy in years that neither has seen."""
+"""Schedules made for the policy and with foresight, both evaluated under the policy in years that neither has seen."""
 
 from typing import Any
 

@@ -1,4 +1,4 @@
-"""Our water solvers beside Ipopt. Every plan is judged on the true curves."""
+"""Our water solvers beside Ipopt. Every plan is evaluated on the true curves."""
 
 from dataclasses import replace
 from functools import partial

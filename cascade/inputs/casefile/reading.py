@@ -18,7 +18,7 @@ from cascade.version import CASE_FORMAT
 
 
 def read_toml(file: PathLike, findings: Findings, files: Mapping[str, bytes] | None = None) -> Section:
-    """`files` take the place of the file and of those beside it."""
+    """Read a TOML file. If `files` are given, they take the place of that file and of the files beside it."""
     path = resolve(file)
     data = files[path.name] if files else content_of(file, sizes.CASE_FILE_BYTES)
     declared = re.match(rb"#\s*encoding\s*[:=]\s*\"?([-\w]+)", data)
@@ -46,7 +46,10 @@ def read_toml(file: PathLike, findings: Findings, files: Mapping[str, bytes] | N
 
 
 def _with_own_paths(value: Any, case_file: Path, findings: Findings, key: str = "") -> Any:
-    """A relative path from Python is looked for beside the case, and then in the working folder."""
+    """Resolve the relative paths that come from Python.
+
+    Each is looked for beside the case, and then in the working folder.
+    """
     if isinstance(value, dict):
         return {name: _with_own_paths(item, case_file, findings, name) for name, item in value.items()}
     if isinstance(value, list) and all(isinstance(item, dict) for item in value):
@@ -107,7 +110,7 @@ def read_case_file(
 
 
 def merged_keys(path: Path, findings: Findings, changes: Mapping[str, Any], first: Section | None = None) -> Section:
-    """Without a `first` file, the `changes` are the whole case."""
+    """Return the keys of a file with the changes applied. Without a `first` file, the `changes` are the whole case."""
     replacements = changes.get("replace", {})
     if not isinstance(replacements, Mapping):
         raise InputError("replace: expected a dict of paths and values")

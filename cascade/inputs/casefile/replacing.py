@@ -87,7 +87,10 @@ def _begins(path: str, name: str) -> bool:
 
 
 def _among_limits(limits: list[Any], places: list[int], reason: str, rest: str) -> tuple[list[int], str]:
-    """Several limits can share a reason. One value replaces all of theirs only if those are equal."""
+    """Return which limits a path names, and the rest of the path.
+
+    If several limits share a reason, one value may replace their values only if those are equal.
+    """
     stations = [str(limits[place].get("station", "")) for place in places]
     if station := max((name for name in stations if name and _begins(rest, name)), key=len, default=""):
         places = [place for place, name in zip(places, stations, strict=True) if name == station]

@@ -17,7 +17,7 @@ from cascade.version import CASE_FORMAT
 
 
 class Schema(BaseModel):
-    """Base of every table in a case file."""
+    """The base class of every table in a case file."""
 
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, defer_build=True)
 
@@ -34,7 +34,7 @@ def _keys_of(schema: type[Schema]) -> dict[str, list[str]]:
 
 
 def as_chosen(value: Any, choices: Iterable[str]) -> Any:
-    """One of a fixed set of words may be written in any case."""
+    """Return the choice that a word names. The word may be written in capital or small letters."""
     if isinstance(value, str) and key_of(value):
         return next((choice for choice in choices if key_of(choice) == key_of(value)), value)
     return value
@@ -97,7 +97,10 @@ Model = TypeVar("Model", bound=Schema)
 
 
 def check(schema: type[Model], section: Any, findings: Findings, place: str = "") -> Model | None:
-    """The checked section, or None with its problems recorded. An unknown key does not hide other problems."""
+    """Return the checked section, or record its problems and return None.
+
+    An unknown key does not hide other problems.
+    """
     if not isinstance(section, Mapping):
         findings.problems.append(f"{place}: expected a table of keys, not {section!r}")
         return None
@@ -125,7 +128,7 @@ def check(schema: type[Model], section: Any, findings: Findings, place: str = ""
 
 
 def check_each(schema: type[Model], parent: Section, key: str, findings: Findings) -> list[tuple[Model, Section]]:
-    """The valid entries of a list of tables, each with its raw section."""
+    """Return the valid entries of a list of tables, each with its raw section."""
     entries = parent.get(key, [])
     if not isinstance(entries, list):
         findings.problems.append(f"{parent.place(key)}: expected a list of tables, each headed [[{key}]]")
@@ -135,5 +138,5 @@ def check_each(schema: type[Model], parent: Section, key: str, findings: Finding
 
 
 def check_part(schema: type[Model], parent: Section, key: str, findings: Findings) -> Model | None:
-    """A table inside another, if it is there and valid."""
+    """Return a table inside another table, if it is there and valid."""
     return check(schema, parent[key], findings, parent.place(key)) if key in parent else None

@@ -70,7 +70,9 @@ def with_own_tables(keys: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, 
 
     def added(name: str, data: bytes) -> str:
         name = f"input-{name.removeprefix('input-')}"
-        while any(own.casefold() == name.casefold() and own_data != data for own, own_data in files.items()):
+        while any(
+            other_name.casefold() == name.casefold() and own_data != data for other_name, own_data in files.items()
+        ):
             name = f"input-{len(files)}{name.removeprefix('input')}"
         files[name] = data
         return name

@@ -50,7 +50,10 @@ def _counted_columns(table: Table) -> dict[int, int]:
 
 
 def unfold(table: Table, wanted: Sequence[Wanted]) -> None:
-    """Rewrite the table if it has hours or weeks across. Stations that are named by numbers are no such columns."""
+    """Rewrite a table that has hours or weeks across its columns.
+
+    Columns of stations that are named by numbers are left as they are.
+    """
     if len(table.headers) < 25 or not (numbers := _counted_columns(table)):
         return
     count, chosen = len(set(numbers.values())), [table.keys.column, *table.keys.columns.values()]

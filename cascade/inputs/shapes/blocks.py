@@ -66,7 +66,10 @@ def _names_above(table: Table, keys: set[str]) -> list[str] | None:
 def reader(
     table: Table, wanted: Sequence[Wanted], of_block: Callable[[Table, Sequence[Wanted]], Reader]
 ) -> Reader | None:
-    """`of_block` gives the reader for one station's rows."""
+    """Return a reader for a table with a block for each station, or None.
+
+    `of_block` gives the reader for one station's rows.
+    """
     keys = {want.name: key_of(str(table.keys.columns.get(want.name, want.name))) for want in wanted}
     names = _names_beside(table, set(keys.values())) or _names_above(table, set(keys.values()))
     if names is None:

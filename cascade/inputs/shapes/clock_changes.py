@@ -40,11 +40,11 @@ def _changing_hours(day: datetime, forward: bool) -> list[np.datetime64]:
 
 
 def clock_change(day: np.datetime64, *, forward: bool) -> np.datetime64 | None:
-    """The start of the hour that this day lacks, or has twice."""
+    """Return the start of the hour that this day lacks, or has twice."""
     return next(iter(_changing_hours(day.astype("M8[D]").astype("M8[s]").item(), forward)), None)
 
 
 def is_at_clock_change(time: np.datetime64, *, forward: bool) -> bool:
-    """Within an hour of it, since some files name an hour by its end."""
+    """Return whether a time is within an hour of a clock change. Some files name an hour by its end."""
     hours = _changing_hours(time.astype("M8[D]").astype("M8[s]").item(), forward)
     return any(-HOUR <= time - hour < 2 * HOUR for hour in hours)

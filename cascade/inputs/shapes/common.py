@@ -61,12 +61,15 @@ def times_of(moments: list[datetime | None]) -> Times:
 
 
 def one_series_across(table: Table, times: dict[int, list[datetime | None]]) -> Reader:
-    """One series spread over many columns, each with the times of its rows; None where there is no such day."""
+    """Return a reader for one series that is spread over many columns.
+
+    `times` has the times of each column's rows, with None where there is no such day.
+    """
 
     def read(want: Wanted) -> Found:
         if not want.alone:
             raise InputError(f"{table.label}: holds one series, but several are needed; give each station its `inflow`")
-        starts = np.concatenate([times_of(own) for own in times.values()])
+        starts = np.concatenate([times_of(column_times) for column_times in times.values()])
         values = np.concatenate([table.numbers(column, gaps_allowed=True) for column in times])
         real, rows = ~np.isnat(starts), np.tile(np.arange(len(table)), len(times))
         if (unreal := rows[~real & (np.nan_to_num(values) > 0)]).size:

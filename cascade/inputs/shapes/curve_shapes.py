@@ -25,7 +25,7 @@ class Axis:
 
 
 class Points(NamedTuple):
-    """In our units."""
+    """The points of a curve, in our units."""
 
     x: Floats
     y: Floats
@@ -76,8 +76,8 @@ def blocks(table: Table, axes: Sequence[Axis], station: str) -> Points | None:
     found = []
     for pair in pairs:
         x, y = (_values(table, column, axis, required=False) for column, axis in zip(pair, axes, strict=True))
-        for column, own, other in ((pair[0], x, y), (pair[1], y, x)):
-            table.refuse(column, np.flatnonzero(np.isnan(own) & ~np.isnan(other)).tolist(), "a number")
+        for column, filled_axis, other in ((pair[0], x, y), (pair[1], y, x)):
+            table.refuse(column, np.flatnonzero(np.isnan(filled_axis) & ~np.isnan(other)).tolist(), "a number")
         rows = np.flatnonzero(~np.isnan(x))
         found.append(Points(x[rows], y[rows], rows))
     table.facts.append(f"{len(pairs)} of {len(xs)} blocks side by side")
@@ -104,7 +104,10 @@ def two_columns(table: Table, axes: Sequence[Axis], station: str) -> Points:
 
 
 def _columns(table: Table, axes: Sequence[Axis]) -> list[int]:
-    """By header where it is known, and otherwise by position, if that leaves little doubt."""
+    """Return the columns of the axes.
+
+    They are found by their headers, or else by position if that leaves little doubt.
+    """
     found = [table.find(axis.name) for axis in axes]
     taken = [*found, *table.used]
     spare = [column for column, cells in enumerate(table.columns) if column not in taken and is_number(cells[0])]
@@ -123,7 +126,7 @@ def _columns(table: Table, axes: Sequence[Axis]) -> list[int]:
                 f'{table.label}: the header "{table.headers[column]}" has an unknown unit or ending; '
                 f'write it like "{axes[1].name} ({own_unit(axes[1].quantity)})", or name it in `columns`'
             )
-        if meant := next((own for own in _MEASURES if name in words_for(own)), None):
+        if meant := next((measure for measure in _MEASURES if name in words_for(measure)), None):
             wanted = axes[found.index(None) if column == spare[0] else 1]
             if _MEASURES[meant] != wanted.quantity:
                 raise InputError(

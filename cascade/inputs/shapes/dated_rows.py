@@ -13,7 +13,7 @@ from cascade.inputs.tables.values.numbers import is_number
 
 
 def value_columns(table: Table) -> list[int]:
-    """The columns of numbers that have not been used so far."""
+    """Return the columns of numbers that have not been used so far."""
     return [
         column for column, cells in enumerate(table.columns) if column not in table.used and any(map(is_number, cells))
     ]
@@ -27,14 +27,16 @@ def chosen_column(table: Table) -> int | None:
 
 
 def lone_series(table: Table, want: Wanted, numeric: list[int]) -> int | None:
-    """The only column of numbers, or the only one whose header says that it is of the wanted kind."""
+    """Return the only column of numbers, or the only one whose header says that it is of the wanted kind."""
     if len(numeric) == 1:
         return numeric[0]
     named = [column for column in numeric if table.is_called(column, f"{want.quantity} series")]
     if len(named) != 1:
         return None
     others = table.names(column for column in numeric if column != named[0])
-    table.notice(f"{table.title(named[0])} is taken for {want.quantity}, and not {others}; `column` can say otherwise")
+    table.notice(
+        f"{table.title(named[0])} is taken for {want.quantity}, and not {others}; to choose another, give `column`"
+    )
     table.used.update(numeric)
     return named[0]
 

@@ -33,7 +33,7 @@ def reader(table: Table, wanted: Sequence[Wanted]) -> Reader | None:
 
 
 def _markers(table: Table) -> list[tuple[int, int]]:
-    """Rows that hold nothing but a year, which are taken out, with that year."""
+    """Remove the rows that hold nothing but a year, and return each of them with its year."""
     lone = [
         _YEAR.findall(text_of(first)) if rest.count(None) == len(rest) else []
         for first, *rest in zip(*table.columns, strict=True)
@@ -44,13 +44,19 @@ def _markers(table: Table) -> list[tuple[int, int]]:
 
 
 def _years(table: Table, markers: list[tuple[int, int]], label_columns: list[int]) -> list[int]:
-    """Each row's: from a column, from a line above it that names just one, or from the key."""
+    """Return each row's year.
+
+    It comes from a column, from a line above the row that names one year, or from the case's key.
+    """
     column = table.find("year")
     if column is None and len(label_columns) > 1 and all(_YEAR.fullmatch(text_of(cell)) for cell in table.columns[0]):
         column = 0
     if column is not None:
         return table.numbers(column, required=True).astype(int).tolist()
-    lines = [*table.captions, (table.row_numbers[0] - 1, " ".join(table.headers[own] for own in label_columns))]
+    lines = [
+        *table.captions,
+        (table.row_numbers[0] - 1, " ".join(table.headers[label_column] for label_column in label_columns)),
+    ]
     named = [(row, set(_YEAR.findall(text)), len(text)) for row, text in lines]
     # A line of a word or two heads a block. A longer one may speak of the year of issue.
     markers = sorted(
@@ -64,16 +70,16 @@ def _years(table: Table, markers: list[tuple[int, int]], label_columns: list[int
         return [max(one for one in markers if one[0] < number)[1] for number in table.row_numbers]
     in_titles = set().union(*(years for row, years, _ in named if row < table.row_numbers[0]))
     if table.keys.year is None and len(in_titles) != 1:
-        raise InputError(
-            f"{table.label}: is a grid of days and months, but does not settle its year; give the key `year`"
-        )
+        raise InputError(f"{table.label}: is a grid of days and months, but does not say its year; give the key `year`")
     if table.keys.year is None:
-        table.notice(f"is read as the year {min(in_titles)}, which its title names; `year` can say otherwise")
+        table.notice(
+            f"is read as the year {min(in_titles)}, which its title names; to choose another year, give `year`"
+        )
     return [table.keys.year or int(min(in_titles))] * len(table)
 
 
 def _label_column(table: Table, across: dict[int, int], is_label: Callable[[Cell], object]) -> int | None:
-    """The last column before the values whose first cell, and most others, are such labels."""
+    """Return the last column before the values in which the first cell and most other cells are labels."""
     for column in reversed(range(min(across))):
         cells = table.columns[column]
         if not any(map(looks_like_date, cells[:3])) and 2 * sum(bool(is_label(cell)) for cell in cells) > len(cells):
@@ -98,7 +104,10 @@ def _months_down(table: Table, days: dict[int, int]) -> Reader | None:
         ]
     table.facts.append("months × 31 days")
     rows = list(zip(years, months, strict=True))
-    times = {own: [Written(year, month, day).in_year(year) for year, month in rows] for own, day in days.items()}
+    times = {
+        day_column: [Written(year, month, day).in_year(year) for year, month in rows]
+        for day_column, day in days.items()
+    }
     return one_series_across(table, times)
 
 
@@ -120,6 +129,8 @@ def _days_down(table: Table, months: dict[int, int]) -> Reader | None:
     shift = -1 if first_month != 1 and table.keys.water_year == "end" else 0
     table.facts.append("31 days × months")
     rows, times = list(zip(years, days, strict=True)), {}
-    for own, month in months.items():
-        times[own] = [Written(year, month, day).in_year(year + shift + (month < first_month)) for year, day in rows]
+    for month_column, month in months.items():
+        times[month_column] = [
+            Written(year, month, day).in_year(year + shift + (month < first_month)) for year, day in rows
+        ]
     return one_series_across(table, times)

@@ -24,7 +24,7 @@ def reader(table: Table, wanted: Sequence[Wanted]) -> Reader | None:
     table.source = replace(table.source, keys=table.keys.model_copy(update={"date_order": "day-first"}))
     columns = [table.find_header(f"Vazao{day:02}") for day in range(1, 32)]
     table.keep_rows(
-        [not all(map(is_missing, cells)) for cells in zip(*(table.columns[own] for own in columns), strict=True)]
+        [not all(map(is_missing, cells)) for cells in zip(*(table.columns[column] for column in columns), strict=True)]
     )
     if not len(table):
         raise InputError(f"{table.label}: has no daily flows")
@@ -40,6 +40,7 @@ def reader(table: Table, wanted: Sequence[Wanted]) -> Reader | None:
     table.facts.append(f"HidroWeb export, {keep.count(False)} raw months replaced by their consisted ones")
     table.used.update(range(len(table.headers)))  # the others are the month's statistics and flags
     times = {
-        own: [Written(year, month, day).in_year(year) for year, month in months] for day, own in enumerate(columns, 1)
+        column: [Written(year, month, day).in_year(year) for year, month in months]
+        for day, column in enumerate(columns, 1)
     }
     return one_series_across(table, times)

@@ -52,7 +52,7 @@ def reader(table: Table, wanted: Sequence[Wanted]) -> Reader | None:
 
 
 def rows_by_station(table: Table, names: Sequence[str]) -> dict[str, Ints]:
-    """Of those of the names that have any. A table for one station needs no column that says so."""
+    """Return the rows of each station that has any. A table for one station needs no column that names it."""
     column = table.find("station")
     if column is None and len(names) == 1:
         return {names[0]: np.arange(len(table))}
@@ -66,7 +66,7 @@ def rows_by_station(table: Table, names: Sequence[str]) -> dict[str, Ints]:
 
 
 def _rows_by_name(table: Table, column: int, names: Sequence[str]) -> tuple[dict[str, Ints], list[str]]:
-    """The rows of those names that have any, and the column's other names."""
+    """Return the rows of each name that has any, and the other names in the column."""
     written = table.texts(column)
     table.refuse(column, [row for row, name in enumerate(written) if not name], "a name")
     row_keys = np.array([key_of(name) for name in written])

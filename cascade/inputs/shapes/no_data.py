@@ -15,7 +15,10 @@ _APART = 3  # times the size of any other value on its side of 0
 
 
 def without_codes(table: Table, values: Floats, name: str, quantity: str) -> Floats:
-    """For values as they are written, before any change of units."""
+    """Return the values with NaN in place of codes for missing data.
+
+    The values must still be in the units in which they are written.
+    """
     real = table.keys.not_missing
     stated = [code for _, text in table.captions for code in no_data_codes(text)]
     as_stored = np.round(values, 3)  # single precision makes -999.9 into -999.90002

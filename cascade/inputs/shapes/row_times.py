@@ -25,7 +25,7 @@ _SAYS_END = re.compile(r"(?<![a-z])(end|ends|ending|ended|ende|fim|fin)(?![a-z])
 
 
 def row_times(table: Table) -> Stamps:
-    """The columns that it takes count as used."""
+    """Return the time of each row, and mark the columns that give it as used."""
     if stamps := week_times(table):
         return stamps
     _refuse_gauge_number(table)
@@ -42,7 +42,10 @@ def row_times(table: Table) -> Stamps:
 
 
 def _refuse_gauge_number(table: Table) -> None:
-    """Without a header, a gauge's number in the first column would be reported as a wrong date."""
+    """Raise an error if a table without a header begins with a gauge's number.
+
+    That number would otherwise be reported as a wrong date.
+    """
     first_cells = {text_of(cell) for cell in table.columns[0][:2]}
     if any(table.headers) or table.keys.columns or len(table) < 2 or len(first_cells) > 1:
         return
@@ -72,7 +75,7 @@ def _whole_numbers(table: Table, column: int, least: int, most: int) -> bool:
 
 
 def _calendar_columns(table: Table) -> dict[str, int]:
-    """The columns of year, month, day and dekad, if there is one of months."""
+    """Return the columns of year, month, day and dekad, if the table has a column of months."""
     width, mapped = len(table.headers), table.keys.columns
     if "month" not in mapped and not any(table.headers):
         if width < 3 or not (_whole_numbers(table, 0, 1700, 2250) and _whole_numbers(table, 1, 1, 12)):
@@ -88,7 +91,10 @@ def _calendar_columns(table: Table) -> dict[str, int]:
 
 
 def _date_columns(table: Table, parts: dict[str, int]) -> tuple[int, int | None] | None:
-    """The column of dates, and that of their ends. None where the calendar's parts must serve."""
+    """Return the column of dates, and the column of their ends.
+
+    Return None if the dates must come from columns of year and month.
+    """
     columns = [column for column in range(len(table.headers)) if column not in parts.values()]
     dated = [column for column in columns if _holds_dates(table, column)]
     ends = [column for column in dated if _END.search(table.headers[column].replace("_", " "))]
@@ -132,17 +138,18 @@ def _from_parts(table: Table, parts: dict[str, int]) -> Stamps:
     else:  # each station's months run on from the first row's, past New Year
         years = table.keys.year + (months < months[0])
     moments = [
-        dates.Written(*own).in_year(own[0]) for own in zip(years.tolist(), months.tolist(), days.tolist(), strict=True)
+        dates.Written(*parts_of_day).in_year(parts_of_day[0])
+        for parts_of_day in zip(years.tolist(), months.tolist(), days.tolist(), strict=True)
     ]
     table.refuse(
-        parts["month"], [row for row, own in enumerate(moments) if own is None], "a date in year, month and day"
+        parts["month"], [row for row, moment in enumerate(moments) if moment is None], "a date in year, month and day"
     )
     table.facts.append(f"dates in columns of {', '.join(parts)}")
     return Stamps(times_of(moments))
 
 
 def _is_one_run(table: Table, months: Ints) -> bool:
-    """Whether the rows go through the months in order, and through several years if need be."""
+    """Return whether the rows go through the months in order, and through several years if need be."""
     return not table.all_called("station") and set(np.diff(months) % 12) <= {0, 1}
 
 
@@ -155,7 +162,10 @@ def _integers(table: Table, column: int) -> Ints:
 
 
 def _check_parts(table: Table, stamps: Stamps, parts: dict[str, int]) -> None:
-    """Columns of month and day beside the date must say the same. That of the year may be a water year's."""
+    """Check that any columns of month and day agree with the date.
+
+    A column of years is not checked, because it may hold the water year.
+    """
     if "month" not in parts or stamps.has_clock:
         return
     months = stamps.times.astype("M8[M]").astype(int) % 12 + 1
@@ -168,7 +178,7 @@ def _check_parts(table: Table, stamps: Stamps, parts: dict[str, int]) -> None:
 
 
 def _check_lengths(table: Table, stamps: Stamps) -> None:
-    """A column of the days in each month or dekad is no series."""
+    """Mark a column that counts the days of each month or dekad as used, so that it is not taken for a series."""
     for column in table.all_called("days"):
         if (
             column not in table.used

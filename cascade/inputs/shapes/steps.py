@@ -46,7 +46,7 @@ def _calendar_step(starts: Times) -> str | None:
 
 
 def find_step(starts: Times) -> Step | None:
-    """Of sorted, distinct times; None if they have none."""
+    """Return the step between sorted, distinct times, or None if they have no regular step."""
     if step := _calendar_step(starts):
         return step
     gaps = np.diff(starts).astype(int)
@@ -80,7 +80,10 @@ def _dekad_starts(times: Times) -> Times:
 def intervals_of(
     table: Table, times: Times, marks: str | None, has_clock: bool, lone_step: str, *, monthly: bool
 ) -> Intervals:
-    """For sorted, distinct stamps. `monthly` says that the unit is one of a month."""
+    """Return the interval for which each time holds.
+
+    The times must be sorted and distinct. `monthly` says that the values' unit is per month.
+    """
     marks = table.keys.stamp or (None if table.keys.irregular else marks or _marks_by_their_form(table, times, monthly))
     if marks == "end":
         return _up_to(table, times, has_clock, lone_step)
@@ -90,7 +93,7 @@ def intervals_of(
 
 
 def _containing_periods(times: Times) -> tuple[Times, str] | None:
-    """The starts of the months, dekads or days of which the stamps seem to have one each."""
+    """Return the starts of the months, dekads or days that contain the times, if each seems to have one time."""
     gap_s = np.median(np.diff(times).astype(int)) if len(times) > 1 else 0
     for step, starts, least_days, most_days in (
         ("month", times.astype("M8[M]").astype("M8[s]"), 27, 32),
@@ -192,14 +195,14 @@ def _from(table: Table, starts: Times, lone_step: str) -> Intervals:
     step = None if table.keys.irregular else find_step(starts)
     stretches = [] if table.keys.irregular else _stretches(starts)
     if len(stretches) > 1:
-        steps = [own for _, own in stretches]
+        steps = [step for _, step in stretches]
         firsts = [0, *(first for first, _ in stretches[1:]), len(starts)]
         spans = zip(itertools.pairwise(firsts), steps, strict=True)
-        ends = np.concatenate([step_after(starts[first:after], own) for (first, after), own in spans])
+        ends = np.concatenate([step_after(starts[first:after], stretch_step) for (first, after), stretch_step in spans])
         table.notice(
             f"the step changes from {step_text(steps[0])} to {step_text(steps[1])} at {show_time(starts[firsts[1]])}"
         )
-        step = min((own for own in steps if isinstance(own, int)), default="dekad")
+        step = min((step for step in steps if isinstance(step, int)), default="dekad")
     elif step is None:
         if not table.keys.irregular:
             table.notice("the rows have no regular step, so each holds until the next")
@@ -212,7 +215,10 @@ def _from(table: Table, starts: Times, lone_step: str) -> Intervals:
 
 
 def _stretches(starts: Times) -> list[tuple[int, Step]]:
-    """The first row and the step of each stretch of a usual resolution. Shorter runs of wider gaps are missing rows."""
+    """Return the first row and the step of each stretch that has a usual step.
+
+    A short run of wider gaps counts as missing rows.
+    """
     gaps, days = np.diff(starts).astype(int), day_of_month(starts[:-1])
     is_first = starts[:-1] == starts[:-1].astype("M8[D]")
     gaps[is_first & np.isin(days, (1, 11, 21)) & (starts[1:] == step_after(starts[:-1], "dekad"))] = _DEKAD

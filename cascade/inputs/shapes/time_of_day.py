@@ -67,7 +67,7 @@ def _with_spans(table: Table, stamps: Stamps, column: int) -> Stamps:
 
 
 def _slot_numbers(table: Table, days: Times, column: int, *, is_named: bool) -> Ints | None:
-    """The column's numbers, if they count through each day."""
+    """Return the column's numbers, if they count the time steps of each day."""
     texts = [re.sub(r"^(he|h)\s?|[时時hab]$|\.0$", "", text_of(cell).casefold()) for cell in table.columns[column]]
     if not all(text.isascii() and text.isdecimal() and len(text) < 5 for text in texts):
         return None

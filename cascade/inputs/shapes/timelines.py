@@ -28,7 +28,7 @@ class Ordered:
     passes: Ints  # in that order: 1 for the second pass through an hour that the clock repeats, else 0
 
     def values(self, written: Floats, table: Table, rows: Ints, label: str) -> Floats:
-        """One for each interval. An hour that the clock repeats gets the mean of its two passes."""
+        """Return a value for each interval. An hour that the clock repeats gets the mean of its two values."""
         values = written[self.order]
         if len(self.firsts) == len(values):
             return values
@@ -114,7 +114,7 @@ def in_order(table: Table, stamps: Stamps, has_value: Flags, lone_step: str, *, 
 
 
 def _in_skipped_hours(times: Times, has_value: Flags) -> Flags:
-    """Rows without a value in the hour that the clock skips, where that is the only empty hour of its day."""
+    """Return the rows without a value in the hour that the clock skips, if that is the only empty hour of their day."""
     hours = times.astype("M8[h]").astype("M8[s]")
     empty = np.unique(hours[~has_value])
     _, firsts, counts = np.unique(empty.astype("M8[D]"), return_index=True, return_counts=True)

@@ -21,7 +21,7 @@ def names_of(table: Table, column: int) -> list[str]:
 
 
 def month_columns(table: Table) -> dict[int, int]:
-    """By column; empty unless each of the twelve stands once."""
+    """Return the month of each column. The result is empty unless each of the twelve months stands once."""
     months = {
         column: month
         for column in range(len(table.headers))
@@ -36,7 +36,7 @@ def _periods(table: Table) -> _Firsts:
         per_month = (len(columns) - 1) // 12
         return {column: ((column - 1) // per_month + 1, (column - 1) % per_month * 10 + 1) for column in columns[1:]}
     day_or_dekad = set(map(str, range(1, 37)))
-    counted = {own: int(name) - 1 for own in columns for name in names_of(table, own)[:1] if name in day_or_dekad}
+    counted = {cells: int(name) - 1 for cells in columns for name in names_of(table, cells)[:1] if name in day_or_dekad}
     if len(set(counted.values())) == len(counted) == 36:
         return {column: (number // 3 + 1, number % 3 * 10 + 1) for column, number in counted.items()}
     dekads = {

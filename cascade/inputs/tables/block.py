@@ -26,7 +26,7 @@ _MOST_STACKED = 8
 
 @dataclass
 class Block:
-    """Rows are counted within the grid."""
+    """The place of a table within a grid of cells. Its rows are counted within that grid."""
 
     first: int
     after: int
@@ -51,7 +51,7 @@ def _is_width_row(row: Row) -> bool:
 
 
 def _counts(row: Row) -> bool:
-    """As a header of days, dekads or tenths does: in even steps, which may begin again."""
+    """Return whether a row counts in even steps, as a header of days or dekads does. The count may begin again."""
     numbers = [parse_number(text_of(cell).replace(",", "."), ".") for cell in row[1:] if is_number(cell)]
     if len(numbers) < 4 or None in numbers:
         return False
@@ -61,7 +61,10 @@ def _counts(row: Row) -> bool:
 
 
 def find_block(grid: Grid, keys: ReadingKeys, expected: set[str], *, is_list: bool) -> Block:
-    """`expected` are the keys of likely headers. In a list, such as of jobs, any row of text may be data."""
+    """Find the table within a grid.
+
+    `expected` are the keys of likely headers. In a list, such as a job list, any row of text may be data.
+    """
     return _Finder(grid, keys, expected, is_list).block()
 
 
@@ -71,7 +74,10 @@ class _Finder:
         self.rows = grid.rows[: bisect.bisect_right(grid.row_numbers, keys.last_row or grid.row_numbers[-1])]
 
     def score(self, index: int) -> int:
-        """How many expected words the row has. "Station" alone is no sign: preambles have it too."""
+        """Return how many expected words the row has.
+
+        "Station" alone does not count, because lines above a table often have it too.
+        """
         row = self.rows[index]
         if any(not is_number(cell) and parse_date(cell) for cell in row):
             return 0
@@ -98,7 +104,7 @@ class _Finder:
         return block
 
     def _worded_header(self) -> int | None:
-        """The first of the rows with the most expected words, if that is two or more."""
+        """Return the first row that has the most expected words, if it has at least two."""
         best, best_score, seen, data_rows = None, 1, 0, 0
         for index, row in enumerate(self.rows):
             seen += not is_comment(row)
@@ -110,7 +116,10 @@ class _Finder:
         return best
 
     def _is_prose(self, row: Row) -> bool:
-        """Between spaces or commas, a sentence falls into cells too."""
+        """Return whether a row is a sentence.
+
+        A sentence also falls into cells if the separator is a space or a comma.
+        """
         if self.grid.separator != " " and not is_comment(row):
             return False
         return len(row) not in {len(other) for other in self.rows[-20:]} and (not self.is_list or is_comment(row))
@@ -152,7 +161,7 @@ class _Finder:
         return matches > 2 or (matches > 0 and index > 0 and self._covers(index - 1, pattern))
 
     def _covers(self, index: int, pattern: Pattern) -> bool:
-        """Whether a row is wide enough to head the data."""
+        """Return whether a row is wide enough to head the data."""
         row = self.rows[index]
         is_long_enough = len(row) > max(pattern.kinds)
         return is_long_enough and not is_comment(row) and len(filled(row)) > (row[min(pattern.kinds)] is not None)
@@ -228,7 +237,10 @@ class _Finder:
                     break
 
     def _gives_units(self, index: int) -> bool:
-        """A title may be a unit too, but it stands alone in the first column. And a station may be called "A"."""
+        """Return whether a row gives the units of the columns.
+
+        A title that looks like a unit stands alone in the first column, and a station may be called "A".
+        """
         row = self.rows[index]
         named = [text for text in map(text_of, row) if not is_missing(text) and units.is_unit(text)]
         is_a_name = all(len(text) == 1 for text in named) and self.score(index) > 0
@@ -248,6 +260,9 @@ class _Finder:
 
 
 def _written_alike(one: Row, other: Row, pattern: Pattern) -> bool:
-    """Metadata may have a date and a number too, but seldom with the same clock time or lack of one."""
+    """Return whether two rows write their dates alike.
+
+    A line of metadata may have a date and a number too, but its time of day is seldom written in the same way.
+    """
     clocks = [(parts := written(pattern.key_cell(row))) is not None and parts.clock is not None for row in (one, other)]
     return clocks[0] == clocks[1] or not isinstance(pattern.key_cell(one), str)

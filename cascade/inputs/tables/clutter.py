@@ -22,7 +22,7 @@ _DATA, _HARMLESS, _DOUBTFUL = range(3)
 
 @dataclass
 class Sorted:
-    """Rows are counted within the grid."""
+    """The rows of a grid, sorted into data and clutter. Rows are counted within the grid."""
 
     data: list[int] = field(default_factory=list)
     harmless: list[int] = field(default_factory=list)
@@ -36,7 +36,7 @@ def _is_summary_label(text: str) -> bool:
 
 
 def summarises(cell: Cell, cells: Sequence[Cell]) -> bool:
-    """Whether a number is the sum, mean, median, extreme or count of others, as far as its digits tell."""
+    """Return whether a number is the sum, mean, median, extreme or count of others, as far as its digits tell."""
     for mark in ".,":
         total, values = parse_number(cell, mark), np.array([parse_number(one, mark) for one in cells], dtype=float)
         if total is None or not (values := values[~np.isnan(values)]).size:
@@ -128,12 +128,18 @@ class _Sorter:
         return _DOUBTFUL if len(self.found.data) > 1 and self._total_or(row, _DATA) == _HARMLESS else _DATA
 
     def _total_or(self, row: Row, otherwise: int) -> int:
-        """Harmless if the row's numbers sum up the rows above it: all of them, or those since the last total."""
+        """Return that a row is harmless if its numbers are totals of the rows above it, or else return `otherwise`.
+
+        A total covers all rows, or those since the last total.
+        """
         data, numbers = self.found.data, [column for column, cell in enumerate(row) if is_number(cell)]
         if len(data) > self.totals_at[-1]:
             self.totals_at.append(len(data))
         for first in dict.fromkeys([*self.totals_at[-2:-1], *([0] if len(self.found.doubtful) < 20 else [])]):
             above = [self.grid.rows[index] for index in data[first:]]
-            if all(summarises(row[column], [own[column] for own in above if column < len(own)]) for column in numbers):
+            if all(
+                summarises(row[column], [row_above[column] for row_above in above if column < len(row_above)])
+                for column in numbers
+            ):
                 return _HARMLESS
         return otherwise

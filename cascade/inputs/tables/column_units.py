@@ -22,7 +22,7 @@ def same_unit(one: Unit, other: Unit) -> bool:
 
 
 def given_unit(table: Table, column: int, name: str, quantity: str) -> _Named | None:
-    """What the header or the case says; they must agree."""
+    """Return the unit that the header or the case gives. If both give one, they must agree."""
     in_case = table.keys.units.get(name, table.keys.unit)
     try:
         by_case = (in_case, units.known_unit(in_case, quantity)) if in_case else None
@@ -73,7 +73,9 @@ def column_unit(table: Table, column: int, name: str, quantity: str, default: st
         row, (text, unit) = stated[0]
         table.facts.append(f"{quantity} in {text}, as row {row} says")
         if not same_unit(unit, usual):
-            table.notice(f"{table.title(column)} is read in {text}, which row {row} names; `units` can say otherwise")
+            table.notice(
+                f"{table.title(column)} is read in {text}, which row {row} names; to choose another unit, give `units`"
+            )
         return unit
     table.facts.append(f"{quantity} in {default} (no unit given)")
     if quantity in _STATED_IN_TITLES:
@@ -91,7 +93,10 @@ def unit_factor(table: Table, column: int, name: str, quantity: str, default: st
 
 
 def _stated_units(table: Table, column: int, name: str, quantity: str) -> list[tuple[int, _Named]]:
-    """With their rows. Lines about this column come before others, and flows before volumes."""
+    """Return the units that lines around the table state, each with its row.
+
+    Lines about this column come first, and flows come before volumes.
+    """
     if quantity not in _STATED_IN_TITLES:
         return []
     found = [(row, text, named) for row, text in table.captions for named in units_in(text, quantity)]

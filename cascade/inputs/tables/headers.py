@@ -73,5 +73,5 @@ def spellings_of(name: str) -> tuple[str, ...]:
 
 @functools.cache
 def words_for(name: str) -> frozenset[str]:
-    """The keys of all headers that mean `name`."""
+    """Return the keys of all headers that mean `name`."""
     return frozenset(key_of(word) for word in spellings_of(name))

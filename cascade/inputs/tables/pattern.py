@@ -26,7 +26,10 @@ def lead_of(row: Row) -> Cell:
 
 
 def is_comment(row: Row) -> bool:
-    """Unlike "#1", which names a unit, and "#", which heads a column of row numbers."""
+    """Return whether a row is a comment.
+
+    "#1" is not one, because it names a unit. Nor is "#", which heads a column of row numbers.
+    """
     lead = lead_of(row)
     return isinstance(lead, str) and lead[0] == "#" and not lead[1:].isdecimal() and not lead.endswith(("!", "?", "/A"))
 
@@ -50,7 +53,9 @@ class Pattern:
         return kind_of(self.key_cell(row), self.date_format) == self.kinds[self.key]
 
     def matches(self, row: Row) -> list[bool]:
-        """For each filled cell, beside the key, that should hold a date or a number."""
+        """Return, for each filled cell beside the key, whether it holds the date or the number that the pattern
+        expects.
+        """
         columns = [column for column in self.kinds if column != self.key and column < len(row)]
         return [kind_of(row[column]) == self.kinds[column] for column in columns if not is_missing(row[column])]
 
@@ -62,7 +67,7 @@ class Pattern:
 
 
 def pattern_of(rows: Sequence[Row], date_format: str | None) -> Pattern | None:
-    """None if no column holds mostly dates or mostly numbers."""
+    """Return which columns hold mostly dates or mostly numbers, or None if no column does."""
     rows, kinds, counts = rows[:_ENOUGH_ROWS], {}, {}
     for column, cells in enumerate(itertools.zip_longest(*rows)):
         found = Counter(kind_of(cell, date_format) for cell in cells if not is_missing(cell)).most_common(1)
@@ -75,7 +80,10 @@ def pattern_of(rows: Sequence[Row], date_format: str | None) -> Pattern | None:
 
 
 def weightiest_run(rows: Sequence[Row], first: int, date_format: str | None) -> range | None:
-    """The run of rows, from `first` on, whose first date or number stands in the same column, with the most values."""
+    """Return the run of rows that has the most values, from `first` on.
+
+    In a run, the first date or number of each row stands in the same column.
+    """
     best, best_weight, start, last_sign, weight = None, 0, first, None, 0
     for index in range(first, len(rows)):
         kinds = [] if is_comment(rows[index]) else [kind_of(cell, date_format) for cell in rows[index][:_LEADING_CELLS]]

@@ -26,7 +26,10 @@ _MOST_CAPTIONS = 500
 def read_table(
     value: Any, place: str, names: Iterable[str], *, is_list: bool = False, contents: Iterable[str] = ()
 ) -> Table:
-    """`names` are headers to be expected, and `contents` words in the rows. A list has one thing in each row."""
+    """Read a table of any form.
+
+    `names` are the headers to expect, and `contents` are words to expect in the rows. A list has one item in each row.
+    """
     source = source_of(value, place)
     keys = source.keys
     mapped = [name for name in [*keys.columns.values(), keys.column, *keys.where] if isinstance(name, str)]
@@ -76,12 +79,17 @@ def _table(source: Source, grid: Grid, block: Block, is_list: bool) -> Table:
     if rows.harmless:
         table.facts.append(f"left out as notes or totals: {_quoted_rows(grid, rows.harmless)}")
     if doubtful := sorted([*block.strays, *rows.doubtful]):
-        table.notice(f"not read as data: {_quoted_rows(grid, doubtful)}. `first_row` and `last_row` can settle that")
+        table.notice(
+            f"not read as data: {_quoted_rows(grid, doubtful)}. If these rows are data, give `first_row` and `last_row`"
+        )
     return table
 
 
 def _could_be_metadata(row: Row) -> bool:
-    """A label with its value, just above a table, cannot be told from a further row of its header."""
+    """Return whether a row could be a label with its value.
+
+    Just above a table, such a row looks like a further row of the header.
+    """
     return (len(row) == 2 and row[0] is not None) or re.search("[:：]", line_of(row)) is not None
 
 
@@ -146,7 +154,7 @@ def _filter(table: Table) -> None:
 
 @contextmanager
 def explained(table: Table) -> Iterator[None]:
-    """Adds to an input error the lines concerned, what was assumed, and the keys to try."""
+    """Add to any input error the lines concerned, what was assumed, and the keys to try."""
     try:
         yield
     except InputError as error:

@@ -64,7 +64,7 @@ class Source:
 
 
 def source_of(value: Any, place: str) -> Source:
-    """`place` says where the case names the table, for messages."""
+    """Return the source of a table. `place` says where the case names the table, for messages."""
     keys = ReadingKeys()
     if isinstance(value, Mapping) and not hasattr(value, "to_dataframe"):
         findings = Findings()

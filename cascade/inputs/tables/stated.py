@@ -19,7 +19,10 @@ _YEAR = re.compile(r"(19|20)[0-9]{2}")
 
 
 def units_in(text: str, quantity: str) -> list[tuple[str, Unit]]:
-    """The units of a quantity that a line names. One that goes with a figure, as in "peak 3000 cfs", does not count."""
+    """Return the units of a quantity that a line names.
+
+    A unit that follows a figure, as in "peak 3000 cfs", does not count.
+    """
     phrases = [phrase.split() for phrase in _PHRASE_MARKS.split(text) if phrase.strip()]
     found = []
     for words, following in zip(phrases, [*phrases[1:], [""]], strict=False):
@@ -48,7 +51,7 @@ def _candidates(words: list[str], *, shortest_first: bool) -> Iterator[tuple[int
 
 
 def names_an_unknown_unit(text: str) -> bool:
-    """As "Unit: buckets" does."""
+    """Return whether a line names a unit that is not known, as "Unit: buckets" does."""
     phrases = [phrase.strip("# ") for phrase in _PHRASE_MARKS.split(text) if phrase.strip("# ")]
     labels = [place for place, phrase in enumerate(phrases[:-1]) if key_of(phrase) in words_for("unit of measure")]
     return bool(labels) and not any(

@@ -83,13 +83,19 @@ class Table:
         self.cell_titles = self.cell_titles and [self.cell_titles[row] for row in rows]
 
     def is_called(self, column: int, name: str) -> bool:
-        """By that name or a word of the same sense, also as one half of a header in two languages."""
+        """Return whether a column has this name or a word of the same meaning.
+
+        One half of a header in two languages is enough.
+        """
         names = [self.headers[column], *self.other_names[column]]
-        parts = [part for own in names for part in [own, *own.split("(")[0].split("/")]]
+        parts = [part for name in names for part in [name, *name.split("(")[0].split("/")]]
         return not words_for(name).isdisjoint(map(key_of, parts))
 
     def find(self, name: str, *, other_words: bool = True) -> int | None:
-        """The column for `name`: the one that the case maps to it, else by name, else by a word of the same sense."""
+        """Return the column for `name`.
+
+        A column that the case maps to it comes first, then one of that name, and then one of the same meaning.
+        """
         if name in self.keys.columns:
             return self.find_header(self.keys.columns[name])
         return self._only(self.all_called(name, other_words=other_words), name)
@@ -101,7 +107,10 @@ class Table:
         return found
 
     def find_header(self, header: str | int) -> int:
-        """A number is a position, unless a column is headed by it."""
+        """Return the column with this header.
+
+        A number is taken as a position, unless a column has that number as its header.
+        """
         found = self._only(self._match(str(header)), str(header))
         if found is None and header in self.positions:
             return self.positions.index(int(header))
@@ -148,7 +157,10 @@ class Table:
         return column
 
     def cells(self, column: int, *, gaps_allowed: bool = False) -> list[Cell]:
-        """A column that is used. A spreadsheet's errors in it are refused; #N/A may be a gap in a series."""
+        """Return a column's cells, and mark it as used.
+
+        A spreadsheet's error values are refused, but #N/A may be a gap in a series.
+        """
         self.used.add(column)
         cells = self.columns[column]
         if not self.grid.is_workbook and "#" not in "".join([cell for cell in cells if isinstance(cell, str)]):
@@ -159,7 +171,7 @@ class Table:
         problems = []
         for row, cell in enumerate(cells):
             if isinstance(cell, str) and is_error(cell) and cell not in ignored:
-                fault = f"holds the error {cell}; mend or clear it"
+                fault = f"holds the error {cell}; correct the cell or clear it"
                 if isinstance(cell, Fault) and cell.startswith("="):
                     fault = (
                         f"has the formula {cell[:60]} but no saved value; open the file in a spreadsheet and save it"
@@ -178,23 +190,25 @@ class Table:
     def _decimal_mark(self, column: int) -> str:
         if self.keys.decimal:
             return self.keys.decimal
-        own = decimal_evidence(self.columns[column])
-        if "." in own and "," in own:
-            raise InputError(f'{self.label}: {self.title(column)} mixes decimal marks ("{own["."]}" and "{own[","]}")')
-        if not own:
+        evidence = decimal_evidence(self.columns[column])
+        if "." in evidence and "," in evidence:
+            raise InputError(
+                f'{self.label}: {self.title(column)} mixes decimal marks ("{evidence["."]}" and "{evidence[","]}")'
+            )
+        if not evidence:
             return "."
-        marks = [mark for mark in ".," if mark in own] or [mark for mark in ".," if mark in self._evidence]
+        marks = [mark for mark in ".," if mark in evidence] or [mark for mark in ".," if mark in self._evidence]
         if len(marks) == 1:
             return marks[0]
         if self.grid.separator == "," and not any("," in text_of(cell) for cell in self.columns[column]):
             return "."
         raise InputError(
-            f'{self.label}: {self.title(column)}: the mark in "{own["?"]}" may be decimal or thousands; '
+            f'{self.label}: {self.title(column)}: the mark in "{evidence["?"]}" may be decimal or thousands; '
             'give `decimal = "."` or `decimal = ","`'
         )
 
     def numbers(self, column: int, *, required: bool = False, gaps_allowed: bool = False) -> Floats:
-        """The column's values as written, NaN where missing."""
+        """Return a column's values as they are written, with NaN where one is missing."""
         if plain := plain_numbers(self.columns[column], self.keys.decimal):
             self.used.add(column)
             values, mark = plain
@@ -214,7 +228,7 @@ class Table:
     def stamps(
         self, column: int, *, required: bool = False, evenly_spaced: bool = False, cells: Sequence[Cell] | None = None
     ) -> list[Stamp | None]:
-        """`cells` stand in for the column's own, where those hold more than one date."""
+        """Return a column's dates. If its cells hold more than one date each, `cells` take their place."""
         cells = self.cells(column) if cells is None else cells
         try:
             stamps, form = parse_column(cells, self.keys, evenly_spaced=evenly_spaced)

@@ -117,7 +117,7 @@ def _rates(total: Floats) -> tuple[float, float]:
 def account_rows(
     account: Account, horizon: Horizon, capacity_mw: float, scheduled_mw: Floats, forced_mw: Floats
 ) -> tuple[list[dict[str, Any]], float]:
-    """A row for each month of the plan, and the cost in the later months in which its hours still count.
+    """Return a row for each month of the plan, and the cost in the later months in which the plan's hours still count.
 
     The MW are those out on each day that counts, and 0 on the others.
     """
@@ -134,15 +134,15 @@ def account_rows(
     sums = {month: np.array(values) for month, values in account.history.items()}
     reference = (1 - account.reference_rates[0]) * (1 - account.reference_rates[1])
     rows = []
-    for number, own in enumerate(np.hstack([planned, expected]).T):
+    for number, month_values in enumerate(np.hstack([planned, expected]).T):
         month = first + number
-        sums[month] = sums.get(month, 0) + own
+        sums[month] = sums.get(month, 0) + month_values
         essr, efsr = _rates(
             np.sum([sums[past] for past in range(month - MONTHS + 1, month + 1) if past in sums], axis=0)
         )
         factor = (1 - essr) * (1 - efsr) / reference
         guarantee_mw = account.physical_guarantee_mw * min(factor, 1)
-        row = {"month": starts[number], "counted_scheduled_mwh": own[0], "counted_forced_mwh": own[2]}
+        row = {"month": starts[number], "counted_scheduled_mwh": month_values[0], "counted_forced_mwh": month_values[2]}
         row |= {"essr": essr, "efsr": efsr, "factor": factor, "physical_guarantee_mw": guarantee_mw}
         cut_mwh = (account.physical_guarantee_mw - guarantee_mw) * hours[number]
         rows.append(row | {"cost": cut_mwh * account.price_per_mwh})

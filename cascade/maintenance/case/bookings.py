@@ -41,7 +41,7 @@ _WRITTEN_BY_US = ["previous_start", "crew", "cost", "cost_mwh", "shortfall_mwh"]
 
 @dataclass(frozen=True)
 class Booking:
-    """When a job is out, on the wall clock."""
+    """The time in which a job is out, on the wall clock."""
 
     out_from: datetime
     back_at: datetime
@@ -116,7 +116,9 @@ def read_rows(
         return []
     if not any(record["start"] for record in records) and not any(record["end"] for record in records):
         moments = [{"start": record["out_from"]} for record in records] if _lacks_start(records) else []
-        records = [replace(one, values=one.values | own) for one, own in zip(records, moments, strict=False)] or records
+        records = [
+            replace(one, values=one.values | moment) for one, moment in zip(records, moments, strict=False)
+        ] or records
     if not (may_defer or any(record["start"] for record in records)):
         raise InputError(f'{records[0].table}: has no column "start" with dates')
     for record in records:
@@ -190,15 +192,17 @@ def bookings_of(
                 booking = booking and replace(booking, capacity_share=row.capacity_share)
                 by_unit.setdefault(number, {}).update(dict.fromkeys(row.units, booking))
             elif strict:
-                raise InputError(f"the job list has no such job, or no further one, for {row.station} {row.units_text}")
+                raise InputError(
+                    f"the job list has no job that is still without dates for {row.station} {row.units_text}"
+                )
             else:
                 findings.notices.append(f"{row.record.place}: is no longer in the job list")
     bookings = {}
-    for number, own in by_unit.items():
-        if dated := [booking for booking in own.values() if booking]:
+    for number, unit_bookings in by_unit.items():
+        if dated := [booking for booking in unit_bookings.values() if booking]:
             first, after = min(booking.out_from for booking in dated), max(booking.back_at for booking in dated)
-            bookings[number] = Booking(first, after, len(set(own.values())) > 1, dated[0].capacity_share)
-            if len(own) < len(jobs[number].units):
+            bookings[number] = Booking(first, after, len(set(unit_bookings.values())) > 1, dated[0].capacity_share)
+            if len(unit_bookings) < len(jobs[number].units):
                 findings.notices.append(f"{jobs[number].title} has no row for some of its units; all are taken as out")
     return bookings
 
@@ -250,7 +254,11 @@ def _job_of(row: Row, jobs: Sequence[UnitJob], booked: dict[int, dict[int, Any]]
 
 
 def _booking(row: Row, job: UnitJob, findings: Findings) -> Booking:
-    """Planners move the dates of an exported schedule and leave its `days`, so the dates win."""
+    """Return the booking of a row.
+
+    Its dates count rather than its `days`, because planners move the dates of an exported schedule and leave that
+    column.
+    """
     assert row.out_from is not None
     needed = timedelta(hours=job.hours) if job.hours else (job.back_at(row.out_from, "") - row.out_from).days
     start, length = _times(row.record, row.zone, needed, findings)

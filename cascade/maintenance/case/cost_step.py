@@ -44,7 +44,7 @@ def in_whole_days(
             f"Outages are costed by the day, so the hours of {listing(dict.fromkeys(timed))} are rounded up to whole "
             "days, and times of day are left out. This overstates the cost of short outages"
         )
-    jobs, kinds = ([job.in_whole_days() for job in own] for own in (jobs, kinds))
+    jobs, kinds = ([job.in_whole_days() for job in group] for group in (jobs, kinds))
     return jobs, kinds, tuple(outage.in_whole_days() for outage in outages)
 
 
@@ -101,22 +101,25 @@ def _left_out(case: "MaintainedRiver", step: str) -> list[str]:
     settings, notices = case.settings, []
     seen = with_step(case.horizon, step) if settings.reads_tables_again else case.horizon
     if not settings.reads_tables_again:
-        cause, cure = f'With cost_step = "day", outages are costed with the mean {{}} of each {seen.step}', "remove it"
+        cause, advice = (
+            f'With cost_step = "day", outages are costed with the mean {{}} of each {seen.step}',
+            "remove it",
+        )
     else:
-        cause, cure = f"Outages are costed with the mean {{}} of each {step}", ""
+        cause, advice = f"Outages are costed with the mean {{}} of each {step}", ""
     if series := changes_within(price_series(case), seen):
         finer = step_that_follows(series)
         fits = not _is_too_large(case.horizon, len(case.stations), finer)
-        cure_for_prices = cure or (f'set cost_step = "{finer}" in [maintenance]' if fits else "shorten the horizon")
+        advice_for_prices = advice or (f'set cost_step = "{finer}" in [maintenance]' if fits else "shorten the horizon")
         notices.append(
             f"{cause.format('price')}. This leaves out that water is sold at lower prices while a unit is out, so the "
-            f"stated cost can be far too low. To follow the prices, {cure_for_prices}"
+            f"stated cost can be far too low. To follow the prices, {advice_for_prices}"
         )
     if case.records and changes_within(case.records.inflow.series.values(), seen):
-        cure = cure or 'set cost_step = "hour" in [maintenance]' * (step == "day")
+        advice = advice or 'set cost_step = "hour" in [maintenance]' * (step == "day")
         notices.append(
             f"{cause.format('inflow')}. This leaves out the spill of shorter peaks"
-            + (f". To follow the inflow, {cure}" if cure else "")
+            + (f". To follow the inflow, {advice}" if advice else "")
         )
     return notices
 
@@ -129,7 +132,9 @@ def _off_the_step(case: "MaintainedRiver", step: str, rows: Sequence[Row]) -> li
     starts = [job.fixed_from for job in case.settings.jobs] + [row.out_from for row in rows]
     hours = [job.hours for job in case.settings.kinds_of_job if job.hours]
     hours += [row.length.total_seconds() / 3600 for row in rows if row.length and not isinstance(row.length, int)]
-    if any(wall and wall.minute % minutes for wall in starts) or any(round(60 * own, 6) % minutes for own in hours):
+    if any(wall and wall.minute % minutes for wall in starts) or any(
+        round(60 * step_hours, 6) % minutes for step_hours in hours
+    ):
         notices.append(
             f"Some jobs begin or end within a period of {minutes} minutes. Their cost counts the exact minutes, but "
             "crews and other rules are checked only by whole periods"

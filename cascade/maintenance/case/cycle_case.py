@@ -77,7 +77,9 @@ def read_cycle(maintenance: Section, stations: Sequence[Station], horizon: Horiz
             findings.problems.append(f"{section.place()}: needs `durations`, a table with the days of each rank")
         return Cycle(keys.years, {}, {}, {}) if len(findings.problems) == before else None
     plants = [station for station in stations if station.is_plant]
-    texts = {own.name: [units_text(own, [unit + 1]) for unit in range(own.unit_count)] for own in plants}
+    texts = {
+        station.name: [units_text(station, [unit + 1]) for unit in range(station.unit_count)] for station in plants
+    }
     kinds: dict[tuple[str, str], UnitJob] = {}
     due: dict[Unit, int] = {}
     with findings.collecting():
@@ -115,7 +117,9 @@ def _due_years(
     keys: CycleKeys, place: str, stations: Sequence[Station], horizon: Horizon, findings: Findings
 ) -> dict[Unit, int]:
     columns = [STATION, UNIT, Column("year", "whole", least=1700, most=horizon.start.year)]
-    records = read_records(keys.last_overhaul, place, columns, findings, contents=[own.name for own in stations])
+    records = read_records(
+        keys.last_overhaul, place, columns, findings, contents=[station.name for station in stations]
+    )
     due, resolved = {}, []
     for record in records:
         with findings.collecting(record.place):

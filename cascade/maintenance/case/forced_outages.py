@@ -35,7 +35,10 @@ def station_named(name: str, stations: Sequence[Station]) -> Station:
 def from_entries(
     given: list[tuple[ForcedOutage, Section]], stations: Sequence[Station], zone: str, findings: Findings
 ) -> list[ForcedOutage]:
-    """An entry that names its units becomes one outage for each, with its number and group."""
+    """Return the forced outages of the case's entries.
+
+    An entry that names its units gives one outage for each unit, with its number and group.
+    """
     found = []
     for outage, section in given:
         with findings.collecting(section.place()):

@@ -54,7 +54,10 @@ _COLUMNS = [
 def read_jobs(
     value: Any, place: str, stations: Sequence[Station] | None, zone: str, findings: Findings
 ) -> list[UnitJob]:
-    """Without stations, which have problems of their own, only the table itself is checked."""
+    """Read the job table.
+
+    If the stations have problems of their own, `stations` is None, and only the table itself is checked.
+    """
     records = read_outage_rows(value, place, [unit_column(stations), *_COLUMNS], stations or (), findings)
     if not records:
         raise InputError(f"{place}: all its rows are cancelled, so there is no job")
@@ -168,6 +171,6 @@ def job_length(record: Record, zone: str, findings: Findings) -> Length:
     if isinstance(given, timedelta) and names_last_day and last_day_of(start + given) == day_of(record["end"]):
         return given
     raise InputError(
-        f"lasts {length_text(length)} from `start` to `end`, but its duration is {length_text(given or 0)}; mend one, "
-        "or head the dates `earliest` and `latest` if they are its limits"
+        f"lasts {length_text(length)} from `start` to `end`, but its duration is {length_text(given or 0)}; correct "
+        "one of them, or head the dates `earliest` and `latest` if they are its limits"
     )

@@ -157,7 +157,7 @@ def moment_text(moment: date) -> str:
 
 
 def staffed(jobs: Sequence[UnitJob], keys: MaintenanceKeys, crews: Sequence[Crew], findings: Findings) -> list[UnitJob]:
-    """With their crews and calendars, and the overruns that are given for all."""
+    """Return the jobs with their crews, their calendars, and any overruns that are given for all jobs."""
     names, named, found = [crew.name for crew in crews], {job.crew for job in jobs}, []
     for job in jobs:
         with findings.collecting(job.place):
@@ -165,11 +165,11 @@ def staffed(jobs: Sequence[UnitJob], keys: MaintenanceKeys, crews: Sequence[Crew
                 raise InputError(f'unknown crew "{job.crew}"; {suggestion(job.crew, names)}')
             if names.count(job.crew) > 1:
                 raise InputError(f'two crews are called "{job.crew}"')
-            own = tuple(number for number, crew in enumerate(crews) if _serves(crew, job, crew.name in named))
-            calendar = Calendar.of(keys, [crews[number] for number in own])
+            its_crews = tuple(number for number, crew in enumerate(crews) if _serves(crew, job, crew.name in named))
+            calendar = Calendar.of(keys, [crews[number] for number in its_crews])
             if not calendar.has_working_days:
                 raise InputError("every day of the week is a day off for this job")
-            found.append(_with_overrun(replace(job, crews=own, calendar=calendar), keys))
+            found.append(_with_overrun(replace(job, crews=its_crews, calendar=calendar), keys))
     return found
 
 

@@ -197,7 +197,10 @@ def _meet(rows: Sequence[Record]) -> bool:
 
 
 def _continues(earlier: Record, later: Record) -> bool:
-    """A list that ends a row at 12:59 and starts the next at 13:00 leaves no gap."""
+    """Return whether a row begins where an earlier one ends.
+
+    A list that ends a row at 12:59 and starts the next at 13:00 leaves no gap.
+    """
     end, start = earlier["end"], later["start"]
     if not (end and start and end.clock and earlier["start"]):
         return False
@@ -267,7 +270,9 @@ def share_left(record: Record, capacity_mw: float, findings: Findings) -> float 
         raise InputError(f"{what} units that have {capacity_mw:g} MW in the case; check the row's units and its MW")
     found = min(max(1 - lost_mw / capacity_mw, 0.0), 1.0)
     if share is not None and abs(share - found) > _MW_TOLERANCE:
-        raise InputError(f"capacity_share is {share:g}, but the row's MW give {found:.3g}; mend or clear one of them")
+        raise InputError(
+            f"capacity_share is {share:g}, but the row's MW give {found:.3g}; correct or clear one of them"
+        )
     return float(found)
 
 

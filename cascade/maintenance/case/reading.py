@@ -81,7 +81,10 @@ class MaintainedRiver(RiverCase):
         return [*super()._inputs(), self.maintenance, *operation]
 
     def years_later(self, years: int) -> Self:
-        """Of the maintenance, only the forced outages bear on the water of another year."""
+        """Return the case so many years later.
+
+        Of the maintenance, only the forced outages move, because only they affect the operating plan.
+        """
         moved = super().years_later(years)
         if self.maintenance is None:
             return moved
@@ -99,7 +102,7 @@ def read_case(raw: Section, findings: Findings) -> MaintainedRiver | None:
         river = replace(river, case=operated)
     if river.case is None:
         return None
-    parts = {own.name: getattr(river.case, own.name) for own in fields(river.case)}
+    parts = {part.name: getattr(river.case, part.name) for part in fields(river.case)}
     case = MaintainedRiver(**parts, maintenance=maintenance, operation=operation)
     if maintenance and not findings.problems:
         with findings.collecting(raw["maintenance"].place("cost_step")):
@@ -110,7 +113,7 @@ def read_case(raw: Section, findings: Findings) -> MaintainedRiver | None:
 def _read_maintenance(
     raw: Section, stations: Sequence[Station] | None, horizon: Horizon | None, findings: Findings
 ) -> Maintenance | None:
-    """`stations` and `horizon` are None where they have problems of their own."""
+    """Read the [maintenance] table. `stations` and `horizon` are None if they have problems of their own."""
     if "maintenance" not in raw:
         if "availability" in raw:
             findings.problems.append(f"{raw.place('availability')}: needs a [maintenance] table")
@@ -136,7 +139,9 @@ def _read_maintenance(
     crew_keys = [crew for crew, _ in crews]
     names = [crew.name for crew in crew_keys]
     findings.notices += [
-        f'{own.place()}: another crew is called "{crew.name}" too' for crew, own in crews if names.count(crew.name) > 1
+        f'{entry.place()}: another crew is called "{crew.name}" too'
+        for crew, entry in crews
+        if names.count(crew.name) > 1
     ]
     outages = tuple(forced_outages.from_entries(forced, stations, zone, findings))
     if keys.forced_outages is not None:
@@ -147,7 +152,7 @@ def _read_maintenance(
     outages += tuple(what_ifs)
     cycle = read_cycle(section, stations, horizon, findings)
     jobs, kinds = (
-        staffed(own, keys, crew_keys, findings) for own in (jobs, list(cycle.kinds.values() if cycle else ()))
+        staffed(group, keys, crew_keys, findings) for group in (jobs, list(cycle.kinds.values() if cycle else ()))
     )
     if whole_days := counts_whole_days(keys.cost_step, horizon, len(stations)):
         jobs, kinds, outages = in_whole_days(jobs, kinds, outages, findings)

@@ -75,7 +75,10 @@ def exact_length(start: datetime, back_at: datetime, zone: str, expected: Length
 
 
 def _days_between(record: Record, start: datetime, expected: int | None, findings: Findings) -> int:
-    """Both days are included. An end at 00:00 is the moment of return, unless the `expected` length says otherwise."""
+    """Return the days from a start to an end, with both included.
+
+    An end at 00:00 is the moment of return, unless the `expected` length says otherwise.
+    """
     end: Stamp = record["end"]
     days = (day_of(end) - start.date()).days + 1
     if days < 1:

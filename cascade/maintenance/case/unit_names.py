@@ -18,7 +18,11 @@ _LABEL = re.compile(r"(?:[^\d;,]*[^\W\d][-_ .#]*|#\s*)?([0-9]{1,4})\s*(?:#|[^\W\
 
 
 def unit_column(stations: Sequence[Station] | None) -> Column:
-    """It refuses what can be no unit of any station, along with the other columns' problems."""
+    """Return the column of units.
+
+    It refuses a cell that cannot be a unit of any station, so that this is reported with the problems of the other
+    columns.
+    """
     names = {key_of(name) for station in stations or () for name in station.unit_names} | {"all"}
 
     def could_be_units(text: str) -> bool:
@@ -31,7 +35,10 @@ def unit_column(stations: Sequence[Station] | None) -> Column:
 
 
 def plain_unit_column(stations: Sequence[Station]) -> Column:
-    """A job on a waterway names no unit, so on a river with waterways the column may have gaps."""
+    """Return the column of units without a check of its cells.
+
+    It may have gaps if the river has waterways, because a job on a waterway names no unit.
+    """
     return replace(UNIT, optional=any(station.role == "waterway" for station in stations))
 
 
@@ -40,7 +47,10 @@ def station_of(record: Record, stations: Sequence[Station]) -> Station:
 
 
 def unit_of(text: str, station: Station) -> int:
-    """From its name or its number. The number in a label will do for a unit that has no name."""
+    """Return the number of the unit that a name or a number gives.
+
+    For a unit without a name, the number inside a label is enough.
+    """
     names, text = station.unit_names, text.strip()
     alike = [name for name in names if name and key_of(name) == key_of(text)]
     if text and (text in names or len(alike) == 1):
@@ -64,7 +74,7 @@ def _existing(number: int, station: Station) -> int:
 
 
 def units_of(text: str, station: Station) -> tuple[int, ...]:
-    """Several have `;` between them."""
+    """Return the numbers of the units that a cell names. Several units are separated by `;`."""
     if text.strip().casefold() == "all" and station.unit_count:
         return tuple(range(1, station.unit_count + 1))
     units = [unit_of(part, station) for part in [part for part in text.split(";") if part.strip()] or [text]]
@@ -74,7 +84,11 @@ def units_of(text: str, station: Station) -> tuple[int, ...]:
 
 
 def units_of_row(record: Record, station: Station) -> tuple[int, ...]:
-    """Beside a `unit_name`, as in an exported schedule, `unit` is the number, and both must mean the same."""
+    """Return the units of a row.
+
+    If the row also has a `unit_name`, as in an exported schedule, `unit` is the number, and both must mean the same
+    unit.
+    """
     text, name = record["unit"], record.values.get("unit_name")
     if station.role == "waterway":
         if text not in (None, "0", "1", "all"):
@@ -85,11 +99,11 @@ def units_of_row(record: Record, station: Station) -> tuple[int, ...]:
     if not name:
         return units_of(text, station)
     units = (_existing(int(found[1]), station),) if (found := _NUMBER.fullmatch(text)) else units_of(text, station)
-    own = station.unit_names[units[0] - 1]
-    if not own or (name.isdigit() and own.lstrip("0") == name):  # a spreadsheet drops the zeros of "07"
+    unit_name = station.unit_names[units[0] - 1]
+    if not unit_name or (name.isdigit() and unit_name.lstrip("0") == name):  # a spreadsheet drops the zeros of "07"
         return units
     if units != units_of(name, station):
-        raise InputError(f'unit {text} of {station.name} is "{own}", not "{name}"; mend `unit` or `unit_name`')
+        raise InputError(f'unit {text} of {station.name} is "{unit_name}", not "{name}"; correct `unit` or `unit_name`')
     return units
 
 

@@ -17,7 +17,11 @@ from cascade.valuation.evaluation import Evaluation, Slopes
 
 
 class CuttingPlanes:
-    """Deferrals, the water that a job needs and its days past the horizon have no slopes. They are costs by start."""
+    """A model of the cost from the marginal values of evaluated schedules.
+
+    Deferrals, a job's need for water and its days past the horizon have no marginal values, so they enter as costs by
+    start.
+    """
 
     def __init__(self, evaluator: Evaluator, problem: MaintenanceProblem) -> None:
         self.problem, self.start_costs = problem, problem.start_costs_mwh()

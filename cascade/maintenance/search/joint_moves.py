@@ -72,7 +72,10 @@ class JointMoves:
         return on_slots_of(self.problem, baseline, loss_aim(self.problem, baseline, fine, needs))
 
     def proposals(self, *, afresh: bool) -> Iterator[list[Ints]]:
-        """The plan without maintenance has bent around no schedule, so a search `afresh` first looks from there."""
+        """Yield schedules in which many jobs have moved.
+
+        With `afresh`, the first model is made around the plan without maintenance, which favours no schedule.
+        """
         search, idle = self.search, 0
         for number in itertools.count():
             before, self.around = search.best, self.without_jobs if afresh and number < _FIRST_ROUNDS else search.best
@@ -82,7 +85,10 @@ class JointMoves:
                 return
 
     def _proposal(self, seed: int) -> Ints:
-        """Anneal the best schedule in a model with random settings. Every second one starts hot, with loose rules."""
+        """Anneal the best schedule in a model with random settings.
+
+        Every second proposal starts at a high temperature, with loose rules.
+        """
         rng, moves, starts = np.random.default_rng(seed), self.problem.moves_aims, self.search.best.schedule.starts
         model = self.model(self.around, float(rng.choice([0, 0.1, 0.4, 1])), float(rng.choice([0.5, 1])))
         problem, stations = self.problem.on_slots(*moves, model), list(self.problem.kinds)

@@ -29,7 +29,7 @@ _OTHER_PLACES = 3  # for each job: the starts that are cheapest in the model, an
 
 class PricedMoves:
     def __init__(self, search: Search, scenarios: MeanOverScenarios, aim: Aim) -> None:
-        """`aim` is the model that the prices of the weeks give."""
+        """Begin with `aim`, the model that the prices of the weeks give."""
         self.search, self.scenarios, self.problem = search, scenarios, search.problem
         self.model = self.problem.on_slots(*self.problem.moves_aims, aim)
         self.moves = Moves(self.model)
@@ -53,7 +53,7 @@ class PricedMoves:
                 yield [self._with(gaining, apart=True), self._with(gaining, apart=False)]
 
     def _annealed(self, seed: int) -> Ints:
-        """Each annealing starts from the best dates, and a slightly different length gives it other random numbers."""
+        """Anneal from the best dates. Each seed gives a slightly different length, and so other random numbers."""
         best = self.search.best.schedule.starts
         found = annealing.search(self.model, best, from_aim=len(self.model.aims) - 1, effort=_EFFORT + seed)
         return found if self._is_allowed(found) else best
@@ -101,8 +101,8 @@ class PricedMoves:
         for move in moves:
             after = schedule.moved(*move)
             touched = np.zeros(slots.total, bool)
-            for own in (own for own in (schedule, after) if own.starts[move.job] != SKIPPED):
-                touched[max(own.starts[move.job] - margin, 0) : own.ends[move.job] + margin] = True
+            for placed in (one for one in (schedule, after) if one.starts[move.job] != SKIPPED):
+                touched[max(placed.starts[move.job] - margin, 0) : placed.ends[move.job] + margin] = True
             if (
                 move.job not in moved
                 and not (apart and (touched & is_touched).any())

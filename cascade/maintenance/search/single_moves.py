@@ -37,7 +37,10 @@ class _Neighbourhood:
 
 class SingleMoves:
     def __init__(self, search: Search, without_jobs: Evaluation, model: Callable[[Evaluation], Aim] | None) -> None:
-        """`model` gives a model of the loss around an evaluation, by which moves of one job among many are screened."""
+        """Begin with `model`, which gives a model of the loss around an evaluation.
+
+        It screens the moves of one job among many.
+        """
         self.search, self.problem, self.count = search, search.problem, search.problem.slots.count
         self.moves, self.starts = Moves(self.problem.on_slots()), np.append(np.arange(self.count), SKIPPED)
         self.movable, self.planes = self.moves.movable, CuttingPlanes(search.evaluator, self.problem)
@@ -51,7 +54,10 @@ class SingleMoves:
         self.known: dict[tuple[int, ...], _Neighbourhood] = {}
 
     def proposals(self) -> Iterator[list[Ints]]:
-        """The planes can overrate a schedule a little, so a few that only come close are proposed too."""
+        """Yield schedules in which one job has moved.
+
+        The cutting planes can overrate a cost a little, so a few moves that only come close are proposed too.
+        """
         search, long_shots = self.search, 2 if self.model else _LONG_SHOTS
         patience, gained_at, rank = _PATIENCE if len(self.movable) > 2 else math.inf, search.proposed, math.inf
         while search.proposed < gained_at + patience and (found := self._most_promising()):
@@ -67,7 +73,10 @@ class SingleMoves:
             yield [starts for _, starts in found[:AT_ONCE]]
 
     def _far_from_those_tried(self) -> list[Ints]:
-        """Where many starts of a job come close, return the ends of their range first, and then those in the gaps."""
+        """Return starts that are far from those already tried.
+
+        If many starts of a job come close, the ends of their range come first, and then the middles of the gaps.
+        """
         search, found = self.search, []
         best, tried = search.best.schedule.starts, np.array([np.frombuffer(key, int) for key in search.ranks])
         for job in self.movable:

@@ -49,7 +49,10 @@ def _is_planned_for(problem: MaintenanceProblem, job: int, baseline: Baseline) -
 
 
 def _planned_fit(problem: MaintenanceProblem, job: int, baseline: Baseline) -> WaterFit:
-    """Starts are tried on a grid, which is refined where the water stops allowing them. Costs are interpolated."""
+    """Return from which starts the levels can be planned for a job, and at what cost.
+
+    Starts are tried on a grid, which is made finer where they stop being possible. Costs in between are interpolated.
+    """
     slots, days, units = problem.on_slots(), np.arange(problem.slots.count), baseline.river.units
     if not (starts := slots.allowed_starts()[job]).size:
         return WaterFit(days >= 0, np.zeros(len(days)))

@@ -64,16 +64,16 @@ def new_stepping(net: Network, pools: int, points: int) -> Stepping:
 
 
 @inlined
-def set_storage(net: Network, river: Stepping, edge: int, own: int, storage_hm3: float) -> None:
-    number = net.reservoirs[own]
-    river.storage_hm3[edge, own] = storage_hm3
+def set_storage(net: Network, river: Stepping, edge: int, reservoir: int, storage_hm3: float) -> None:
+    number = net.reservoirs[reservoir]
+    river.storage_hm3[edge, reservoir] = storage_hm3
     river.flows.level_m[edge, number] = level_at(net, net.stations[number], storage_hm3)
 
 
 @inlined
-def bottom_hm3(net: Network, own: int) -> float:
-    """Of the storage curve."""
-    return net.knots[net.stations[net.reservoirs[own]]["first_level"], 0]
+def bottom_hm3(net: Network, reservoir: int) -> float:
+    """Return the storage at the bottom of the storage curve."""
+    return net.knots[net.stations[net.reservoirs[reservoir]]["first_level"], 0]
 
 
 @inlined
@@ -133,7 +133,9 @@ def end_period(net: Network, river: Stepping, period: int) -> None:
 
 @loop
 def merit_with_future(net: Network, pools: Pools, river: Stepping, period: int) -> float:
-    """That of the period and the value of the pools, at the storages that `river` has for its edges."""
+    """Return the period's merit plus the value of the stored water, at the storages that `river` has for the period's
+    edges.
+    """
     route_period(net, river.storage_hm3, period, river.never_dry, river.flows)
     if len(net.members):
         total = river_merit(net, river.flows, period, river.shares)
@@ -142,50 +144,55 @@ def merit_with_future(net: Network, pools: Pools, river: Stepping, period: int) 
     if links_periods(net):
         total += _merit_of_links(net, river, period)
     end, level_m = period + 1, river.flows.level_m
-    for own in range(len(net.reservoirs)):
-        number = net.reservoirs[own]
+    for reservoir in range(len(net.reservoirs)):
+        number = net.reservoirs[reservoir]
         total -= rate_cost(net, period, number, level_m[period, number], level_m[end, number])
-        below_hm3 = net.min_storage_hm3[end, own] - river.storage_hm3[end, own]
+        below_hm3 = net.min_storage_hm3[end, reservoir] - river.storage_hm3[end, reservoir]
         if below_hm3 > 0:
             cost_per_hm3 = net.cells[period, number]["cost_per_m3s_outside"] / net.hm3_per_m3s[period]
             total -= _LOW_LEVEL_WEIGHT * cost_per_hm3 * below_hm3
     for pool in range(len(pools.first)):
         fill = 0.0
-        for own in range(pools.first[pool], pools.after[pool]):
-            fill += pools.fill_per_hm3[pool, own] * (river.storage_hm3[end, own] - pools.origin_hm3[own])
+        for reservoir in range(pools.first[pool], pools.after[pool]):
+            fill += pools.fill_per_hm3[pool, reservoir] * (
+                river.storage_hm3[end, reservoir] - pools.origin_hm3[reservoir]
+            )
         total += value_at(river.values, pool, fill)
     return total
 
 
 @inlined
 def begin_period(river: Stepping) -> None:
-    """The limits and the inflow are new, so no station's merit is known."""
+    """Forget the stations' merits, because the limits and the inflow are new."""
     for number in range(len(river.last_tried)):
         river.last_tried[number, 0] = np.inf
 
 
 @inlined
-def can_give_hm3(net: Network, river: Stepping, edge: int, own: int) -> float:
-    """A move stops at the lowest level, so that it can be met exactly. A further move may pass it."""
-    if own == OUT_OF_THE_RIVER:
+def can_give_hm3(net: Network, river: Stepping, edge: int, reservoir: int) -> float:
+    """Return how much a reservoir can give in one move.
+
+    A move stops at the lowest level, so that this level can be met exactly. A further move may pass it.
+    """
+    if reservoir == OUT_OF_THE_RIVER:
         return np.inf
-    storage_hm3, least_hm3 = river.storage_hm3[edge, own], net.min_storage_hm3[edge, own]
-    return storage_hm3 - (least_hm3 if storage_hm3 > least_hm3 else bottom_hm3(net, own))
+    storage_hm3, least_hm3 = river.storage_hm3[edge, reservoir], net.min_storage_hm3[edge, reservoir]
+    return storage_hm3 - (least_hm3 if storage_hm3 > least_hm3 else bottom_hm3(net, reservoir))
 
 
 @inlined
-def can_take_hm3(net: Network, river: Stepping, edge: int, own: int) -> float:
-    if own == OUT_OF_THE_RIVER:
+def can_take_hm3(net: Network, river: Stepping, edge: int, reservoir: int) -> float:
+    if reservoir == OUT_OF_THE_RIVER:
         return np.inf
-    storage_hm3, least_hm3 = river.storage_hm3[edge, own], net.min_storage_hm3[edge, own]
-    return (least_hm3 if storage_hm3 < least_hm3 else net.max_storage_hm3[edge, own]) - storage_hm3
+    storage_hm3, least_hm3 = river.storage_hm3[edge, reservoir], net.min_storage_hm3[edge, reservoir]
+    return (least_hm3 if storage_hm3 < least_hm3 else net.max_storage_hm3[edge, reservoir]) - storage_hm3
 
 
 @loop
 def try_move(
     net: Network, pools: Pools, river: Stepping, period: int, giver: int, taker: int, moved_hm3: float, to_beat: float
 ) -> float:
-    """Returns the merit after the move, which is undone unless that is above `to_beat`."""
+    """Try a move, and return the merit after it. The move is undone unless that merit is above `to_beat`."""
     end = period + 1
     giver_hm3, taker_hm3 = river.storage_hm3[end, giver], river.storage_hm3[end, taker]
     if giver != OUT_OF_THE_RIVER:
@@ -229,9 +236,9 @@ def improve(net: Network, pools: Pools, river: Stepping, period: int, step_hm3: 
 
 @loop
 def decide(net: Network, pools: Pools, river: Stepping, period: int, step_hm3: float, finest_hm3: float) -> float:
-    """As `improve`, starting from unchanged levels."""
+    """Decide a period's storages as `improve` does, starting from unchanged levels."""
     begin_period(river)
-    for own in range(len(net.reservoirs)):
-        held_hm3 = max(river.storage_hm3[period, own], net.min_storage_hm3[period + 1, own])
-        set_storage(net, river, period + 1, own, min(held_hm3, net.max_storage_hm3[period + 1, own]))
+    for reservoir in range(len(net.reservoirs)):
+        held_hm3 = max(river.storage_hm3[period, reservoir], net.min_storage_hm3[period + 1, reservoir])
+        set_storage(net, river, period + 1, reservoir, min(held_hm3, net.max_storage_hm3[period + 1, reservoir]))
     return improve(net, pools, river, period, step_hm3, finest_hm3)

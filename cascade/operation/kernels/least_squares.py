@@ -13,7 +13,10 @@ from cascade.core.jit import kernel
 
 @kernel
 def solve_normal_equations(matrix: Floats, vector: Floats) -> None:
-    """In place, by Cholesky's factors. A row of these begins where the matrix's own does."""
+    """Solve the equations in place by Cholesky factorisation.
+
+    Each row of the factors begins where that row of the matrix does.
+    """
     size, first = len(vector), np.zeros(len(vector), np.int64)
     for row in range(size):
         while matrix[row, first[row]] == 0:

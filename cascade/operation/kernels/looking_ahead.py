@@ -25,7 +25,7 @@ from cascade.river.physics.network import Network
 
 
 class Steps(NamedTuple):
-    """Of the search."""
+    """The step sizes of the search."""
 
     first_hm3: float
     finest_hm3: float
@@ -43,15 +43,18 @@ def add_values(table: Floats, wetness: Floats, share: float, values: Floats) -> 
 
 @inlined
 def start_from(net: Network, river: Stepping, period: int, storage_hm3: Floats) -> None:
-    for own in range(len(net.reservoirs)):
-        set_storage(net, river, period, own, storage_hm3[own])
+    for reservoir in range(len(net.reservoirs)):
+        set_storage(net, river, period, reservoir, storage_hm3[reservoir])
 
 
 @kernel
 def follow_values(
     net: Network, pools: Pools, tables: Floats, places: Floats, wetness: Floats, start_hm3: Floats, steps: Steps
 ) -> Floats:
-    """Storages on (edge, reservoir). The end of each period has its place between two of the `tables`."""
+    """Run the river by the values of stored water, and return the storages on (edge, reservoir).
+
+    The end of each period has its place between two of the `tables`.
+    """
     river = new_stepping(net, tables.shape[1], tables.shape[3])
     start_from(net, river, 0, start_hm3)
     for period in range(len(places)):
@@ -66,19 +69,19 @@ def follow_values(
 
 
 @loop
-def _gain_from_more(net: Network, pools: Pools, river: Stepping, period: int, own: int, more_hm3: float) -> float:
-    """The merit if this reservoir began with more water, which goes wherever it is of most use."""
-    start_hm3 = river.storage_hm3[period, own]
-    set_storage(net, river, period, own, start_hm3 + more_hm3)
+def _gain_from_more(net: Network, pools: Pools, river: Stepping, period: int, reservoir: int, more_hm3: float) -> float:
+    """Return the merit if this reservoir began with more water. That water goes wherever it is of most use."""
+    start_hm3 = river.storage_hm3[period, reservoir]
+    set_storage(net, river, period, reservoir, start_hm3 + more_hm3)
     best = merit_with_future(net, pools, river, period)
     for move in range(len(pools.moves)):
         one, other = pools.moves[move, 0], pools.moves[move, 1]
-        if own in (one, other):
-            keeper = own if other == OUT_OF_THE_RIVER else one + other - own
+        if reservoir in (one, other):
+            keeper = reservoir if other == OUT_OF_THE_RIVER else one + other - reservoir
             kept_hm3 = min(more_hm3, can_take_hm3(net, river, period + 1, keeper))
             if kept_hm3 > 0:
                 best = max(best, try_move(net, pools, river, period, OUT_OF_THE_RIVER, keeper, kept_hm3, np.inf))
-    set_storage(net, river, period, own, start_hm3)
+    set_storage(net, river, period, reservoir, start_hm3)
     return best
 
 
@@ -93,7 +96,7 @@ def decide_samples(
     steps: Steps,
     more_hm3: float,
 ) -> tuple[Floats, Floats, Floats]:
-    """Each sample is a period of `net`, and storages to begin it with. `wetness` is on (period, pool).
+    """Decide each sample, which is a period of `net` with its start storages. `wetness` is on (period, pool).
 
     Returns each sample's merit, its storages at the end, and the value of a further hm³ in each reservoir. That is
     taken over `more_hm3`, and left out if this is 0.
@@ -106,9 +109,9 @@ def decide_samples(
         add_values(table, wetness[period], 1.0, river.values)
         start_from(net, river, period, start_hm3[sample])
         merit[sample] = decide(net, pools, river, period, steps.first_hm3, steps.finest_hm3)
-        for own in range(len(net.reservoirs)):
-            end_hm3[sample, own] = river.storage_hm3[period + 1, own]
+        for reservoir in range(len(net.reservoirs)):
+            end_hm3[sample, reservoir] = river.storage_hm3[period + 1, reservoir]
             if more_hm3 > 0:
-                gain = _gain_from_more(net, pools, river, period, own, more_hm3) - merit[sample]
-                water_value[sample, own] = gain / more_hm3
+                gain = _gain_from_more(net, pools, river, period, reservoir, more_hm3) - merit[sample]
+                water_value[sample, reservoir] = gain / more_hm3
     return merit, end_hm3, water_value

@@ -42,7 +42,7 @@ def _grid_hm3(pools: Pools, point: int, points: int) -> float:
 def values_knowing_inflow(
     net: Network, pools: Pools, table: Floats, wetness: Floats, chances: Floats, finest_hm3: float
 ) -> Floats:
-    """The table at the period's start, from that at its end. `chances` are on (wetness, inflow).
+    """Return the table of values at the period's start, from the table at its end. `chances` are on (wetness, inflow).
 
     The best point of the grid is refined in steps down to `finest_hm3`.
     """
@@ -73,7 +73,7 @@ def values_knowing_inflow(
 def values_before_inflow(
     net: Network, pools: Pools, table: Floats, arriving_m3s: Floats, chances: Floats, outflows_m3s: Floats
 ) -> tuple[Floats, Floats]:
-    """The table at the period's start, and the best of `outflows_m3s` at each point."""
+    """Return the table of values at the period's start, and the best of `outflows_m3s` at each point."""
     points, number = table.shape[2], net.reservoirs[0]
     river, merit = new_stepping(net, 1, points), np.zeros((points, len(outflows_m3s)))
     add_values(table, np.zeros(1), 1.0, river.values)

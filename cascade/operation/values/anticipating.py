@@ -13,7 +13,7 @@ from cascade.core.parallel import core_count, thread_pool
 from cascade.core.progress import Progress, silent
 from cascade.inputs.findings import Findings
 from cascade.operation.networks import digest_of_year, in_time_for_levels, of_periods, usual_network
-from cascade.operation.policy import Outlook, Policy
+from cascade.operation.policy import HorizonPolicy, Policy
 from cascade.operation.seasons import season_places, without_dates
 from cascade.operation.values.backups import Backups
 from cascade.river.case import RiverCase
@@ -43,8 +43,11 @@ class Anticipation:
         known = replace(case, inflow_m3s=plain.inflow_m3s, forcing=forcing_of(case.stations, case.horizon, Findings()))
         self.known = in_time_for_levels(known, network_of(known))
 
-    def outlook(self, units: Network, progress: Progress = silent) -> Outlook:
-        """`units` is on the case's periods, with the prices, the units in service and the reserves that are held."""
+    def horizon_policy(self, units: Network, progress: Progress = silent) -> HorizonPolicy:
+        """Return the policy for this horizon.
+
+        `units` is on the case's periods, and has the prices, the units in service and the reserves that are held.
+        """
         policy, horizon = self.policy, self.case.horizon
         of_day = np.floor(season_places(horizon.days, policy.seasons)).astype(int)
         places = np.arange(of_day[0], of_day[-1] + 2)
@@ -64,7 +67,7 @@ class Anticipation:
                 change = found - (self._usual_step(backups, season) if self.fits_case else usual[edge])
                 if np.abs(change).max() > _FADED * np.abs(usual[edge]).max():
                     tables[edge] += change
-        return Outlook(horizon, policy.weights, policy.wetness, tables)
+        return HorizonPolicy(horizon, policy.weights, policy.wetness, tables)
 
     def _usual_step(self, backups: Backups, season: int) -> Floats:
         if season not in self._usual_steps:
@@ -73,7 +76,10 @@ class Anticipation:
         return self._usual_steps[season]
 
     def _season(self, units: Network, season: int, periods: Ints) -> tuple[Network, bool]:
-        """`periods` has the period of each of its days. The limits are those of the middle one."""
+        """Return the network of one season.
+
+        `periods` has the period of each of its days. The limits are those of the middle day.
+        """
         usual, net = (of_periods(self.usual, np.array([season])) for _ in range(2))
         known, plain, middle, end = self.known, self.plain, periods[len(periods) // 2], periods[-1] + 1
 
@@ -92,7 +98,10 @@ class Anticipation:
         without_jobs = network_of(self.case)
         take_dated(net.max_storage_hm3[1], units.max_storage_hm3[end], without_jobs.max_storage_hm3[end])
         take_dated(
-            *(own.cells["max_outflow_m3s"][place] for own, place in ((net, 0), (units, middle), (without_jobs, middle)))
+            *(
+                source.cells["max_outflow_m3s"][place]
+                for source, place in ((net, 0), (units, middle), (without_jobs, middle))
+            )
         )
         value = (units.cells["value_per_mw"][periods] / known.hm3_per_m3s[periods, None]).mean(axis=0)
         take_dated(net.cells["value_per_mw"][0], value * net.hm3_per_m3s[0], usual.cells["value_per_mw"][0])

@@ -43,7 +43,10 @@ class SeasonInflows:
 
 @dataclass(frozen=True)
 class Backups:
-    """In its methods, `net` has the season as its one period, and `table` is that at the season's end."""
+    """The steps back in time of the learning.
+
+    In each method, `net` has the season as its one period, and `table` has the values at the season's end.
+    """
 
     case: RiverCase
     policy: Policy
@@ -62,7 +65,9 @@ class Backups:
         return self.policy.wetness_of_years(self.case)
 
     def inflows(self, season: int) -> SeasonInflows:
-        """Those of the learning years, and those of a month earlier and later, scaled to this season's mean flow.
+        """Return the season's inflows in the learning years.
+
+        Those of a month earlier and later are added, scaled to this season's mean flow.
 
         A few dozen years hold too few floods in any one season to tell its risk.
         """
@@ -83,7 +88,10 @@ class Backups:
         )
 
     def table_before(self, net: Network, season: int, table: Floats, samples: int, seed: int) -> Floats:
-        """`samples` are for a month: a dekad changes the values a third as much, and needs a third as many."""
+        """Return the table of values at the season's start.
+
+        `samples` is the number for a month. A dekad changes the values a third as much, so it gets a third as many.
+        """
         inflows = self.inflows(season)
         net = self._for_each(net, inflows)
         if len(net.reservoirs) > 1:
@@ -142,7 +150,10 @@ class Backups:
 
 
 def _by_wetness(inflows: SeasonInflows, classes: int) -> Floats:
-    """Chances on (class, inflow): an inflow is the likelier, the more the wetness before it was like the class."""
+    """Return the chances on (wetness class, inflow).
+
+    A historical inflow gets more weight if the months before it were as wet as the class.
+    """
     distance = (inflows.wetness_before[:, 0] - np.arange(classes)[:, None]) / _LIKENESS
     chances = inflows.chance * np.exp(-0.5 * distance**2)
     return chances / chances.sum(axis=1, keepdims=True)

@@ -31,7 +31,7 @@ class Samples(NamedTuple):
 
 
 def _between(places: Floats, count: int) -> tuple[Ints, Floats]:
-    """The two neighbours of each place, and their weights, along a new last axis."""
+    """Return the two neighbours of each place, and their weights, along a new last axis."""
     lower = np.clip(places.astype(int), 0, max(count - 2, 0))
     upper_weight = places - lower
     return np.stack([lower, np.minimum(lower + 1, count - 1)], -1), np.stack([1 - upper_weight, upper_weight], -1)
@@ -39,7 +39,7 @@ def _between(places: Floats, count: int) -> tuple[Ints, Floats]:
 
 @cache
 def _roughness(classes: int) -> Floats:
-    """Of one pool's slopes. It decides them where the samples say little."""
+    """Return the penalty on uneven slopes of one pool. It decides the slopes where the samples say little."""
 
     def squared_differences(count: int, order: int) -> Floats:
         differences = np.diff(np.eye(count), order, axis=0)
@@ -51,20 +51,23 @@ def _roughness(classes: int) -> Floats:
 
 
 def _less_the_next(values: Floats, next_below: Ints) -> Floats:
-    """Along the last axis, which is by reservoir."""
+    """Return each reservoir's value less that of the next reservoir below. The last axis is by reservoir."""
     return values - np.where(next_below >= 0, values[..., next_below], 0)
 
 
 def _design(pools: Pools, shares: Floats, samples: Samples, classes: int) -> sparse.csr_array:
-    """A row for each sample and reservoir, and a column for each pool, class and knot."""
+    """Return the design matrix.
+
+    It has a row for each sample and reservoir, and a column for each pool, class and knot.
+    """
     count, reservoirs = samples.start_hm3.shape
     fills = np.einsum("sr,pr->sp", samples.start_hm3 - pools.origin_hm3, pools.fill_per_hm3)
     knots, knot_weights = _between(np.clip(fills, 0, 1) * (_KNOTS - 1), _KNOTS)
     wets, wet_weights = _between(samples.wetness, classes)
-    pool, own = np.nonzero(shares)
+    pool, reservoir = np.nonzero(shares)
     columns = (pool[:, None, None] * classes + wets[:, pool, :, None]) * _KNOTS + knots[:, pool, None, :]
-    entries = shares[pool, own][:, None, None] * wet_weights[:, pool, :, None] * knot_weights[:, pool, None, :]
-    rows = np.broadcast_to((np.arange(count)[:, None] * reservoirs + own)[:, :, None, None], columns.shape)
+    entries = shares[pool, reservoir][:, None, None] * wet_weights[:, pool, :, None] * knot_weights[:, pool, None, :]
+    rows = np.broadcast_to((np.arange(count)[:, None] * reservoirs + reservoir)[:, :, None, None], columns.shape)
     shape = (count * reservoirs, len(shares) * classes * _KNOTS)
     return sparse.csr_array((entries.ravel(), (rows.ravel(), columns.ravel())), shape)
 
@@ -78,7 +81,10 @@ def _slopes(design: sparse.csr_array, differences: Floats, weights: Floats, clas
 
 
 def _sample_weights(design: sparse.csr_array, differences: Floats, samples: Samples, classes: int) -> Floats:
-    """Where a shortfall threatens, values are large and scatter widely, and would blur the fit everywhere else.
+    """Return the samples' weights.
+
+    Where a shortfall threatens, values are large and scatter widely. Without weights, they would blur the fit
+    everywhere else.
 
     A weight rests on what is expected at the sample's storages. One by its own value would hide the risk.
     """
@@ -92,7 +98,7 @@ def _sample_weights(design: sparse.csr_array, differences: Floats, samples: Samp
 
 
 def fitted_table(pools: Pools, next_below: Ints, samples: Samples, classes: int) -> Floats:
-    """On (pool, wetness, point). `next_below` is each reservoir's next one down the river, or -1."""
+    """Fit the table of values on (pool, wetness, point). `next_below` has the next reservoir below each one, or −1."""
     fill_per_hm3 = pools.fill_per_hm3.max(axis=1)
     design = _design(pools, _less_the_next(pools.fill_per_hm3 / fill_per_hm3[:, None], next_below), samples, classes)
     differences = _less_the_next(samples.water_value, next_below)

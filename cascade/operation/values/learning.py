@@ -29,7 +29,7 @@ _CLASSES = 5
 
 
 def _first_tables(case: RiverCase, net: Network, weights: Floats, classes: int) -> Floats:
-    """Water is worth nearly what it gives on its way down the river."""
+    """Return a first guess of the tables, in which water is worth nearly what it gives on its way down the river."""
     tables = np.zeros((len(net.hm3_per_m3s), len(weights), classes, POINTS))
     full_mwh = net.stations["river_mw_per_m3s"][net.reservoirs] / HM3_PER_M3S_HOUR * dead_and_live_hm3(case)[1]
     is_single = np.count_nonzero(weights, axis=1) == 1
@@ -64,7 +64,10 @@ def learn_policy(
     threads: int | None = None,
     progress: Progress = silent,
 ) -> Policy:
-    """`local_m3s` is on (year, season, station). Only a single reservoir can do without knowing a period's inflow."""
+    """Learn a policy from the inflow `local_m3s` on (year, season, station).
+
+    Only a single reservoir can be run without knowing a period's inflow.
+    """
     seasons, weights = local_m3s.shape[1], pool_weights(case)
     net, (dead_hm3, live_hm3) = usual_network(case, seasons), dead_and_live_hm3(case)
     fills = np.broadcast_to(np.linspace(0.3, 0.9, len(years))[:, None, None], (len(years), seasons, 1))
@@ -92,6 +95,7 @@ def learn_policy(
     if knows_inflow:
         return policy
     outflows = [
-        backups.best_outflows_m3s(own, season, tables[(season + 1) % seasons]) for season, own in enumerate(nets)
+        backups.best_outflows_m3s(season_net, season, tables[(season + 1) % seasons])
+        for season, season_net in enumerate(nets)
     ]
     return replace(policy, outflow_m3s=np.array(outflows))

@@ -63,7 +63,10 @@ def policy_variables(case: RiverCase, policy: Policy) -> Variables:
 
 
 def stored_policy(result: xr.Dataset, case: RiverCase) -> Policy:
-    """A result may come from anywhere, and the kernels trust their arrays, so each is checked."""
+    """Return the policy that a result stores.
+
+    Each array is checked, because a result may come from anywhere and the kernels trust their arrays.
+    """
     shown = shown_stations(case)
     if (names := [str(name) for name in result["station"].values]) != [case.names[number] for number in shown]:
         raise InputError(f"its policy is for the stations {listing(names, 12)}, in that order")

@@ -31,7 +31,10 @@ def _listed(values: Floats, kept: Ints, is_level: bool) -> list[float | None] | 
 
 
 def chart_data(chart: Chart) -> Data:
-    """A very long series is given as the means of several periods, and the title says so."""
+    """Return a chart as plain lists.
+
+    A very long series is given as the means of several periods, and the title says so.
+    """
     views = {id(view): view for view in (*chart.by_station.values(), chart.of_all) if view}.values()
     size = sum(len(series.values) for view in views for series in view.series if np.ptp(series.values) != 0)
     stride, count = max(-(-size // _MOST_VALUES), 1), len(chart.edges)

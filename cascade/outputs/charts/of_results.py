@@ -111,7 +111,10 @@ def week(result: xr.Dataset) -> Chart:
 
 
 def _stacked_output(plants: Curves) -> View:
-    """The largest plants each get an area, in the order of the river. The others share one."""
+    """Return the output as stacked areas.
+
+    The largest plants each get an area, in the order of the river. The others share one.
+    """
     power_mw, areas = plants.values["power"], list[Series]()
     largest = np.sort(np.argsort(-power_mw.sum(axis=1), kind="stable")[:_MOST_AREAS])
     parts = [(plants.names[number], power_mw[number], colour) for number, colour in zip(largest, SERIES, strict=False)]

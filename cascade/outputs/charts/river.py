@@ -86,7 +86,7 @@ def reserve_chart(curves: Curves) -> Chart:
 
 
 def flow_chart(curves: Curves, waterways: Mapping[str, Values] | None = None) -> Chart:
-    """`waterways` has, by station, the flows of the waterways that begin there."""
+    """Return the chart of the flows. `waterways` has, by station, the flows of the waterways that begin there."""
 
     def view(values: Values) -> View:
         none = np.zeros(len(values["outflow"]))
@@ -132,7 +132,10 @@ def diversion_chart(curves: Curves, waterways: Curves) -> Chart:
 
 
 def price_chart(curves: Curves, currency: str) -> Chart:
-    """Most rivers have one price. It is then given once, and shown for every station."""
+    """Return the chart of the prices.
+
+    Most rivers have one price. It is then given once, and shown for every station.
+    """
     prices, unit = curves.values["price"], f"{currency}/MWh" if currency else "per MWh"
     is_one, look = bool((prices == prices[0]).all()), Look(INK, width=1.3)
     views = {name: View(unit, [Series("price", row, look)]) for name, row in zip(curves.names, prices, strict=True)}

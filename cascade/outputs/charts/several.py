@@ -22,7 +22,10 @@ def each_as_a_line(labels: Sequence[object]) -> Drawing:
 
 
 def as_a_spread(noun: str, labels: Sequence[object]) -> Drawing:
-    """A few scenarios are drawn one by one. More are drawn as their range and their median."""
+    """Return how to draw scenarios.
+
+    A few scenarios are drawn one by one. More are drawn as their range and their median.
+    """
 
     def spread(values: Floats) -> list[Series]:
         lowest, low, median, high, highest = np.quantile(values, [0, 0.1, 0.5, 0.9, 1], axis=0)
@@ -37,7 +40,10 @@ def as_a_spread(noun: str, labels: Sequence[object]) -> Drawing:
 def chart_of_plans(
     title: str, unit: str, names: Sequence[str], values: Floats, edges: Times, drawing: Drawing, step: str = ""
 ) -> Chart:
-    """`values` is on (plan, station, edge or period). Anything but a level is also summed over the stations."""
+    """Return the chart of one quantity in several plans.
+
+    `values` is on (plan, station, edge or period). Anything but a level is also summed over the stations.
+    """
     views = {name: View(unit, drawing(values[:, number])) for number, name in enumerate(names)}
     is_level = unit == "m"
     of_all = views[names[0]] if len(names) == 1 else None if is_level else View(unit, drawing(values.sum(axis=1)))

@@ -17,7 +17,7 @@ _FIRST_SEQUENCE = datetime(2025, 1, 1, tzinfo=UTC)  # A SEQUENCE has 31 bits, wh
 
 
 def printable(text: str) -> str:
-    """Neither a calendar nor XML can hold control characters."""
+    """Return the text without control characters, which neither a calendar nor XML can hold."""
     return re.sub("[\x00-\x08\x0a-\x1f\x7f\ufffe\uffff]", "\ufffd", text)
 
 
@@ -35,7 +35,7 @@ def _events_in(data: bytes) -> dict[str, Any]:
 
 
 def _mark_revision(event: Any, earlier: Any) -> None:
-    """A calendar takes an event as an update only if its SEQUENCE has risen.
+    """Raise the SEQUENCE of an event that has changed. Only then does a calendar take it as an update.
 
     Results in different folders know nothing of each other, so the SEQUENCE counts seconds. An event that is the same
     as in the `earlier` file keeps its marks.
@@ -52,22 +52,22 @@ def _mark_revision(event: Any, earlier: Any) -> None:
 def calendar_bytes(result: xr.Dataset, earlier: bytes = b"") -> bytes | None:
     """Return the calendar, or None if no job has dates. `earlier` is the file that it replaces.
 
-    A job's UID depends on its title and not on any date. So it stays when the job moves or the horizon rolls on.
+    A job's UID depends on its summary and not on any date. So it stays when the job moves or the horizon rolls on.
     """
     calendar, seen, known = Calendar(), Counter[str](), _events_in(earlier) if earlier else {}
     calendar.add("version", "2.0")
     calendar.add("prodid", "-//cascade//maintenance plan//EN")
     for job in planned_jobs(result).sort_index().itertuples():
-        seen[job.title] += 1
+        seen[job.summary] += 1
         if pd.isna(job.start):  # deferred
             continue
-        event, uid = Event(), uuid.uuid5(uuid.NAMESPACE_OID, f"{job.title} {seen[job.title]}").hex
+        event, uid = Event(), uuid.uuid5(uuid.NAMESPACE_OID, f"{job.summary} {seen[job.summary]}").hex
         event.add("uid", uid)
         is_timed, zone = has_times(job.out_from, job.back_at), result.attrs.get("timezone", "")
         begin, end = _moments(job, zone) if is_timed else (job.out_from.date(), job.back_at.date())
         event.add("dtstart", begin)
         event.add("dtend", end)
-        event.add("summary", printable(job.title))
+        event.add("summary", printable(job.summary))
         event.add("location", printable(job.station))
         crew = f" Crew: {job.crew}." if job.crew else ""
         length = f"Hours out: {(end - begin) / timedelta(hours=1):g}" if is_timed else f"Days out: {job.days}"

@@ -40,7 +40,7 @@ def _write_through(path: Path, data: bytes) -> None:
 
 
 def _ours(folder: Path, mark: str = "") -> set[str]:
-    """The files that are still as we wrote them, and have that mark."""
+    """Return the files with this mark that are still as we wrote them."""
     try:
         digests = dict(json.loads((folder / _MANIFEST).read_bytes()))
     except (FileNotFoundError, ValueError, TypeError):
@@ -51,7 +51,7 @@ def _ours(folder: Path, mark: str = "") -> set[str]:
 
 @contextmanager
 def held(folder: Path) -> Iterator[None]:
-    """Other writers wait meanwhile. The same thread may hold it again."""
+    """Hold the folder, so that other writers wait. The same thread may hold it again."""
     try:
         folder.mkdir(parents=True, exist_ok=True)
         with filelock.FileLock(folder.resolve() / _LOCK, timeout=_PATIENCE_S, is_singleton=True):
@@ -82,7 +82,7 @@ def _takes_files(folder: Path) -> bool:
 
 
 def recover(folder: Path) -> None:
-    """For a reader: wait for a swap that is under way, or undo one whose process has died."""
+    """Prepare a folder for reading. Wait for a swap of files that is under way, or undo one whose process has died."""
     if (folder / _WORK / "journal").is_file():
         with suppress(OutputError), held(folder):  # where we may not write, result.nc is whole all the same
             _undo_and_clear(folder)
@@ -104,7 +104,9 @@ def _undo_and_clear(folder: Path) -> None:
 
 
 def publish(folder: Path, files: Mapping[str, bytes], lasting: Collection[str] = ()) -> list[str]:
-    """Returns a notice for each file of the user's that was in the way, and has been kept under another name.
+    """Write all the files into the folder, or none.
+
+    A user's file that is in the way is kept under another name. Return a notice for each such file.
 
     The files named in `lasting` are not cleared away by a later result.
     """
@@ -126,7 +128,7 @@ def _swap(folder: Path, work: Path, files: Mapping[str, bytes], lasting: Collect
             names = (f"{Path(name).stem}.kept-{number}{Path(name).suffix}" for number in itertools.count(1))
             kept = next(other for other in names if not os.path.lexists(folder / other))
             new[kept] = data
-            notices.append(f"{folder / name} was not as cascade wrote it, and has been kept as {kept}")
+            notices.append(f"{folder / name} had been changed since cascade wrote it, so it is kept as {kept}")
     for part in ("new", "old", "added", "stale"):
         (work / part).mkdir(parents=True)
     for name, data in new.items():
@@ -150,7 +152,7 @@ def _swap(folder: Path, work: Path, files: Mapping[str, bytes], lasting: Collect
 
 
 def write_new_files(folder: Path, files: Mapping[str, bytes]) -> list[Path]:
-    """For files that are the user's from the start. Nothing is overwritten, and a failure leaves none of them."""
+    """Write files that belong to the user from the start. Nothing is overwritten, and a failure leaves none of them."""
     paths, written = {folder / name: data for name, data in files.items()}, []
     try:
         if taken := [path.name for path, data in paths.items() if path.exists() and path.read_bytes() != data]:

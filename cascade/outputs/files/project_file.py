@@ -38,7 +38,7 @@ def project_bytes(result: xr.Dataset) -> bytes:
     is_timed = any(map(has_times, jobs["out_from"], jobs["back_at"]))
     begin, end, hours_a_day = ("00:00:00", "00:00:00", 24) if is_timed else ("08:00:00", "16:00:00", 8)
     work = (jobs["back_at"] - jobs["out_from"]) * hours_a_day / 24
-    jobs = jobs.assign(begins=jobs["out_from"] + pd.Timedelta(begin), duration=[_duration(own) for own in work])
+    jobs = jobs.assign(begins=jobs["out_from"] + pd.Timedelta(begin), duration=[_duration(task) for task in work])
     jobs["finishes"] = jobs["back_at"] if is_timed else jobs["end"] + pd.Timedelta(end)
     project = ElementTree.Element("Project", xmlns="http://schemas.microsoft.com/project")
     _fill(
@@ -77,7 +77,7 @@ def _duration(work: pd.Timedelta) -> str:
 
 
 def _add_tasks(project: ElementTree.Element, jobs: pd.DataFrame, links: pd.DataFrame, hours_a_day: int) -> None:
-    """A task's UID is its job's number plus 1, since 0 is the project's own."""
+    """Add a task for each job. Its UID is the job's number plus 1, because 0 is the UID of the project."""
     tasks = _add(project, "Tasks")
     for line, job in enumerate(jobs.itertuples(), 1):
         task = _add(
@@ -85,7 +85,7 @@ def _add_tasks(project: ElementTree.Element, jobs: pd.DataFrame, links: pd.DataF
             "Task",
             UID=job.Index + 1,
             ID=line,
-            Name=job.title[:_LONGEST_NAME],
+            Name=job.summary[:_LONGEST_NAME],
             Type=_FIXED_DURATION,
             OutlineLevel=1,
             Start=_at(job.begins),
@@ -96,8 +96,8 @@ def _add_tasks(project: ElementTree.Element, jobs: pd.DataFrame, links: pd.DataF
             ConstraintType=_START_NO_EARLIER,
             ConstraintDate=_at(job.begins),
         )
-        if len(job.title) > _LONGEST_NAME:
-            _fill(task, Notes=job.title)
+        if len(job.summary) > _LONGEST_NAME:
+            _fill(task, Notes=job.summary)
         for link in links.itertuples():
             if link.then == job.Index and link.first in jobs.index:
                 lag = link.lag_days * hours_a_day * 600  # in tenths of a minute
@@ -118,8 +118,11 @@ def _add_crews(project: ElementTree.Element, jobs: pd.DataFrame) -> None:
     resources = _add(project, "Resources")
     assignments = _add(project, "Assignments")
     for number, name in enumerate(names, 1):
-        own = staffed[staffed["crew"] == name]
-        at_once = max(((own["out_from"] <= moment) & (own["back_at"] > moment)).sum() for moment in own["out_from"])
+        crew_jobs = staffed[staffed["crew"] == name]
+        at_once = max(
+            ((crew_jobs["out_from"] <= moment) & (crew_jobs["back_at"] > moment)).sum()
+            for moment in crew_jobs["out_from"]
+        )
         _add(
             resources,
             "Resource",

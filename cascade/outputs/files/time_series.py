@@ -13,15 +13,18 @@ _KEPT_ATTRIBUTES = ("title", "comment", "cascade_version", "method", "input_dige
 
 
 def time_series_of(result: xr.Dataset) -> dict[str, xr.Dataset]:
-    """By file name: the series by the case's periods, and those by the day."""
+    """Return the time series by file name: those by the case's periods, and those by the day."""
     if not {"station", "time_bounds"} <= set(result.variables):
         return {}
     by_period = _on_axis(result, "time")
     for name, variable in _on_axis(result, "edge").items():
         for end, edges in (("start", slice(None, -1)), ("end", slice(1, None))):
-            own = variable[edges]
-            attributes = {"units": own.attrs["units"], "long_name": f"{own.attrs['long_name']}, at the period's {end}"}
-            by_period[f"{name}_at_{end}"] = xr.Variable(own.dims, own.values, attributes)
+            at_edges = variable[edges]
+            attributes = {
+                "units": at_edges.attrs["units"],
+                "long_name": f"{at_edges.attrs['long_name']}, at the period's {end}",
+            }
+            by_period[f"{name}_at_{end}"] = xr.Variable(at_edges.dims, at_edges.values, attributes)
     files = {"timeseries.nc": _dataset(result, by_period, result["time_bounds"].values)}
     if by_day := _on_axis(result, "day"):
         days = result["day"].values
@@ -30,18 +33,18 @@ def time_series_of(result: xr.Dataset) -> dict[str, xr.Dataset]:
 
 
 def _on_axis(result: xr.Dataset, axis: str) -> dict[str, xr.Variable]:
-    """With that axis first, and called "time"."""
+    """Return the variables that have this axis. The axis comes first in each, and is renamed "time"."""
     found = {}
     for name, array in result.data_vars.items():
         if axis in array.dims and array.dtype.kind in "fiub" and "units" in array.attrs:
-            own = array.variable.transpose(axis, ...)
-            attributes = {key: own.attrs[key] for key in ("units", "long_name")}
-            if methods := own.attrs.get("cell_methods"):
+            moved = array.variable.transpose(axis, ...)
+            attributes = {key: moved.attrs[key] for key in ("units", "long_name")}
+            if methods := moved.attrs.get("cell_methods"):
                 attributes["cell_methods"] = "time:" + methods.partition(":")[2]
             if name in _STANDARD_NAMES:
                 attributes["standard_name"] = _STANDARD_NAMES[str(name)]
-            values = own.values if own.dtype.kind == "f" else own.values.astype(np.int32)
-            found[str(name)] = xr.Variable(("time", *own.dims[1:]), values, attributes)
+            values = moved.values if moved.dtype.kind == "f" else moved.values.astype(np.int32)
+            found[str(name)] = xr.Variable(("time", *moved.dims[1:]), values, attributes)
     return found
 
 
@@ -60,7 +63,7 @@ def _dataset(result: xr.Dataset, variables: dict[str, xr.Variable], bounds: np.n
     }
     coordinates = {"time": xr.Variable("time", counts[:, 0], time)}
     variables = variables | {"time_bounds": xr.Variable(("time", "bound"), counts)}
-    for dim in sorted({str(dim) for own in variables.values() for dim in own.dims} - {"time", "bound"}):
+    for dim in sorted({str(dim) for variable in variables.values() for dim in variable.dims} - {"time", "bound"}):
         values, long_name = result[dim].values, result[dim].attrs.get("long_name", dim)
         if values.dtype.kind in "OU":
             variables[f"{dim}_name"] = xr.Variable(dim, values.astype(object), {"long_name": f"name of the {dim}"})

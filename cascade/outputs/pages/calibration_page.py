@@ -139,7 +139,7 @@ def _add_balance(page: Page, result: xr.Dataset) -> None:
     for finding, percent in findings.items():
         if (far := np.abs(percent) > _NOTICEABLE_PERCENT).any():
             places = (
-                f"{name} ({abs(own):.1f} %)" for name, own in zip(table["station"][far], percent[far], strict=True)
+                f"{name} ({abs(share):.1f} %)" for name, share in zip(table["station"][far], percent[far], strict=True)
             )
             page.assumptions.append(f"The water balance does not close: {finding} at {listing(places, 12)}.")
     text = (

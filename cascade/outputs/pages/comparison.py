@@ -41,17 +41,19 @@ def _levels(result: xr.Dataset) -> Chart:
 
 
 def _window_changes(result: xr.Dataset) -> Figure:
-    own, cases = plants_of(result), result["case"].values
-    changes = own["window_change"].values[1:]
+    plants, cases = plants_of(result), result["case"].values
+    changes = plants["window_change"].values[1:]
     subtitles = [f"{new} against {old}" for old, new in pairwise(cases)]
-    figure, axes = maps.map_panels("Where windows grow (+) and shrink (−)", subtitles, own.sizes["station"])
+    figure, axes = maps.map_panels("Where windows grow (+) and shrink (−)", subtitles, plants.sizes["station"])
     most = max(np.abs(changes).max(), 1) * 1.4
 
     def text(units: float) -> str:
         return f"{round(units, 1):+g}".replace("-", "−") if round(units, 1) else ""
 
     for panel, change in zip(axes, changes, strict=True):
-        mesh = maps.draw_map(panel, names_of(own), result["edge"].values, change, "PuOr", Normalize(-most, most), text)
+        mesh = maps.draw_map(
+            panel, names_of(plants), result["edge"].values, change, "PuOr", Normalize(-most, most), text
+        )
     maps.colour_bar(figure, mesh, axes, "change in units that can be spared")
     return figure
 
@@ -155,7 +157,9 @@ def page_of(result: xr.Dataset) -> Page:
                 f"{cost_text(row['maintenance_cost'], is_money=is_money)}."
             )
         page.answer.append(line)
-        if number:
+        if number and not (gained[number] or lost[number]):
+            page.findings.append(f'"{case}" has the same windows as "{cases[number - 1]}".')
+        elif number:
             page.findings.append(
                 f'Against "{cases[number - 1]}", the windows of "{case}" grow by {gained[number]:,} unit-days in some '
                 f"places and shrink by {lost[number]:,} in others."

@@ -43,7 +43,7 @@ def add_dates(page: Page, result: xr.Dataset) -> None:
         again = " to a later year of the cycle" if result["job_plan_year"].max() > 0 else ""
         page.decisions.append(
             f"Approve that {counted(len(deferred), 'job')} {'is' if len(deferred) == 1 else 'are'} deferred{again}: "
-            f"{joined(deferred, 4)}."
+            f"{joined(dict.fromkeys(deferred), 4)}."
         )
     add_job_costs(page, result)
     if not (slack := table_of(result, "leeway")).empty:

@@ -116,7 +116,10 @@ def page_of(result: xr.Dataset) -> Page:
 
 
 def _violations_in_totals(solved: xr.Dataset) -> list[str]:
-    """A result of an earlier version has no table of violations, and only these totals."""
+    """Return the sentences about violations, from the totals alone.
+
+    A result of an earlier version has no table of violations, and only these totals.
+    """
     kinds = {
         "total_outside_outflow_limits": ("Outflow limits are violated", 1e-3),
         "total_reserve_shortfall": ("A peak reserve is not held", 1),

@@ -105,6 +105,8 @@ def page_of(result: xr.Dataset) -> Page:
     for name, other in zip(plans["name"][1:], plans["cost_per_hour"][1:], strict=True):
         if not is_finished or name in unfinished.splitlines():
             page.answer.append(f"The effect of {name} is not known, because a search was not finished.")
+        elif name == "one more crew" and (cost - other) * 8760 < 0.5:
+            page.findings.append("One more crew would save nothing.")
         elif name == "one more crew":
             page.decisions.append(
                 f"Decide whether to add one more crew. It would save {money_text(cost - other)} an hour, "

@@ -103,7 +103,9 @@ def _add_reliability(page: Page, result: xr.Dataset) -> None:
 def _add_policy(page: Page, result: xr.Dataset) -> None:
     names = result["reservoir"].values
     by_size = np.argsort(-result["policy_live_storage"].values, kind="stable")
-    drawn = sorted(own for own in by_size[:_MOST_CHARTS] if np.ptp(result["drawn_start_level"].values[own]) > 0)
+    drawn = sorted(
+        number for number in by_size[:_MOST_CHARTS] if np.ptp(result["drawn_start_level"].values[number]) > 0
+    )
     season = "month" if result.sizes["season"] == 12 else "ten-day period"
     text = (
         f"Find the date and today's level in the chart, and read the outflow for the {season} that begins. A dry spell "
@@ -113,7 +115,10 @@ def _add_policy(page: Page, result: xr.Dataset) -> None:
         "the policy's decision on a given day can differ from it. The file policy-chart.csv has the figures of every "
         "reservoir."
     )
-    plots = {f"policy-chart-{own + 1}": partial(operation_plots.drawn_chart, result, str(names[own])) for own in drawn}
+    plots = {
+        f"policy-chart-{number + 1}": partial(operation_plots.drawn_chart, result, str(names[number]))
+        for number in drawn
+    }
     columns = {
         "drawn_inflow": "natural_flow_m3s",
         "drawn_start_level": "start_level_m",
@@ -148,13 +153,13 @@ def _without_year(draw: partial[Figure]) -> Figure:
 def _add_calendar(page: Page, result: xr.Dataset, years: xr.Dataset) -> None:
     plots, edges = {}, years["edge"].values
     if names := names_of(reservoirs_of(result)):
-        own = years.sel(station=names)
+        lakes = years.sel(station=names)
         drawing = as_a_spread("year", years["year"].values.tolist())
-        chart = chart_of_plans("Water level through the year", "m", names, own["level"].values, edges, drawing)
+        chart = chart_of_plans("Water level through the year", "m", names, lakes["level"].values, edges, drawing)
         plots["level-bands"] = partial(_without_year, partial(chart_figure, chart))
-        quantiles = np.quantile(own["level"], [0, 0.1, 0.5, 0.9, 1], axis=0)
+        quantiles = np.quantile(lakes["level"], [0, 0.1, 0.5, 0.9, 1], axis=0)
         columns = ("lowest_m", "low_tenth_m", "median_m", "high_tenth_m", "highest_m")
-        page.tables["level-bands"] = _by_date(long_table(own, "edge", dict(zip(columns, quantiles, strict=True))))
+        page.tables["level-bands"] = _by_date(long_table(lakes, "edge", dict(zip(columns, quantiles, strict=True))))
     if years.sizes["units_out"] and "window_probability" not in result:
         plots["window-probability"] = partial(_without_year, partial(year_plots.window_probability, years))
         page.tables["window-probability"] = _by_date(probability_table(years))

@@ -19,11 +19,11 @@ def _survival(result: xr.Dataset) -> Figure:
     names = list(dict.fromkeys(steps["component"]))
     figure, axes = style.panels("Survival: the records beside the fitted hazards", names, 2.4)
     for panel, name in zip(axes, names, strict=True):
-        own = steps[steps["component"] == name]
-        years = own["age_hours"] / _YEAR_H
-        panel.fill_between(years, own["lower"], own["upper"], step="post", color=style.PALE, label="95 % interval")
+        rows = steps[steps["component"] == name]
+        years = rows["age_hours"] / _YEAR_H
+        panel.fill_between(years, rows["lower"], rows["upper"], step="post", color=style.PALE, label="95 % interval")
         panel.step(
-            [0, *years], [1, *own["survival"]], where="post", color=style.INK, linewidth=1.2, label="Kaplan-Meier"
+            [0, *years], [1, *rows["survival"]], where="post", color=style.INK, linewidth=1.2, label="Kaplan-Meier"
         )
         for number, (model, curve) in enumerate(curves[curves["component"] == name].groupby("model")):
             panel.plot(curve["age_hours"] / _YEAR_H, curve["survival"], linewidth=2, label=model, **style.look(number))
@@ -36,11 +36,11 @@ def _residuals(result: xr.Dataset) -> Figure:
     titles = [f"{row.component}: {row.covariate} (p = {row.p_value:.2g})" for row in tests.itertuples()]
     figure, axes = style.panels("Scaled Schoenfeld residuals: a slope means that an effect changes with age", titles)
     for panel, row in zip(axes, tests.itertuples(), strict=True):
-        own = residuals[(residuals["component"] == row.component) & (residuals["covariate"] == row.covariate)]
-        years = own["age_hours"].to_numpy() / _YEAR_H
-        panel.plot(years, own["scaled"], ".", color=style.SKY, markersize=4)
+        rows = residuals[(residuals["component"] == row.component) & (residuals["covariate"] == row.covariate)]
+        years = rows["age_hours"].to_numpy() / _YEAR_H
+        panel.plot(years, rows["scaled"], ".", color=style.SKY, markersize=4)
         panel.axhline(row.estimate, color=style.INK, linestyle="--", label="constant effect")
-        panel.plot(years, np.polyval(np.polyfit(years, own["scaled"], 1), years), color=style.RED, label="trend")
+        panel.plot(years, np.polyval(np.polyfit(years, rows["scaled"], 1), years), color=style.RED, label="trend")
         panel.set_xlabel("age in years")
     return style.legend_below(figure)
 

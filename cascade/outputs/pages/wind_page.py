@@ -148,6 +148,6 @@ def page_of(result: xr.Dataset) -> Page:
     if len(jobs):
         page.add("Schedule", plots={"gantt": chart})
     page.add("Cost", "", plans, {"costs": partial(_cost_chart, plans, result.attrs.get("currency", ""))}, csv="costs")
-    for team, own in jobs.dropna(subset="start").sort_values("start").groupby("team") if len(jobs) else ():
-        page.add(f"Team {team}", table=own.drop(columns="team"))
+    for team, team_jobs in jobs.dropna(subset="start").sort_values("start").groupby("team") if len(jobs) else ():
+        page.add(f"Team {team}", table=team_jobs.drop(columns="team"))
     return page

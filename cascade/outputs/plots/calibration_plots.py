@@ -21,7 +21,7 @@ def _sources(result: xr.Dataset) -> dict[str, dict[str, Any]]:
 
 
 def _compared(result: xr.Dataset, quantity: str) -> Any:
-    """Flags on (station, time)."""
+    """Return which values are compared with a record, on (station, time)."""
     return np.isfinite([result[f"{source}_{quantity}"].values for source in ("recorded", *_sources(result))]).all(
         axis=0
     )
@@ -41,8 +41,8 @@ def monthly_generation(result: xr.Dataset) -> Figure:
     looks = _sources(result) | {"recorded": {"color": style.INK, "label": "recorded", "linewidth": 0.9}}
     for source, look in looks.items():
         sums = [
-            pd.DataFrame((np.where(compared, own, 0) * hours).T).groupby(months).sum()
-            for own in (result[f"{source}_power"].values, 1)
+            pd.DataFrame((np.where(compared, part, 0) * hours).T).groupby(months).sum()
+            for part in (result[f"{source}_power"].values, 1)
         ]
         power_mw = (sums[0] / sums[1].where(sums[1] > 0)).to_numpy().T
         for panel, own_mw in zip(axes, [power_mw.sum(axis=0), *power_mw][-len(axes) :], strict=True):
@@ -62,17 +62,17 @@ def _dots(count: int) -> dict[str, Any]:
 
 
 def scatter(result: xr.Dataset) -> Figure:
-    judged = _compared(result, "power") & (result["held_out"].values > 0 if "held_out" in result else True)
-    result, judged = result.isel(station=judged.any(axis=1)), judged[judged.any(axis=1)]
+    tested = _compared(result, "power") & (result["held_out"].values > 0 if "held_out" in result else True)
+    result, tested = result.isel(station=tested.any(axis=1)), tested[tested.any(axis=1)]
     title = f"Simulated against recorded output, by the {result.attrs['step']}" + (
         ", on the rows held out" if "held_out" in result else ""
     )
-    figure, axes = style.panels(title, [str(name) for name in result["station"].values], 2.6, min(len(judged), 4))
+    figure, axes = style.panels(title, [str(name) for name in result["station"].values], 2.6, min(len(tested), 4))
     for number, panel in enumerate(axes):
-        recorded_mw = result["recorded_power"].values[number, judged[number]]
+        recorded_mw = result["recorded_power"].values[number, tested[number]]
         for source, look in _sources(result).items():
             panel.plot(
-                recorded_mw, result[f"{source}_power"].values[number, judged[number]], **_dots(len(recorded_mw)), **look
+                recorded_mw, result[f"{source}_power"].values[number, tested[number]], **_dots(len(recorded_mw)), **look
             )
         panel.plot([0, recorded_mw.max()], [0, recorded_mw.max()], color=style.INK, linewidth=0.8, label="no error")
     return style.finish_scatter(figure, axes, "recorded, MW", "simulated, MW")

@@ -13,7 +13,7 @@ _MOST_STATIONS = 6
 
 
 def _draw(axes: Axes, values: Floats, days: Floats, **look: object) -> None:
-    """`values` is on (..., period). Each period counts with its length."""
+    """Draw a duration curve. `values` is on (..., period), and each period counts with its length."""
     weights, values = np.broadcast_to(days, values.shape).ravel(), values.ravel()
     order = np.argsort(-values)[: np.isfinite(values).sum()]
     style.steps(axes, 100 * np.cumsum(np.append(0, weights[order])) / weights[order].sum(), values[order], **look)

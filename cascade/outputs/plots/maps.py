@@ -25,7 +25,10 @@ _FEW_ROWS, _BAR_IN = 14, 2.4
 def draw_map(
     axes: Axes, names: Sequence[str], edges: Times, values: Floats, colours: Any, norm: Any, text: Callable[..., str]
 ) -> Any:
-    """Cells carry their numbers where there is room, so that colour is never the only cue."""
+    """Draw a map of stations against time.
+
+    Cells carry their numbers where there is room, so that colour is never the only cue.
+    """
     roomy = values.shape[1] <= 53
     lines: dict[str, Any] = {"edgecolors": "white", "linewidth": 0.6} if roomy else {}
     mesh: Any = axes.pcolormesh(
@@ -46,7 +49,10 @@ def draw_map(
 
 
 def _write_in_cells(axes: Axes, mesh: Any, middles: Floats, values: Floats, text: Callable[[float], str]) -> None:
-    """As outlines in one collection: hundreds of texts would take a second."""
+    """Write the numbers into the cells, as one collection of outlines.
+
+    Hundreds of separate texts would take a second.
+    """
     rows, columns = np.nonzero(np.isfinite(values))
     labels = [text(value) for value in values[rows, columns].tolist()]
     outlines = {label: _outline_of(label) for label in set(labels)}
@@ -65,7 +71,7 @@ def _write_in_cells(axes: Axes, mesh: Any, middles: Floats, values: Floats, text
 
 
 def _outline_of(label: str) -> Path:
-    """In points, around its middle."""
+    """Return a label's outline in points, centred on its middle."""
     if not label:
         return Path(np.empty((0, 2)))
     size, left, parts = 9 if len(label) < 3 else 7, 0.0, []
@@ -78,15 +84,15 @@ def _outline_of(label: str) -> Path:
 
 @functools.cache
 def _letter(letter: str) -> tuple[Path, float]:
-    """Its outline at a size of 1, and its width with even margins."""
+    """Return a letter's outline at a size of 1, and its width with even margins."""
     outline = TextPath((0, 0), letter, 1)
     across = np.asarray(outline.vertices)[outline.codes != Path.CLOSEPOLY, 0]
     return outline, 0.636 if letter.isdigit() else across.min() + across.max()  # all digits have one width
 
 
 def _lay_out(figure: Figure, axes: Sequence[Axes]) -> None:
-    """With room for the stations' names on the left, and for a colour bar on the right."""
-    names = [own.get_text() for own in axes[0].get_yticklabels()]
+    """Set the margins, with room for the stations' names on the left and for a colour bar on the right."""
+    names = [label.get_text() for label in axes[0].get_yticklabels()]
     left = 0.2 + style.width_in(names, axes[0].get_yticklabels()[0].get_size())  # type: ignore[attr-defined]
     has_dates_above = axes[0].xaxis.get_major_ticks()[0].label2.get_visible()
     above = (0.28 if has_dates_above else 0) + (0.24 if axes[0].get_title("left") else 0)
@@ -94,7 +100,7 @@ def _lay_out(figure: Figure, axes: Sequence[Axes]) -> None:
 
 
 def colour_bar(figure: Figure, mesh: Any, axes: Sequence[Axes], label: str, **options: Any) -> None:
-    """The last step of a map. The bar stands at the top, and has one size however tall the map is."""
+    """Finish a map with its colour bar. The bar stands at the top, and has the same size however tall the map is."""
     _lay_out(figure, axes)
     (width, height), top = figure.get_size_inches(), figure.subplotpars.top
     length = min(_BAR_IN / height, top - figure.subplotpars.bottom)
@@ -111,7 +117,7 @@ def map_panels(title: str, subtitles: Sequence[str], rows: int) -> tuple[Figure,
 
 
 def window_colours(most: int, darkest: float = 0.95) -> tuple[ListedColormap, BoundaryNorm]:
-    """Grey for no window, then ever darker blue."""
+    """Return the colours of windows: grey for no window, and a darker blue for each further unit."""
     most = max(most, 1)
     blues = colormaps["Blues"](np.linspace(0.25, darkest, most))
     return ListedColormap([style.PALE, *blues]), BoundaryNorm(np.arange(most + 2) - 0.5, most + 1)

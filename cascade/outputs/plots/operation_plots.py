@@ -22,26 +22,26 @@ def season_edges(result: xr.Dataset) -> Times:
 
 
 def calendar_axis(axes: Axes, *, is_narrow: bool) -> None:
-    """Months with no year."""
+    """Label the time axis with months and no year."""
     axes.xaxis.set_major_locator(MonthLocator(range(1, 13, 2 if is_narrow else 1)))
     axes.xaxis.set_major_formatter(DateFormatter("%b"))
 
 
 def _round_outflows_m3s(outflow_m3s: Floats) -> Floats:
     """Round figures that give each colour about as much of the chart."""
-    found = np.unique([float(f"{own:.2g}") for own in np.quantile(outflow_m3s, np.linspace(0.08, 0.92, 8))])
+    found = np.unique([float(f"{flow_m3s:.2g}") for flow_m3s in np.quantile(outflow_m3s, np.linspace(0.08, 0.92, 8))])
     return found if len(found) > 1 else np.array([found[0], 2 * found[0] + 1])
 
 
 def drawn_chart(result: xr.Dataset, reservoir: str) -> Figure:
-    own, edges = result.sel(reservoir=reservoir), season_edges(result)
-    names = [f"A {spell} spell" for spell in own["spell"].values]
+    drawn, edges = result.sel(reservoir=reservoir), season_edges(result)
+    names = [f"A {spell} spell" for spell in drawn["spell"].values]
     figure, axes = style.panels(f"What to release from {reservoir}", names, 2.4, columns=3)
-    steps_m3s = _round_outflows_m3s(own["drawn_outflow"].values)
+    steps_m3s = _round_outflows_m3s(drawn["drawn_outflow"].values)
     colours = colormaps["YlGnBu"](np.linspace(0.03, 0.75, len(steps_m3s) + 1))
-    level_m, times = own["drawn_start_level"].values, date2num(edges)
+    level_m, times = drawn["drawn_start_level"].values, date2num(edges)
     for panel, outflow_m3s, usual_m in zip(
-        axes, own["drawn_outflow"].values, own["drawn_usual_level"].values, strict=True
+        axes, drawn["drawn_outflow"].values, drawn["drawn_usual_level"].values, strict=True
     ):
         round_the_year = np.vstack([outflow_m3s, outflow_m3s[:1]]).T
         zones = panel.contourf(times, level_m, round_the_year, steps_m3s, colors=colours, extend="both")
@@ -58,13 +58,13 @@ def operators_chart(chart: pd.DataFrame, result: xr.Dataset) -> Figure:
     figure, axes = style.panels("The operator's chart", list(chart["station"].unique()))
     days = pd.date_range(f"{_YEAR}-01-01", f"{_YEAR}-12-31")
     for panel, (station, rows) in zip(axes, chart.groupby("station", sort=False), strict=True):
-        for number, (zone, own) in enumerate(rows.groupby("zone", sort=False)):
-            knots = pd.to_datetime(f"{_YEAR}-" + own["date"]).dt.day_of_year
-            line_m = np.interp(days.day_of_year, knots, own["level_m"], period=len(days))
+        for number, (zone, zone_rows) in enumerate(rows.groupby("zone", sort=False)):
+            knots = pd.to_datetime(f"{_YEAR}-" + zone_rows["date"]).dt.day_of_year
+            line_m = np.interp(days.day_of_year, knots, zone_rows["level_m"], period=len(days))
             colour = style.SERIES[number % len(style.SERIES)]
             panel.plot(days, line_m, color=colour, linewidth=2)
             place = len(days) * (2 * (number % 3) + 1) // 6
-            label = _zone_label(str(zone), own)
+            label = _zone_label(str(zone), zone_rows)
             box = {"facecolor": "white", "edgecolor": colour, "pad": 2}
             panel.text(days[place], line_m[place], label, ha="center", va="bottom", size=9, bbox=box)
         low_m, high_m = result["min_level"].sel(station=station).min(), result["max_level"].sel(station=station).max()
@@ -78,7 +78,9 @@ def operators_chart(chart: pd.DataFrame, result: xr.Dataset) -> Figure:
 def _zone_label(name: str, rows: pd.DataFrame) -> str:
     for column, unit in (("output_mw", "MW"), ("outflow_m3s", "m³/s")):
         if rows[column].notna().any() and not name.endswith(unit):
-            amounts = " to ".join(dict.fromkeys(f"{own:,.6g}" for own in (rows[column].min(), rows[column].max())))
+            amounts = " to ".join(
+                dict.fromkeys(f"{amount:,.6g}" for amount in (rows[column].min(), rows[column].max()))
+            )
             return f"{name}: {amounts} {unit}"
     return name
 

@@ -20,9 +20,11 @@ def _rating_bars(axes: Axes, table: pd.DataFrame) -> None:
     rows = np.arange(len(table))
     axes.barh(rows, table["window_unit_days"], 0.75, color=style.PALE, label="unit-days that can be spared")
     for grade, colour in _GRADE_COLOURS.items():
-        if (own := (table["grade"] == grade).to_numpy()).any():
-            unit_days = table["job_unit_days"][own]
-            axes.barh(rows[own], unit_days, 0.45, color=colour, edgecolor=style.INK, lw=0.6, label=f"jobs, {grade}")
+        if (has_grade := (table["grade"] == grade).to_numpy()).any():
+            unit_days = table["job_unit_days"][has_grade]
+            axes.barh(
+                rows[has_grade], unit_days, 0.45, color=colour, edgecolor=style.INK, lw=0.6, label=f"jobs, {grade}"
+            )
     ends = table[["window_unit_days", "job_unit_days"]].max(axis=1)
     for row, end, grade, days in zip(rows.tolist(), ends, table["grade"], table["days_to_grow"], strict=True):
         axes.text(end, row, f"  {grade}: {days} days lack a window" if days > 0 else f"  {grade}", va="center")
@@ -55,8 +57,8 @@ def ratings(result: xr.Dataset) -> Figure:
 
 
 def unit_states(result: xr.Dataset) -> Figure:
-    own, edges = plants_of(result), day_edges(result)
-    figure, axes = style.panels("Units running, idle and in maintenance", names_of(own), 1.9)
+    plants, edges = plants_of(result), day_edges(result)
+    figure, axes = style.panels("Units running, idle and in maintenance", names_of(plants), 1.9)
     states = [
         ("running", "units_running", style.BLUE),
         ("idle", "units_idle", style.PALE),
@@ -66,7 +68,7 @@ def unit_states(result: xr.Dataset) -> Figure:
     for number, panel in enumerate(axes):
         below = np.zeros(len(edges) - 1)
         for label, name, colour in states:
-            if (count := own[name].values[number]).any():
+            if (count := plants[name].values[number]).any():
                 style.band(panel, edges, below, below + count, color=colour, label=label)
                 below = below + count
         panel.set_ylim(0, below.max())

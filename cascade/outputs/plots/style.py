@@ -87,7 +87,7 @@ def _settings() -> dict[str, Any]:
 
 @contextmanager
 def _own_settings() -> Iterator[None]:
-    """None of the user's own settings of matplotlib reach a plot."""
+    """Use our settings of matplotlib, so that none of the user's settings reach a plot."""
     with _MATPLOTLIB, matplotlib.style.context(["default", _settings()]), matplotlib.rc_context({"timezone": "UTC"}):
         yield
 
@@ -123,7 +123,7 @@ class _ShownFigure(Figure):
 
 
 def _with_thousands(figure: Figure) -> Figure:
-    for axis in (own for axes in figure.axes for own in (axes.xaxis, axes.yaxis)):
+    for axis in (one_axis for axes in figure.axes for one_axis in (axes.xaxis, axes.yaxis)):
         if type(axis.get_major_formatter()) is ScalarFormatter and max(map(abs, axis.get_view_interval())) >= 1e4:
             axis.set_major_formatter(lambda value, _: f"{value:,.10g}".replace("-", "−"))
     return figure
@@ -138,7 +138,7 @@ def new_figure(title: str, height_in: float) -> Figure:
 def panels(
     title: str, names: Sequence[str], height_in: float = 2.1, columns: int | None = None
 ) -> tuple[Figure, list[Axes]]:
-    """A titled panel for each name."""
+    """Return a figure with a titled panel for each name."""
     columns = columns or (1 if len(names) <= 3 else 2 if len(names) <= 10 else 3)
     rows = math.ceil(len(names) / columns)
     figure = new_figure(title, 1 + rows * (height_in if rows > 1 else 1.5 * height_in))
@@ -191,7 +191,7 @@ def finish_scatter(figure: Figure, axes: Sequence[Axes], across: str, up: str) -
 
 
 def width_in(texts: Sequence[str], size: float = 10) -> float:
-    """Of the widest."""
+    """Return the width of the widest text, in inches."""
     font = font_manager.FontProperties(size=size)
     longest = sorted(texts, key=lambda text: len(text.encode()))[-12:]
     return max((text_to_path.get_text_width_height_descent(text, font, False)[0] for text in longest), default=0) / 72
@@ -200,7 +200,10 @@ def width_in(texts: Sequence[str], size: float = 10) -> float:
 def set_margins(
     figure: Figure, *, left: float, right: float, top: float, bottom: float, across: float = 0, down: float = 0
 ) -> None:
-    """In inches, around and between the panels. Measuring all their labels would take longer than drawing them."""
+    """Set the margins around and between the panels, in inches.
+
+    Measuring all their labels would take longer than drawing them.
+    """
     rows, columns = figure.axes[0].get_gridspec().get_geometry()  # type: ignore[union-attr]
     width, height = figure.get_size_inches()
     panel_width = (width - left - right - (columns - 1) * across) / columns
@@ -225,7 +228,7 @@ def _lay_out_evenly(figure: Figure, axes: Sequence[Axes], label_in: float = 0.0)
 
 
 def legend_below(figure: Figure, extra: Sequence[Any] = ()) -> Figure:
-    """One legend for all panels, each label once."""
+    """Add one legend for all panels, with each label once."""
     handles = {
         label: handle for axes in figure.axes for handle, label in zip(*axes.get_legend_handles_labels(), strict=True)
     }
@@ -242,12 +245,12 @@ def legend_below(figure: Figure, extra: Sequence[Any] = ()) -> Figure:
 
 
 def steps(axes: Axes, edges: Any, values: Any, **style: Any) -> None:
-    """A value for each period, as a line."""
+    """Draw a value for each period, as a stepped line."""
     axes.plot(edges, [*values, values[-1]], drawstyle="steps-post", **style)
 
 
 def band(axes: Axes, edges: Any, low: Any, high: Any, **style: Any) -> None:
-    """The area between two values for each period."""
+    """Fill the area between two values for each period."""
     axes.fill_between(edges, [*low, low[-1]], [*high, high[-1]], step="post", linewidth=0, **style)
 
 

@@ -34,7 +34,7 @@ _OF_THE_RESERVOIR = (
 
 
 class Diversion(NamedTuple):
-    """Stations and groups are given by their numbers on the whole river."""
+    """A route for water beside the river. Stations and groups are given by their numbers on the whole river."""
 
     kind: Literal["waterway", "powerhouse", "spillway", "pump"]
     source: int
@@ -55,9 +55,13 @@ def diversions_of(stations: tuple[Station, ...]) -> tuple[Diversion, ...]:
             found.append(Diversion("spillway", number, spillways[station.name], number))
         found += [
             Diversion(
-                "pump", number_of[station.downstream or ""], number_of[station.source or station.name], number, own
+                "pump",
+                number_of[station.downstream or ""],
+                number_of[station.source or station.name],
+                number,
+                group_number,
             )
-            for own, group in enumerate(station.groups, first_group)
+            for group_number, group in enumerate(station.groups, first_group)
             if group.pump_mw
         ]
         first_group += len(station.groups)
@@ -170,7 +174,7 @@ class _Reader:
             problem = "a pump needs a `downstream` station, from which it takes its water"
         elif not (station.is_reservoir or station.source):
             problem = "a pump needs a reservoir at its own station, into which it lifts the water"
-        elif station.capacity_mw and station.power_coefficient * max(own.pump_efficiency for own in pumps) > 9.81001:
+        elif station.capacity_mw and station.power_coefficient * max(pump.pump_efficiency for pump in pumps) > 9.81001:
             problem = (
                 "with this power_coefficient and pump_efficiency, pumped water would give more energy than it takes"
             )
@@ -205,7 +209,7 @@ def with_nodes(
     if findings.problems or not (nodes or any(station.source for station in stations.values())):
         return dict(stations)
     pairs = [*nodes, *((station, sections[name]) for name, station in stations.items())]
-    found, links = {own.name: own for own, _ in pairs}, [(own.name, own.downstream, place) for own, place in pairs]
+    found, links = {one.name: one for one, _ in pairs}, [(one.name, one.downstream, place) for one, place in pairs]
     order = river_order(links, list(found), findings)
     findings.problems += _circles(pairs)
     return {name: found[name] for name in order}

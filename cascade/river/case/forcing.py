@@ -14,7 +14,10 @@ from cascade.river.case.stations import Station
 
 @dataclass(frozen=True)
 class Forcing:
-    """On (station, period). The forebay is that of stations without storage."""
+    """What acts on the stations from outside, on (station, period).
+
+    The forebay is given only for stations without storage.
+    """
 
     evaporation_mm_per_day: Floats
     withdrawal_m3s: Floats

@@ -28,7 +28,10 @@ _KINDS = ("local", "natural", "records")
 
 @dataclass(frozen=True)
 class Inflows:
-    """By station. A series is its local inflow, unless `holds` says "natural", or "records" for its outflow."""
+    """The inflow series, by station.
+
+    Each is the station's local inflow, unless `holds` is "natural", or is "records" for its outflow.
+    """
 
     series: Mapping[str, Series]
     holds: Mapping[str, str] = field(default_factory=dict)
@@ -78,7 +81,7 @@ def local_inflow_m3s(
     forcing: Forcing,
     findings: Findings,
 ) -> Floats:
-    """`given_m3s` are the means of the inflows' series, on (station, period)."""
+    """Return the local inflow. `given_m3s` has the means of the inflow series, on (station, period)."""
     if not inflows.holds:
         return given_m3s
     if "records" in inflows.holds.values() and diversions_of(tuple(stations)):
@@ -112,7 +115,10 @@ def local_inflow_m3s(
 
 
 def held_back_m3s(station: Station, number: int, level_m: Floats, horizon: Horizon, forcing: Forcing) -> Floats:
-    """What reaches a station and does not leave it: stored, evaporated or withdrawn. Levels are at the edges."""
+    """Return the water that reaches a station and does not leave it: it is stored, evaporated or withdrawn.
+
+    The levels are at the edges.
+    """
     held_m3s, mean_m = forcing.withdrawal_m3s[number].copy(), forcing.forebay_m[number]
     if curve := station.storage_curve:
         held_m3s += np.diff(curve.extended_at(level_m)) / (horizon.hours * HM3_PER_M3S_HOUR)
@@ -155,8 +161,8 @@ def _recorded_levels(inflows: Inflows, station: Station, horizon: Horizon, notic
         )
         notices.append(f"{level.label}: filled {listing(edges[gaps])} on straight lines")
     if (gaps := np.isnan(level_m)).any():
-        cure = "`fill` has nothing to fill it from" if level.fill else "supply it, or ask for `fill`"
-        raise InputError(f"{level.label}: no level for the start of {listing(edges[gaps])}; {cure}")
+        advice = "`fill` has nothing to fill it from" if level.fill else "supply it, or ask for `fill`"
+        raise InputError(f"{level.label}: no level for the start of {listing(edges[gaps])}; {advice}")
     beyond_m, span = np.maximum(curve.x[0] - level_m, level_m - curve.x[-1]), f"{curve.x[0]:g} to {curve.x[-1]:g} m"
     if (far := beyond_m > max(_LEAST_MARGIN_M, np.ptp(curve.x) / 10)).any():
         raise InputError(
@@ -174,11 +180,11 @@ def _negative_flows(inflows: Inflows, stations: Sequence[Station], horizon: Hori
     notices, counts = [], (local_m3s < -1e-6).sum(axis=1)
     for kind in ("natural", "records"):
         by_station = zip(counts, stations, strict=True)
-        found = [(count, own.name) for count, own in by_station if count and inflows.holds.get(own.name) == kind]
+        found = [(count, name.name) for count, name in by_station if count and inflows.holds.get(name.name) == kind]
         if not found:
             continue
         where = listing(f"{name} ({count})" for count, name in sorted(found, reverse=True))
-        source, cause = "worked back from the records", "the recorded flows do not close between the dams"
+        source, cause = "worked back from the records", "the recorded flows of the dams do not balance"
         if kind == "natural":
             source, cause = "the difference of natural flows", "the river loses water there, or the gauges disagree"
         elif horizon.step not in ("dekad", "month"):
@@ -191,7 +197,10 @@ def _negative_flows(inflows: Inflows, stations: Sequence[Station], horizon: Hori
 
 
 def with_losses_withdrawn(stations: Sequence[Station], local_m3s: Floats, forcing: Forcing) -> tuple[Floats, Forcing]:
-    """Where a station says so, its negative inflow becomes a withdrawal, which goes short if the river is dry."""
+    """Turn negative inflow into a withdrawal, at the stations that ask for this.
+
+    A withdrawal is not supplied in full if the river is dry.
+    """
     chosen = np.array([[station.withdraws_negative_inflow] for station in stations])
     if not chosen.any():
         return local_m3s, forcing

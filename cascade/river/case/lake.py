@@ -63,7 +63,7 @@ def read_storage_curve(keys: StationKeys, section: Section, findings: Findings) 
 
 
 def read_area_curve(keys: StationKeys, section: Section, storage: Curve | None, findings: Findings) -> Curve | None:
-    """km² against level, if the case gives it or evaporation needs it."""
+    """Return the area in km² against the level, if the case gives it or evaporation needs it."""
     top_m = keys.top_m
     bottom_m = top_m if keys.dead_level_m is None else keys.dead_level_m
     if keys.area_curve is not None:
@@ -94,7 +94,10 @@ def read_area_curve(keys: StationKeys, section: Section, storage: Curve | None, 
 
 
 def _slope_of(storage: Curve) -> Curve:
-    """Each segment's slope, with a short ramp to the next: a step would leave the solver no level to settle on."""
+    """Return the slope of each segment, with a short ramp to the next.
+
+    With a step, the solver would find no level to settle on.
+    """
     lengths_m = np.diff(storage.x)
     ramps_m = np.concatenate([[0], np.minimum(lengths_m[:-1], lengths_m[1:]) / 10, [0]])
     levels_m = np.column_stack([storage.x[:-1] + ramps_m[:-1], storage.x[1:] - ramps_m[1:]]).ravel()

@@ -32,7 +32,10 @@ _ROUNDING_M = 1e-3  # of levels in a table
 
 @dataclass(frozen=True)
 class Levels:
-    """Levels in m at the edges of a horizon's periods, by station. In another year they hold on the same dates."""
+    """Given levels in m, by station, at the edges of a horizon's periods.
+
+    In another year they hold on the same dates.
+    """
 
     horizon: Horizon
     level_m: Mapping[str, Floats]

@@ -17,7 +17,7 @@ from cascade.river.case.stations import Station
 def read_limits(
     raw: Section, names: list[str], stations: Mapping[str, Station], findings: Findings
 ) -> tuple[Limit, ...]:
-    """`names` includes the stations that have problems of their own."""
+    """Read the [[limit]] entries. `names` includes the stations that have problems of their own."""
     limits = []
     for limit, section in check_each(Limit, raw, "limit", findings):
         key = "station" if limit.station else "stations"
@@ -27,8 +27,8 @@ def read_limits(
                 findings.problems.append(f'{section.place(key)}: unknown station "{name}"; {suggestion(name, names)}')
         column = limit.station or limit.reason or "value"
         read: dict[str, Any] = {
-            own: read_in_time(value, section.place(own), column, LIMIT_QUANTITIES[own], findings)
-            for own, value in limit.values().items()
+            key_name: read_in_time(value, section.place(key_name), column, LIMIT_QUANTITIES[key_name], findings)
+            for key_name, value in limit.values().items()
         }
         if limit.stations:  # one spelling for each set
             plants = tuple(name for name, station in stations.items() if station.is_plant)
@@ -56,7 +56,7 @@ def _problem(limit: Limit, stations: list[Station]) -> str | None:
     if not station.is_reservoir and (rates := [key for key in limit.values() if key.endswith("_per_day")]):
         return f"{rates[0]} needs a station with storage"
     if station.level_m is not None and (levels := [key for key in limit.values() if "level" in key]):
-        return f"{levels[0]} cannot steer a forebay that the station's level_m gives"
+        return f"{levels[0]} cannot limit a level that the station's level_m already gives"
     span = f"the station's levels, {station.dead_level_m:g} to {station.normal_level_m:g} m"
     if (found := _extreme(limit.max_level_m, np.nanargmin)) and found[0] < station.dead_level_m - LEVEL_TOLERANCE_M:
         return f"max_level_m {found[0]:g}{found[1]} is below {span}"
@@ -66,7 +66,7 @@ def _problem(limit: Limit, stations: list[Station]) -> str | None:
 
 
 def _extreme(level: Any, find: Any) -> tuple[float, str] | None:
-    """With its date, if it has one."""
+    """Return the most extreme value of a level limit, with its date if it has one."""
     if not isinstance(level, Dated):
         return None if level is None else (level, "")
     if np.isnan(level.series.values).all():

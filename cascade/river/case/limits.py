@@ -26,7 +26,7 @@ class Entry(NamedTuple):
 
 @dataclass(frozen=True)
 class Bounds:
-    """Levels are on (station, edge), the rest on (station, period)."""
+    """The limits in each period. Levels are on (station, edge), and the other limits on (station, period)."""
 
     min_level_m: Floats
     max_level_m: Floats
@@ -49,13 +49,16 @@ class Bounds:
 
     @property
     def has_rates(self) -> Flags:
-        """By station: whether its level may anywhere move only so fast."""
+        """Whether each station has a limit on how fast its level may move."""
         return np.isfinite(np.minimum(self.max_fall_m_per_day, self.max_rise_m_per_day).min(axis=1))
 
 
 @dataclass(frozen=True)
 class Joints:
-    """Limits on the sum of several stations, on (joint, period). Each set of stations is one joint, smallest first."""
+    """The limits on the sum of several stations, on (joint, period).
+
+    Each set of stations is one joint, and the smallest set comes first.
+    """
 
     names: tuple[str, ...]
     members: Flags  # on (joint, station)
@@ -75,14 +78,17 @@ def bounds_of(
     findings: Findings,
     finer: Horizon | None = None,
 ) -> tuple[Bounds, Joints]:
-    """On the horizon's periods, or on `finer` ones that have the limits of the period in which they lie."""
+    """Return the limits on the horizon's periods.
+
+    With `finer` periods, each has the limits of the period in which it lies.
+    """
     periods = horizon.periods_of(finer or horizon)
     bounds, joints = _own_bounds(stations, horizon, periods, findings), _open_joints(stations, limits, len(periods))
     index = {station.name: number for number, station in enumerate(stations)}
     for limit in limits:
         days, covered = limit.covers(horizon.days), covered_periods(limit, horizon)
         if not horizon.is_by_the_hour and (widening := horizon.period_days[covered].sum() - days.sum()):
-            findings.notices.append(f"{limit.title} covers whole periods, which widens it by {widening} days")
+            findings.notices.append(f"{limit.title} applies to whole periods, which makes it longer by {widening} days")
         if not covered.any():
             findings.notices.append(f"{limit.title} lies outside the horizon and has no effect")
         holder, number = (bounds, index[limit.place]) if limit.station else (joints, joints.names.index(limit.place))
@@ -105,7 +111,10 @@ def bounds_of(
 
 
 def _limit_edges(row: Floats, by_period: Floats, strictest: Any, end_is_free: bool) -> None:
-    """Both edges of each period, except those of the horizon where they are the start and end level."""
+    """Apply a level limit to both edges of each period.
+
+    The first and last edges of the horizon are left out if they are the start and end levels.
+    """
     row[1:-1] = strictest(row[1:-1], strictest(by_period[:-1], by_period[1:]))
     if end_is_free:
         row[-1] = strictest(row[-1], by_period[-1])
@@ -143,17 +152,17 @@ def _own_bounds(stations: Sequence[Station], horizon: Horizon, periods: Any, fin
 
     levels_m = np.array([station.level_range_m for station in stations]).T[:, :, None].repeat(len(periods) + 1, 2)
     # A limit that nothing sets is infinite if it is a greatest value, and 0 otherwise.
-    keys = [own.name for own in fields(Bounds) if "level" not in own.name and own.name != "entries"]
+    keys = [part.name for part in fields(Bounds) if "level" not in part.name and part.name != "entries"]
     bounds = Bounds(levels_m[0], levels_m[1], **{key: filled(np.inf if key.startswith("max") else 0.0) for key in keys})  # type: ignore[arg-type]
     for number, station in enumerate(stations):
-        own = {
+        by_key = {
             "min_outflow_m3s": station.min_outflow_m3s,
             "max_outflow_m3s": station.max_outflow_m3s,
             "min_output_mw": station.guaranteed_mw,
         }
-        if not all(isinstance(value, float) for value in own.values()):
-            own = _by_period(station.name, own, horizon, None, findings)  # type: ignore[assignment]
-        for key, values in own.items():
+        if not all(isinstance(value, float) for value in by_key.values()):
+            by_key = _by_period(station.name, by_key, horizon, None, findings)  # type: ignore[assignment]
+        for key, values in by_key.items():
             getattr(bounds, key)[number] = values[periods] if isinstance(values, np.ndarray) else values
     return bounds
 
@@ -178,7 +187,10 @@ def limits_on_stations(stations: Sequence[Station]) -> list[tuple[int, str, str]
 
 def _open_joints(stations: Sequence[Station], limits: Sequence[Limit], periods: int) -> Joints:
     sets = {limit.place: limit for limit in limits if limit.station is None}
-    members = {name: [limit.includes(own.name) and not own.is_node for own in stations] for name, limit in sets.items()}
+    members = {
+        name: [limit.includes(station.name) and not station.is_node for station in stations]
+        for name, limit in sets.items()
+    }
     names = sorted(members, key=lambda name: sum(members[name]))
     shape, flags = (len(names), periods), np.array([members[name] for name in names], bool).reshape(-1, len(stations))
     return Joints(tuple(names), flags, np.zeros(shape), np.full(shape, np.inf), np.zeros(shape))
@@ -187,7 +199,10 @@ def _open_joints(stations: Sequence[Station], limits: Sequence[Limit], periods: 
 def _allow_straight_lines(
     fine: Bounds, coarse: Bounds, stations: Sequence[Station], horizon: Horizon, finer: Horizon
 ) -> None:
-    """The start and end levels may lie outside a limit. The first and last period then have time to get there."""
+    """Loosen the limits in the first and the last period.
+
+    The start and end levels may lie outside a limit, and the level needs time to move.
+    """
     for number, (station, has_rates) in enumerate(zip(stations, coarse.has_rates, strict=True)):
         if curve := station.storage_curve:
             for key, loosest in (("min_level_m", np.minimum), ("max_level_m", np.maximum)):
@@ -203,6 +218,6 @@ def _allow_straight_lines(
 
 
 def reasons_for(key: str, place: str, periods: slice, limits: Sequence[Limit], horizon: Horizon) -> str:
-    """The reasons of the entries that set `key` in these periods, for a station or a joint."""
+    """Return the reasons of the entries that set `key` in these periods, for a station or a joint."""
     entries = (limit for limit in limits if limit.place == place and key in limit.values() and limit.reason)
     return "; ".join(dict.fromkeys(limit.reason for limit in entries if covered_periods(limit, horizon)[periods].any()))

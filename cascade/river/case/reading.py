@@ -37,7 +37,7 @@ class RiverReading:
 def read_river(
     raw: Section, findings: Findings, schema: type[RiverKeys] = RiverKeys, *, free_ends: bool = False
 ) -> RiverReading:
-    """`schema` may allow further keys, which the caller reads."""
+    """Read the river's keys. `schema` may allow further keys, which the caller reads."""
     keys = check(schema, raw, findings)
     dates = check_part(ClockKeys, raw, "horizon", findings)
     solver = check_part(SolverOptions, raw, "solver", findings) or SolverOptions()
@@ -121,7 +121,7 @@ def _dry_pumps(stations: tuple[Station, ...], inflow_m3s: Floats, sections: dict
 
 
 def _as_supposed(local_m3s: Floats, keys: RiverKeys, horizon: Horizon, findings: Findings) -> Floats:
-    """Another year's inflow is laid on the same days of the horizon."""
+    """Apply `inflow_year` and `inflow_scale`. Another year's inflow is laid on the same days of the horizon."""
     if keys.inflow_year:
         lender = horizon.in_year(keys.inflow_year)
         local_m3s = lender.moved_to(horizon, local_m3s)
@@ -174,7 +174,9 @@ def _with_free_end(keys: StationKeys, findings: Findings) -> StationKeys:
     if keys.storage_curve is None and keys.forebay_polynomial is None:
         return keys
     if isinstance(keys.end_level_m, float):
-        findings.notices.append(f"{keys.name}: end_level_m has no effect, since a run without foresight ends freely")
+        findings.notices.append(
+            f"{keys.name}: end_level_m has no effect, because a run without foresight may end at any level"
+        )
     return keys.model_copy(update={"end_level_m": "free"})
 
 

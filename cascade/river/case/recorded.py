@@ -23,17 +23,20 @@ QUANTITIES = {
 
 
 def read_recorded(value: Any, place: str, names: Sequence[str], findings: Findings) -> Recorded:
-    """Where the table has no outflow, it is the turbine flow plus the spill."""
+    """Read a table of records. If it has no outflow, the outflow is the turbine flow plus the spill."""
     wanted = [Wanted(name, quantity) for name, quantity in QUANTITIES.items()]
     recorded = read_by_station(value, place, names, wanted, findings)
-    for own in recorded.values():
-        if "outflow_m3s" not in own and {"turbine_flow_m3s", "spill_m3s"} <= own.keys():
-            own["outflow_m3s"] = own["turbine_flow_m3s"].plus(own["spill_m3s"])
+    for columns in recorded.values():
+        if "outflow_m3s" not in columns and {"turbine_flow_m3s", "spill_m3s"} <= columns.keys():
+            columns["outflow_m3s"] = columns["turbine_flow_m3s"].plus(columns["spill_m3s"])
     return recorded
 
 
 def levels_at(level: Series, edges: Times) -> Floats:
-    """NaN where not recorded. Within a row, the level goes straight from the end of the row before to its own."""
+    """Return the recorded levels at these edges, or NaN.
+
+    Within a row, the level moves in a straight line from the end of the row before.
+    """
     ends, edges = level.ends.astype("M8[s]"), edges.astype("M8[s]")
     rows = np.minimum(np.searchsorted(ends, edges), len(ends) - 1)
     starts, before = level.starts[rows], np.maximum(rows - 1, 0)

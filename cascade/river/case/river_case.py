@@ -57,7 +57,7 @@ class Past:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class RiverCase(Case):
-    """Stations run from upstream to downstream; arrays are on (station, period)."""
+    """A checked river. Its stations run from upstream to downstream, and its arrays are on (station, period)."""
 
     horizon: Horizon
     stations: tuple[Station, ...]
@@ -147,13 +147,16 @@ class RiverCase(Case):
 
     @property
     def given_inflow_m3s(self) -> Floats:
-        """With the negative inflow that `inflow_m3s` leaves to the withdrawals."""
+        """The inflow with the negative values that `inflow_m3s` leaves to the withdrawals."""
         lost_m3s = self.forcing.withdrawal_m3s - forcing_of(self.stations, self.horizon, Findings()).withdrawal_m3s
         return self.inflow_m3s - lost_m3s
 
     @property
     def mean_price(self) -> float:
-        """Turns `Score.value` into money, or leaves it in MWh where there are no prices."""
+        """The factor that turns `Score.value` into money.
+
+        It is 1 if the case has no prices, so the value stays in MWh.
+        """
         return self.price_unit or self.own_mean_price
 
     @cached_property
@@ -181,7 +184,9 @@ class RiverCase(Case):
         least_m, most_m = self.bounds.min_level_m.copy(), self.bounds.max_level_m.copy()
         is_fixed = [not station.end_is_free for station in self.stations]
         least_m[:, 0] = most_m[:, 0] = [station.start_level_m for station in self.stations]
-        least_m[is_fixed, -1] = most_m[is_fixed, -1] = [own.end_level_m for own in self.stations if not own.end_is_free]
+        least_m[is_fixed, -1] = most_m[is_fixed, -1] = [
+            station.end_level_m for station in self.stations if not station.end_is_free
+        ]
         return least_m, most_m
 
     @property
@@ -200,7 +205,7 @@ class RiverCase(Case):
 
     @cached_property
     def end_value_per_hm3(self) -> Floats:
-        """By station, in MWh or money; 0 where the end level is fixed.
+        """The value of water that is left at each station, in MWh or money. It is 0 where the end level is fixed.
 
         Unless the case says otherwise, it is what the water would give down the river at normal levels and mean flows.
         """
@@ -237,7 +242,7 @@ class RiverCase(Case):
         return [self.horizon, stations, *arrays, self.solver.shortfall_price, *further]
 
     def years_later(self, years: int) -> Self:
-        """With all that it says by date moved along."""
+        """Return the case with everything that has a date moved by so many years."""
         stations = tuple(station.years_later(years) for station in self.stations)
         return replace(self, stations=stations, limits=tuple(limit.years_later(years) for limit in self.limits))
 
@@ -277,7 +282,7 @@ def in_year(case: AnyRiverCase, year: int, scale: float = 1.0, local_m3s: Floats
 
 
 def on_finer_periods(case: RiverCase, finer: Horizon) -> RiverCase:
-    """Each of the finer periods has the inflow, prices and limits of the case's period in which it lies."""
+    """Return the case on finer periods. Each has the inflow, prices and limits of the period in which it lies."""
     if len(finer.hours) == len(case.horizon.hours):
         return case
     periods = case.horizon.periods_of(finer)
@@ -303,7 +308,7 @@ def by_days_at_least(case: AnyRiverCase) -> AnyRiverCase:
 def without_inflow(
     case: RiverCase, horizon: Horizon, stations: tuple[Station, ...], limits: tuple[Limit, ...]
 ) -> RiverCase:
-    """And without prices, for work on another horizon that brings its own flows."""
+    """Return the case without inflow and prices, for work on another horizon that brings its own flows."""
     bounds, joints = bounds_of(stations, limits, horizon, Findings())
     inflow_m3s, forcing = np.zeros((len(stations), len(horizon.hours))), forcing_of(stations, horizon, Findings())
     case = replace(case, horizon=horizon, stations=stations, limits=limits, bounds=bounds, joints=joints)
@@ -311,7 +316,10 @@ def without_inflow(
 
 
 def means_by_station(series: Mapping[str, Series], names: list[str], horizon: Horizon, findings: Findings) -> Floats:
-    """On (station, period); 0 for a station without a series, such as the price where there is no plant."""
+    """Return the means on (station, period).
+
+    A station without a series gets 0, as the price does where there is no plant.
+    """
     found = {}
     for name, record in series.items():
         with findings.collecting():
@@ -322,7 +330,7 @@ def means_by_station(series: Mapping[str, Series], names: list[str], horizon: Ho
 
 
 def doubts_about(case: RiverCase) -> list[str]:
-    """Sizes that do not fit the flows, as after a slip of units."""
+    """Return a notice for each size that does not fit the flows, which may come from a wrong unit."""
     doubts = []
     peaks, means = case.natural_m3s.max(axis=1).tolist(), np.abs(case.natural_m3s).mean(axis=1).tolist()
     for station, peak_m3s, mean_m3s in zip(case.stations, peaks, means, strict=True):

@@ -176,7 +176,7 @@ class WaterwayKeys(Schema):
 
 
 class Limit(Span):
-    """Once read, each of its values is an `InTime`."""
+    """A [[limit]] entry. After reading, each of its values is an `InTime`."""
 
     reason: str = ""
     station: Name | None = None
@@ -235,8 +235,10 @@ class Limit(Span):
             raise ValueError("limits nothing; give a level, a rate, an outflow, a bypass, an output or a reserve")
         if self.may_be_missed and "min_level_m" not in values:
             raise ValueError("may_be_missed is only for min_level_m")
-        if self.stations and (own := [key for key in values if not key.endswith("_mw")]):
-            raise ValueError(f"{own[0]} needs one `station`; only output and reserve can be limited for `stations`")
+        if self.stations and (single_keys := [key for key in values if not key.endswith("_mw")]):
+            raise ValueError(
+                f"{single_keys[0]} needs one `station`; only output and reserve can be limited for `stations`"
+            )
         for quantity in ("level_m", "outflow_m3s", "output_mw"):
             least, most = values.get(f"min_{quantity}"), values.get(f"max_{quantity}")
             if isinstance(least, float) and isinstance(most, float) and least > most:

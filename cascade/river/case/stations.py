@@ -110,7 +110,7 @@ class Station:
         return [name for group in self.groups for name in group.names or [""] * group.count]
 
     def group_of(self, unit: int) -> int:
-        """Units are numbered from 1, group after group."""
+        """Return the group of a unit. Units are numbered from 1, group after group."""
         return int(np.searchsorted(np.cumsum([group.count for group in self.groups]), unit))
 
     @cached_property
@@ -119,18 +119,18 @@ class Station:
 
     @property
     def top_head_m(self) -> float:
-        """At the normal level, with no flow."""
+        """The head at the normal level, with no flow."""
         if self.tailwater is None:
             return self.fixed_head_m or 0.0
         return float(self.normal_level_m - self.tailwater.curves[0].y[0] - self.head_loss_m)
 
     @property
     def full_flow_m3s(self) -> float:
-        """About the greatest flow of its turbines."""
+        """The approximate greatest flow of the turbines."""
         return self.capacity_mw / (self.power_coefficient * self.top_head_m / 1000) if self.capacity_mw else 0.0
 
     def normal_mw_per_m3s(self, outflow_m3s: float, below_m: float) -> float:
-        """What turbined water gives at the normal level, before the loss k·Q²."""
+        """Return what turbined water gives at the normal level, before the loss k·Q²."""
         if not self.capacity_mw:
             return 0.0
         head_m, curve = self.fixed_head_m or 0.0, self.coefficient_curve
@@ -157,7 +157,7 @@ def _range_of(value: InTime) -> tuple[float, float]:
 
 
 def read_station(keys: StationKeys, section: Section, findings: Findings) -> Station | None:
-    """The station, or None with its problems recorded."""
+    """Return the station, or record its problems and return None."""
     before = len(findings.problems)
     if keys.normal_level_m is None:
         findings.problems.append(f"{section.place('normal_level_m')}: is missing")
@@ -254,7 +254,11 @@ def _conflicts(keys: StationKeys) -> list[tuple[str, str]]:
     checks = [
         (bool(keys.units) and heads == 0, "", f"a station with units needs a {ways}"),
         (heads > 1, "", f"give only one of {ways}"),
-        (bool(keys.fixed_head_m and keys.head_loss_m), "head_loss_m", "does not go with fixed_head_m, which is net"),
+        (
+            bool(keys.fixed_head_m and keys.head_loss_m),
+            "head_loss_m",
+            "cannot be used with fixed_head_m, which is already the net head",
+        ),
         (keys.travel_hours > 0 and not keys.downstream, "travel_hours", "needs a `downstream` station to travel to"),
         (keys.spill_travel_hours > 0 and not keys.spill_to, "spill_travel_hours", "needs a station in `spill_to`"),
         (keys.backwater and not keys.downstream, "backwater", no_next),
@@ -264,12 +268,20 @@ def _conflicts(keys: StationKeys) -> list[tuple[str, str]]:
         (half_polynomial, "", "forebay_polynomial and storage_range_hm3 go together"),
         (areas > 1, "", "give only one of area_curve, area_polynomial and area_km2"),
         (evaporates and not (areas or stores), "evaporation_mm", "needs an area, such as area_km2"),
-        (stores and given("level_m"), "level_m", "is for a station without storage; a plan chooses this one's level"),
+        (
+            stores and given("level_m"),
+            "level_m",
+            "is only for a station without storage; the plan chooses the level of a reservoir",
+        ),
         (is_free and not stores, "end_level_m", "can be free only at a station with storage"),
         (given("end_value_per_hm3") > 0 and not is_free, "end_value_per_hm3", 'needs end_level_m = "free"'),
         (no_bottom, "dead_level_m", "is missing; a reservoir needs its lowest level"),
         (bottom > top, "dead_level_m", f"{bottom:g} is above the normal level {top:g}"),
-        (not stores and bottom < top, "dead_level_m", "needs a storage_curve; without one the level stays normal"),
+        (
+            not stores and bottom < top,
+            "dead_level_m",
+            "needs a storage_curve; without one, the station stays at its normal level",
+        ),
         (not keys.units and not _is_zero(keys.guaranteed_mw), "guaranteed_mw", "needs units"),
         (outflows_cross, "min_outflow_m3s", "is above max_outflow_m3s"),
     ]
@@ -285,7 +297,7 @@ def _is_zero(value: Any) -> bool:
 
 
 def _plant_doubts(station: Station) -> list[str]:
-    """Sizes that make a slip of units likely. Raises where there is no head at all."""
+    """Return a notice for each size that suggests a wrong unit. Raise an error if the plant has no head at all."""
     if not station.groups:
         return []
     head_m = station.top_head_m
@@ -298,9 +310,9 @@ def _plant_doubts(station: Station) -> list[str]:
     if any(group.capacity_mw > 1500 for group in station.groups):
         doubts.append("no unit is as large as 1,500 MW; is capacity_mw in kW?")
     if any(
-        not 0.4 <= own.rated_head_m / head_m <= 1.5
-        for own in station.groups
-        if own.capacity_mw and not own.output_curve
+        not 0.4 <= group.rated_head_m / head_m <= 1.5
+        for group in station.groups
+        if group.capacity_mw and not group.output_curve
     ):
         doubts.append(f"rated_head_m is far from the head at the normal level, {head_m:.1f} m; check their units")
     if _range_of(station.guaranteed_mw)[1] > station.capacity_mw:

@@ -36,7 +36,7 @@ class Tailwater:
         return self.backwater or bool(self.below_m)
 
     def level_at(self, outflow_m3s: float, below_m: float) -> float:
-        """For estimates: the curves are held at their ends."""
+        """Return the tailwater level for an estimate. Beyond their ends, the curves stay constant."""
         levels_m = [np.interp(outflow_m3s, curve.x, curve.y) for curve in self.curves]
         level_m = float(np.interp(below_m, self.below_m, levels_m) if self.below_m else levels_m[0])
         return max(level_m, below_m) if self.backwater else level_m
@@ -69,8 +69,8 @@ def _family(keys: StationKeys, section: Section, findings: Findings) -> list[tup
     value, place = keys.tailwater_family, section.place("tailwater_family")
     if isinstance(value, list) and all(isinstance(entry, Section) for entry in value):
         return [
-            (entry.downstream_level_m, _curve(entry.curve, own.place("curve"), keys.name, findings))
-            for entry, own in check_each(FamilyCurveKeys, section, "tailwater_family", findings)
+            (entry.downstream_level_m, _curve(entry.curve, entry_section.place("curve"), keys.name, findings))
+            for entry, entry_section in check_each(FamilyCurveKeys, section, "tailwater_family", findings)
         ]
     columns = [
         Column("downstream_level_m", "number", quantity="length"),
@@ -82,11 +82,13 @@ def _family(keys: StationKeys, section: Section, findings: Findings) -> list[tup
     for row in read_records(value, place, columns, findings, sizes.TABLE_CELLS):
         if key_of(row["station"] or keys.name) == key_of(keys.name):
             points.setdefault(row["downstream_level_m"], []).append([row["outflow"], row["level"]])
-    return [(level, _curve(own, f"{place}: the curve for {level:g} m", "", findings)) for level, own in points.items()]
+    return [
+        (level, _curve(curve, f"{place}: the curve for {level:g} m", "", findings)) for level, curve in points.items()
+    ]
 
 
 def _crossing(place: str, lower_m: float, lower: Curve, higher_m: float, higher: Curve) -> list[str]:
-    """A notice of a slight one. Any other is refused."""
+    """Return a notice if two tailwater curves cross slightly. Raise an error if they cross by more."""
     if lower_m == higher_m:
         raise InputError(f"{place}: has two curves for the downstream level {lower_m:g} m")
     flows = np.union1d(lower.x, higher.x)
@@ -100,7 +102,7 @@ def _crossing(place: str, lower_m: float, lower: Curve, higher_m: float, higher:
     )
     if above_m.max() > _REFUSED_CROSSING_M:
         raise InputError(text)
-    return [f"{text}; that is little, and they are used as given"]
+    return [f"{text}; the difference is small, so the curves are used as given"]
 
 
 def downturn_notice(name: str, tailwater: Tailwater | None, greatest_m3s: float) -> list[str]:
@@ -118,7 +120,7 @@ def downturn_notice(name: str, tailwater: Tailwater | None, greatest_m3s: float)
 
 
 def range_notices(name: str, tailwater: Tailwater | None, least_m3s: float, greatest_m3s: float) -> list[str]:
-    """Where a plan's outflows leave what the case says of the tailwater."""
+    """Return a notice if a plan's outflows lie outside the range of the case's tailwater curve."""
     if tailwater is None or tailwater.polynomial:
         return downturn_notice(name, tailwater, greatest_m3s)
     first, last = max(curve.x[0] for curve in tailwater.curves), min(curve.x[-1] for curve in tailwater.curves)

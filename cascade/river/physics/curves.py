@@ -6,7 +6,10 @@ from cascade.core.jit import inlined, unsigned
 
 @inlined
 def segment_at(knots: Floats, first: int, last: int, x: float) -> int:
-    """Bisection without branches. Beyond its ends a curve goes on along the end segment."""
+    """Find a curve's segment by bisection, without branches.
+
+    Beyond its ends, a curve continues along its end segment.
+    """
     count = last - first + 1
     while count > 1:
         half = count >> 1
@@ -23,7 +26,7 @@ def curve_at(knots: Floats, first: int, last: int, x: float) -> float:
 
 @inlined
 def slope_and_bend(knots: Floats, first: int, last: int, x: float, spread: float) -> tuple[float, float]:
-    """The slope of the chord from x − spread to x + spread, and how fast that slope changes."""
+    """Return the slope of the chord from x − spread to x + spread, and how fast that slope changes."""
     low = unsigned(segment_at(knots, first, last, x - spread))
     high = unsigned(segment_at(knots, first, last, x + spread))
     if low == high:

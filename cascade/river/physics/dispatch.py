@@ -24,7 +24,7 @@ _NO_LIMIT_MW = 1e300  # being finite, it sets a station's held reserve aside
 
 
 class Dispatch(NamedTuple):
-    """By station, for one period."""
+    """The output that the joint limits leave to each station, in one period."""
 
     allowed_mw: Floats
     available_mw: Floats
@@ -40,13 +40,16 @@ def new_dispatch(net: Network) -> Dispatch:
 
 
 def dispatch_for(net: Network) -> Dispatch | None:
-    """None on a river without joint limits. Kernels that are given None leave all of this out, and compile faster."""
+    """Return room for a dispatch, or None on a river without joint limits.
+
+    Kernels that get None leave out all code for joint limits, and compile faster.
+    """
     return new_dispatch(net) if len(net.members) else None
 
 
 @inlined
 def allowed_to(shares: Dispatch | None, number: int) -> float:
-    """The MW that the last `dispatch` has left to a station."""
+    """Return the MW that the last `dispatch` has left to a station."""
     if shares is None:
         return np.inf
     return shares.allowed_mw[number]
@@ -77,7 +80,10 @@ def _cost_of_cutting(net: Network, period: int, number: int, output_mw: Floats, 
 
 @loop
 def _cut_to(net: Network, period: int, joint: int, most_mw: float, spares_guarantees: bool, out: Dispatch) -> None:
-    """Each round cuts the cheapest stations until a limit is met or a cost changes."""
+    """Cut the output of a joint's stations to its limit.
+
+    Each round cuts the cheapest stations, until a limit is met or a cost changes.
+    """
     output_mw = out.allowed_mw
     for _ in range(2 * len(net.stations) + 2 * len(net.members)):
         excess_mw = np.inf if joint == _ANY_THAT_GAIN else joint_sum(net, joint, output_mw) - most_mw
@@ -118,7 +124,10 @@ def _hold_own_reserve(net: Network, flows: Flows, period: int, number: int, outp
 
 @loop
 def dispatch(net: Network, flows: Flows, period: int, out: Dispatch) -> tuple[float, float]:
-    """Returns the MW short of the joint minimums, and those missing from the joint reserves that are held."""
+    """Share the joint limits among the stations.
+
+    Return the MW that are missing from the joint guarantees, and those missing from the joint reserves that are held.
+    """
     has_negative_price = False
     for number in range(len(net.stations)):
         has_negative_price |= net.cells[period, number]["value_per_mw"] < 0

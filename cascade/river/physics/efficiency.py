@@ -127,7 +127,10 @@ def least_yield_of(net: Network, plant: Plant, heads: Heads) -> float:
 
 @loop
 def heads_at(net: Network, plant: Plant, level_m: float, outflow_m3s: float, below_m: float, used_m3s: float) -> Heads:
-    """The loss in the penstock is that of the flow `used_m3s`, as far as the units can take it."""
+    """Return a plant's heads.
+
+    The loss in the penstock is that of the flow `used_m3s`, as far as the units can take it.
+    """
     station, loss = net.stations[plant.number], net.stations[plant.number]["loss_s2m5"]
     gross_m = station["level_weight"] * level_m - tailwater_m(net, plant.number, outflow_m3s, below_m)
     lift_m = gross_m + abs(station["head_offset_m"])

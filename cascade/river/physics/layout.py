@@ -63,7 +63,7 @@ class _Knots:
         self.third_columns: dict[int, list[int]] = {}
 
     def add(self, curve: Curve | None) -> tuple[int, int]:
-        """The rows of its first and last segment."""
+        """Add a curve, and return the rows of its first and last segment."""
         if curve is None:
             return 0, 0
         self.x.append(curve.x)
@@ -130,7 +130,10 @@ def _group_row(group: UnitGroup, knots: _Knots) -> tuple[float, ...]:
     if efficiency := group.efficiency:
         hulls = knots.add_family(efficiency.heads_m, [knots.add(hull) for hull in efficiency.hulls])
         # Below its first point, a unit keeps that point's efficiency.
-        held = [Curve(np.append(-1, own.x), MW_PER_M3S_AND_M * np.append(own.y[0], own.y)) for own in efficiency.curves]
+        held = [
+            Curve(np.append(-1, curve.x), MW_PER_M3S_AND_M * np.append(curve.y[0], curve.y))
+            for curve in efficiency.curves
+        ]
         first_efficiency = knots.add_family(efficiency.heads_m, [knots.add(curve) for curve in held])[0]
     pump_mw_per_m3s_m = MW_PER_M3S_AND_M / group.pump_efficiency if group.pump_mw else 0.0
     return (*plain, group.count, *hulls, first_efficiency, -1, group.pump_mw, pump_mw_per_m3s_m)

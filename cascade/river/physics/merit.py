@@ -17,7 +17,7 @@ _ROUNDING = 1e-9  # keeps rounding errors, at the prices of missed limits, from 
 
 @inlined
 def outside_m3s(cell: Any, surplus_m3s: float) -> float:
-    """Beyond the outflow limits, and short of the withdrawal."""
+    """Return the flow that lies outside the outflow limits, plus any withdrawal that is not supplied."""
     return max(cell["min_outflow_m3s"] - surplus_m3s, 0.0) + max(surplus_m3s - cell["max_outflow_m3s"], 0.0)
 
 
@@ -57,7 +57,7 @@ def outflow_cost(cell: Any, surplus_m3s: float) -> float:
 
 @inlined
 def merit(net: Network, period: int, number: int, surplus_m3s: float, run: Running) -> float:
-    """The value of a station's output, less the price of every limit that it misses."""
+    """Return the value of a station's output, less the price of every limit that it violates."""
     cell = net.cells[period, number]
     short_mw = max(cell["min_output_mw"] - run.output_mw - _ROUNDING, 0.0)
     total = cell["value_per_mw"] * (run.output_mw - run.pump_mw) - cell["cost_per_mw_short"] * short_mw
@@ -69,13 +69,16 @@ def merit(net: Network, period: int, number: int, surplus_m3s: float, run: Runni
 
 @inlined
 def station_merit(net: Network, flows: Flows, period: int, number: int) -> float:
-    """Without regard to joint limits."""
+    """Return a station's merit, without regard to joint limits."""
     return merit(net, period, number, flows.surplus_m3s[period, number], run_routed(net, flows, period, number, np.inf))
 
 
 @inlined
 def cost_per_m_too_fast(net: Network, period: int, number: int) -> float:
-    """That of the same volume of water that does not exist."""
+    """Return the penalty for each metre that a level moves too fast.
+
+    It equals the penalty for the same volume of water that does not exist.
+    """
     m3s_per_m = net.stations[number]["hm3_per_m"] / net.hm3_per_m3s[period]
     return net.cells[period, number]["cost_per_m3s_outside"] * (HARD_WEIGHT / OUTFLOW_WEIGHT) * m3s_per_m
 
@@ -94,7 +97,7 @@ def joint_cost(net: Network, period: int, short_mw: float, missing_mw: float) ->
 
 @loop
 def river_merit(net: Network, flows: Flows, period: int, shares: Dispatch) -> float:
-    """Of all stations, on a river with joint limits."""
+    """Return the merit of all stations, on a river with joint limits."""
     short_mw, missing_mw = dispatch(net, flows, period, shares)
     total = -joint_cost(net, period, short_mw, missing_mw)
     for number in range(len(net.stations)):

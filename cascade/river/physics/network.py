@@ -15,7 +15,7 @@ from cascade.river.case.travel import departures
 from cascade.river.physics.diverting import describe_diversions
 from cascade.river.physics.layout import layout_of
 
-_LEAST_SHORTFALL_WEIGHT = 1e-6  # the refinement needs a price above 0
+_LEAST_SHORTFALL_WEIGHT = 1e-6  # the interior-point method needs a price above 0
 
 # `held_reserve_mw` is the peak reserve where the plan must make room for it, and else 0.
 _OUTPUT_LIMITS = ("min_output_mw", "max_output_mw", "held_reserve_mw", "cost_per_mw_short", "cost_per_mw_reserve")
@@ -29,7 +29,9 @@ CELL = np.dtype(
 
 
 class Network(NamedTuple):
-    """Stations run from upstream to downstream, so the reservoirs above a station are consecutive.
+    """A river as plain arrays, for the kernels.
+
+    Stations run from upstream to downstream, so the reservoirs above a station are consecutive.
 
     A plan is one array on (edge, column). The first columns are the storages of the reservoirs. Each further column has
     the volume that a diversion takes in the period that ends at this edge. The bounds have the same columns.
@@ -69,14 +71,17 @@ _BUILT: "weakref.WeakKeyDictionary[RiverCase, Network]" = weakref.WeakKeyDiction
 
 
 def network_of(case: RiverCase) -> Network:
-    """Shared between calls: change it only through `_replace`."""
+    """Return the case's network. It is shared between calls, so change it only through `_replace`."""
     if case not in _BUILT:
         _BUILT[case] = _build(case)
     return _BUILT[case]
 
 
 def reserve_weight(shortfall_weight: float, value: Any = 1.0) -> Any:
-    """Above the value of the output, or the reserve would be used; below that of guaranteed output."""
+    """Return the weight of a missing reserve.
+
+    It is above the value of output, or the reserve would be used. It is below the weight of guaranteed output.
+    """
     if shortfall_weight == SHORTFALL_WEIGHT:
         return RESERVE_WEIGHT
     return np.maximum(value, 0) + min(RESERVE_WEIGHT, shortfall_weight / 2)

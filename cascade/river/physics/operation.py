@@ -17,7 +17,10 @@ from cascade.river.physics.turbines import unit_mw
 
 @dataclass(frozen=True)
 class Operation:
-    """On (station, edge) or (station, period); `unit_mw` on (group, period)."""
+    """What the river does under a plan.
+
+    Arrays are on (station, edge) or (station, period), and `unit_mw` is on (group, period).
+    """
 
     storage_hm3: Floats  # 0 at run-of-river stations
     level_m: Floats
@@ -42,7 +45,7 @@ class Operation:
 
 @brief_kernel
 def operate(net: Network, flows: Flows, shares: Dispatch | None) -> tuple[Floats, Floats]:
-    """What one unit gives on (period, group), and the later fields of `Operation` on (field, period, station)."""
+    """Return one unit's output on (period, group), and the other fields of `Operation` on (field, period, station)."""
     periods, stations = net.cells.shape
     one_unit_mw, found = np.empty(net.in_service.shape), np.empty((12, periods, stations))
     for period in range(periods):
@@ -81,7 +84,7 @@ def operation_of(net: Network, storage_hm3: Floats) -> Operation:
 
 
 def operation_at(net: Network, storage_hm3: Floats, flows: Flows) -> Operation:
-    """For water that has been routed."""
+    """Return what the river does with flows that have already been routed."""
     one_unit_mw, found = operate(net, flows, dispatch_for(net))
     all_storage_hm3 = np.zeros_like(flows.level_m)
     all_storage_hm3[:, net.reservoirs] = storage_hm3[:, : len(net.reservoirs)]
@@ -120,7 +123,7 @@ def _with_pumps_and_gates(net: Network, flows: Flows, head_m: Floats, each_mw: F
 
 
 def shortfall_mw(case: RiverCase, run: Operation) -> Floats:
-    """Short of the guaranteed output."""
+    """Return the output that is missing from the guaranteed output."""
     return _beyond_rounding(case.bounds.min_output_mw - run.output_mw)
 
 
@@ -129,7 +132,7 @@ def reserve_shortfall_mw(case: RiverCase, run: Operation) -> Floats:
 
 
 def joint_shortfall_mw(case: RiverCase, run: Operation) -> Floats:
-    """On (joint, period)."""
+    """Return the output that is missing from the joint guarantees, on (joint, period)."""
     return _beyond_rounding(case.joints.min_output_mw - case.joints.members @ run.output_mw)
 
 

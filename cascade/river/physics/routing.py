@@ -29,7 +29,10 @@ class Flows(NamedTuple):
 
 
 class RoutingSlopes(NamedTuple):
-    """By a reservoir's storage, on (edge, reservoir). Those of the release are for the period that the edge begins."""
+    """The derivatives by a reservoir's storage, on (edge, reservoir).
+
+    Those of the release are for the period that begins at the edge.
+    """
 
     level: Floats
     level_bend: Floats
@@ -140,7 +143,7 @@ def arrival_periods(net: Network, number: int, first: int, after: int) -> tuple[
 
 @inlined
 def route_period(net: Network, storage_hm3: Floats, period: int, dry: Flags, out: Flows) -> None:
-    """`out` has the levels at its edges already."""
+    """Route one period. `out` must already have the levels at the period's edges."""
     for number in range(len(net.stations)):
         out.surplus_m3s[period, number] = 0.0
     for way in range(len(net.diversions)):
@@ -152,11 +155,11 @@ def route_period(net: Network, storage_hm3: Floats, period: int, dry: Flags, out
         out.surplus_m3s[period, diversion["source"]] -= 0.0 if diversion["is_spill"] else flow
     for number in range(len(net.stations)):
         station, cell = net.stations[number], net.cells[period, number]
-        own, mean_m, drawn_hm3 = station["reservoir"], cell["forebay_m"], 0.0
+        reservoir, mean_m, drawn_hm3 = station["reservoir"], cell["forebay_m"], 0.0
         if station["lake"] >= 0:
             mean_m = (out.level_m[period, number] + out.level_m[period + 1, number]) / 2
-        if own >= 0:
-            drawn_hm3 = storage_hm3[period, own] - storage_hm3[period + 1, own]
+        if reservoir >= 0:
+            drawn_hm3 = storage_hm3[period, reservoir] - storage_hm3[period + 1, reservoir]
         surplus_m3s = out.surplus_m3s[period, number] + cell["local_m3s"] - cell["withdrawal_m3s"]
         surplus_m3s += release_m3s(net, period, number, drawn_hm3, mean_m)
         out.mean_level_m[period, number], out.surplus_m3s[period, number] = mean_m, surplus_m3s
@@ -166,14 +169,17 @@ def route_period(net: Network, storage_hm3: Floats, period: int, dry: Flags, out
 
 @loop
 def route(net: Network, storage_hm3: Floats, dry: Flags, out: Flows) -> None:
-    """Unless `dry` is empty, it fixes on (period, station) which pass on nothing, and which their whole surplus.
+    """Route all periods.
 
-    That takes the corner out of the routing, for the refinement.
+    Unless `dry` is empty, it fixes on (period, station) which stations pass on nothing, and which pass on their whole
+    surplus.
+
+    That takes the corner out of the routing, for the interior-point method.
     """
     for edge in range(len(storage_hm3)):
-        for own in range(len(net.reservoirs)):
-            number = net.reservoirs[own]
-            out.level_m[edge, number] = level_at(net, net.stations[number], storage_hm3[edge, own])
+        for reservoir in range(len(net.reservoirs)):
+            number = net.reservoirs[reservoir]
+            out.level_m[edge, number] = level_at(net, net.stations[number], storage_hm3[edge, reservoir])
         for way in range(len(net.diversions)):  # A second powerhouse has the forebay of its reservoir.
             number = net.diversions[way]["target"]
             if net.stations[number]["lake"] >= 0:
@@ -212,15 +218,15 @@ def new_slopes(net: Network) -> RoutingSlopes:
 
 @loop
 def find_slopes(net: Network, storage_hm3: Floats, flows: Flows, width: float, out: RoutingSlopes) -> None:
-    """`width` is the share of a reservoir's range across which they are taken."""
+    """Find the derivatives of the routing. `width` is the share of a reservoir's range across which they are taken."""
     for edge in range(len(storage_hm3)):
-        for own in range(len(net.reservoirs)):
-            number = net.reservoirs[own]
+        for reservoir in range(len(net.reservoirs)):
+            number = net.reservoirs[reservoir]
             station = net.stations[number]
             first, last = station["first_level"], station["last_level"]
             spread_hm3 = width * (net.knots[last, 0] - net.knots[first, 0]) + 1e-9
-            slope, bend = slope_and_bend(net.knots, first, last, storage_hm3[edge, own], spread_hm3)
-            out.level[edge, own], out.level_bend[edge, own] = slope, min(bend, 0.0)
+            slope, bend = slope_and_bend(net.knots, first, last, storage_hm3[edge, reservoir], spread_hm3)
+            out.level[edge, reservoir], out.level_bend[edge, reservoir] = slope, min(bend, 0.0)
             if edge == 0:
                 continue
             period = edge - 1
@@ -228,17 +234,19 @@ def find_slopes(net: Network, storage_hm3: Floats, flows: Flows, width: float, o
             if lost_per_m != 0:
                 mean_m, spread_m = flows.mean_level_m[period, number], width * station["level_range_m"] + 1e-9
                 grows, bend = slope_and_bend(net.knots, station["first_area"], station["last_area"], mean_m, spread_m)
-                lost_per_m, out.evaporation_bend[period, own] = lost_per_m * grows, lost_per_m * bend
-            out.release_by_start[period, own] = rate - lost_per_m * out.level[period, own] / 2
-            out.release_by_end[period, own] = -rate - lost_per_m * slope / 2
+                lost_per_m, out.evaporation_bend[period, reservoir] = lost_per_m * grows, lost_per_m * bend
+            out.release_by_start[period, reservoir] = rate - lost_per_m * out.level[period, reservoir] / 2
+            out.release_by_end[period, reservoir] = -rate - lost_per_m * slope / 2
 
 
 @inlined
-def reroute(net: Network, flows: Flows, period: int, own: int, more_drawn_hm3: float, mean_m: float) -> None:
+def reroute(net: Network, flows: Flows, period: int, origin: int, more_drawn_hm3: float, mean_m: float) -> None:
     """Bring one period's flows up to date after one reservoir's storages have changed, as if without travel times."""
-    change_m3s = release_m3s(net, period, own, more_drawn_hm3, mean_m)
-    change_m3s += evaporation_m3s(net, net.stations[own], net.cells[period, own], flows.mean_level_m[period, own])
-    flows.mean_level_m[period, own], number = mean_m, own
+    change_m3s = release_m3s(net, period, origin, more_drawn_hm3, mean_m)
+    change_m3s += evaporation_m3s(
+        net, net.stations[origin], net.cells[period, origin], flows.mean_level_m[period, origin]
+    )
+    flows.mean_level_m[period, origin], number = mean_m, origin
     while number >= 0:
         cell, before_m3s = net.cells[period, number], flows.surplus_m3s[period, number]
         flows.surplus_m3s[period, number] += change_m3s
@@ -253,9 +261,9 @@ def reroute_in_time(net: Network, storage_hm3: Floats, flows: Flows, first: int,
     while number >= 0:
         station = net.stations[number]
         for period in range(first, after):
-            cell, own, drawn_hm3 = net.cells[period, number], station["reservoir"], 0.0
-            if own >= 0:
-                drawn_hm3 = storage_hm3[period, own] - storage_hm3[period + 1, own]
+            cell, reservoir, drawn_hm3 = net.cells[period, number], station["reservoir"], 0.0
+            if reservoir >= 0:
+                drawn_hm3 = storage_hm3[period, reservoir] - storage_hm3[period + 1, reservoir]
             surplus_m3s = cell["local_m3s"] - cell["withdrawal_m3s"]
             for way in range(len(net.diversions)):
                 diversion = net.diversions[way]

@@ -32,7 +32,7 @@ class Score(NamedTuple):
 
     @property
     def misses(self) -> tuple[float, float, float, float]:
-        """Those that come before value."""
+        """The violations, which rank a plan before its value does."""
         if self.is_priced:
             return self.missing_hm3, self.outside_hm3, 0.0, 0.0
         return self.missing_hm3, self.outside_hm3, self.short_mwh, self.reserve_mwh
@@ -46,7 +46,10 @@ class Score(NamedTuple):
         return self.value - self.penalty if self.is_priced else self.value
 
     def beats(self, other: "Score", by: float = 0.0) -> bool:
-        """Better in the first aim in which the two differ; in value, by more than the share `by`."""
+        """Return whether this score is better in the first aim in which the two differ.
+
+        A better value must be better by more than the share `by`.
+        """
         # Evaporation lets any level move a few litres. They must not decide against what outweighs even their price.
         later_gain = self.value - self.penalty - other.value + other.penalty
         outside_floor = 1e-5 if abs(self.outside_penalty - other.outside_penalty) > abs(later_gain) else np.inf
@@ -87,9 +90,9 @@ def _totals(net: Network, storage_hm3: Floats, flows: Flows, shares: Dispatch | 
             totals[_MISSING] += run.impossible_m3s * length
             totals[_PUMPED] += run.pump_mw * hours
             totals[_ENERGY] += run.output_mw * hours
-    for own in range(len(net.reservoirs)):
-        gained_hm3 = storage_hm3[-1, own] - storage_hm3[0, own]
-        totals[_LEFT] += net.stations[net.reservoirs[own]]["end_value_per_hm3"] * gained_hm3
+    for reservoir in range(len(net.reservoirs)):
+        gained_hm3 = storage_hm3[-1, reservoir] - storage_hm3[0, reservoir]
+        totals[_LEFT] += net.stations[net.reservoirs[reservoir]]["end_value_per_hm3"] * gained_hm3
     for number in range(len(net.stations) if net.departed.size else 0):
         gained_hm3 = on_its_way_hm3(net, flows, len(net.cells), number) - on_its_way_hm3(net, flows, 0, number)
         totals[_LEFT] += net.stations[number]["transit_value_per_hm3"] * gained_hm3
@@ -102,6 +105,6 @@ def score_of(net: Network, storage_hm3: Floats) -> Score:
 
 
 def score_at(net: Network, storage_hm3: Floats, flows: Flows) -> Score:
-    """For water that has been routed."""
+    """Return the score of flows that have already been routed."""
     totals = _totals(net, storage_hm3, flows, dispatch_for(net)).tolist()
     return Score._make([*totals, net.shortfall_weight < SHORTFALL_WEIGHT])

@@ -36,7 +36,10 @@ TOLERANCE = 1e-6
 
 
 class StationTerms(NamedTuple):
-    """`water_mw` is the output if the units set no limit. Its slope by outflow is at a constant head."""
+    """A station's output with its derivatives.
+
+    `water_mw` is the output if the units set no limit. Its derivative by outflow is at a constant head.
+    """
 
     gross_head_m: float
     mw_per_m3s_m: float
@@ -64,7 +67,7 @@ class Running(NamedTuple):
 
 @inlined
 def usable_m3s(cell: Any, outflow_m3s: float) -> float:
-    """Negative where the bypass wants more than there is."""
+    """Return the outflow that the turbines may use. It is negative if the bypass needs more than the outflow."""
     return cell["usable_share"] * outflow_m3s - cell["bypass_m3s"]
 
 
@@ -72,7 +75,9 @@ def usable_m3s(cell: Any, outflow_m3s: float) -> float:
 def terms_at(
     net: Network, period: int, number: int, level_m: float, flow: float, below_m: float, is_idle: bool, width: float
 ) -> StationTerms:
-    """`flow` is the outflow; if `is_idle`, none of it is usable.
+    """Return a station's output with its derivatives.
+
+    `flow` is the outflow. If the station `is_idle`, none of that flow is usable.
 
     Slopes are taken across the share `width` of each curve's range. With a width of 0 they are not wanted, and the
     compiler leaves them out.
@@ -125,7 +130,7 @@ def _output_limit_mw(net: Network, period: int, number: int, gross_m: float, hea
 def _run_with_loss(
     net: Network, period: int, number: int, gross_m: float, coefficient: float, most_m3s: float, allowed_mw: float
 ) -> Running:
-    """The greatest turbine flow that the units can take at the head which that flow leaves."""
+    """Run a station at the greatest turbine flow that its units can take, at the head which that flow leaves."""
     loss, low, high, flow = net.stations[number]["loss_s2m5"], 0.0, most_m3s, most_m3s
     for _ in range(50):
         head_m = gross_m - loss * flow * flow
@@ -165,7 +170,10 @@ def _pumping(net: Network, plant: Plant, heads: Heads) -> tuple[float, float]:
 def _run_by_units(
     net: Network, plant: Plant, level_m: float, surplus_m3s: float, below_m: float, allowed_mw: float
 ) -> Running:
-    """A station that cannot spill must turbine its flow. It then generates at a negative price too."""
+    """Run a station unit by unit.
+
+    A station that cannot spill must turbine its flow, so it generates even at a negative price.
+    """
     period, number = plant.period, plant.number
     station, cell = net.stations[number], net.cells[period, number]
     passing_m3s, used_m3s = max(surplus_m3s, 0.0), max(usable_m3s(cell, max(surplus_m3s, 0.0)), 0.0)
@@ -211,7 +219,7 @@ def run_station(
     allowed_mw: float,
     diverted_m3s: Floats,
 ) -> Running:
-    """`allowed_mw` is what limits on several stations leave to this one.
+    """Return what a station does in one period. `allowed_mw` is the output that the joint limits leave to it.
 
     If it is finite, it has the held reserve and the spill at a negative price in it already.
     """
@@ -231,7 +239,7 @@ def run_station(
 
 @inlined
 def run_routed(net: Network, flows: Any, period: int, number: int, allowed_mw: float) -> Running:
-    """`run_station` on the `Flows` of the whole river."""
+    """Call `run_station` with the `Flows` of the whole river."""
     below_m = flows.mean_level_m[period, net.stations[number]["downstream"]]  # not used at the last station
     level_m, surplus_m3s = flows.mean_level_m[period, number], flows.surplus_m3s[period, number]
     return run_station(net, period, number, level_m, surplus_m3s, below_m, allowed_mw, flows.diverted_m3s)

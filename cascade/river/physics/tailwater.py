@@ -23,7 +23,7 @@ class TailwaterSlopes(NamedTuple):
 
 @inlined
 def place_in_family(knots: Floats, first: int, last: int, below_m: float) -> tuple[int, float]:
-    """The row of the curve at or under that level, and the share of the way to the next one.
+    """Return the row of the curve at or below that level, and the share of the way to the next curve.
 
     A family's rows in the knots are: the level below, and the first and last row of its curve.
     """
@@ -35,8 +35,8 @@ def place_in_family(knots: Floats, first: int, last: int, below_m: float) -> tup
 
 @inlined
 def _between_curves_m(knots: Floats, row: int, share: float, outflow_m3s: float) -> float:
-    own, after = unsigned(row), unsigned(row + 1)
-    level_m = curve_at(knots, int(knots[own, 1]), int(knots[own, 2]), outflow_m3s)
+    before, after = unsigned(row), unsigned(row + 1)
+    level_m = curve_at(knots, int(knots[before, 1]), int(knots[before, 2]), outflow_m3s)
     if share > 0:
         level_m += share * (curve_at(knots, int(knots[after, 1]), int(knots[after, 2]), outflow_m3s) - level_m)
     return level_m

@@ -50,9 +50,11 @@ def available_mw(net: Network, period: int, number: int, gross_head_m: float, he
 def units_ceiling(
     net: Network, running: Floats, period: int, station: Any, from_rated_m: float, head_m: float, width: float
 ) -> tuple[float, float]:
-    """Output and its slope against head, if the groups rated at `from_rated_m` or more are limited by head.
+    """Return the units' greatest output and its derivative by head.
 
-    The least of these over all rated heads is `available_mw`, whose corners they replace in the refinement.
+    The groups rated at `from_rated_m` or more are taken as limited by head.
+
+    The least of these over all rated heads is `available_mw`, whose corners they replace in the interior-point method.
     """
     total_mw, slope = 0.0, 0.0
     for index in range(station["first_group"], station["after_groups"]):
@@ -75,7 +77,10 @@ def units_ceiling(
 def units_ceiling_with_loss(
     net: Network, running: Floats, period: int, number: int, from_rated_m: float, terms: Any, width: float
 ) -> tuple[float, float]:
-    """As `units_ceiling`, at the net head that the units' own full flow leaves. `terms` are the station's."""
+    """Return what `units_ceiling` does, at the net head that the units' full flow leaves.
+
+    `terms` are those of the station.
+    """
     station, gross_m, coefficient = net.stations[number], terms.gross_head_m, terms.mw_per_m3s_m
     head_m, total_mw, slope, gross_per_net, loss_m = gross_m, 0.0, 0.0, 1.0, 0.0
     for _ in range(30):

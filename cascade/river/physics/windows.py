@@ -13,13 +13,16 @@ _IDLE_MW = 1e-3  # In an hour in which a plant stands still, the solver may leav
 
 
 def repairable_of(case: RiverCase, net: Network, run: Operation) -> Ints:
-    """On (station, period), for a plan with all units in service."""
+    """Return the units that can be spared on (station, period), in a plan with all units in service."""
     unused_mw = run.unused_mw + _IDLE_MW * case.horizon.is_by_the_hour
     return units_that_fit(net, net.in_service.T, run.unit_mw, spare_of(case, unused_mw))
 
 
 def spare_of(case: RiverCase, unused_mw: Floats) -> Floats:
-    """The unused MW that each station can give up, if it is the only one: beside its own reserve and the joint ones."""
+    """Return the unused MW that each station can give up if no other station does.
+
+    Its own reserve and the joint reserves are kept.
+    """
     spare_mw = unused_mw - case.bounds.peak_reserve_mw
     for members, reserve_mw in zip(case.joints.members, case.joints.peak_reserve_mw, strict=True):
         joint_mw = np.where(reserve_mw > 0, members @ unused_mw - reserve_mw, np.inf)
@@ -28,7 +31,7 @@ def spare_of(case: RiverCase, unused_mw: Floats) -> Floats:
 
 
 def units_that_fit(net: Network, units: Floats | Ints, unit_mw: Floats, spare_mw: Floats) -> Ints:
-    """The units that fit into the spare output, largest first, and those that cannot run at all.
+    """Return how many units fit into the spare capacity, largest first. Units that cannot run at all are counted too.
 
     `units` and `unit_mw` are on (group, period); `spare_mw` and the answer are on (station, period).
     """

@@ -66,8 +66,8 @@ def plan_variables(case: RiverCase, delivered: Delivered) -> Variables:
     def mean(values: Floats, units: str, long_name: str) -> tuple[object, ...]:
         return described(BY_PERIOD, period_means(case, values), units, long_name, _MEAN)
 
-    own, run = delivered.case, delivered.run
-    edges, inflow_m3s = case.horizon.places_in(own.horizon), own.inflow_m3s + routes.arriving_m3s(own, run)
+    fine, run = delivered.case, delivered.run
+    edges, inflow_m3s = case.horizon.places_in(fine.horizon), fine.inflow_m3s + routes.arriving_m3s(fine, run)
     energy_mwh = period_means(case, run.output_mw) * case.horizon.hours
     repairable = np.minimum.reduceat(delivered.repairable_units, edges[:-1], axis=1)
     return (
@@ -77,18 +77,18 @@ def plan_variables(case: RiverCase, delivered: Delivered) -> Variables:
                 BY_EDGE, run.storage_hm3[:, edges], "1e6 m3", "storage; 0 at run-of-river stations", "edge: point"
             ),
             "inflow": mean(inflow_m3s, "m3 s-1", "local inflow plus what arrives from the stations above"),
-            "local_inflow": mean(own.inflow_m3s.copy(), "m3 s-1", "local inflow"),
+            "local_inflow": mean(fine.inflow_m3s.copy(), "m3 s-1", "local inflow"),
             "outflow": mean(run.outflow_m3s, "m3 s-1", "outflow"),
             "turbine_flow": mean(run.turbine_m3s, "m3 s-1", "turbine flow"),
             "spill": mean(np.maximum(run.outflow_m3s - run.turbine_m3s, 0), "m3 s-1", "spill"),
-            "bypass": mean(run.bypass_m3s, "m3 s-1", "the part of the spill that must pass the turbines by"),
+            "bypass": mean(run.bypass_m3s, "m3 s-1", "the part of the spill that must bypass the turbines"),
             "evaporation": mean(run.evaporation_m3s, "m3 s-1", "net evaporation"),
             "withdrawal": mean(run.withdrawal_m3s, "m3 s-1", "withdrawal that is supplied"),
             "tailwater": mean(run.tailwater_m, "m", "tailwater level, where the case gives one"),
             "head": mean(run.head_m, "m", "net head"),
             "power": mean(run.output_mw, "MW", "output"),
-            "shortfall": mean(shortfall_mw(own, run), "MW", "output short of the guaranteed"),
-            "reserve_shortfall": mean(reserve_shortfall_mw(own, run), "MW", "capacity missing from the peak reserve"),
+            "shortfall": mean(shortfall_mw(fine, run), "MW", "output short of the guaranteed"),
+            "reserve_shortfall": mean(reserve_shortfall_mw(fine, run), "MW", "capacity missing from the peak reserve"),
             "energy": described(BY_PERIOD, energy_mwh, "MW h", "energy", "time: sum"),
             "repairable_units": described(BY_PERIOD, repairable, "1", "units that can be spared", "time: minimum"),
         }
@@ -133,18 +133,18 @@ def _joint_variables(case: RiverCase, delivered: Delivered) -> Variables:
 
     if not case.joints.names:
         return {}
-    own, run = delivered.case, delivered.run
+    fine, run = delivered.case, delivered.run
     return {
         "joint_power": mean(case.joints.members @ run.output_mw, "output of the stations together"),
-        "joint_shortfall": mean(joint_shortfall_mw(own, run), "output short of their joint minimum"),
-        "joint_reserve_shortfall": mean(joint_reserve_shortfall_mw(own, run), "capacity missing from their reserve"),
+        "joint_shortfall": mean(joint_shortfall_mw(fine, run), "output short of their joint minimum"),
+        "joint_reserve_shortfall": mean(joint_reserve_shortfall_mw(fine, run), "capacity missing from their reserve"),
     }
 
 
 def total_mwh(case: RiverCase, variables: Variables, name: str) -> float:
-    """Of a shortfall: that of the stations, and that of the joint limits."""
+    """Return the total of a shortfall, over the stations and the joint limits."""
     return float(
-        sum((variables[own][1] @ case.horizon.hours).sum() for own in (name, f"joint_{name}") if own in variables)
+        sum((variables[key][1] @ case.horizon.hours).sum() for key in (name, f"joint_{name}") if key in variables)
     )
 
 
@@ -157,7 +157,9 @@ def limit_variables(case: RiverCase) -> Variables:
         "min_power": described(BY_PERIOD, bounds.min_output_mw.copy(), "MW", "guaranteed output", _MEAN),
         "max_power": described(BY_PERIOD, cap_mw, "MW", "output cap, if any", _MEAN),
         "peak_reserve": described(BY_PERIOD, bounds.peak_reserve_mw.copy(), "MW", "peak reserve", _MEAN),
-        "has_storage": described("station", [int(own.is_reservoir) for own in case.stations], "1", "1 for a reservoir"),
+        "has_storage": described(
+            "station", [int(station.is_reservoir) for station in case.stations], "1", "1 for a reservoir"
+        ),
         "unit_count": described("station", [station.unit_count for station in case.stations], "1", "units installed"),
         "capacity": described(
             "station", [float(station.capacity_mw) for station in case.stations], "MW", "installed capacity"
@@ -180,7 +182,10 @@ def _joint_limit_variables(case: RiverCase) -> Variables:
 
 
 def case_coordinates(case: RiverCase) -> Variables:
-    """By the hour in a time zone, times are in UTC, because the local clock repeats an hour each year."""
+    """Return a result's coordinates.
+
+    By the hour in a time zone, times are in UTC, because the local clock repeats an hour each year.
+    """
     horizon = case.horizon
     edges = horizon.moments if horizon.is_by_the_hour else horizon.edges
     coordinates = time_coordinates(edges) | {
@@ -207,7 +212,7 @@ def water_dataset(
     missed: Sequence[Row] | None = None,
     more: Variables | None = None,
 ) -> xr.Dataset:
-    """`missed` has the missed limits, if they are known already."""
+    """Return the result of an operating plan. `missed` has the violations, if they are already known."""
     plan = delivered.plan
     variables = plan_variables(case, delivered) | limit_variables(case)
     energy_mwh = variables["energy"][1]
@@ -271,7 +276,8 @@ def _stage_variables(case: RiverCase, plan: WaterPlan) -> Variables:
 def range_notices_of(case: RiverCase, run: Operation) -> list[str]:
     notices = []
     levels_m, outflows_m3s = (
-        np.column_stack([own.min(axis=1), own.max(axis=1)]).tolist() for own in (run.mean_level_m, run.outflow_m3s)
+        np.column_stack([values.min(axis=1), values.max(axis=1)]).tolist()
+        for values in (run.mean_level_m, run.outflow_m3s)
     )
     without_head = np.count_nonzero(run.head_m <= 0, axis=1).tolist()
     for number, station in enumerate(case.stations):

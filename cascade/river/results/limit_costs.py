@@ -25,7 +25,9 @@ class _Dropped(NamedTuple):
 def limit_cost_variables(
     case: RiverCase, plan: WaterPlan | None, tolerance: float, progress: Progress, notices: list[str]
 ) -> Variables:
-    """`plan` is the case's refined plan with all units in service, if that is at hand.
+    """Return the table of what each limit costs.
+
+    `plan` is the case's best plan with all units in service, if it is at hand.
 
     Entries with one `reason` are one limit. A peak reserve alone does not bear on that plan, and is left out.
     """

@@ -14,7 +14,7 @@ from cascade.river.case.limits import STATION_LIMITS, bounds_of, limits_on_stati
 from cascade.river.physics.network import Network
 from cascade.river.physics.operation import operation_at
 from cascade.river.physics.routing import routed
-from cascade.river.solvers.refinement import sensitivity as kinds
+from cascade.river.solvers.interior_point import sensitivity as kinds
 from cascade.river.solvers.water_plan import WaterPlan
 
 #: For each key: the kind of its gain, and the unit by which it is eased.
@@ -76,7 +76,10 @@ def _names(rows: list[_Row]) -> list[str]:
 
 
 def limit_price_variables(case: RiverCase, net: Network, plan: WaterPlan) -> Variables:
-    """`plan` is the best plan on the case's periods. A limit gains only where no other limit is as tight."""
+    """Return the gain from easing each limit.
+
+    `plan` is the best plan on the case's periods. A limit has a gain only where no other limit is as tight.
+    """
     has_no_choice = plan.storage_hm3.size == 0 and not len(net.members)
     if (plan.limit_gains is None and not has_no_choice) or not (rows := _rows(case)):
         return {}
@@ -127,7 +130,9 @@ def _gain(case: RiverCase, net: Network, plan: WaterPlan, gains: Floats, row: _R
 
 
 def _apart_from_other_side(net: Network, gains: Floats, row: _Row) -> Floats:
-    """Where the least and the greatest value are equal, the solver gives only the difference of their gains.
+    """Separate the gains of a least and a greatest value that are equal.
+
+    The solver gives only the difference of the two gains.
 
     A cap on output lowers the guaranteed output to itself. So easing the cap moves both, and easing that guarantee
     changes nothing.
@@ -156,7 +161,10 @@ def _more_output_mw(net: Network, plan: WaterPlan, row: _Row, side: int) -> Floa
 
 
 def _per_metre(case: RiverCase, row: _Row, per_hm3: Floats) -> Floats:
-    """A gain at the start of a limit's first period is counted in that period."""
+    """Convert a gain per hm³ to a gain per metre.
+
+    A gain at the start of a limit's first period is counted in that period.
+    """
     station, holds = case.stations[row.number], ~np.isnan(row.values)
     if (curve := station.storage_curve) is None:
         return 0 * per_hm3

@@ -40,8 +40,8 @@ def missed_limits(case: RiverCase, run: Operation, *, by_day: bool = False) -> l
         noticeable = miss.amounts > _NOTICEABLE[miss.unit]
         if np.count_nonzero(noticeable):
             miss = miss._replace(amounts=np.where(noticeable, miss.amounts, 0.0))
-            for number, own in enumerate(noticeable):
-                spans = _joined_by_day(case, own) if by_day and case.horizon.is_by_the_hour else runs(own)
+            for number, flags in enumerate(noticeable):
+                spans = _joined_by_day(case, flags) if by_day and case.horizon.is_by_the_hour else runs(flags)
                 rows += [_row(case, miss, number, *span, by_day) for span in spans]
     return rows
 

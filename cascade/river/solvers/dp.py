@@ -46,16 +46,27 @@ def _moved_hm3(net: Network, number: int, storage_hm3: float, rise_m: float) -> 
 
 
 @loop
-def _narrow(net: Network, own: int, low: Floats, high: Floats, least_gain: Floats, most_gain: Floats) -> bool:
-    """Narrow the storages to those on some path from start to end. False if there is no such path."""
+def _narrow(net: Network, steered: int, low: Floats, high: Floats, least_gain: Floats, most_gain: Floats) -> bool:
+    """Narrow the storages to those that lie on some path from the start to the end.
+
+    Return False if there is no such path.
+    """
     for period in range(len(most_gain)):
-        fall_m, rise_m, end = net.cells[period, own]["max_fall_m"], net.cells[period, own]["max_rise_m"], period + 1
-        high[end] = min(high[end], high[period] + most_gain[period], _moved_hm3(net, own, high[period], rise_m))
-        low[end] = max(low[end], low[period] + least_gain[period], _moved_hm3(net, own, low[period], -fall_m))
+        fall_m, rise_m, end = (
+            net.cells[period, steered]["max_fall_m"],
+            net.cells[period, steered]["max_rise_m"],
+            period + 1,
+        )
+        high[end] = min(high[end], high[period] + most_gain[period], _moved_hm3(net, steered, high[period], rise_m))
+        low[end] = max(low[end], low[period] + least_gain[period], _moved_hm3(net, steered, low[period], -fall_m))
     for period in range(len(most_gain) - 1, -1, -1):
-        fall_m, rise_m, end = net.cells[period, own]["max_fall_m"], net.cells[period, own]["max_rise_m"], period + 1
-        low[period] = max(low[period], low[end] - most_gain[period], _moved_hm3(net, own, low[end], -rise_m))
-        high[period] = min(high[period], high[end] - least_gain[period], _moved_hm3(net, own, high[end], fall_m))
+        fall_m, rise_m, end = (
+            net.cells[period, steered]["max_fall_m"],
+            net.cells[period, steered]["max_rise_m"],
+            period + 1,
+        )
+        low[period] = max(low[period], low[end] - most_gain[period], _moved_hm3(net, steered, low[end], -rise_m))
+        high[period] = min(high[period], high[end] - least_gain[period], _moved_hm3(net, steered, high[end], fall_m))
     crossed = 0
     for edge in range(len(low)):
         crossed += low[edge] > high[edge] + 1e-9
@@ -64,18 +75,20 @@ def _narrow(net: Network, own: int, low: Floats, high: Floats, least_gain: Float
 
 @kernel
 def _corridor(net: Network, reservoir: int, flows: Flows, joining_m3s: Floats) -> tuple[Floats, Floats]:
-    """The storages that can be reached: within the reach's outflow limits if possible, else within the hard rules.
+    """Return the storages that can be reached.
+
+    They keep the outflow limits of the reach if possible, and otherwise only the hard rules.
 
     A grid across this corridor holds a feasible path, however thin the corridor is. Evaporation is taken at the
     present levels.
     """
-    periods, own = len(net.hm3_per_m3s), net.reservoirs[reservoir]
+    periods, steered = len(net.hm3_per_m3s), net.reservoirs[reservoir]
     least_gain, most_gain = np.empty(periods), np.empty(periods)
     for attempt in range(4):
         low, high = net.min_storage_hm3[:, reservoir].copy(), net.max_storage_hm3[:, reservoir].copy()
         for period in range(periods):
-            least, most, number = -np.inf, np.inf, own
-            passing_m3s = release_m3s(net, period, own, 0.0, flows.mean_level_m[period, own])
+            least, most, number = -np.inf, np.inf, steered
+            passing_m3s = release_m3s(net, period, steered, 0.0, flows.mean_level_m[period, steered])
             while number >= 0:
                 cell = net.cells[period, number]
                 passing_m3s += joining_m3s[period, number]
@@ -86,18 +99,20 @@ def _corridor(net: Network, reservoir: int, flows: Flows, joining_m3s: Floats) -
                     passing_m3s -= least_surplus_m3s(cell)
                 number = _next_in_reach(net, number)
             least_gain[period], most_gain[period] = least * net.hm3_per_m3s[period], most * net.hm3_per_m3s[period]
-        if attempt == 3 or _narrow(net, own, low, high, least_gain, most_gain):
+        if attempt == 3 or _narrow(net, steered, low, high, least_gain, most_gain):
             break
     return low, high
 
 
 @kernel
 def storage_grid(net: Network, storage_hm3: Floats, reservoir: int, points: int) -> tuple[Floats, Flows, Floats]:
-    """The grid on (edge, point), the present flows, and on (period, station) the water that joins along the reach."""
-    flows, own, joining_m3s = routed(net, storage_hm3), net.reservoirs[reservoir], np.zeros(net.cells.shape)
+    """Return the grid on (edge, point), the present flows, and the water that joins along the reach on (period,
+    station).
+    """
+    flows, steered, joining_m3s = routed(net, storage_hm3), net.reservoirs[reservoir], np.zeros(net.cells.shape)
     for period in range(len(joining_m3s)):
-        drawn_hm3, number = storage_hm3[period, reservoir] - storage_hm3[period + 1, reservoir], own
-        arriving_m3s = release_m3s(net, period, own, drawn_hm3, flows.mean_level_m[period, own])
+        drawn_hm3, number = storage_hm3[period, reservoir] - storage_hm3[period + 1, reservoir], steered
+        arriving_m3s = release_m3s(net, period, steered, drawn_hm3, flows.mean_level_m[period, steered])
         while number >= 0:
             joining_m3s[period, number] = flows.surplus_m3s[period, number] - arriving_m3s
             arriving_m3s = outflow_of(net.cells[period, number], flows.surplus_m3s[period, number])
@@ -114,10 +129,17 @@ def storage_grid(net: Network, storage_hm3: Floats, reservoir: int, points: int)
 
 @inlined
 def _with_reach(
-    net: Network, own: int, period: int, flows: Flows, joining_m3s: Floats, total: float, flow: float, level_m: float
+    net: Network,
+    steered: int,
+    period: int,
+    flows: Flows,
+    joining_m3s: Floats,
+    total: float,
+    flow: float,
+    level_m: float,
 ) -> float:
     """Return `total` plus the merit of the reach, if its reservoir releases this flow at this mean level."""
-    number = own
+    number = steered
     while number >= 0:
         flow += joining_m3s[period, number]
         below_m = flows.mean_level_m[period, net.stations[number]["downstream"]]
@@ -149,16 +171,16 @@ def _lowest_tailwater_m(net: Network, number: int) -> float:
 
 
 @inlined
-def _describe_bounds(net: Network, own: int, period: int, flows: Flows, joining_m3s: Floats, bounds: Floats) -> int:
+def _describe_bounds(net: Network, steered: int, period: int, flows: Flows, joining_m3s: Floats, bounds: Floats) -> int:
     """Write a row of `bounds` for each station of the reach, and return how many there are.
 
     A row has the station, the most flow that joins the release, the most head apart from the reservoir's own level,
     and the most output.
     """
-    number, count, joined_m3s = own, 0, 0.0
+    number, count, joined_m3s = steered, 0, 0.0
     while number >= 0:
         station, cell = net.stations[number], net.cells[period, number]
-        level_m = 0.0 if number == own else station["level_weight"] * flows.mean_level_m[period, number]
+        level_m = 0.0 if number == steered else station["level_weight"] * flows.mean_level_m[period, number]
         joined_m3s += joining_m3s[period, number]
         bounds[count, 0], bounds[count, 1] = number, joined_m3s
         bounds[count, 2] = level_m - _lowest_tailwater_m(net, number) + station["head_offset_m"]
@@ -172,7 +194,7 @@ def _describe_bounds(net: Network, own: int, period: int, flows: Flows, joining_
 def _add_bound(
     net: Network, period: int, bound: Floats, is_own: bool, flow: Floats, level_m: Floats, most: Floats
 ) -> None:
-    """For each start, add a merit that one station cannot pass. This loop has no branches, and so it is quick."""
+    """Add, for each start storage, an upper bound on one station's merit. This loop has no branches, so it is quick."""
     station, cell = net.stations[int(bound[0])], net.cells[period, int(bound[0])]
     joined_m3s, head_m, capacity_mw = bound[1], bound[2], bound[3]
     weight, coefficient = station["level_weight"] * is_own, station["mw_per_m3s_m"]
@@ -189,7 +211,7 @@ def _add_bound(
 @loop
 def _recurse(
     net: Network,
-    own: int,
+    steered: int,
     grid: Floats,
     levels: Floats,
     flows: Flows,
@@ -199,21 +221,25 @@ def _recurse(
     room: Floats,
     bounds: Floats,
 ) -> None:
-    """Most starts are ruled out by a bound, without their physics.
+    """Run the dynamic program of one reservoir. A bound rules out most start storages before their physics is computed.
 
     The best start for the neighbouring end is tried first, since it is nearly the best for this end too.
     """
     periods, points = len(grid) - 1, grid.shape[1]
     flow, level_m, most = room[0], room[1], room[2]
     for period in range(periods):
-        cell, count, chosen = net.cells[period, own], _describe_bounds(net, own, period, flows, joining_m3s, bounds), 0
+        cell, count, chosen = (
+            net.cells[period, steered],
+            _describe_bounds(net, steered, period, flows, joining_m3s, bounds),
+            0,
+        )
         has_rates = min(cell["max_fall_m"], cell["max_rise_m"]) < np.inf
         for end in range(points if period + 1 < net.after_free_edges else 1):
             top, likely, end_m, end_hm3 = -np.inf, chosen, levels[period + 1, end], grid[period + 1, end]
             for start in range(points):
                 most[start], level_m[start] = best[period, start], (levels[period, start] + end_m) / 2
             for start in range(points):
-                flow[start] = release_m3s(net, period, own, grid[period, start] - end_hm3, level_m[start])
+                flow[start] = release_m3s(net, period, steered, grid[period, start] - end_hm3, level_m[start])
             for row in range(count):
                 _add_bound(net, period, bounds[row], row == 0, flow, level_m, most)
             for place in range(-1, points if period else 0):
@@ -223,8 +249,8 @@ def _recurse(
                     continue
                 total = best[period, start]
                 if has_rates:
-                    total -= rate_cost(net, period, own, levels[period, start], end_m)
-                total = _with_reach(net, own, period, flows, joining_m3s, total, flow[start], level_m[start])
+                    total -= rate_cost(net, period, steered, levels[period, start], end_m)
+                total = _with_reach(net, steered, period, flows, joining_m3s, total, flow[start], level_m[start])
                 if total > top or (total == top and place < chosen):
                     top, chosen = total, start
             best[period + 1, end], origin[period + 1, end] = top, chosen
@@ -233,7 +259,7 @@ def _recurse(
 @loop
 def _recurse_on_river(
     net: Network,
-    own: int,
+    steered: int,
     now_hm3: Floats,
     grid: Floats,
     levels: Floats,
@@ -251,29 +277,29 @@ def _recurse_on_river(
                 start_m = levels[period, start]
                 end_m = levels[period + 1, end]
                 drawn_hm3 = grid[period, start] - grid[period + 1, end]
-                reroute(net, flows, period, own, drawn_hm3 - last_hm3, (start_m + end_m) / 2)
+                reroute(net, flows, period, steered, drawn_hm3 - last_hm3, (start_m + end_m) / 2)
                 total = best[period, start] + river_merit(net, flows, period, shares)
-                total, last_hm3 = total - rate_cost(net, period, own, start_m, end_m), drawn_hm3
+                total, last_hm3 = total - rate_cost(net, period, steered, start_m, end_m), drawn_hm3
                 if total > best[period + 1, end]:
                     best[period + 1, end], origin[period + 1, end] = total, start
 
 
 @kernel
 def plan_reservoir(net: Network, storage_hm3: Floats, reservoir: int, points: int, shares: Dispatch | None) -> None:
-    """Replace one reservoir's storages by the best path on its grid. With `shares`, judge by the whole river."""
+    """Replace one reservoir's storages by the best path on its grid. With `shares`, the whole river counts."""
     grid, flows, joining_m3s = storage_grid(net, storage_hm3, reservoir, points)
-    own = net.reservoirs[reservoir]
+    steered = net.reservoirs[reservoir]
     levels, best, origin = np.empty(grid.shape), np.zeros(grid.shape), np.zeros(grid.shape, np.int32)
     for edge in range(len(grid)):
         for point in range(points):
-            levels[edge, point] = level_at(net, net.stations[own], grid[edge, point])
-    end_value = net.stations[own]["end_value_per_hm3"]
+            levels[edge, point] = level_at(net, net.stations[steered], grid[edge, point])
+    end_value = net.stations[steered]["end_value_per_hm3"]
     if shares is not None:
-        _recurse_on_river(net, own, storage_hm3[:, reservoir], grid, levels, flows, shares, best, origin)
+        _recurse_on_river(net, steered, storage_hm3[:, reservoir], grid, levels, flows, shares, best, origin)
     else:
         room, bounds = np.empty((3, points)), np.empty((len(net.stations), 4))
-        _recurse(net, own, grid, levels, flows, joining_m3s, best, origin, room, bounds)
-        end_value *= _share_of_reach(net, own)
+        _recurse(net, steered, grid, levels, flows, joining_m3s, best, origin, room, bounds)
+        end_value *= _share_of_reach(net, steered)
     point = 0
     for other in range(points if net.after_free_edges == len(grid) else 0):
         if best[-1, other] + grid[-1, other] * end_value > best[-1, point] + grid[-1, point] * end_value:
@@ -284,26 +310,32 @@ def plan_reservoir(net: Network, storage_hm3: Floats, reservoir: int, points: in
 
 
 @loop
-def _share_of_reach(net: Network, own: int) -> float:
-    """In what released water gives. It must see the same share of what water left is worth."""
-    number, reach_mw_per_m3s = own, 0.0
+def _share_of_reach(net: Network, steered: int) -> float:
+    """Return the share of the released water's value that arises in this reach.
+
+    The value of water left at the end gets the same share.
+    """
+    number, reach_mw_per_m3s = steered, 0.0
     while number >= 0:
         reach_mw_per_m3s += net.stations[number]["own_mw_per_m3s"]
         number = _next_in_reach(net, number)
-    return reach_mw_per_m3s / net.stations[own]["river_mw_per_m3s"]
+    return reach_mw_per_m3s / net.stations[steered]["river_mw_per_m3s"]
 
 
 @kernel
 def plan_reservoirs(
     net: Network, storage_hm3: Floats, first: int, after: int, points: int, shares: Dispatch | None
 ) -> None:
-    """Several in one call, which spares threads the wait for the interpreter between them."""
+    """Plan several reservoirs, one after another.
+
+    One call for all of them spares threads the wait for the interpreter lock.
+    """
     for reservoir in range(first, after):
         plan_reservoir(net, storage_hm3, reservoir, points, shares)
 
 
 def straight_lines(net: Network) -> Floats:
-    """Storages that go evenly from start to end, as far as the limits allow."""
+    """Return storages that move evenly from the start to the end, as far as the limits allow."""
     least, most = net.min_storage_hm3, net.max_storage_hm3
     gain_hm3 = np.minimum(np.maximum(least[0], least[-1]), most[-1]) - least[0]
     line = least[0] + np.arange(len(least))[:, None] / (len(least) - 1) * gain_hm3

@@ -19,7 +19,7 @@ from cascade.river.physics.network import Network
 from cascade.river.physics.operation import Operation, operation_at
 from cascade.river.physics.routing import find_slopes, new_slopes, routed
 from cascade.river.physics.score import score_of
-from cascade.river.solvers.refinement.band.forms import arrivals
+from cascade.river.solvers.interior_point.band.forms import arrivals
 
 _ROUNDS, _FREE_ROUNDS = 40, 6  # after the free ones, each round may move half as far as the last
 
@@ -53,7 +53,10 @@ def _crossed_levels(case: RiverCase) -> list[str]:
 
 
 def _too_far(case: RiverCase, number: int, sign: int) -> list[str]:
-    """The first level that cannot be reached by rising, for a `sign` of 1, or by falling."""
+    """Return a sentence on the first level that cannot be reached.
+
+    A `sign` of 1 looks at rising levels, and −1 at falling ones.
+    """
     key, verb = ("max_rise_m_per_day", "rise") if sign > 0 else ("max_fall_m_per_day", "fall")
     wanted_m, allowed_m = ((sign * levels[number]).tolist() for levels in case.level_range_m[::sign])
     steps_m = getattr(case.bounds, key)[number] * (case.horizon.hours / 24)
@@ -113,7 +116,11 @@ def feasible_storages(case: RiverCase, net: Network, start_hm3: Floats, wanted_h
         if number >= _FREE_ROUNDS:
             reach_hm3 = np.abs(found_hm3 - storage_hm3).max(initial=0) / 2
         storage_hm3, last_missing_hm3 = found_hm3, missing_hm3.sum()
-    if conflicts := [_shortage(case, number, own) for number, own in enumerate(missing_hm3) if own.sum() > 1e-6]:
+    if conflicts := [
+        _shortage(case, number, station_hm3)
+        for number, station_hm3 in enumerate(missing_hm3)
+        if station_hm3.sum() > 1e-6
+    ]:
         raise NoPlanError("\n".join(conflicts))
     return found_hm3
 
@@ -165,7 +172,11 @@ def _within_the_units(net: Network, run: Operation, most_m3s: Floats) -> tuple[N
 def _least_missing(
     case: RiverCase, net: Network, storage_hm3: Floats, most_m3s: Floats, reach_hm3: float, wanted_hm3: Floats | None
 ) -> tuple[Floats, Floats, Floats]:
-    """New storages; the hm³ passed on and not withdrawn; and the hm³ that had to be added, on (station, period)."""
+    """Solve for the plan that lacks the least water.
+
+    Return its storages, the hm³ that are passed on and not withdrawn, and the hm³ that had to be added on (station,
+    period).
+    """
     from scipy import sparse
 
     (count, periods), length = case.inflow_m3s.shape, net.hm3_per_m3s
@@ -174,9 +185,9 @@ def _least_missing(
     run = operation_at(net, storage_hm3, flows)
 
     def by_storage(by_start: Floats, by_end: Floats) -> Any:
-        """A row for each station and period, from slopes on (period, reservoir)."""
-        period, own = np.indices(by_start.shape).reshape(2, -1)
-        rows, columns = net.reservoirs[own] * periods + period, own * (periods + 1) + period
+        """Return a matrix with a row for each station and period, from derivatives on (period, reservoir)."""
+        period, reservoir = np.indices(by_start.shape).reshape(2, -1)
+        rows, columns = net.reservoirs[reservoir] * periods + period, reservoir * (periods + 1) + period
         values = np.concatenate([by_start.ravel(), by_end.ravel()])
         return sparse.csr_array((values, (np.tile(rows, 2), np.r_[columns, columns + 1])), (cells, storage_hm3.size))
 
@@ -218,7 +229,7 @@ def _least_missing(
         )
     values = highs.solve(program, primal_feasibility_tolerance=1e-9).values
     if values is None:
-        raise NoPlanError("no levels were found that keep the hard rules, even with water added")
+        raise NoPlanError("no levels were found that keep the level limits and the water balance, even with more water")
     by_cell = values[storage_hm3.size :][: 4 * cells].reshape(4, count, periods)
     found_hm3 = storage_hm3 + values[: storage_hm3.size].reshape(-1, periods + 1).T
     return np.ascontiguousarray(found_hm3), by_cell[:2], by_cell[2]

@@ -1,4 +1,4 @@
-"""Find the best storages: dynamic programming, then progressive optimality, then the refinement."""
+"""Find the best storages: dynamic programming, then progressive optimality, then the interior-point method."""
 
 from collections.abc import Callable
 
@@ -14,12 +14,12 @@ from cascade.river.physics.network import Network
 from cascade.river.physics.score import score_of
 from cascade.river.solvers import dp, poa
 from cascade.river.solvers.feasibility import feasible_storages, refuse_unreachable_levels, with_reachable_levels
-from cascade.river.solvers.refinement.passes import replan_hastily
-from cascade.river.solvers.refinement.states import refine_with_states
+from cascade.river.solvers.interior_point.passes import replan_hastily
+from cascade.river.solvers.interior_point.states import refine_with_states
 from cascade.river.solvers.reordering import Reordered
 from cascade.river.solvers.water_plan import WaterPlan, within_bounds
 
-# Alone, DP-POA needs a fine grid and small steps. As a start for the refinement it needs neither.
+# Alone, DP-POA needs a fine grid and small steps. As a start for the interior-point method it needs neither.
 _GRID_POINTS = {"dp-poa": 80, "refined": 8}
 _SWEEPS = {"dp-poa": 3000, "refined": 2}
 _RIVER_ROUNDS = 5
@@ -35,7 +35,9 @@ def plan_water(
     *,
     for_comparison: bool = False,
 ) -> WaterPlan:
-    """`net` may differ from the case's own by units out of service. A start takes the place of the DP.
+    """Return the best operating plan.
+
+    `net` may differ from the case's own network by units out of service. A given start takes the place of the DP.
 
     Holding spill back breaks ties, but on daily steps it can also gain by gathering a flood into bursts, and by
     chance more in one plan than in the next. A plan `for_comparison` goes without that gain.
@@ -131,7 +133,7 @@ def _planned(
 
 
 def _plan_on_whole_river(net: Network, plan: WaterPlan, points: int, progress: Progress) -> None:
-    """Each reservoir again and again, for as long as that helps. The refinement needs none of this.
+    """Plan each reservoir again and again, for as long as that helps. The interior-point method does not need this.
 
     The lowest go first: a high one would meet a joint limit at the cost of its own, and no single move undoes that.
     """
@@ -150,7 +152,10 @@ def _plan_on_whole_river(net: Network, plan: WaterPlan, points: int, progress: P
 def _progressive_optimality(
     net: Network, plan: WaterPlan, points: int, options: SolverOptions, progress: Progress
 ) -> None:
-    """Sweep in steps of the grid; halve them whenever a sweep gains less than the tolerance."""
+    """Improve a plan by sweeps in steps of the grid.
+
+    The steps are halved whenever a sweep gains less than the tolerance.
+    """
     grid_step_hm3 = (net.max_storage_hm3.max(axis=0) - net.min_storage_hm3.min(axis=0)) / (points - 1)
     enough = options.tolerance * abs(plan.score.value) if options.method == "dp-poa" else np.inf
     finest = int(np.ceil(-np.log2(options.tolerance)))

@@ -25,37 +25,37 @@ from cascade.river.physics.station import TOLERANCE, run_routed, usable_m3s
 
 @inlined
 def _move(net: Network, storage_hm3: Floats, flows: Flows, edge: int, reservoir: int, new_hm3: float) -> None:
-    own, stored_hm3 = net.reservoirs[reservoir], new_hm3 - storage_hm3[edge, reservoir]
-    storage_hm3[edge, reservoir], flows.level_m[edge, own] = new_hm3, level_at(net, net.stations[own], new_hm3)
+    steered, stored_hm3 = net.reservoirs[reservoir], new_hm3 - storage_hm3[edge, reservoir]
+    storage_hm3[edge, reservoir], flows.level_m[edge, steered] = new_hm3, level_at(net, net.stations[steered], new_hm3)
     for period in range(edge - 1, min(edge + 1, len(net.hm3_per_m3s))):
-        mean_m = (flows.level_m[period, own] + flows.level_m[period + 1, own]) / 2
+        mean_m = (flows.level_m[period, steered] + flows.level_m[period + 1, steered]) / 2
         if net.departed.size:
-            flows.mean_level_m[period, own] = mean_m
+            flows.mean_level_m[period, steered] = mean_m
         else:
-            reroute(net, flows, period, own, stored_hm3 if period == edge else -stored_hm3, mean_m)
+            reroute(net, flows, period, steered, stored_hm3 if period == edge else -stored_hm3, mean_m)
     if net.departed.size:
-        reroute_in_time(net, storage_hm3, flows, edge - 1, min(edge + 1, len(net.hm3_per_m3s)), own)
+        reroute_in_time(net, storage_hm3, flows, edge - 1, min(edge + 1, len(net.hm3_per_m3s)), steered)
 
 
 @loop
-def _merit_above(net: Network, flows: Flows, period: int, own: int) -> float:
-    """Of the stations whose tailwater the reservoir raises."""
+def _merit_above(net: Network, flows: Flows, period: int, steered: int) -> float:
+    """Return the merit of the stations whose tailwater this reservoir raises."""
     total = 0.0
-    for number in range(own):
-        if net.stations[number]["downstream"] == own and net.stations[number]["feels_below"]:
+    for number in range(steered):
+        if net.stations[number]["downstream"] == steered and net.stations[number]["feels_below"]:
             total += station_merit(net, flows, period, number)
     return total
 
 
 @loop
-def _merit_in_time(net: Network, flows: Flows, shares: Dispatch | None, edge: int, own: int) -> float:
+def _merit_in_time(net: Network, flows: Flows, shares: Dispatch | None, edge: int, steered: int) -> float:
     """Return the merit of all that depends on one storage, on a river where a period's outflow bears on later ones."""
-    periods, number, total = len(net.hm3_per_m3s), own, 0.0
+    periods, number, total = len(net.hm3_per_m3s), steered, 0.0
     first, after = edge - 1, min(edge + 1, periods)
     for period in range(first, after):
-        total -= rate_cost(net, period, own, flows.level_m[period, own], flows.level_m[period + 1, own])
-        if shares is None and net.stations[own]["backs_up"]:
-            total += _merit_above(net, flows, period, own)
+        total -= rate_cost(net, period, steered, flows.level_m[period, steered], flows.level_m[period + 1, steered])
+        if shares is None and net.stations[steered]["backs_up"]:
+            total += _merit_above(net, flows, period, steered)
     while number >= 0:
         for period in range(first, after):
             outflow_m3s = outflow_of(net.cells[period, number], flows.surplus_m3s[period, number])
@@ -79,18 +79,18 @@ def _merit_at(
     """Move the storage, and return the merit of all that depends on it."""
     if new_hm3 != storage_hm3[edge, reservoir]:
         _move(net, storage_hm3, flows, edge, reservoir, new_hm3)
-    own, periods = net.reservoirs[reservoir], len(net.hm3_per_m3s)
-    total = net.stations[own]["end_value_per_hm3"] * new_hm3 if edge == periods else 0.0
+    steered, periods = net.reservoirs[reservoir], len(net.hm3_per_m3s)
+    total = net.stations[steered]["end_value_per_hm3"] * new_hm3 if edge == periods else 0.0
     if links_periods(net):
-        return total + _merit_in_time(net, flows, shares, edge, own)
+        return total + _merit_in_time(net, flows, shares, edge, steered)
     for period in range(edge - 1, min(edge + 1, periods)):
-        total -= rate_cost(net, period, own, flows.level_m[period, own], flows.level_m[period + 1, own])
+        total -= rate_cost(net, period, steered, flows.level_m[period, steered], flows.level_m[period + 1, steered])
         if shares is not None:
             total += river_merit(net, flows, period, shares)
             continue
-        if net.stations[own]["backs_up"]:
-            total += _merit_above(net, flows, period, own)
-        number = own
+        if net.stations[steered]["backs_up"]:
+            total += _merit_above(net, flows, period, steered)
+        number = steered
         while number >= 0:
             total += station_merit(net, flows, period, number)
             number = net.stations[number]["downstream"]
@@ -137,7 +137,7 @@ def sweep(net: Network, storage_hm3: Floats, step_hm3: Floats, shares: Dispatch 
 
 @inlined
 def _spare_m3s(net: Network, flows: Flows, shares: Dispatch | None, period: int, number: int) -> float:
-    """The outflow that neither the turbines, the bypass nor the least outflow need."""
+    """Return the outflow that neither the turbines, the bypass nor the least outflow need."""
     if shares is not None:
         dispatch(net, flows, period, shares)
     cell, flow = net.cells[period, number], flows.surplus_m3s[period, number]

@@ -15,7 +15,7 @@ from cascade.river.solvers.water_plan import WaterPlan
 
 class Reordered:
     def __init__(self, net: Network, order: list[int]) -> None:
-        """`order` lists the stations from upstream to downstream, with each tributary in one piece.
+        """Begin with `order`, which lists the stations from upstream to downstream with each tributary in one piece.
 
         A river with diversions keeps its order.
         """

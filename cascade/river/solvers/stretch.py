@@ -13,8 +13,8 @@ from cascade.core.progress import Progress, silent
 from cascade.inputs.units import HM3_PER_M3S_HOUR
 from cascade.river.physics.network import Network
 from cascade.river.physics.score import score_of
-from cascade.river.solvers.refinement.passes import ROUGH_TOLERANCE
-from cascade.river.solvers.refinement.states import refine_with_states
+from cascade.river.solvers.interior_point.passes import ROUGH_TOLERANCE
+from cascade.river.solvers.interior_point.states import refine_with_states
 from cascade.river.solvers.reordering import Reordered
 from cascade.river.solvers.water_plan import WaterPlan, within_bounds
 
@@ -66,7 +66,7 @@ def stretch_of(net: Network, around: Surroundings, periods: slice) -> Network:
 
 
 def _value_the_end(net: Network, stations: np.ndarray, water_value: Floats) -> None:
-    """Water on its way has the value of the next reservoir that it reaches."""
+    """Value the water at the end of a stretch. Water on its way has the value of the next reservoir that it reaches."""
     worth_per_hm3 = np.zeros(len(stations) + 1)
     stations["end_value_per_hm3"][net.reservoirs] = water_value[net.reservoirs]
     for number, station in reversed(list(enumerate(stations))):

@@ -42,7 +42,7 @@ def balance_table(case: RiverCase, rows: Rows, notices: list[str]) -> list[dict[
     for number, station in enumerate(case.stations):
         if not rows.has("outflow_m3s", number):
             continue
-        above = [own for own, below in enumerate(case.downstream) if below == number]
+        above = [upper for upper, below in enumerate(case.downstream) if below == number]
         local_m3s = outflow_m3s[number].copy()
         for upper in above:  # What left before the first row is not recorded, so the rows that it reaches are left out.
             local_m3s -= delayed_m3s(outflow_m3s[upper], horizon.hours, case.stations[upper].travel_hours, np.nan)

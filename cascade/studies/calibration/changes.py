@@ -51,7 +51,9 @@ class Draft:
 
     def forget_earlier_fit(self, name: str) -> None:
         self.limits = [
-            own for own in self.limits if not (own.get("station") == name and own.get("reason") in (BYPASS, CEILING))
+            limit
+            for limit in self.limits
+            if not (limit.get("station") == name and limit.get("reason") in (BYPASS, CEILING))
         ]
 
     def _set(self, name: str, **keys: Any) -> None:
@@ -69,8 +71,8 @@ class Draft:
         curves = [_pairs(curve, 3) for curve in tailwater.curves]
         if tailwater.below_m:
             family = [
-                {"downstream_level_m": round(level, 3), "curve": own}
-                for level, own in zip(tailwater.below_m, curves, strict=True)
+                {"downstream_level_m": round(level, 3), "curve": curve}
+                for level, curve in zip(tailwater.below_m, curves, strict=True)
             ]
             self._set(station.name, tailwater_family=family)
         else:
@@ -80,7 +82,7 @@ class Draft:
         assert station.tailwater is not None
         self._note(station.name, "form of the tailwater", _form_of(station.tailwater), _form_of(tailwater))
         for flow in np.unique(np.quantile(flows_m3s, [0.05, 0.5, 0.99]).round()):
-            levels = (f"{own.level_at(flow, below_m):.2f} m" for own in (station.tailwater, tailwater))
+            levels = (f"{one.level_at(flow, below_m):.2f} m" for one in (station.tailwater, tailwater))
             self._note(station.name, f"tailwater at {flow:,.0f} m³/s", *levels)
 
     def set_output(self, station: Station, fit: OutputFit, flows_m3s: Floats, below_m: float) -> None:
@@ -93,20 +95,28 @@ class Draft:
             old = station.coefficient_curve or station.power_coefficient
             self._note(name, "power coefficient", _coefficient_text(old), _coefficient_text(fit.coefficient))
         # A curve of flows would change with the coefficient, but the fit has held what the units give.
-        by_flow = fit.coefficient is not None and any("max_flow_curve" in own for own in self.stations[name]["units"])
+        by_flow = fit.coefficient is not None and any(
+            "max_flow_curve" in group for group in self.stations[name]["units"]
+        )
         if fit.output_factor != 1 or fit.head_factor != 1 or by_flow:
             self._set(name, units=[_scaled(group, fit) for group in station.groups])
             self._note(
-                name, "greatest output", *(f"{station.capacity_mw * own:,.1f} MW" for own in (1, fit.output_factor))
+                name,
+                "greatest output",
+                *(f"{station.capacity_mw * factor:,.1f} MW" for factor in (1, fit.output_factor)),
             )
             full_m = max(map(_full_output_head_m, station.groups))
-            self._note(name, "head for full output", *(f"{full_m * own:.1f} m" for own in (1, fit.head_factor)))
+            self._note(name, "head for full output", *(f"{full_m * factor:.1f} m" for factor in (1, fit.head_factor)))
         self._add_limits(station, fit)
 
     def _add_limits(self, station: Station, fit: OutputFit) -> None:
         bypass = {"bypass_share": fit.bypass_share.round(4), "bypass_m3s": fit.bypass_m3s.round(2)}
         entries = {
-            BYPASS: {key: own.tolist() if np.ptp(own) else float(own[0]) for key, own in bypass.items() if own.any()},
+            BYPASS: {
+                key: value_now.tolist() if np.ptp(value_now) else float(value_now[0])
+                for key, value_now in bypass.items()
+                if value_now.any()
+            },
             CEILING: {"max_output_mw": round(fit.max_output_mw, 2)}
             if fit.max_output_mw < station.capacity_mw * fit.output_factor
             else {},
@@ -116,7 +126,9 @@ class Draft:
                 entry = {"reason": reason, "station": station.name} | values
                 self.limits.append(placed(entry, self.stations[station.name].origin))
             earlier = [
-                own.values() for own in self.original.limits if (own.station, own.reason) == (station.name, reason)
+                limit.values()
+                for limit in self.original.limits
+                if (limit.station, limit.reason) == (station.name, reason)
             ]
             old = earlier[0] if earlier else {}
             for key in dict.fromkeys([*values, *old]):
@@ -159,7 +171,9 @@ def _coefficient_text(coefficient: float | Curve) -> str:
 
 def _limit_text(value: Any, form: str) -> str:
     if isinstance(value, list | tuple):
-        return ", ".join(f"{month} {form.format(own)}" for month, own in zip(_MONTHS, value, strict=True) if own)
+        return ", ".join(
+            f"{month} {form.format(amount)}" for month, amount in zip(_MONTHS, value, strict=True) if amount
+        )
     return form.format(value) if isinstance(value, float) else "none" if value is None else "a table"
 
 

@@ -38,8 +38,8 @@ def fitted_draft(case: RiverCase, rows: Rows, allowed: Flags, stage: str, progre
     for done, number in enumerate(numbers):
         progress(stage, done, len(numbers))
         station, bounds = halfway.stations[number], replay.bounds
-        own = comparable(rows, replay)[number] & allowed & (replay.gross_head_m[number] > 0)
-        if not can_fit_output(case, rows, number, own):
+        is_usable = comparable(rows, replay)[number] & allowed & (replay.gross_head_m[number] > 0)
+        if not can_fit_output(case, rows, number, is_usable):
             continue
         columns = (
             rows["outflow_m3s"],
@@ -49,10 +49,10 @@ def fitted_draft(case: RiverCase, rows: Rows, allowed: Flags, stage: str, progre
             bounds.bypass_m3s,
             bounds.max_output_mw,
         )
-        readings = Readings(*(column[number, own] for column in columns))
+        readings = Readings(*(column[number, is_usable] for column in columns))
         is_open = not has_tailwater[number] and station.tailwater is not None and not station.tailwater.backwater
         fit = fit_output(
-            station, sample_of(rows, rows["generation_mw"][number], own), readings, may_move_tailwater=is_open
+            station, sample_of(rows, rows["generation_mw"][number], is_usable), readings, may_move_tailwater=is_open
         )
         draft.set_output(station, fit, readings.outflow_m3s, _usual_level_below_m(case, replay, number))
     draft.changes.sort(key=lambda change: case.names.index(change["station"]))

@@ -27,25 +27,23 @@ def beside_optimum(
 ) -> tuple[Variables, dict[str, Any]]:
     """Return the table "optimum" and its attributes. If there is none, give a notice that says why."""
     try:
-        own, level_m = _as_recorded(by_days_at_least(case), rows, notices)
-        simulated = simulate_levels(own, level_m)
-        best = optimize_levels(own, progress=progress)
+        recorded_case, level_m = _as_recorded(by_days_at_least(case), rows, notices)
+        simulated = simulate_levels(recorded_case, level_m)
+        best = optimize_levels(recorded_case, progress=progress)
     except (InputError, NoPlanError) as error:
-        notices.append(f"The records are not set beside the optimum: {' '.join(str(error).splitlines())}")
+        notices.append(f"The records are not compared with the best plan: {' '.join(str(error).splitlines())}")
         return {}, {}
     for subject, result in (
         ("The recorded levels, under the case's inflow, miss", simulated),
         ("The optimum misses", best),
     ):
         if not (missed := table_of(result, "missed")).empty:
-            notices.append(
-                f"{subject} these limits, which bears on the gain: {listing(dict.fromkeys(missed['limit']))}"
-            )
+            notices.append(f"{subject} these limits, which affects the gain: {listing(dict.fromkeys(missed['limit']))}")
     if not best.attrs["converged"]:
         notices.append("The solver stopped before it had converged, so the optimum may be higher")
-    days = (own.horizon.days - rows.horizon.days[0]).astype(int)
+    days = (recorded_case.horizon.days - rows.horizon.days[0]).astype(int)
     recorded_mwh = 24 * rows["generation_mw"][:, rows.horizon.period_of_day[days]]
-    simulated_mwh = 24 * simulated["power"].values[:, own.horizon.period_of_day]
+    simulated_mwh = 24 * simulated["power"].values[:, recorded_case.horizon.period_of_day]
     table = [
         {
             "station": name,
@@ -59,8 +57,8 @@ def beside_optimum(
         if case.stations[number].groups
     ]
     return table_variables("optimum", table), {
-        "optimum_start": str(own.horizon.start),
-        "optimum_end": str(own.horizon.end),
+        "optimum_start": str(recorded_case.horizon.start),
+        "optimum_end": str(recorded_case.horizon.end),
     }
 
 
@@ -71,7 +69,7 @@ def _as_recorded(case: RiverCase, rows: Rows, notices: list[str]) -> tuple[River
         raise InputError("the case has no reservoir, so there is nothing to choose")
     if lacking := [case.names[number] for number in reservoirs if not rows.has("level_m", number)]:
         raise InputError(f"they have no levels for {listing(lacking)}")
-    recorded_edges, edges = (own.edges.astype("M8[m]").astype(int) for own in (rows.horizon, case.horizon))
+    recorded_edges, edges = (horizon.edges.astype("M8[m]").astype(int) for horizon in (rows.horizon, case.horizon))
     level_m, unrecorded = {}, np.zeros(len(edges), bool)
     for number in reservoirs:
         known = np.isfinite(rows.level_at_edges_m[number])
@@ -89,19 +87,21 @@ def _as_recorded(case: RiverCase, rows: Rows, notices: list[str]) -> tuple[River
         notices.append(
             f"For the simulated record, levels are interpolated at {count:,} of the {last + 1 - first:,} edges"
         )
-    level_m = {name: own[first : last + 1] for name, own in level_m.items()}
+    level_m = {name: levels_m[first : last + 1] for name, levels_m in level_m.items()}
     horizon = horizon_between(case.horizon, first, last)
     stations = tuple(
-        replace(own, start_level_m=level_m[own.name][0], end_level_m=level_m[own.name][-1], end_is_free=False)
-        if own.is_reservoir
-        else own
-        for own in case.stations
+        replace(
+            station, start_level_m=level_m[station.name][0], end_level_m=level_m[station.name][-1], end_is_free=False
+        )
+        if station.is_reservoir
+        else station
+        for station in case.stations
     )
     if case.has_travel_times and first:  # The records say what was on its way when these periods began.
         before_m3s = rows["outflow_m3s"][:, max(np.searchsorted(recorded_edges, edges[first]) - 1, 0)].tolist()
         stations = tuple(
-            replace(own, outflow_before_m3s=flow if flow >= 0 else None)
-            for own, flow in zip(stations, before_m3s, strict=True)
+            replace(station, outflow_before_m3s=flow if flow >= 0 else None)
+            for station, flow in zip(stations, before_m3s, strict=True)
         )
     bounds, joints = bounds_of(stations, case.limits, horizon, Findings())
     forcing = replace(

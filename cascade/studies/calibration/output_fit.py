@@ -36,7 +36,10 @@ _FAINTEST_BYPASS = 0.005  # of the month's outflow
 
 @dataclass(frozen=True)
 class Readings:
-    """Of one station, for the rows of its sample. Bypass and cap are those that the case has already."""
+    """The recorded values of one station, for the rows of its sample.
+
+    The bypass and the cap are those that the case already has.
+    """
 
     outflow_m3s: Floats
     turbine_m3s: Floats  # NaN where not recorded
@@ -71,10 +74,10 @@ class _Plant:
 
     def coefficient_at(self, values: Values, head_m: Floats) -> Floats:
         curve = self.station.coefficient_curve
-        own = np.interp(head_m, curve.x, curve.y) if curve else self.station.power_coefficient
+        coefficient = np.interp(head_m, curve.x, curve.y) if curve else self.station.power_coefficient
         low, high = values["bends"]
         bent = np.interp(head_m, self.heads_m, [1 + low, 1, 1 + high]) if low or high else 1.0
-        return np.minimum(values["factor"] * own * bent, self.most_coefficient)
+        return np.minimum(values["factor"] * coefficient * bent, self.most_coefficient)
 
     @property
     def most_coefficient(self) -> float:
@@ -101,9 +104,9 @@ class _Plant:
         return np.minimum(values["size"] * total_mw, np.minimum(values["cap"], self.readings.max_output_mw))
 
     def output_mw(self, values: Values) -> Floats:
-        own, loss, gross_m = self.readings, self.station.head_loss_s2m5, self.gross_head_m(values)
-        share = np.maximum((values["share"] + values["shares"])[self.months], own.bypass_share)
-        usable_m3s = (1 - share) * own.outflow_m3s - np.maximum(values["flows"][self.months], own.bypass_m3s)
+        readings, loss, gross_m = self.readings, self.station.head_loss_s2m5, self.gross_head_m(values)
+        share = np.maximum((values["share"] + values["shares"])[self.months], readings.bypass_share)
+        usable_m3s = (1 - share) * readings.outflow_m3s - np.maximum(values["flows"][self.months], readings.bypass_m3s)
         usable_m3s = np.maximum(usable_m3s, 0)
         if loss == 0:
             return np.minimum(self.water_mw(values, usable_m3s), self._units_mw(values, gross_m, gross_m))
@@ -175,8 +178,8 @@ def fit_output(station: Station, sample: Sample, readings: Readings, *, may_move
 def _fit_to_turbine_flow(plant: _Plant, terms: list[Term], values: Values, sample: Sample, known: Flags) -> Values:
     turbine_m3s = np.where(known, plant.readings.turbine_m3s, 0)
 
-    def model(own: Values) -> Floats:
-        return np.where(known, plant.water_mw(own, turbine_m3s), sample.observed)
+    def model(trial: Values) -> Floats:
+        return np.where(known, plant.water_mw(trial, turbine_m3s), sample.observed)
 
     values = fitted(model, terms, values, sample)
     return _fewest_terms(
@@ -188,9 +191,9 @@ def _fewest_terms(model: Model, terms: Sequence[Term], start: Values, sample: Sa
     kept, values = list(terms), fitted(model, terms, start, sample)
     losses = held_out_losses(model, kept, values, sample)
     for term in [*terms, *terms]:  # twice, since among many terms one can look useful by chance
-        if not any(own is term for own in kept):
+        if not any(candidate is term for candidate in kept):
             continue
-        fewer = [own for own in kept if own is not term]
+        fewer = [candidate for candidate in kept if candidate is not term]
         simpler = fitted(model, fewer, {**values, term.name: term.neutral}, sample)
         simpler_losses = held_out_losses(model, fewer, simpler, sample)
         # A tailwater that would move further than any could is standing in for something else, such as spill.
@@ -227,8 +230,8 @@ def _without_faint_months(plant: _Plant, terms: list[Term], values: Values, samp
 def _fit_of(plant: _Plant, values: Values) -> OutputFit:
     coefficient: float | Curve | None = None
     if values["bends"].any() or values["factor"][0] != 1:
-        own = plant.station.coefficient_curve
-        heads_m = np.union1d(own.x if own else [], plant.heads_m if values["bends"].any() else [])
+        curve_now = plant.station.coefficient_curve
+        heads_m = np.union1d(curve_now.x if curve_now else [], plant.heads_m if values["bends"].any() else [])
         if heads_m.size:
             coefficient = Curve(heads_m, plant.coefficient_at(values, heads_m))
         else:

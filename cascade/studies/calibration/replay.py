@@ -22,7 +22,7 @@ _ON_OUTPUT = ("max_output_mw", "bypass_share", "bypass_m3s")
 
 @dataclass(frozen=True)
 class Replay:
-    """On (station, row); NaN where the records lack something that it needs."""
+    """A simulation of the records on (station, row). It is NaN where the records lack something that it needs."""
 
     output_mw: Floats
     tailwater_m: Floats
@@ -32,7 +32,7 @@ class Replay:
 
 
 def replayed(case: RiverCase, rows: Rows, notices: list[str]) -> Replay:
-    own = _on_the_records(case, rows, notices)
+    recorded_case = _on_the_records(case, rows, notices)
     level_m, outflow_m3s = mean_levels_m(case, rows), rows["outflow_m3s"]
     below_m = np.full(level_m.shape, np.nan)
     has_tailwater = np.isfinite(outflow_m3s)
@@ -49,14 +49,14 @@ def replayed(case: RiverCase, rows: Rows, notices: list[str]) -> Replay:
                 "of records"
             )
     normal_m = np.array([[station.normal_level_m] for station in case.stations])
-    net = network_of(own)
+    net = network_of(recorded_case)
     given = (np.where(np.isnan(level_m), normal_m, level_m), np.nan_to_num(outflow_m3s))
     mean_level_m, surplus_m3s = (np.array(values.T, order="C") for values in given)
     flows = Flows(net.forebay_m, mean_level_m, surplus_m3s, ABSENT)
     run = operation_at(net, net.min_storage_hm3, flows)
     has_output = has_tailwater & np.isfinite(level_m)
     output_mw, head_m = np.where(has_output, [run.output_mw, run.gross_head_m], np.nan)
-    return Replay(output_mw, np.where(has_tailwater, run.tailwater_m, np.nan), head_m, below_m, own.bounds)
+    return Replay(output_mw, np.where(has_tailwater, run.tailwater_m, np.nan), head_m, below_m, recorded_case.bounds)
 
 
 def _on_the_records(case: RiverCase, rows: Rows, notices: list[str]) -> RiverCase:
@@ -64,7 +64,7 @@ def _on_the_records(case: RiverCase, rows: Rows, notices: list[str]) -> RiverCas
     horizon = rows.horizon
     no_limits: dict[str, Any] = {"min_outflow_m3s": 0.0, "max_outflow_m3s": math.inf, "guaranteed_mw": 0.0}
     stations = tuple(
-        replace(own, evaporation_mm=0.0, withdrawal_m3s=0.0, level_m=None, **no_limits) for own in case.stations
+        replace(station, evaporation_mm=0.0, withdrawal_m3s=0.0, level_m=None, **no_limits) for station in case.stations
     )
     limits: list[Limit] = []
     for limit in case.limits:
@@ -73,7 +73,9 @@ def _on_the_records(case: RiverCase, rows: Rows, notices: list[str]) -> RiverCas
         if not limit.values():
             continue
         if limit.station is None:
-            notices.append(f"{limit.title} is left out of the comparison: the operator chose which station gave way")
+            notices.append(
+                f"{limit.title} is left out of the comparison, because the records do not say which station was limited"
+            )
             continue
         bounds_of(stations, [limit], horizon, findings)
         if findings.problems:

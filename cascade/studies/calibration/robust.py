@@ -20,7 +20,10 @@ _SPIKE = 6  # times the usual error
 
 @dataclass(frozen=True)
 class Term:
-    """Some numbers of a model. While it is left out they are `neutral`; `step` is a small change in one."""
+    """Some parameters of a model.
+
+    While the term is left out, they have the values `neutral`. `step` is a small change in one parameter.
+    """
 
     name: str
     neutral: Floats
@@ -112,12 +115,15 @@ def _slopes(model: Model, terms: Sequence[Term], values: Values, predicted: Floa
     """Return how the errors change for one step of each fitted number, on (number, row)."""
     slopes = []
     for term in terms:
-        own = values[term.name]
+        term_values = values[term.name]
         if term.by_month:
-            change = model({**values, term.name: own + term.step}) - predicted
+            change = model({**values, term.name: term_values + term.step}) - predicted
             slopes += list((months == np.arange(12)[:, None]) * change)
         else:
-            slopes += [model({**values, term.name: own + term.step * unit}) - predicted for unit in np.eye(len(own))]
+            slopes += [
+                model({**values, term.name: term_values + term.step * unit}) - predicted
+                for unit in np.eye(len(term_values))
+            ]
     return np.array(slopes)
 
 

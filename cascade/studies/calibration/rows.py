@@ -59,13 +59,13 @@ def read_rows(case: RiverCase, records: Any, notices: list[str]) -> Rows:
         records = read_toml(Path(records), findings)
     recorded = read_recorded(records, "records", case.names, findings)
     findings.raise_problems()
-    every = [series for own in recorded.values() for series in own.values()]
+    every = [series for by_column in recorded.values() for series in by_column.values()]
     if any(series.fill for series in every):
         raise InputError("records: `fill` would invent records; gaps are simply left out")
     horizon = _horizon_of(every, notices)
     columns = {name: np.full((len(case.names), len(horizon.hours)), np.nan) for name in QUANTITIES}
-    for station, own in recorded.items():
-        for name, series in own.items():
+    for station, station_series in recorded.items():
+        for name, series in station_series.items():
             values = levels_at(series, horizon.edges[1:]) if name == "level_m" else series.means_or_gaps(horizon.edges)
             columns[name][case.names.index(station)] = values
     return Rows(horizon, columns)

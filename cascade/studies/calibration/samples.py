@@ -1,4 +1,4 @@
-"""Which rows a fit may use, and which are held out to judge it."""
+"""Which rows a fit may use, and which are held out to test it."""
 
 from collections.abc import Iterable
 
@@ -43,13 +43,16 @@ def held_out_rows(rows: Rows, usable: Flags, years: Iterable[int] | str | None) 
     if rows.horizon.step == "month":
         raise InputError(
             f"records: {usable.sum()} months with generation, level and outflow are too few to fit; "
-            f"it takes {LEAST_ROWS} to fit on, and a later year to judge by"
+            f"it takes {LEAST_ROWS} months for the fit, and a later year to test it"
         )
     return day_of_month(rows.horizon.edges[:-1]) > 20, "the last third of each month"
 
 
 def sample_of(rows: Rows, observed: Floats, usable: Flags) -> Sample:
-    """Divide rows into folds: whole years where there are several, and else stretches of a few days."""
+    """Divide the rows into folds.
+
+    The folds are whole years if there are several, and otherwise stretches of a few days.
+    """
     years, hours = rows.years[usable], rows.horizon.hours[usable]
     blocks = years * 12 + rows.months[usable]
     folds = np.unique(years, return_inverse=True)[1] % _MOST_FOLDS

@@ -54,8 +54,8 @@ def calibrate(
     Args:
         case: A river, from `load_case`.
         records: A table of levels, flows and generation by date and station.
-        held_out: The years that judge the fit and stay out of it, such as "2012:2016". By default the last third
-            judge it, and the case is then fitted again on all years.
+        held_out: The years that are left out of the fit, to test it, such as "2012:2016". By default the last third
+            of the years test it, and the case is then fitted again on all years.
         fit: With False, the case is only compared with the records, and they with the optimum.
         progress: Called with the stage's name, the steps done and the steps in all.
 
@@ -126,7 +126,9 @@ def _fit(
     out, out_text = held_out_rows(rows, np.any(usable, axis=0), held_out)
 
     def can_fit(allowed: Flags) -> Flags:
-        return np.array([can_fit_output(case, rows, number, own & allowed) for number, own in enumerate(usable)])
+        return np.array(
+            [can_fit_output(case, rows, number, is_usable & allowed) for number, is_usable in enumerate(usable)]
+        )
 
     if not can_fit(~out).any():
         raise InputError(
@@ -135,25 +137,28 @@ def _fit(
         )
     draft = fitted_draft(case, rows, ~out, "Fitting", progress)
     after = replayed(draft.case(), rows, [])
-    judged = usable & comparable(rows, after) & out
-    if not (errors := error_table(case.names, rows, judged, {"_before": before.output_mw, "_after": after.output_mw})):
-        raise InputError(f"records: have no generation to judge a fit by in {out_text}")
+    tested = usable & comparable(rows, after) & out
+    if not (errors := error_table(case.names, rows, tested, {"_before": before.output_mw, "_after": after.output_mw})):
+        raise InputError(f"records: have no generation on which to test a fit in {out_text}")
     used = ~out if held_out is not None else np.ones(len(out), bool)
     if held_out is None:
         draft = fitted_draft(case, rows, used, "Fitting on all rows", progress)
     has_curves = np.array([station.has_efficiency_curves for station in case.stations])
     notices += _left_out(case, can_fit(used) | has_curves, f"it takes {ENOUGH}, each with {_NEEDS}", "fitted")
-    if unjudged := [
-        name for name, own in zip(case.names, can_fit(used) & ~(can_fit(~out) & judged.any(axis=1)), strict=True) if own
+    if untested := [
+        name
+        for name, is_unchecked in zip(case.names, can_fit(used) & ~(can_fit(~out) & tested.any(axis=1)), strict=True)
+        if is_unchecked
     ]:
         notices.append(
-            f"The fit of {listing(unjudged)} is not judged: its records lie almost all inside or outside {out_text}"
+            f"The fit of {listing(untested)} is not tested, because almost all its records lie inside or outside "
+            f"{out_text}"
         )
     if (count := len(np.unique(rows.months[used & usable.any(axis=0)]))) < 12:
         notices.append(f"The records cover only {count} months of the year; no bypass is fitted for the others")
     fitted_text = years_text(rows.years[used & usable.any(axis=0)])
     variables = _series("fitted", after.output_mw, after.tailwater_m)
-    variables["held_out"] = described("time", out.astype(int), "1", "1 for the rows that judge the fit")
+    variables["held_out"] = described("time", out.astype(int), "1", "1 for the rows on which the fit is tested")
     variables |= table_variables("error", errors) | table_variables("change", draft.changes)
     variables |= file_variables(_case_files(draft, fitted_text))
     return variables, {"held_out_text": out_text, "fitted_on": fitted_text, "fitted_again": int(held_out is None)}
@@ -171,7 +176,11 @@ def _case_files(draft: Draft, years: str) -> dict[str, bytes]:
 
 
 def _left_out(case: RiverCase, is_in: Flags, why: str, verb: str) -> list[str]:
-    names = [station.name for station, own in zip(case.stations, is_in, strict=True) if station.groups and not own]
+    names = [
+        station.name
+        for station, is_compared in zip(case.stations, is_in, strict=True)
+        if station.groups and not is_compared
+    ]
     return [f"The output of {listing(names)} is not {verb}: {why}"] if names else []
 
 
@@ -189,6 +198,6 @@ def _other_forebays(case: RiverCase, rows: Rows) -> list[str]:
         if abs(level_m - station.normal_level_m) > 0.005 * station.top_head_m:
             notices.append(
                 f"{station.name}: its recorded level averages {level_m:.2f} m, but plans hold it at its normal level, "
-                f"{station.normal_level_m:g} m; `level_m` can say otherwise"
+                f"{station.normal_level_m:g} m; to use another level, give `level_m`"
             )
     return notices

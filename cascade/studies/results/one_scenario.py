@@ -11,9 +11,9 @@ from cascade.core.arrays import Floats, Ints
 from cascade.core.results import Variables, described, table_variables
 from cascade.river.physics.operation import reserve_shortfall_mw, shortfall_mw
 from cascade.river.physics.score import Score
+from cascade.river.results import routes
 from cascade.river.results.dataset import BY_PERIOD, period_means, water_dataset
 from cascade.river.results.missed import missed_limits
-from cascade.river.results.routes import arriving_m3s, pump_m3s, waterways_of
 from cascade.studies.plan_year import OURS, YOURS, PlanYear
 from cascade.studies.results.delivered import delivered_with_jobs
 from cascade.studies.results.schedule import BY_DAY, add_schedule, missed_rows, trial_variables, year_figures
@@ -23,7 +23,10 @@ from cascade.valuation.figures import availability_account
 
 
 def one_scenario_dataset(years: Sequence[PlanYear], method: str, futures: Gathering | None) -> xr.Dataset:
-    """The water is that of the first plan year. `futures` has the other years that the dates were chosen for."""
+    """Return the result of a single run.
+
+    Its operating plan is that of the first plan year. `futures` has the other years that the dates were chosen for.
+    """
     ours, problem = years[0].evaluations[OURS].outcome, years[0].dates.schedule.problem
     assert ours is not None
     river, plan = ours.baseline.river, ours.delivered.plan
@@ -91,14 +94,14 @@ def _daily_variables(outcome: Outcome) -> Variables:
 
     pumps = {
         "daily_pump_power": mean(run.pump_mw, "MW", "power that the pumps take"),
-        "daily_pump_flow": mean(pump_m3s(river.fine, run), "m3 s-1", "flow that the pumps lift"),
+        "daily_pump_flow": mean(routes.pump_m3s(river.fine, run), "m3 s-1", "flow that the pumps lift"),
     }
     variables = pumps if river.case.has_pumps else {}
-    if waterways := waterways_of(river.case):
+    if waterways := routes.waterways_of(river.case):
         _, *content = mean(run.outflow_m3s[waterways], "m3 s-1", "flow in the waterway")
         variables["daily_waterway_flow"] = (("waterway", "day"), *content)
     return variables | {
-        "daily_inflow": mean(river.fine.inflow_m3s + arriving_m3s(river.fine, run), "m3 s-1", "inflow"),
+        "daily_inflow": mean(river.fine.inflow_m3s + routes.arriving_m3s(river.fine, run), "m3 s-1", "inflow"),
         "daily_turbine_flow": mean(run.turbine_m3s, "m3 s-1", "flow through the turbines"),
         "daily_bypass": mean(run.bypass_m3s, "m3 s-1", "flow that must bypass the turbines"),
         "daily_penalised_spill": mean(outcome.penalised_m3s, "m3 s-1", "spill because units are out of service"),

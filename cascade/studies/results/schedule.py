@@ -96,11 +96,11 @@ def _notices(years: Sequence[PlanYear]) -> list[str]:
     notices, summaries = [], [one for year in years for plan in year.evaluations.values() for one in plan.summaries]
     notices += [year.job_costs.left_out for year in years if year.job_costs.left_out]
     if any(year.dates.timed_out for year in years):
-        notices.append("The time limit ended the search for dates, so another run may give others")
+        notices.append("The time limit ended the search for dates, so another run may give other dates")
     if rough := list(dict.fromkeys(summary.label for summary in summaries if not summary.converged)):
         where = "" if rough == [""] else f" in {listing(rough)}"
         notices.append(
-            f"The solver had not converged on the water planned around the outages{where}, so the losses are rough"
+            f"The solver had not converged on the plan with the outages{where}, so the losses are only approximate"
         )
     if not years[0].is_given and summaries[0].label == "":
         unmet = [line for year in years for line in _unmet_needs(year.evaluations[OURS])]

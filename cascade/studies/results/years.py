@@ -48,7 +48,7 @@ class Gathering:
     """Takes what each scenario delivers, one after another."""
 
     def __init__(self, case: RiverCase, baselines: Baselines, *, is_shown: bool) -> None:
-        """Unless it `is_shown`, only its windows are wanted."""
+        """Begin to gather. If the result is not `is_shown`, only the windows are gathered."""
         self.case, self.baselines, self._is_shown = case, baselines, is_shown
         self._revenue = np.full(len(baselines.scenarios), np.nan)
         self._numbers = {scenario.label: number for number, scenario in enumerate(baselines.scenarios)}
@@ -106,7 +106,10 @@ class Gathering:
         }
 
     def dataset(self, method: str, years: Sequence[PlanYear]) -> xr.Dataset:
-        """With jobs, the water is that of the first plan year, and the missed limits are those of all plan years."""
+        """Return the result.
+
+        With jobs, its operating plan is that of the first plan year, and its violations are those of all plan years.
+        """
         case, labels, is_short = self.case, list(self._numbers), self._of_solved("shortfall") > 0
         if "joint_shortfall" in self._arrays:  # A joint shortfall is one of each of its stations.
             is_short |= case.joints.members.T @ (self._of_solved("joint_shortfall") > 0)

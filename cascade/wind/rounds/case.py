@@ -182,15 +182,15 @@ def _read_units(
 
 
 def _unit_number(site: str, name: str, sites: list[str], units: list[Unit]) -> int:
-    own = [number for number, unit in enumerate(units) if unit.site == index_of(site, sites, "site")]
-    return own[index_of(name, [units[number].name for number in own], f"unit at {site}:")]
+    site_units = [number for number, unit in enumerate(units) if unit.site == index_of(site, sites, "site")]
+    return site_units[index_of(name, [units[number].name for number in site_units], f"unit at {site}:")]
 
 
 def _daily(series: dict[str, Series], horizon: Horizon, findings: Findings) -> Floats:
     rows = []
-    for own in series.values():
+    for site_series in series.values():
         with findings.collecting():
-            rows.append(own.means(horizon.edges, findings.notices))
+            rows.append(site_series.means(horizon.edges, findings.notices))
     return np.array(rows)
 
 
@@ -208,7 +208,7 @@ def _read_production(
     if keys.production is not None and keys.power_curve is None:
         wanted = [Wanted(site, "energy", len(sites) == 1) for site in sites]
         given = read_series(keys.production, raw.place("production"), wanted, findings)
-        if any(isinstance(own.step, int) and own.step < 86400 for own in given.values()):
+        if any(isinstance(values.step, int) and values.step < 86400 for values in given.values()):
             findings.problems.append(
                 f"{raw.place('production')}: expected MWh a day, but the table has several rows a day"
             )
@@ -216,16 +216,18 @@ def _read_production(
     elif keys.production is None and keys.wind is not None and keys.power_curve is not None:
         with findings.collecting():
             curve = read_power_curve(keys.power_curve, raw.place("power_curve"), findings)
-            production = 24 * _daily({site: power_series(own, curve) for site, own in wind.items()}, horizon, findings)
+            production = 24 * _daily(
+                {site: power_series(site_wind, curve) for site, site_wind in wind.items()}, horizon, findings
+            )
     else:
         findings.problems.append(f"{raw.origin}: give either `production`, or `wind` with a `power_curve`")
     if keys.max_wind_ms is not None:
         if keys.wind is None:
             findings.problems.append(f"{raw.place('max_wind_ms')}: needs the table `wind`")
-        for site, own in wind.items():
+        for site, site_wind in wind.items():
             with findings.collecting():
                 closed[sites.index(site)] = (
-                    refuse_negative(own).peaks(horizon.edges, findings.notices) > keys.max_wind_ms
+                    refuse_negative(site_wind).peaks(horizon.edges, findings.notices) > keys.max_wind_ms
                 )
     return production, closed
 

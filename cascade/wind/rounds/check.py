@@ -30,15 +30,20 @@ def verify_rounds(case: RoundsCase, planned: list[Visit]) -> None:
         [visit.start for visit in visits],
     )
     for number, unit in enumerate(case.units):
-        own = sorted((visit for visit in planned if visit.unit == number), key=lambda visit: visit.start)
+        visits_of_unit = sorted((visit for visit in planned if visit.unit == number), key=lambda visit: visit.start)
         failed = unit.failed_since is not None
-        starts = [visit.start for visit in own]
+        starts = [visit.start for visit in visits_of_unit]
         if not failed:
             starts.insert(0, case.last_start(number))
         gaps_hold = all(
             unit.min_gap_days <= later - earlier <= unit.max_gap_days for earlier, later in pairwise(starts)
         )
-        if not (starts and gaps_hold and starts[-1] + unit.max_gap_days >= days and (not failed or own[0].is_repair)):
+        if not (
+            starts
+            and gaps_hold
+            and starts[-1] + unit.max_gap_days >= days
+            and (not failed or visits_of_unit[0].is_repair)
+        ):
             raise AssertionError(f"the checker rejected the schedule: {case.title(number)} does not keep its gaps")
 
 

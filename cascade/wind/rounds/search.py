@@ -53,9 +53,9 @@ def _price_days(
             detour = routes.travel[site, after] - routes.travel[before, after]
             leaving = travel_share * detour * routes.weight[min(day, days - 1)]
             for start in range(unsigned(first), unsigned(max(min(day - length + 1, high), first))):
-                own = routes.visit_cost[unit, kind, start] + arriving * routes.weight[start] + leaving
-                if own < cost[start]:
-                    cost[start], team_of[start] = own, team
+                visit_cost = routes.visit_cost[unit, kind, start] + arriving * routes.weight[start] + leaving
+                if visit_cost < cost[start]:
+                    cost[start], team_of[start] = visit_cost, team
 
 
 @loop
@@ -100,12 +100,12 @@ def _replan(
             queue[tail], tail = source, tail + 1
         while tail > head and queue[head] < day - greatest:
             head += 1
-        own, origin = work.cost[first_kind, day] if day <= latest else np.inf, -1
-        if tail > head and work.cost[1, day] + best[queue[head]] < own:
-            own, origin = work.cost[1, day] + best[queue[head]], queue[head]
-        best[day], previous[day] = own, origin
-        if own < least and day + greatest >= next_start:
-            least, last = own, day
+        best_cost, origin = work.cost[first_kind, day] if day <= latest else np.inf, -1
+        if tail > head and work.cost[1, day] + best[queue[head]] < best_cost:
+            best_cost, origin = work.cost[1, day] + best[queue[head]], queue[head]
+        best[day], previous[day] = best_cost, origin
+        if best_cost < least and day + greatest >= next_start:
+            least, last = best_cost, day
     if least == np.inf:
         return UNPLACED
     found, day = 0, last

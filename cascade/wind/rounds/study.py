@@ -40,8 +40,8 @@ def search(routes: Routes, seed: int, effort: float, progress: Progress = silent
     chains, best = [(cost, first)] * _CHAINS, (cost, first)
 
     def cooled(turn: int, number: int, chain: _Chain) -> _Chain:
-        own, own_seed = copy_of(chain[1]), ((seed * _ROUNDS + turn) * _CHAINS + number) % 2**32
-        return chain[0] + anneal(routes, own, _NOBODY, heats[turn], heats[turn + 1], scale, moves, own_seed), own
+        copied, own_seed = copy_of(chain[1]), ((seed * _ROUNDS + turn) * _CHAINS + number) % 2**32
+        return chain[0] + anneal(routes, copied, _NOBODY, heats[turn], heats[turn + 1], scale, moves, own_seed), copied
 
     with ThreadPoolExecutor(min(core_count(), _CHAINS)) as pool:
         for turn in range(_ROUNDS):
@@ -77,10 +77,10 @@ def _refuse_impossible(case: RoundsCase, routes: Routes) -> None:
     if conflicts:
         raise NoPlanError("\n".join(conflicts))
     needed = np.zeros((len(case.units), days), int)  # the least visit days that must be over by each day
-    for unit, own in enumerate(needed):
+    for unit, unit_needs in enumerate(needed):
         for number, due_day in enumerate(range(routes.first_days[unit, 1], days, routes.gaps[unit, 1])):
             length = routes.length[unit, min(number, 1)]
-            own[min(due_day + length, days) - 1 :] += length
+            unit_needs[min(due_day + length, days) - 1 :] += length
     usable = (routes.kept_sites == FREE) & ~case.closed.all(axis=0) & (np.arange(days) >= case.first_open_day)
     if (short := needed.sum(axis=0) - np.cumsum(usable.sum(axis=0))).max() > 0:
         day = int((short > 0).argmax())

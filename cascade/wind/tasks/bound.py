@@ -21,9 +21,9 @@ def _cheapest_starts(farm: Farm, price_so_far: Floats, task: int, charge: Floats
         charge[start] = np.inf
         for pool in range(len(farm.pool_size)):
             if farm.can_start[task, pool, start]:
-                own = farm.cost[task] + price_so_far[pool, start + farm.length[task]] - price_so_far[pool, start]
-                if own < charge[start]:
-                    charge[start], pool_of[start] = own, pool
+                priced = farm.cost[task] + price_so_far[pool, start + farm.length[task]] - price_so_far[pool, start]
+                if priced < charge[start]:
+                    charge[start], pool_of[start] = priced, pool
 
 
 @loop
@@ -108,9 +108,9 @@ def lower_bound(farm: Farm, known_cost: float, steps: int) -> tuple[float, Float
         for pool in range(pools):
             for period in range(periods):
                 # Averaging the subgradients damps the swings of all tasks from one cheap period to another.
-                own = 0.85 * direction[pool, period] + 0.15 * (used[pool, period] - farm.pool_size[pool])
-                direction[pool, period] = own
-                squared += own * own if own > 0 or price[pool, period] > 0 else 0.0
+                smoothed = 0.85 * direction[pool, period] + 0.15 * (used[pool, period] - farm.pool_size[pool])
+                direction[pool, period] = smoothed
+                squared += smoothed * smoothed if smoothed > 0 or price[pool, period] > 0 else 0.0
         if squared == 0 or best >= known_cost * (1 - 1e-9):
             break
         boldness = min(boldness, 0.5)

@@ -171,9 +171,9 @@ def _read_weather(
     if tasks_mind_rain or keys.max_precipitation_mm is not None:
         wanted.append(Wanted("precipitation", "rain", other_words=True))
     series, weather = read_series(keys.weather, raw.place("weather"), wanted, findings), {}
-    for name, own in series.items():
+    for name, one_series in series.items():
         with findings.collecting():
-            weather[name] = refuse_negative(own).peaks(edges, findings.notices)
+            weather[name] = refuse_negative(one_series).peaks(edges, findings.notices)
     with findings.collecting():
         curve = read_power_curve(keys.power_curve, raw.place("power_curve"), findings)
         if "wind" in weather:

@@ -32,7 +32,7 @@ def farm_of(case: TasksCase) -> Farm:
         (duty.tobytes(), tuple(team in task.teams for task in case.tasks)) for team, duty in enumerate(case.on_duty)
     ]
     pools = list(dict.fromkeys(traits))
-    pool_of_team = np.array([pools.index(own) for own in traits], np.int64)
+    pool_of_team = np.array([pools.index(trait) for trait in traits], np.int64)
     worked = case.on_duty.any(axis=0) & np.any([task.weather_allows for task in case.tasks], axis=0)
     first_slot = np.flatnonzero(worked | np.concatenate([[True], worked[:-1]]))
     can_start = np.zeros((len(case.tasks), len(pools), len(first_slot)), bool)

@@ -37,8 +37,8 @@ def solve_exactly(farm: Farm, start: Ints, seconds: float) -> tuple[Ints, float]
     model = Model(Problem(periods, jobs, tuple(rules)), pooled=False)
     program, so_far = model.program, cumulative_revenue(farm)
     starts: list[list[tuple[int, int]]] = [[] for _ in range(tasks)]
-    for (task, _), own, variables in zip(pairs, model.starts, model.start_variables, strict=True):
-        starts[task] += zip(variables[:-1].tolist(), own[:-1].tolist(), strict=True)
+    for (task, _), task_starts, variables in zip(pairs, model.starts, model.start_variables, strict=True):
+        starts[task] += zip(variables[:-1].tolist(), task_starts[:-1].tolist(), strict=True)
     postponed = program.variables("postponed", np.ones(tasks), whole=False)
     objective: dict[int, float] = defaultdict(float)
     for task in range(tasks):
@@ -69,9 +69,9 @@ def _layers(program: Program, farm: Farm, tasks: Ints, starts: list[list[tuple[i
     periods = len(farm.revenue)
     # waiting[k][t] is 1 while task k has not started by period t.
     waiting = [program.variables("waiting", np.ones(periods), whole=False, of=f"task {task + 1}") for task in tasks]
-    for task, own in zip(tasks, waiting, strict=True):
-        rows: list[Terms] = [[(own[0], 1)]]
-        rows += [[(own[period], 1), (own[period - 1], -1)] for period in range(1, periods)]
+    for task, waits in zip(tasks, waiting, strict=True):
+        rows: list[Terms] = [[(waits[0], 1)]]
+        rows += [[(waits[period], 1), (waits[period - 1], -1)] for period in range(1, periods)]
         for variable, period in starts[task]:
             rows[period].append((variable, 1))
         for period, row in enumerate(rows):
@@ -82,10 +82,10 @@ def _layers(program: Program, farm: Farm, tasks: Ints, starts: list[list[tuple[i
     for period in np.flatnonzero(farm.revenue > 0):
         lost = program.variables("lost", np.full(len(thickness), math.inf), whole=False, of=f"period {period}")
         objective += zip(lost.tolist(), thickness * farm.revenue[period], strict=True)
-        for place, (task, own) in enumerate(zip(tasks, waiting, strict=True)):
+        for place, (task, waits) in enumerate(zip(tasks, waiting, strict=True)):
             earlier = period - farm.length[task]
-            unfinished, constant = ([(own[earlier], -1.0)], 0) if earlier >= 0 else ([], 1)
-            program.constrain("lost_in_work", [(lost[0], 1), *unfinished, (own[period], 1)], least=constant)
+            unfinished, constant = ([(waits[earlier], -1.0)], 0) if earlier >= 0 else ([], 1)
+            program.constrain("lost_in_work", [(lost[0], 1), *unfinished, (waits[period], 1)], least=constant)
             program.constrain("lost_until_done", [(lost[place + 1], 1), *unfinished], least=constant)
             program.constrain("layered", [(lost[place + 1], 1), (lost[place], -1)], least=0)
     return objective

@@ -41,7 +41,7 @@ def _searched(farm: Farm, plan: Ints, seed: int, progress: Progress) -> tuple[In
                 ),
                 range(_CHAINS),
             )
-            return min(found, key=lambda own: cost_of(farm, own))
+            return min(found, key=lambda starts: cost_of(farm, starts))
 
     progress("Searching", 0, 3)
     plan = chains(0.1, 0.02)
@@ -68,8 +68,8 @@ def solve_case(
         if (method == "exact" or farm.can_start.sum() <= _QUICK_STARTS) and cost_of(farm, plan) > bound * (1 + 1e-7):
             progress("Proving", 0, 1)
             exact, exact_bound = solve_exactly(farm, plan, time_limit_s or case.time_limit_s)
-            plan, bound = min(plan, exact, key=lambda own: round(cost_of(farm, own), 6)), max(bound, exact_bound)
-    if never := [task.name for task, own in zip(case.tasks, farm.can_start, strict=True) if not own.any()]:
+            plan, bound = min(plan, exact, key=lambda starts: round(cost_of(farm, starts), 6)), max(bound, exact_bound)
+    if never := [task.name for task, can_start in zip(case.tasks, farm.can_start, strict=True) if not can_start.any()]:
         notices.append(f"No shift has a weather window long enough for task {listing(never)}, which must be postponed")
     return _result(case, farm, plan, baseline, bound, method, notices)
 

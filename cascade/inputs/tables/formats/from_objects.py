@@ -37,7 +37,7 @@ def from_object(data: Any, source: Source) -> Grid:
 
 
 def _with_clocks(ends: Any) -> list[str]:
-    """An end without a clock time could be taken for the last day."""
+    """Return the ends as text with a time of day. An end without one could be taken for the last day."""
     return [end.isoformat() for end in ends]
 
 
@@ -46,7 +46,10 @@ def _is_time(variable: Any) -> bool:
 
 
 def _frame_of_xarray(data: Any, source: Source, notices: list[str]) -> Any:
-    """Series against time: one variable on (time, station), or a variable for each station."""
+    """Return xarray data as a frame of series against time.
+
+    The data has one variable on (time, station), or a variable for each station.
+    """
     import pandas as pd
 
     variables = dict(data.data_vars) if hasattr(data, "data_vars") else {data.name or "value": data}
@@ -67,7 +70,7 @@ def _frame_of_xarray(data: Any, source: Source, notices: list[str]) -> Any:
                 tables.append(name)
             names = _station_names(data, variable.dims[1]) if variable.ndim == 2 else [name]
             values = variable.values.reshape(len(variable), -1).T
-            columns |= {f"{own}{unit}": series for own, series in zip(names, values, strict=True)}
+            columns |= {f"{name}{unit}": series for name, series in zip(names, values, strict=True)}
     if not columns:
         raise InputError(f"{source.label}: has no variable on time, or on time and station")
     if len(tables) > 1 or len(time_names) > 1:
@@ -78,11 +81,16 @@ def _frame_of_xarray(data: Any, source: Source, notices: list[str]) -> Any:
 
 
 def _station_names(data: Any, dim: str) -> list[str]:
-    """From the coordinate or, without one, from the variable that names the stations."""
+    """Return the stations' names from the coordinate.
+
+    Without a coordinate, they come from the variable that names the stations.
+    """
     labels = data[dim]
     if dim not in data.coords:
         others = data.variables if hasattr(data, "variables") else data.coords
-        labels = next((own for own in others.values() if own.dims == (dim,) and own.dtype.kind in "OSU"), labels)
+        labels = next(
+            (other for other in others.values() if other.dims == (dim,) and other.dtype.kind in "OSU"), labels
+        )
     return [label.decode(errors="replace") if isinstance(label, bytes) else str(label) for label in labels.values]
 
 
@@ -110,7 +118,10 @@ def _time_columns(data: Any, name: str, label: str, notices: list[str]) -> dict[
 
 
 def _model_intervals(stamps: Any) -> list[tuple[Any, Any]]:
-    """Without bounds, a model's row is for the month or the day in which its stamp lies, or holds from it."""
+    """Return the interval of each row of a model's output that has no bounds.
+
+    A row stands for the month or the day that contains its time, or holds from that time.
+    """
     step = min(np.diff(np.unique(stamps)), default=timedelta(days=1))
     if step < timedelta(days=1) or timedelta(days=1) < step < timedelta(days=28):
         return [(stamp, stamp + step) for stamp in stamps]

@@ -63,7 +63,10 @@ def _rows(text: str, separator: str) -> Iterator[Row]:
 
 
 def _with_units_joined(words: list[str]) -> list[str]:
-    """Between spaces, `Level (m)` and `Flow m3/s` are one header each."""
+    """Join each header with its unit.
+
+    In a table that is separated by spaces, `Level (m)` and `Flow m3/s` are one header each.
+    """
     cells: list[str] = []
     for word in words:
         is_open = bool(cells) and cells[-1].count("(") + cells[-1].count("[") > len(re.findall(r"[)\]]", cells[-1]))
@@ -77,7 +80,10 @@ def _with_units_joined(words: list[str]) -> list[str]:
 
 
 def _find_separator(text: str) -> str:
-    """The first separator that cuts about as many lines alike as any does. Commas come late: they may be decimal."""
+    """Return the first separator that cuts about as many lines into equal numbers of cells as any other.
+
+    Commas are tried late, because they may be decimal marks.
+    """
     lines = [line for line in text[:400_000].split("\n") if line.strip()]
     lines = [line for line in lines if not re.match(r"#(?:$|[^\d,;|\t])", line)] or lines
     lines = [re.sub(r'"[^"]*"', "x", line) for line in lines[:300]]

@@ -71,7 +71,10 @@ def _put(rows: list[Row], row: int, column: int, fault: Fault) -> None:
 
 
 def _spread_merged(rows: list[Row], ranges: list[tuple[tuple[int, int], tuple[int, int]]]) -> None:
-    """A title that is merged across the table stays one cell."""
+    """Copy the value of each merged range into all its cells.
+
+    A title that is merged across the table stays one cell.
+    """
     alone = [len(filled(row)) < 2 for row in rows] if ranges else []
     for (top, left), (bottom, right) in ranges:
         if top >= len(rows) or left >= len(rows[top]) or (alone[top] and right > left):
@@ -141,12 +144,12 @@ def _check_unpacked_size(data: bytes, label: str) -> None:
                 for found in re.finditer(rb' r="([A-Z]+)(\d+)"[^>/]*>', archive.read(entry)):
                     rows = max(rows, int(found[2]))
                     letters.add(found[1])
-                columns = max((_column_number(own.decode()) for own in letters), default=0)
+                columns = max((_column_number(letter.decode()) for letter in letters), default=0)
                 sizes.refuse_above(rows * columns, sizes.TABLE_CELLS, f"{label}: cells that a sheet spans")
 
 
 def _holds_a_table(sheet: Any) -> bool:
-    """As against a sheet of notes."""
+    """Return whether a sheet holds a table, and not only notes."""
     return sheet.width > 1 and any(is_number(cell_of(value)) for row in sheet.to_python(nrows=1000) for value in row)
 
 

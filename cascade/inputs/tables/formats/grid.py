@@ -14,7 +14,7 @@ from cascade.inputs.tables.values.cells import Grid, cell_of, grid_of
 
 
 def _rows(given: list[Any]) -> list[Any]:
-    """Rows that are written as keys and values get their keys as a header."""
+    """Return the rows as lists of cells. Rows that are written as keys and values get their keys as a header."""
     if given and all(isinstance(row, Mapping) for row in given):
         header = list(dict.fromkeys(key for row in given for key in row))
         return [header, *([row.get(key) for key in header] for row in given)]
@@ -22,7 +22,7 @@ def _rows(given: list[Any]) -> list[Any]:
 
 
 def read_grid(source: Source, expected: Iterable[str]) -> Grid:
-    """The `expected` words help to find the encoding."""
+    """Read a source as a grid of cells. The `expected` words help to find the encoding."""
     if source.path is None:
         if isinstance(source.data, list):
             rows = _rows(source.data)

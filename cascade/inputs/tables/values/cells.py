@@ -73,7 +73,10 @@ def cell_of(value: Any) -> Cell:
 
 
 def _time_cell(value: date | time | timedelta) -> Cell:
-    """To the second: a spreadsheet that adds 1/24 again and again ends a hair before the hour."""
+    """Return a time rounded to the second.
+
+    A spreadsheet that adds 1/24 again and again ends slightly before the full hour.
+    """
     if isinstance(value, datetime):
         if value.utcoffset() is not None:
             return value.isoformat()

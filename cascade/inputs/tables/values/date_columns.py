@@ -24,7 +24,7 @@ _TWO_WAY = re.compile(r"\d\d?[-/.] ?\d\d?(?:[-/.] ?(?:\d{4}|\d\d))?(?!\d)")
 
 
 def parse_column(cells: Sequence[Cell], keys: ReadingKeys, *, evenly_spaced: bool) -> tuple[_Reading, str]:
-    """None where a cell is no date, and a word on the form of the others."""
+    """Return the dates of a column, and a few words on their form. A cell that is not a date gives None."""
     distinct = dict.fromkeys(cells)
     if keys.date_format:
         parts = {cell: by_format(cell, keys.date_format) for cell in distinct}
@@ -34,7 +34,7 @@ def parse_column(cells: Sequence[Cell], keys: ReadingKeys, *, evenly_spaced: boo
     two_way = any(isinstance(cell, str) and _TWO_WAY.match(cell) for cell in distinct)
     orders = [keys.date_order] if keys.date_order else [DAY_FIRST, MONTH_FIRST] if two_way else [DAY_FIRST]
     by_order = {order: {cell: written(cell, order) for cell in distinct} for order in orders}
-    has_full_years = any(own and (own.year or 0) > 99 for own in by_order[orders[0]].values())
+    has_full_years = any(date and (date.year or 0) > 99 for date in by_order[orders[0]].values())
     if keys.year is not None and not keys.date_order and not has_full_years:
         by_order[YEAR_FIRST] = {cell: written(cell, YEAR_FIRST) for cell in distinct}
     year = None if has_full_years else keys.year
@@ -46,7 +46,10 @@ def parse_column(cells: Sequence[Cell], keys: ReadingKeys, *, evenly_spaced: boo
 
 
 def _iso_days(cells: Sequence[Any]) -> _Reading | None:
-    """The commonest form, and one that leaves no doubt, at once."""
+    """Read dates of the form YYYY-MM-DD all at once, or return None.
+
+    This form is the most common, and leaves no doubt.
+    """
     try:
         if _ISO_DAYS.fullmatch("|".join(cells)):
             return [Stamp(datetime.fromisoformat(cell), None) for cell in cells]
@@ -61,9 +64,9 @@ def by_format(cell: Cell, form: str) -> Written | None:
     has_year, has_clock = re.search("%[Yy]", form), re.search("%[HI]", form)
     text = text_of(cell)
     closing = re.sub(r"(?<!\d)24(?=(:?00){0,2}$)", "00", text) if has_clock else text
-    for own, day_s in ((text, 0), (closing, 86400)):
+    for part_text, day_s in ((text, 0), (closing, 86400)):
         try:
-            time = datetime.strptime(own if has_year else f"2000 {own}", form if has_year else f"%Y {form}")
+            time = datetime.strptime(part_text if has_year else f"2000 {part_text}", form if has_year else f"%Y {form}")
         except (ValueError, re.error):
             continue
         offset = time.utcoffset()
@@ -75,21 +78,30 @@ def by_format(cell: Cell, form: str) -> Written | None:
 
 
 def _with_years(cells: Sequence[Cell], parts: dict[Cell, Written | None], year: int | None) -> _Reading:
-    """`year` is the first row's. Dates without one run on in order; one of two digits is the nearest to the last."""
+    """Complete the years of the dates.
+
+    `year` is that of the first row. Dates without a year continue in order, and a year of two digits is the one nearest
+    to the year before.
+    """
     stamps: _Reading = []
     last: Written | None = None
     for cell in cells:
-        own, own_year = parts[cell], None
-        if own and own.year is not None and own.year > 99:
-            own_year = own.year
-        elif own and year is not None and own.year is None:
-            year += last is not None and own[1:3] < last[1:3]
+        written_parts, own_year = parts[cell], None
+        if written_parts and written_parts.year is not None and written_parts.year > 99:
+            own_year = written_parts.year
+        elif written_parts and year is not None and written_parts.year is None:
+            year += last is not None and written_parts[1:3] < last[1:3]
             own_year = year
-        elif own and year is not None and own.year is not None and (last or own.year == year % 100):
-            own_year = year = year + (own.year - year + 50) % 100 - 50
-        time = own.in_year(own_year) if own else None
-        stamps.append(Stamp(time, own.clock) if own and time else None)
-        last = own if time else last
+        elif (
+            written_parts
+            and year is not None
+            and written_parts.year is not None
+            and (last or written_parts.year == year % 100)
+        ):
+            own_year = year = year + (written_parts.year - year + 50) % 100 - 50
+        time = written_parts.in_year(own_year) if written_parts else None
+        stamps.append(Stamp(time, written_parts.clock) if written_parts and time else None)
+        last = written_parts if time else last
     return stamps
 
 
@@ -97,7 +109,9 @@ def _settle_order(readings: dict[str, _Reading], cells: Sequence[Cell], evenly_s
     fewest = min(reading.count(None) for reading in readings.values())
     orders = [order for order, reading in readings.items() if reading.count(None) == fewest]
     differing = [
-        row for row, stamps in enumerate(zip(*(readings[own] for own in orders), strict=True)) if len(set(stamps)) > 1
+        row
+        for row, stamps in enumerate(zip(*(readings[order] for order in orders), strict=True))
+        if len(set(stamps)) > 1
     ]
     if not differing:
         return orders[0]
@@ -109,7 +123,7 @@ def _settle_order(readings: dict[str, _Reading], cells: Sequence[Cell], evenly_s
         if len(even) == 1:
             return even[0]
     raise InputError(
-        f'"{text_of(cells[differing[0]])}" may be {" or ".join(orders)}, and the column does not settle it; '
+        f'"{text_of(cells[differing[0]])}" may be {" or ".join(orders)}, and the other dates do not tell which; '
         f'give `date_order = "{orders[0]}"` or "{orders[1]}"'
     )
 
@@ -125,6 +139,6 @@ def _usual_gap_days(reading: _Reading) -> int:
 
 
 def _is_even(reading: _Reading) -> bool:
-    """No gap between the days is much longer than the usual one."""
+    """Return whether no gap between the days is much longer than the usual gap."""
     gaps = _gaps_days(reading)
     return bool(gaps) and gaps[-1] <= 4 * gaps[len(gaps) // 2]

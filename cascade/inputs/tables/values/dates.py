@@ -64,14 +64,17 @@ class Written(NamedTuple):
 
 
 def month_of(cell: object) -> int | None:
-    """The month that a header or a cell names."""
+    """Return the month that a header or a cell names."""
     if isinstance(cell, float) or (isinstance(cell, str) and re.fullmatch(r"\d\d?(\.0)?", cell, re.ASCII)):
         return int(float(cell)) if float(cell) in range(1, 13) else None
     return _MONTHS.get(key_of(str(cell)).removesuffix("份"))
 
 
 def dekad_of(text: str) -> tuple[int, int] | None:
-    """Month and first day of the dekad that a header names: `11月上旬`, `Nov 1`, `Nov-D2`, `11F` or `11-21`."""
+    """Return the month and the first day of the dekad that a header names.
+
+    Examples are `11月上旬`, `Nov 1`, `Nov-D2`, `11F` and `11-21`.
+    """
     if (numbers := re.fullmatch(r"(\d\d?)[-/](01|11|21)", text.strip())) and (month := month_of(numbers[1])):
         return month, int(numbers[2])
     key = key_of(text)
@@ -99,7 +102,7 @@ def _clock(found: re.Match[str]) -> Clock | None:
 
 
 def ends_of(cell: object) -> tuple[str, str] | None:
-    """The two parts of a label such as `29.10.2022 00:00 - 29.10.2022 01:00`."""
+    """Return the two parts of a label such as `29.10.2022 00:00 - 29.10.2022 01:00`."""
     parts = _RANGE.split(cell) if isinstance(cell, str) and len(cell) > 8 else []
     if len(parts) == 2 and written(parts[0]) and (written(parts[1]) or clock_of(parts[1])):
         return parts[0], parts[1]
@@ -107,7 +110,10 @@ def ends_of(cell: object) -> tuple[str, str] | None:
 
 
 def written(cell: object, order: str = DAY_FIRST) -> Written | None:
-    """A number is a date only as 20211101, 202111 or an Excel day count."""
+    """Return the parts of a date as they are written.
+
+    A number counts as a date only in the forms 20211101 and 202111, or as an Excel day count.
+    """
     if isinstance(cell, datetime):
         seconds = 3600 * cell.hour + 60 * cell.minute + cell.second
         return Written(cell.year, cell.month, cell.day, Clock(seconds) if seconds else None)
@@ -170,7 +176,7 @@ def _with_named_month(text: str, order: str) -> Written | None:
 
 
 def parse_date(cell: object) -> datetime | None:
-    """A date with a full year, in either order of day and month."""
+    """Read a date that has a full year. Day and month may stand in either order."""
     for order in (DAY_FIRST, MONTH_FIRST):
         if (parts := written(cell, order)) and (time := parts.in_year(parts.year)):
             return time
@@ -178,7 +184,10 @@ def parse_date(cell: object) -> datetime | None:
 
 
 def looks_like_date(cell: object) -> bool:
-    """With a year of four digits or two. Numbers do not count, although they may serve as dates."""
+    """Return whether a cell looks like a date with a year of four or two digits.
+
+    Numbers do not count here, although they may serve as dates.
+    """
     if not isinstance(cell, str):
         return isinstance(cell, datetime)
     if not any(character.isdigit() for character in cell) or re.fullmatch(r"[\d\s]*[.,]?\d*", cell):

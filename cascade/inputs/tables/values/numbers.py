@@ -40,7 +40,10 @@ def is_number(cell: object) -> bool:
 
 
 def decimal_evidence(cells: Iterable[object]) -> dict[str, str]:
-    """For each decimal mark, a cell that only it explains; under "?", a cell that the two read differently."""
+    """Return, for each decimal mark, a cell that only this mark explains.
+
+    The key "?" has a cell that the two marks read differently.
+    """
     evidence: dict[str, str] = {}
     texts = [cell for cell in cells if isinstance(cell, str)]
     whole = "".join(texts)
@@ -57,7 +60,10 @@ def decimal_evidence(cells: Iterable[object]) -> dict[str, str]:
 
 
 def plain_numbers(cells: Sequence[Any], decimal: str | None) -> tuple[Floats, str] | None:
-    """A whole column at once, with its decimal mark, if it is all bare numbers or empty, and leaves no doubt."""
+    """Read a whole column at once, and return it with its decimal mark.
+
+    Return None unless all cells are plain numbers or empty, and leave no doubt.
+    """
     if isinstance(next((cell for cell in cells if cell is not None), None), float):
         if not set(map(type, cells)) <= {float, type(None)}:
             return None
@@ -88,7 +94,7 @@ def _with_gaps(values: Floats) -> Floats:
 
 
 def parse_number(cell: object, decimal: str) -> float | None:
-    """The cell's value: NaN where it is missing, None where it is no number."""
+    """Return a cell's value. It is NaN if the value is missing, and None if the cell is not a number."""
     if isinstance(cell, float):
         value = cell
     elif isinstance(cell, str) and _FORMS[decimal].fullmatch(text := _plain(cell)):

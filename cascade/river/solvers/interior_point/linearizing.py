@@ -19,7 +19,7 @@ from cascade.river.physics.routing import Flows, RoutingSlopes, find_slopes, new
 from cascade.river.physics.station import run_routed, terms_at
 from cascade.river.physics.tailwater import tailwater_slopes
 from cascade.river.physics.turbines import available_mw, units_ceiling, units_ceiling_with_loss
-from cascade.river.solvers.refinement.constraints import (
+from cascade.river.solvers.interior_point.constraints import (
     GUARANTEED,
     JOINT_RESERVE,
     OPERATING_HEAD,
@@ -85,12 +85,15 @@ def _linearize_cell(
         by_flow, by_head, by_output = 0.0, 0.0, -1.0
         if kind == WATER:
             value, by_flow, by_head = terms.water_mw - output, terms.water_by_outflow, terms.water_by_head
-            own = out.cells[period, number]
-            own[WATER_QQ] = factor * terms.water_by_outflow_twice
-            own[WATER_QZ] = factor * weight * terms.water_by_outflow_and_head
-            own[WATER_ZZ] = factor * weight * terms.water_by_head_twice
-            own[BY_BELOW], own[BY_BELOW_TWICE] = terms.tailwater.by_below, terms.tailwater.by_below_twice
-            own[RIDGE] = wet * terms.tailwater.ridge
+            linear_cell = out.cells[period, number]
+            linear_cell[WATER_QQ] = factor * terms.water_by_outflow_twice
+            linear_cell[WATER_QZ] = factor * weight * terms.water_by_outflow_and_head
+            linear_cell[WATER_ZZ] = factor * weight * terms.water_by_head_twice
+            linear_cell[BY_BELOW], linear_cell[BY_BELOW_TWICE] = (
+                terms.tailwater.by_below,
+                terms.tailwater.by_below_twice,
+            )
+            linear_cell[RIDGE] = wet * terms.tailwater.ridge
         elif kind in (UNITS, UNITS_RESERVE):
             if station["loss_s2m5"] > 0 and head_m > 0:
                 value, by_head = units_ceiling_with_loss(net, rules.running, period, number, bound, terms, width)
@@ -150,7 +153,9 @@ def linearize(
     out: Linearized,
     joints: object,
 ) -> None:
-    """`width` is the share of a reservoir's range, or of an outflow, across which slopes are taken.
+    """Linearise the problem around a plan.
+
+    `width` is the share of a reservoir's range, or of an outflow, across which derivatives are taken.
 
     `joints` is None on a river without joint limits. Stations that are described unit by unit are left to `by_units`.
     """

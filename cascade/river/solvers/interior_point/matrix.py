@@ -7,10 +7,10 @@ with those at the same and the neighbouring edges: a block-tridiagonal matrix wi
 from cascade.core.arrays import Floats
 from cascade.core.jit import inlined, loop, unsigned
 from cascade.river.physics.network import Network
-from cascade.river.solvers.refinement import joint_rows
-from cascade.river.solvers.refinement.constraints import WATER, Constraints, is_fixed, owner_of
-from cascade.river.solvers.refinement.joint_rows import JointRows
-from cascade.river.solvers.refinement.linearizing import (
+from cascade.river.solvers.interior_point import joint_rows
+from cascade.river.solvers.interior_point.constraints import WATER, Constraints, is_fixed, owner_of
+from cascade.river.solvers.interior_point.joint_rows import JointRows
+from cascade.river.solvers.interior_point.linearizing import (
     BY_BELOW,
     BY_BELOW_TWICE,
     RIDGE,
@@ -19,7 +19,7 @@ from cascade.river.solvers.refinement.linearizing import (
     WATER_ZZ,
     Linearized,
 )
-from cascade.river.solvers.refinement.system import (
+from cascade.river.solvers.interior_point.system import (
     FORCE_Q,
     LEVEL_GAIN,
     PP,
@@ -34,7 +34,7 @@ from cascade.river.solvers.refinement.system import (
     rise_slopes,
     sum_downstream,
 )
-from cascade.river.solvers.refinement.tridiagonal import factorize
+from cascade.river.solvers.interior_point.tridiagonal import factorize
 
 
 @loop
@@ -56,8 +56,8 @@ def condense(
             per_pp = 1 / pp
             pq, pz = pq * per_pp, pz * per_pp
             # Summing squares of the reduced slopes, rather than subtracting large sums, keeps the precision.
-            own = output_stiffness[period, number]
-            qq, qz, zz, gain = own * pq * pq, own * pq * pz, own * pz * pz, 0.0
+            own_stiffness = output_stiffness[period, number]
+            qq, qz, zz, gain = own_stiffness * pq * pq, own_stiffness * pq * pz, own_stiffness * pz * pz, 0.0
             for index in range(first, after):
                 by_flow = at.by_outflow[index] - pq * at.by_output[index]
                 by_level = at.by_level[index] - pz * at.by_output[index]
@@ -79,15 +79,16 @@ def condense(
 
 @loop
 def bend_storages(net: Network, rules: Constraints, at: Linearized, dual: Floats, system: System) -> None:
-    """The curvature that limits on rates, and on flows that evaporation lessens, get from the lake's curves.
+    """Add the curvature that the lake's curves give to limits on rates, and to limits on flows that evaporation
+    reduces.
 
     It is slight, unless limits conflict and their multipliers are huge.
     """
     periods, stations = net.cells.shape
     slopes, bend = at.slopes, system.storage_bend
     for edge in range(periods + 1):
-        for own in range(len(net.reservoirs)):
-            bend[edge, own] = 0.0
+        for reservoir in range(len(net.reservoirs)):
+            bend[edge, reservoir] = 0.0
         for period in range(max(edge - 1, 0), min(edge + 1, periods)):
             for index in range(rules.first_rate[period], rules.first_rate[period + 1]):
                 force = dual[index] * rules.weight[index] * rules.factor[index] * (1 if period < edge else -1)
@@ -99,10 +100,12 @@ def bend_storages(net: Network, rules: Constraints, at: Linearized, dual: Floats
                 on_flow += dual[index] * rules.weight[index] * at.by_outflow[index]
             system.terms[period, number, FORCE_Q] = on_flow
         sum_downstream(net, system, period, FORCE_Q)
-        for own in range(len(net.reservoirs)):
-            by_level_twice = max(system.sums[net.reservoirs[own]] * slopes.evaporation_bend[period, own], 0.0)
+        for reservoir in range(len(net.reservoirs)):
+            by_level_twice = max(
+                system.sums[net.reservoirs[reservoir]] * slopes.evaporation_bend[period, reservoir], 0.0
+            )
             for edge in range(period, period + 2):
-                bend[edge, own] += by_level_twice * slopes.level[edge, own] ** 2 / 2
+                bend[edge, reservoir] += by_level_twice * slopes.level[edge, reservoir] ** 2 / 2
 
 
 @inlined
@@ -138,23 +141,30 @@ def _start_with_outflows(net: Network, at: Linearized, system: System, period: i
 
 @inlined
 def _add_level(
-    net: Network, at: Linearized, system: System, period: int, number: int, own: int, share: float, mixed_too: float
+    net: Network,
+    at: Linearized,
+    system: System,
+    period: int,
+    number: int,
+    reservoir: int,
+    share: float,
+    mixed_too: float,
 ) -> None:
-    """The terms of a station whose level moves by `share` of that of the reservoir `own`.
+    """Add the terms of a station whose level moves by `share` of the change in a reservoir's level.
 
     `mixed_too` is a further second derivative by its outflow and that reservoir's level.
     """
     terms, station, slopes = system.terms[period, number], net.stations[number], at.slopes
-    mixed = level_slopes(at, period, own, share * terms[QZ] + mixed_too)
+    mixed = level_slopes(at, period, reservoir, share * terms[QZ] + mixed_too)
     for above in range(station["first_reservoir"], station["after_reservoirs"]):
         if system.outlet[period, net.reservoirs[above]] == system.outlet[period, number]:
             release = (slopes.release_by_start[period, above], slopes.release_by_end[period, above])
-            _add_product(system, period, own, mixed, above, release)
-    halved = level_slopes(at, period, own, share * terms[ZZ] / 2)
-    _add_product(system, period, own, halved, own, level_slopes(at, period, own, share))
+            _add_product(system, period, reservoir, mixed, above, release)
+    halved = level_slopes(at, period, reservoir, share * terms[ZZ] / 2)
+    _add_product(system, period, reservoir, halved, reservoir, level_slopes(at, period, reservoir, share))
     gain = max(share * terms[LEVEL_GAIN], 0.0) / 2
-    system.diagonal[period, own, own] -= gain * slopes.level_bend[period, own]
-    system.diagonal[period + 1, own, own] -= gain * slopes.level_bend[period + 1, own]
+    system.diagonal[period, reservoir, reservoir] -= gain * slopes.level_bend[period, reservoir]
+    system.diagonal[period + 1, reservoir, reservoir] -= gain * slopes.level_bend[period + 1, reservoir]
 
 
 @loop
@@ -162,7 +172,7 @@ def _add_backwater(net: Network, at: Linearized, system: System, period: int) ->
     for index in range(len(system.backed_up)):
         number = system.backed_up[index]
         terms, cell = system.terms[period, number], at.cells[period, number]
-        own, below = net.stations[number]["reservoir"], reservoir_below(net, number)
+        reservoir, below = net.stations[number]["reservoir"], reservoir_below(net, number)
         bend = max(terms[LEVEL_GAIN], 0.0) * cell[BY_BELOW_TWICE]
         _add_level(net, at, system, period, number, below, -cell[BY_BELOW], -bend * cell[RIDGE])
         _add_product(
@@ -173,9 +183,9 @@ def _add_backwater(net: Network, at: Linearized, system: System, period: int) ->
             below,
             level_slopes(at, period, below, 1.0),
         )
-        if own >= 0:
+        if reservoir >= 0:
             both = level_slopes(at, period, below, -cell[BY_BELOW] * terms[ZZ])
-            _add_product(system, period, below, both, own, level_slopes(at, period, own, 1.0))
+            _add_product(system, period, below, both, reservoir, level_slopes(at, period, reservoir, 1.0))
 
 
 @loop
@@ -188,27 +198,29 @@ def assemble_and_factorize(
     system: System,
     rows: JointRows | None,
 ) -> bool:
-    """False if the matrix is not positive definite with this much damping."""
+    """Assemble and factorise the matrix. Return False if it is not positive definite with this much damping."""
     size, after, diagonal = len(net.reservoirs), net.after_free_edges, system.diagonal
     for period in range(len(net.hm3_per_m3s)):
         _start_with_outflows(net, at, system, period)
-        for own in range(size):
-            _add_level(net, at, system, period, net.reservoirs[own], own, 1.0, 0.0)
+        for reservoir in range(size):
+            _add_level(net, at, system, period, net.reservoirs[reservoir], reservoir, 1.0, 0.0)
         if len(system.backed_up):
             _add_backwater(net, at, system, period)
         for index in range(rules.first_rate[period], rules.first_rate[period + 1]):
-            own = owner_of(rules, index)
+            reservoir = owner_of(rules, index)
             halved = rise_slopes(rules, at, period, index, stiffness[index] * rules.weight[index] / 2)
-            _add_product(system, period, own, halved, own, rise_slopes(rules, at, period, index, 1.0))
+            _add_product(system, period, reservoir, halved, reservoir, rise_slopes(rules, at, period, index, 1.0))
         if rows is not None and rules.first_joint[period] < rules.first_joint[period + 1]:
             joint_rows.add_to_blocks(system, rows, period)
     index = rules.first[-1]
     for edge in range(1, after):
-        for own in range(size):
+        for reservoir in range(size):
             bounds = (stiffness[index] + stiffness[index + 1] + damping) * rules.weight[index]
-            diagonal[edge, own, own] += 1e-14 * abs(diagonal[edge, own, own]) + bounds * rules.factor[index] ** 2
-            diagonal[edge, own, own] += max(system.storage_bend[edge, own], 0.0)
-            if is_fixed(net, edge, own):
-                diagonal[edge, own, own] = 1e100
+            diagonal[edge, reservoir, reservoir] += (
+                1e-14 * abs(diagonal[edge, reservoir, reservoir]) + bounds * rules.factor[index] ** 2
+            )
+            diagonal[edge, reservoir, reservoir] += max(system.storage_bend[edge, reservoir], 0.0)
+            if is_fixed(net, edge, reservoir):
+                diagonal[edge, reservoir, reservoir] = 1e100
             index += 2
     return factorize(diagonal[1:after], system.coupling[1:after])

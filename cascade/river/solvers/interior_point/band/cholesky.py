@@ -52,12 +52,14 @@ def factorize(first: Ints, origin: Ints, entries: Floats) -> bool:
     """Return False if the matrix is not positive definite."""
     for panel in range(len(first)):
         top, begin = PANEL * panel, first[panel]
-        own = origin[top]
+        row_origin = origin[top]
         for column in range(begin, top + PANEL):
-            other, place = origin[unsigned(column)], own + PANEL * column
+            other, place = origin[unsigned(column)], row_origin + PANEL * column
             sums, diagonal = _four_at(entries, place), entries[unsigned(other + PANEL * column)]
             for inner in range(max(begin, first[unsigned(column >> 2)]), column):
-                sums = _less(sums, _four_at(entries, own + PANEL * inner), entries[unsigned(other + PANEL * inner)])
+                sums = _less(
+                    sums, _four_at(entries, row_origin + PANEL * inner), entries[unsigned(other + PANEL * inner)]
+                )
             if column >= top:
                 pivot = sums[column - top] + _PRECISION * diagonal
                 if not pivot > 0:
@@ -74,24 +76,24 @@ def factorize(first: Ints, origin: Ints, entries: Floats) -> bool:
 def solve_in_place(first: Ints, origin: Ints, entries: Floats, vector: Floats) -> None:
     for panel in range(len(first)):
         top = PANEL * panel
-        own, sums = origin[top], _four_at(vector, top)
+        row_origin, sums = origin[top], _four_at(vector, top)
         for column in range(first[panel], top):
-            sums = _less(sums, _four_at(entries, own + PANEL * column), vector[unsigned(column)])
+            sums = _less(sums, _four_at(entries, row_origin + PANEL * column), vector[unsigned(column)])
         for row in range(PANEL):
-            factors = _four_at(entries, own + PANEL * (top + row))
+            factors = _four_at(entries, row_origin + PANEL * (top + row))
             value = vector[unsigned(top + row)] = sums[row] * factors[row]
             sums = _less(sums, factors, value)
     for panel in range(len(first) - 1, -1, -1):
         top = PANEL * panel
-        own = origin[top]
+        row_origin = origin[top]
         for row in range(PANEL - 1, -1, -1):
-            place, value = own + PANEL * (top + row), vector[unsigned(top + row)]
+            place, value = row_origin + PANEL * (top + row), vector[unsigned(top + row)]
             for lower in range(row + 1, PANEL):
                 value -= entries[unsigned(place + lower)] * vector[unsigned(top + lower)]
             vector[unsigned(top + row)] = value * entries[unsigned(place + row)]
         found = _four_at(vector, top)
         for column in range(top - 1, first[panel] - 1, -1):
-            left = _four_at(entries, own + PANEL * column)
+            left = _four_at(entries, row_origin + PANEL * column)
             vector[unsigned(column)] -= (left[0] * found[0] + left[1] * found[1]) + (
                 left[2] * found[2] + left[3] * found[3]
             )

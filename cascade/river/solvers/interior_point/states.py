@@ -1,7 +1,7 @@
 """Choose where stations are dry behind a withdrawal, and where they are idle behind a bypass.
 
-A pass of the refinement holds these states, and no slope leads from one to the other. So it is repeated with the
-states that its plan has, and then with each state in turn changed, as far as the size of the case allows.
+A pass of the interior-point method holds these states, and no slope leads from one to the other. So it is repeated with
+the states that its plan has, and then with each state in turn changed, as far as the size of the case allows.
 """
 
 import numpy as np
@@ -10,8 +10,8 @@ from cascade.core.arrays import Flags, Floats
 from cascade.core.progress import Progress, silent
 from cascade.river.physics.network import Network
 from cascade.river.physics.routing import routed
-from cascade.river.solvers.refinement.constraints import states_at
-from cascade.river.solvers.refinement.passes import one_pass, refined
+from cascade.river.solvers.interior_point.constraints import states_at
+from cascade.river.solvers.interior_point.passes import one_pass, refined
 from cascade.river.solvers.water_plan import WaterPlan
 
 _DRY, _IDLE = 0, 1
@@ -22,7 +22,10 @@ _TRIAL_CELLS = 20_000  # stations × periods, summed over all trials
 def refine_with_states(
     net: Network, start: WaterPlan, tolerance: float, *, warm: bool, progress: Progress = silent
 ) -> tuple[WaterPlan, int]:
-    """With the Newton steps taken. A `warm` plan stays near its start, so that it can be compared with it."""
+    """Return the improved plan, and the Newton steps taken.
+
+    A `warm` plan stays near its start, so that the two can be compared.
+    """
     states = states_at(net, start.storage_hm3)
     best, steps = refined(net, start, states, tolerance, warm=warm, progress=progress)
     if not (net.cells["withdrawal_m3s"].any() or net.cells["bypass_m3s"].any()):
@@ -58,7 +61,11 @@ def _try_other_states(net: Network, best: WaterPlan, tolerance: float) -> tuple[
 
 
 def _changes(net: Network, plan: WaterPlan, most: int) -> list[Flags]:
-    """First all stations back to work at once, then single ones: those nearest to their other state first."""
+    """Return changes of state to try.
+
+    The first puts all stations back to work. The others change single stations, beginning with those nearest to their
+    other state.
+    """
     cells, states = net.cells, states_at(net, plan.storage_hm3)
     goes_short = plan.score.outside_hm3 > 0
     if not (states.any() or goes_short or cells["bypass_m3s"].any()):  # as on most rivers, so it is told quickly
@@ -83,7 +90,7 @@ def _changes(net: Network, plan: WaterPlan, most: int) -> list[Flags]:
 
 
 def _least_outflows(net: Network) -> Floats:
-    """On (period, station): what the outflow limits here and upstream leave at least."""
+    """Return the least outflow that the limits here and upstream leave, on (period, station)."""
     cells = net.cells
     least_m3s = cells["local_m3s"] - cells["withdrawal_m3s"]
     for number, station in enumerate(net.stations):

@@ -8,10 +8,10 @@ from cascade.core.arrays import Floats
 from cascade.core.jit import inlined, loop
 from cascade.river.physics.network import Network
 from cascade.river.physics.routing import end_value_per_m3s
-from cascade.river.solvers.refinement.by_units import COST_Q, COST_X, COST_XX, COST_XZ, COST_Z
-from cascade.river.solvers.refinement.constraints import TURBINED, WATER, Constraints
-from cascade.river.solvers.refinement.linearizing import HEAD, RISE, Linearized
-from cascade.river.solvers.refinement.system import (
+from cascade.river.solvers.interior_point.by_units import COST_Q, COST_X, COST_XX, COST_XZ, COST_Z
+from cascade.river.solvers.interior_point.constraints import TURBINED, WATER, Constraints
+from cascade.river.solvers.interior_point.linearizing import HEAD, RISE, Linearized
+from cascade.river.solvers.interior_point.system import (
     FORCE_P,
     FORCE_Q,
     FORCE_Z,
@@ -48,7 +48,7 @@ def condense(
         station = net.stations[number]
         first, after, by_level = station["first_diversion"], station["after_diversions"], station["level_weight"]
         for period in range(len(net.cells) if station["by_units"] else 0):
-            terms, cell, own = system.terms[period, number], at.cells[period, number], steadying[period, number]
+            terms, cell, steadied = system.terms[period, number], at.cells[period, number], steadying[period, number]
             by_flow_and_head = 0.0  # Output is flow × head, and this is the second derivative of that product.
             per_head = by_level / cell[HEAD] if cell[HEAD] > 0 else 0.0
             for index in _constraints_of(net, rules, period, number):
@@ -68,9 +68,9 @@ def condense(
                         * at.by_diverted[index, way - first]
                     )
                 px = found[PX] = px * terms[PP]
-                found[QX], found[ZX] = own * terms[PQ] * px, own * terms[PZ] * px
+                found[QX], found[ZX] = steadied * terms[PQ] * px, steadied * terms[PZ] * px
                 for other in range(first, way + 1):
-                    found[XX + other - first] = own * px * system.by_diversion[period, other, PX]
+                    found[XX + other - first] = steadied * px * system.by_diversion[period, other, PX]
                 found[XX + way - first] += at.pumping[period, way, COST_XX]
                 if way == station["spillway"]:  # The turbine flow is the outflow less this diversion.
                     per_hm3 = 1 / net.hm3_per_m3s[period]

@@ -5,7 +5,7 @@ import numpy as np
 from cascade.core.arrays import Floats
 from cascade.core.jit import inlined, kernel
 from cascade.river.physics.network import Network
-from cascade.river.solvers.refinement.constraints import (
+from cascade.river.solvers.interior_point.constraints import (
     GUARANTEED,
     JOINT_OUTPUT,
     OUTFLOW,

@@ -10,9 +10,9 @@ from cascade.core.jit import inlined, kernel, loop, unsigned
 from cascade.inputs import sizes
 from cascade.inputs.units import HM3_PER_M3S_HOUR
 from cascade.river.physics.network import Network
-from cascade.river.solvers.refinement.band.cholesky import PANEL, laid_out
-from cascade.river.solvers.refinement.constraints import FIXED_HM3, plan_columns
-from cascade.river.solvers.refinement.system import reservoir_below
+from cascade.river.solvers.interior_point.band.cholesky import PANEL, laid_out
+from cascade.river.solvers.interior_point.constraints import FIXED_HM3, plan_columns
+from cascade.river.solvers.interior_point.system import reservoir_below
 
 #: A cell's constraints depend on this many forms at most: its outflow, and two storages each of two reservoirs.
 CELL_FORMS = 5
@@ -20,7 +20,9 @@ _KEPT_CELLS = 50_000  # stations × periods, up to which the layout of a band is
 
 
 class Forms(NamedTuple):
-    """Form f has the entries `first[f]` to before `first[f + 1]`, by rising unknown.
+    """Sparse linear forms.
+
+    Form f has the entries from `first[f]` to just before `first[f + 1]`, sorted by their unknown.
 
     The forms of the surplus come first, on (period, station). Those of the storages follow, on (edge, reservoir).
     """
@@ -61,8 +63,8 @@ def flow_form(net: Network, period: int, number: int) -> int:
 
 
 @inlined
-def storage_form(net: Network, edge: int, own: int) -> int:
-    return net.cells.size + edge * plan_columns(net) + own
+def storage_form(net: Network, edge: int, column: int) -> int:
+    return net.cells.size + edge * plan_columns(net) + column
 
 
 @loop
@@ -93,8 +95,8 @@ def _squares(forms: Forms, origin: Ints, count: int) -> Terms:
 def lakes_of(net: Network, number: int) -> tuple[int, int]:
     """Return the reservoirs whose levels bear on a station's head: its own, and the one below. −1 stands for none."""
     station = net.stations[number]
-    own = station["lake"] if station["level_weight"] > 0 else -1
-    return own, reservoir_below(net, number) if station["feels_below"] else -1
+    lake = station["lake"] if station["level_weight"] > 0 else -1
+    return lake, reservoir_below(net, number) if station["feels_below"] else -1
 
 
 @inlined
@@ -116,7 +118,7 @@ def diversion_form(net: Network, period: int, way: int) -> int:
 
 @inlined
 def list_diversions(net: Network, period: int, number: int, listed: Ints, count: int) -> int:
-    """As `list_cell`, for the volumes of a station's own diversions."""
+    """List the forms of the volumes of a station's own diversions, as `list_cell` does for its flows."""
     for way in range(net.stations[number]["first_diversion"], net.stations[number]["after_diversions"]):
         listed[count] = diversion_form(net, period, way)
         count += 1
@@ -143,14 +145,14 @@ def _widths(net: Network, forms: Forms, unknowns: int) -> Ints:
     )
     for period in range(len(net.cells)):
         for number in range(len(net.stations)):
-            cell, own = net.cells[period, number], net.stations[number]["reservoir"]
+            cell, reservoir = net.cells[period, number], net.stations[number]["reservoir"]
             count = list_cell(net, period, number, listed, 0)
             _tie(forms, listed, list_diversions(net, period, number, listed, count), width)
             if net.max_change_m3s.size and net.max_change_m3s[period, number] < np.inf:
                 listed[1] = flow_form(net, period - 1, number)
                 _tie(forms, listed, 2, width)
-            if own >= 0:
-                listed[0], listed[1] = storage_form(net, period + 1, own), storage_form(net, period, own)
+            if reservoir >= 0:
+                listed[0], listed[1] = storage_form(net, period + 1, reservoir), storage_form(net, period, reservoir)
                 _tie(forms, listed, 2 if min(cell["max_fall_m"], cell["max_rise_m"]) < np.inf else 1, width)
         count = 0
         for number in range(len(net.stations)):
@@ -217,9 +219,9 @@ def _forms_by_station(net: Network, is_free: Flags, unknown: Ints, dry: Flags) -
         if not diversion["is_spill"]:
             stopped[diversion["source"]] = stopped[diversion["source"]] + volume[1:]
     for number, station in enumerate(net.stations):
-        passed, own, below = arrived[number], station["reservoir"], station["downstream"]
-        if own >= 0:  # Where the storage is fixed, all that has arrived has also passed.
-            storages.append(sparse.diags_array(1.0 * is_free[:, own], format="csr") @ passed - chosen(own))
+        passed, reservoir, below = arrived[number], station["reservoir"], station["downstream"]
+        if reservoir >= 0:  # Where the storage is fixed, all that has arrived has also passed.
+            storages.append(sparse.diags_array(1.0 * is_free[:, reservoir], format="csr") @ passed - chosen(reservoir))
             passed = passed - storages[-1]
         volume = in_period @ passed - stopped[number]
         flows.append(per_length @ volume)
@@ -251,7 +253,7 @@ def _laid_out(net: Network, dry: Flags, shift_hours: Floats) -> tuple[Forms, Int
     times = np.append(0, np.cumsum(net.hm3_per_m3s / HM3_PER_M3S_HOUR))[:, None] + shift_hours
     unknown = np.zeros(is_free.shape, np.int64)
     unknown[is_free] = np.argsort(np.argsort(times[is_free].round(4), kind="stable"))
-    by_time = [np.arange(own.size).reshape(own.shape[::-1]).T.ravel() for own in (net.cells, is_free)]
+    by_time = [np.arange(array.size).reshape(array.shape[::-1]).T.ravel() for array in (net.cells, is_free)]
     matrix = _forms_by_station(net, is_free, unknown, dry)[np.append(by_time[0], net.cells.size + by_time[1])]
     matrix.data[np.abs(matrix.data) < 1e-13] = 0  # Terms that cancel leave rounding errors, which would widen the band.
     matrix.eliminate_zeros()

@@ -16,9 +16,9 @@ from cascade.core.arrays import Floats
 from cascade.core.jit import inlined, kernel, loop
 from cascade.river.physics.dispatch import Dispatch
 from cascade.river.physics.network import Network
-from cascade.river.solvers.refinement.constraints import Constraints, owner_of
-from cascade.river.solvers.refinement.linearizing import AVAILABLE_Q, AVAILABLE_Z, Linearized
-from cascade.river.solvers.refinement.system import (
+from cascade.river.solvers.interior_point.constraints import Constraints, owner_of
+from cascade.river.solvers.interior_point.linearizing import AVAILABLE_Q, AVAILABLE_Z, Linearized
+from cascade.river.solvers.interior_point.system import (
     FORCE_P,
     FORCE_Q,
     FORCE_Z,
@@ -30,11 +30,14 @@ from cascade.river.solvers.refinement.system import (
     System,
     gather,
 )
-from cascade.river.solvers.refinement.tridiagonal import factorize, solve_in_place
+from cascade.river.solvers.interior_point.tridiagonal import factorize, solve_in_place
 
 
 class JointRows(NamedTuple):
-    """Periods with fewer constraints than others are padded with ones that have no effect."""
+    """The joint constraints of each period.
+
+    A period with fewer constraints than others is padded with ones that have no effect.
+    """
 
     factors: Floats  # of M, on (period, row, row)
     slopes: Floats  # U, on (period, row, start or end, reservoir), if the matrix is in blocks
@@ -44,7 +47,10 @@ class JointRows(NamedTuple):
 
 @kernel
 def new_joint_rows(net: Network, rules: Constraints, shares: Dispatch | None, in_blocks: bool) -> JointRows | None:
-    """None where `shares` are, on a river without joint limits. The compiler then leaves all of this out."""
+    """Return room for the joint constraints, or None on a river without any.
+
+    The compiler then leaves out all code for them.
+    """
     if shares is None:
         return None
     periods, rows = len(net.cells), 0
@@ -60,7 +66,7 @@ def new_joint_rows(net: Network, rules: Constraints, shares: Dispatch | None, in
 
 @inlined
 def reduced_slopes(at: Linearized, system: System, period: int, number: int, index: int) -> tuple[float, float]:
-    """Of a constraint by a member's outflow and level, with the member's output following."""
+    """Return a constraint's derivatives by a station's outflow and level, if the station's output follows them."""
     terms, cell = system.terms[period, number], at.cells[period, number]
     return (
         at.by_level[index] * cell[AVAILABLE_Q] - at.by_output[index] * terms[PQ],
@@ -95,8 +101,8 @@ def prepare(
                         if net.members[owner_of(rules, first + column), number]:
                             matrix[row, column] += at.by_output[index] * at.by_output[first + column] * terms[PP]
             matrix[row, row] += 1e-14 * matrix[row, row] + 1 / (stiffness[index] * rules.weight[index])
-            for own in range(slopes.shape[1]):
-                slopes[0, own], slopes[1, own] = 0.0, 0.0
+            for reservoir in range(slopes.shape[1]):
+                slopes[0, reservoir], slopes[1, reservoir] = 0.0, 0.0
             if slopes.size:
                 gather(net, at, system, period, STEP_Q, STEP_Z, slopes[0], slopes[1])
         factorize(rows.factors[period : period + 1], rows.factors[period : period + 1])
@@ -111,10 +117,14 @@ def add_to_blocks(system: System, rows: JointRows, period: int) -> None:
                 rows.solved[0, row] = slopes[row, side, column]
             solve_period(rows, period)
             for row in range(count):
-                for own in range(size):
-                    system.diagonal[period + side, own, column] += slopes[row, side, own] * rows.solved[0, row]
+                for reservoir in range(size):
+                    system.diagonal[period + side, reservoir, column] += (
+                        slopes[row, side, reservoir] * rows.solved[0, row]
+                    )
                     if side == 0:
-                        system.coupling[period + 1, own, column] += slopes[row, 1, own] * rows.solved[0, row]
+                        system.coupling[period + 1, reservoir, column] += (
+                            slopes[row, 1, reservoir] * rows.solved[0, row]
+                        )
 
 
 @inlined
@@ -160,18 +170,22 @@ def add_forces(
         answer_forces(net, rules, at, stiffness, system, rows, period)
         for row in range(rows.solved.shape[1]):
             for side in range(2):
-                for own in range(len(net.reservoirs)):
-                    system.storage_step[period + side, own] -= rows.slopes[period, row, side, own] * rows.solved[0, row]
+                for reservoir in range(len(net.reservoirs)):
+                    system.storage_step[period + side, reservoir] -= (
+                        rows.slopes[period, row, side, reservoir] * rows.solved[0, row]
+                    )
 
 
 @loop
 def react(net: Network, rules: Constraints, at: Linearized, stiffness: Floats, system: System, rows: JointRows) -> None:
-    """Given the storages' step, find the joint constraints' answers and pass them to their members."""
+    """Find how the joint constraints respond to the step of the storages, and pass that to their stations."""
     for period in range(len(net.hm3_per_m3s)):
         for row in range(rows.solved.shape[1]):
             rows.solved[0, row] = rows.offsets[period, row]
             for side in range(2):
-                for own in range(len(net.reservoirs)):
-                    rows.solved[0, row] += rows.slopes[period, row, side, own] * system.storage_step[period + side, own]
+                for reservoir in range(len(net.reservoirs)):
+                    rows.solved[0, row] += (
+                        rows.slopes[period, row, side, reservoir] * system.storage_step[period + side, reservoir]
+                    )
         solve_period(rows, period)
         pass_answers(net, rules, at, stiffness, system, rows, period)

@@ -5,11 +5,11 @@ import numpy as np
 from cascade.core.arrays import Floats
 from cascade.core.jit import kernel, loop
 from cascade.river.physics.network import Network
-from cascade.river.solvers.refinement import joint_rows
-from cascade.river.solvers.refinement.constraints import Constraints
-from cascade.river.solvers.refinement.joint_rows import JointRows
-from cascade.river.solvers.refinement.linearizing import Linearized
-from cascade.river.solvers.refinement.system import (
+from cascade.river.solvers.interior_point import joint_rows
+from cascade.river.solvers.interior_point.constraints import Constraints
+from cascade.river.solvers.interior_point.joint_rows import JointRows
+from cascade.river.solvers.interior_point.linearizing import Linearized
+from cascade.river.solvers.interior_point.system import (
     FORCE_Q,
     FORCE_Z,
     QQ,
@@ -27,7 +27,7 @@ from cascade.river.solvers.refinement.system import (
     sum_downstream,
     sum_forces,
 )
-from cascade.river.solvers.refinement.tridiagonal import solve_in_place
+from cascade.river.solvers.interior_point.tridiagonal import solve_in_place
 
 
 @loop
@@ -36,8 +36,8 @@ def _gather_forces(net: Network, rules: Constraints, at: Linearized, output_forc
     for period in range(len(net.cells)):
         for number in range(len(net.stations)):
             sum_forces(rules, at, system, period, number, output_force[period, number])
-        for own in range(len(net.reservoirs)):
-            step[period + 1, own] = 0.0
+        for reservoir in range(len(net.reservoirs)):
+            step[period + 1, reservoir] = 0.0
         gather(net, at, system, period, FORCE_Q, FORCE_Z, step[period], step[period + 1])
         add_rate_forces(rules, at, system, period)
     add_storage_forces(net, rules, system)
@@ -53,16 +53,16 @@ def solve(
     system: System,
     rows: JointRows | None,
 ) -> None:
-    """From the system's forces, find its steps of storage and output, and the change in each constraint."""
+    """Solve for the steps of storage and output, and for the change in each constraint."""
     step, after = system.storage_step, net.after_free_edges
     _gather_forces(net, rules, at, output_force, system)
     if rows is not None:
         joint_rows.add_forces(net, rules, at, stiffness, system, rows)
     solve_in_place(system.diagonal[1:after], system.coupling[1:after], step[1:after])
-    for own in range(len(net.reservoirs)):
-        step[0, own] = 0.0
+    for reservoir in range(len(net.reservoirs)):
+        step[0, reservoir] = 0.0
         for edge in range(after, len(step)):
-            step[edge, own] = 0.0
+            step[edge, reservoir] = 0.0
     if rows is not None:
         joint_rows.react(net, rules, at, stiffness, system, rows)
     _spread(net, rules, at, system)
@@ -76,10 +76,10 @@ def _spread(net: Network, rules: Constraints, at: Linearized, system: System) ->
             system.sums[number] = 0.0
         for number in range(len(net.stations)):
             station, flow = net.stations[number], system.sums[number]
-            own = station["reservoir"]
-            if own >= 0:
-                release = (slopes.release_by_start[period, own], slopes.release_by_end[period, own])
-                flow += change_by(release, system.storage_step, period, own)
+            reservoir = station["reservoir"]
+            if reservoir >= 0:
+                release = (slopes.release_by_start[period, reservoir], slopes.release_by_end[period, reservoir])
+                flow += change_by(release, system.storage_step, period, reservoir)
             if station["downstream"] >= 0 and not rules.dry[period, number]:
                 system.sums[station["downstream"]] += flow
             follow_step(rules, at, system, period, number, flow, level_step(net, at, system, period, number))
@@ -88,7 +88,9 @@ def _spread(net: Network, rules: Constraints, at: Linearized, system: System) ->
 
 @kernel
 def water_value(net: Network, system: System) -> Floats:
-    """After a solve for the value's own gradient: what one more hm³ of inflow gives, on (period, station).
+    """Return what one more hm³ of inflow gives, on (period, station).
+
+    The system must have been solved for the gradient of the value.
 
     This is the adjoint of the optimality conditions, so it holds where limits are missed too.
     """

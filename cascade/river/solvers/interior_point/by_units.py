@@ -21,7 +21,7 @@ from cascade.river.physics.network import Network
 from cascade.river.physics.station import leak_m3s, usable_m3s
 from cascade.river.physics.tailwater import tailwater_slopes
 from cascade.river.physics.turbines import running_mw
-from cascade.river.solvers.refinement.constraints import (
+from cascade.river.solvers.interior_point.constraints import (
     BYPASS,
     GUARANTEED,
     LEAST_TURBINE_FLOW,
@@ -36,7 +36,7 @@ from cascade.river.solvers.refinement.constraints import (
     Constraints,
     wet_share,
 )
-from cascade.river.solvers.refinement.linearizing import BY_BELOW, HEAD, RISE, Linearized
+from cascade.river.solvers.interior_point.linearizing import BY_BELOW, HEAD, RISE, Linearized
 
 # The derivatives of a pump's cost: by its volume X, by the station's outflow Q and level Z, and two second ones.
 COST_X, COST_Q, COST_Z, COST_XX, COST_XZ = range(5)
@@ -181,7 +181,7 @@ def _linearize_cell(
 
 @loop
 def linearize_by_units(net: Network, rules: Constraints, output_mw: Floats, width: float, out: Linearized) -> None:
-    """`out` has the flows already."""
+    """Linearise the stations that are run unit by unit. `out` must already have the flows."""
     for number in range(len(net.stations)):
         for period in range(len(net.cells) if net.stations[number]["by_units"] else 0):
             plant = Plant(period, number, rules.running, out.flows.diverted_m3s, False)

@@ -1,4 +1,4 @@
-"""What the refinement maximises: its derivatives, and what a MW of capacity adds to it."""
+"""What the interior-point method maximises: its derivatives, and what a MW of capacity adds to it."""
 
 from typing import NamedTuple
 
@@ -8,7 +8,7 @@ from cascade.core.arrays import Floats
 from cascade.core.jit import kernel, loop
 from cascade.inputs.units import HM3_PER_M3S_HOUR
 from cascade.river.physics.network import Network
-from cascade.river.solvers.refinement.constraints import (
+from cascade.river.solvers.interior_point.constraints import (
     JOINT_RESERVE,
     OPERATING_HEAD,
     UNITS,
@@ -32,7 +32,7 @@ class Value(NamedTuple):
 
 @kernel
 def new_value(net: Network, rules: Constraints, output_mw: Floats) -> Value:
-    """Also set each output that is no unknown to 0, where nothing then moves it."""
+    """Return the value's arrays. Each output that is not an unknown is set to 0, and stays there."""
     periods, stations = shape = net.cells.shape
     value = Value(per_mw=np.zeros(shape), slope=np.zeros(shape), curvature=np.ones(shape))
     for period in range(periods):
@@ -57,7 +57,9 @@ def find_slope(output_mw: Floats, value: Value) -> None:
 
 @kernel
 def capacity_value(net: Network, rules: Constraints, dual: Floats) -> Floats:
-    """The multipliers of the ceilings that units set, on (2, period, station): of all, and of the reserve's alone."""
+    """Return the multipliers of the units' ceilings on (2, period, station): first of all ceilings, and then of those
+    for the reserve.
+    """
     periods, stations = net.cells.shape
     values = np.zeros((2, periods, stations))
     for cell in range(periods * stations):

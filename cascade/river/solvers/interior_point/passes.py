@@ -7,8 +7,8 @@ from cascade.core.progress import Progress, silent
 from cascade.inputs.units import HM3_PER_M3S_DAY
 from cascade.river.physics.network import Network
 from cascade.river.physics.score import Score, score_of
-from cascade.river.solvers.refinement.barrier import Effort, refine
-from cascade.river.solvers.refinement.constraints import states_at
+from cascade.river.solvers.interior_point.barrier import Effort, refine
+from cascade.river.solvers.interior_point.constraints import states_at
 from cascade.river.solvers.water_plan import WaterPlan, within_bounds
 
 _NEWTON_STEPS, _HASTY_NEWTON_STEPS = 300, 100
@@ -23,7 +23,9 @@ _WIDE, _SHARP, _SHARPEST = 0.06, 0.005, 0.002  # widths across which the slopes 
 def refined(
     net: Network, start: WaterPlan, states: Flags, tolerance: float, *, warm: bool, progress: Progress = silent
 ) -> tuple[WaterPlan, int]:
-    """One pass is the rule. More follow where it stalls, is beaten by its start, or needs sharper slopes.
+    """Improve a plan by the interior-point method.
+
+    One pass is usually enough. More follow if it stalls, ends worse than its start, or needs sharper derivatives.
 
     It does at the corner of a backwater, and where the last MWh short matters.
     """
@@ -75,13 +77,16 @@ def _by_full_steps(
 
 
 def _backs_up_a_plant(net: Network) -> bool:
-    """Whether a reservoir does. It tends to settle just where that begins, and wide slopes miss the place."""
+    """Return whether a reservoir raises the tailwater of a plant.
+
+    Its level tends to settle just where that begins, and wide derivatives miss that place.
+    """
     below = net.stations["downstream"][net.stations["backwater"]]
     return bool((net.stations["reservoir"][below] >= 0).any())
 
 
 def one_pass(net: Network, start: WaterPlan, states: Flags, tolerance: float) -> tuple[WaterPlan | None, int]:
-    """A short one."""
+    """Improve a plan by one short pass of the interior-point method."""
     effort = Effort(tolerance, _first_mu(net, start.score, warm=True), _WIDE, _HASTY_NEWTON_STEPS, 0)
     return _plan_after(net, start, states, effort)
 
@@ -89,7 +94,7 @@ def one_pass(net: Network, start: WaterPlan, states: Flags, tolerance: float) ->
 def _plan_after(
     net: Network, start: WaterPlan, states: Flags, effort: Effort, progress: Progress = silent
 ) -> tuple[WaterPlan | None, int]:
-    """With the steps that the pass took. None if it went astray."""
+    """Return the plan after one pass, and the steps that the pass took. The plan is None if the pass went astray."""
     found = refine(net, start.storage_hm3, states, effort, progress)
     if not np.isfinite(found.storage_hm3).all():
         return None, found.steps
@@ -99,7 +104,9 @@ def _plan_after(
 
 
 def replan_hastily(net: Network, start_hm3: Floats, tolerance: float) -> WaterPlan | None:
-    """One short pass of the refinement, for comparing many outages. None where limits make that unreliable.
+    """Return the plan after one short pass, which is enough to compare many outages.
+
+    Return None if the limits make that unreliable.
 
     On daily steps the last digits can take ten times as long as all others.
     """
@@ -111,7 +118,10 @@ def replan_hastily(net: Network, start_hm3: Floats, tolerance: float) -> WaterPl
 
 
 def _first_mu(net: Network, score: Score, warm: bool) -> float:
-    """A barrier that grows with the price of the limits missed lets their multipliers start near where they end."""
+    """Return the first barrier.
+
+    It grows with the price of the violated limits, so that their multipliers start near their final values.
+    """
     if score.missing_hm3 > 0 or score.outside_hm3 > 0:
         return 1e5
     if score.short_mwh > 0:
@@ -122,7 +132,10 @@ def _first_mu(net: Network, score: Score, warm: bool) -> float:
 
 
 def _settled(net: Network, storage_hm3: Floats) -> tuple[Floats, Score]:
-    """An interior point stops a hair inside its bounds. Put it on them, unless that breaks a limit."""
+    """Put the storages onto the bounds that they almost touch, unless that violates a limit.
+
+    An interior point always stops slightly inside its bounds.
+    """
     storage_hm3, score = within_bounds(net, storage_hm3), None
     for hair in (1e-6, 1e-8):
         near = hair * (net.max_storage_hm3 - net.min_storage_hm3)

@@ -6,14 +6,22 @@ from cascade.core.arrays import Floats
 from cascade.core.jit import inlined, kernel, loop, unsigned
 from cascade.river.physics.network import Network
 from cascade.river.physics.routing import end_value_per_m3s, is_delayed
-from cascade.river.solvers.refinement import joint_rows
-from cascade.river.solvers.refinement.band import diversions
-from cascade.river.solvers.refinement.band.cholesky import solve_in_place
-from cascade.river.solvers.refinement.band.forms import Band, Terms, add_terms, clear, flow_form, lakes_of, storage_form
-from cascade.river.solvers.refinement.constraints import Constraints, owner_of, plan_columns, wet_share
-from cascade.river.solvers.refinement.joint_rows import JointRows, reduced_slopes
-from cascade.river.solvers.refinement.linearizing import BY_BELOW, Linearized
-from cascade.river.solvers.refinement.system import (
+from cascade.river.solvers.interior_point import joint_rows
+from cascade.river.solvers.interior_point.band import diversions
+from cascade.river.solvers.interior_point.band.cholesky import solve_in_place
+from cascade.river.solvers.interior_point.band.forms import (
+    Band,
+    Terms,
+    add_terms,
+    clear,
+    flow_form,
+    lakes_of,
+    storage_form,
+)
+from cascade.river.solvers.interior_point.constraints import Constraints, owner_of, plan_columns, wet_share
+from cascade.river.solvers.interior_point.joint_rows import JointRows, reduced_slopes
+from cascade.river.solvers.interior_point.linearizing import BY_BELOW, Linearized
+from cascade.river.solvers.interior_point.system import (
     FORCE_Q,
     FORCE_Z,
     QQ,
@@ -38,8 +46,8 @@ def _push_cell(
     """Pass the forces on a cell's outflow to its form, and those on its level to the storages."""
     band.by_form[unsigned(flow_form(net, period, number))] += on_flow
     if net.stations[number]["level_weight"] > 0:
-        own, below = lakes_of(net, number)
-        for lake, share in ((own, 1.0), (below, -at.cells[period, number, BY_BELOW])):
+        above, below = lakes_of(net, number)
+        for lake, share in ((above, 1.0), (below, -at.cells[period, number, BY_BELOW])):
             if lake >= 0:
                 on_start, on_end = level_slopes(at, period, lake, share * on_level)
                 system.storage_step[period, lake] += on_start
@@ -67,8 +75,8 @@ def _gather_forces(
     periods = len(net.cells)
     clear(band.by_form)
     for edge in range(periods + 1):
-        for own in range(plan_columns(net)):
-            system.storage_step[edge, own] = band.lost_force[edge, own]
+        for plan_column in range(plan_columns(net)):
+            system.storage_step[edge, plan_column] = band.lost_force[edge, plan_column]
     for period in range(periods + 1):  # A ramp into the next period adds to the force on this one's outflow.
         if period < periods:
             for number in range(len(net.stations)):
@@ -106,7 +114,7 @@ def _add_joint_forces(
 def _react(
     net: Network, rules: Constraints, at: Linearized, stiffness: Floats, system: System, band: Band, rows: JointRows
 ) -> None:
-    """Given the step, find the joint constraints' answers and pass them to their members."""
+    """Find how the joint constraints respond to the step, and pass that to their stations."""
     for period in range(len(net.cells)):
         for row in range(rows.solved.shape[1]):
             rows.solved[0, row] = rows.offsets[period, row]
@@ -135,21 +143,21 @@ def solve(
     band: Band,
     rows: JointRows | None,
 ) -> None:
-    """From the system's forces, find its steps of storage and output, and the change in each constraint."""
+    """Solve for the steps of storage and output, and for the change in each constraint."""
     _gather_forces(net, rules, at, output_force, system, band)
     if rows is not None:
         _add_joint_forces(net, rules, at, stiffness, system, band, rows)
     for edge in range(len(system.storage_step)):
-        for own in range(plan_columns(net)):
-            band.by_form[unsigned(storage_form(net, edge, own))] = system.storage_step[edge, own]
+        for plan_column in range(plan_columns(net)):
+            band.by_form[unsigned(storage_form(net, edge, plan_column))] = system.storage_step[edge, plan_column]
     clear(band.step)
     add_terms(band.linear, band.by_form, band.step)
     solve_in_place(band.first_column, band.origin, band.entries, band.step)
     clear(band.by_form)
     add_terms(Terms(band.linear.place, band.linear.form, band.linear.factor), band.step, band.by_form)
     for edge in range(len(system.storage_step)):
-        for own in range(plan_columns(net)):
-            system.storage_step[edge, own] = band.by_form[unsigned(storage_form(net, edge, own))]
+        for plan_column in range(plan_columns(net)):
+            system.storage_step[edge, plan_column] = band.by_form[unsigned(storage_form(net, edge, plan_column))]
     if rows is not None:
         _react(net, rules, at, stiffness, system, band, rows)
     for period in range(len(net.cells)):
@@ -209,10 +217,10 @@ def weigh_evaporation(
     _sum_downstream(net, rules, system)
     band.lost_force[:] = 0.0
     for period in range(len(net.cells)):
-        for own in range(len(net.reservoirs)):
-            on_flow, rate = system.terms[period, net.reservoirs[own], FORCE_Q], 1 / net.hm3_per_m3s[period]
-            band.lost_force[period, own] += on_flow * (slopes.release_by_start[period, own] - rate)
-            band.lost_force[period + 1, own] += on_flow * (slopes.release_by_end[period, own] + rate)
+        for reservoir in range(len(net.reservoirs)):
+            on_flow, rate = system.terms[period, net.reservoirs[reservoir], FORCE_Q], 1 / net.hm3_per_m3s[period]
+            band.lost_force[period, reservoir] += on_flow * (slopes.release_by_start[period, reservoir] - rate)
+            band.lost_force[period + 1, reservoir] += on_flow * (slopes.release_by_end[period, reservoir] + rate)
 
 
 @kernel

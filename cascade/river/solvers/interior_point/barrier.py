@@ -1,4 +1,4 @@
-"""Refinement: a primal-dual interior-point method that moves all reservoirs and periods together.
+"""A primal-dual interior-point method that moves all reservoirs and periods together.
 
 The barrier μ is driven to zero by Mehrotra's predictor and corrector. Each constraint may be broken at a price; see
 `pairs`. The prices put the aims in their order, and let the method start from any plan, feasible or not.
@@ -19,13 +19,13 @@ from cascade.river.physics.dispatch import Dispatch, dispatch_for
 from cascade.river.physics.network import Network
 from cascade.river.physics.operation import operate
 from cascade.river.physics.routing import routed
-from cascade.river.solvers.refinement import joint_rows, matrix, newton
-from cascade.river.solvers.refinement.band import diversions
-from cascade.river.solvers.refinement.band import matrix as band_matrix
-from cascade.river.solvers.refinement.band import newton as band_newton
-from cascade.river.solvers.refinement.band.forms import Band, band_for
-from cascade.river.solvers.refinement.by_units import linearize_by_units
-from cascade.river.solvers.refinement.constraints import (
+from cascade.river.solvers.interior_point import joint_rows, matrix, newton
+from cascade.river.solvers.interior_point.band import diversions
+from cascade.river.solvers.interior_point.band import matrix as band_matrix
+from cascade.river.solvers.interior_point.band import newton as band_newton
+from cascade.river.solvers.interior_point.band.forms import Band, band_for
+from cascade.river.solvers.interior_point.by_units import linearize_by_units
+from cascade.river.solvers.interior_point.constraints import (
     GUARANTEED,
     OPERATING_HEAD,
     TURBINED,
@@ -35,9 +35,9 @@ from cascade.river.solvers.refinement.constraints import (
     plan_columns,
     station_of_column,
 )
-from cascade.river.solvers.refinement.joint_rows import JointRows
-from cascade.river.solvers.refinement.linearizing import Linearized, linearize, new_linearized
-from cascade.river.solvers.refinement.pairs import (
+from cascade.river.solvers.interior_point.joint_rows import JointRows
+from cascade.river.solvers.interior_point.linearizing import Linearized, linearize, new_linearized
+from cascade.river.solvers.interior_point.pairs import (
     Pairs,
     add_share,
     correct_full_step,
@@ -49,9 +49,9 @@ from cascade.river.solvers.refinement.pairs import (
     stiffen,
     take_full_step,
 )
-from cascade.river.solvers.refinement.sensitivity import limit_gains
-from cascade.river.solvers.refinement.system import System, new_system
-from cascade.river.solvers.refinement.value import Value, capacity_value, find_slope, new_value
+from cascade.river.solvers.interior_point.sensitivity import limit_gains
+from cascade.river.solvers.interior_point.system import System, new_system
+from cascade.river.solvers.interior_point.value import Value, capacity_value, find_slope, new_value
 
 _HIGH_BARRIER = 1.0  # a first μ above this is for a start that misses limits
 _SHORTEST_DEKAD_DAYS = 8
@@ -101,16 +101,16 @@ class Pass(NamedTuple):
 def _move_plan(
     net: Network, system: System, value: Value, share: float, storage_hm3: Floats, output_mw: Floats
 ) -> float:
-    """By a share of the step. Returns what the whole step would gain."""
+    """Move the plan by a share of the step. Return what the whole step would gain."""
     gain = 0.0
     for period in range(len(output_mw)):
         for number in range(len(net.stations)):
             gain += value.slope[period, number] * system.output_step[period, number]
             output_mw[period, number] += share * system.output_step[period, number]
-        for own in range(plan_columns(net)):
-            storage_hm3[period + 1, own] += share * system.storage_step[period + 1, own]
-    for own in range(len(net.reservoirs)):
-        gain += net.stations[net.reservoirs[own]]["end_value_per_hm3"] * system.storage_step[-1, own]
+        for plan_column in range(plan_columns(net)):
+            storage_hm3[period + 1, plan_column] += share * system.storage_step[period + 1, plan_column]
+    for plan_column in range(len(net.reservoirs)):
+        gain += net.stations[net.reservoirs[plan_column]]["end_value_per_hm3"] * system.storage_step[-1, plan_column]
     return gain
 
 
@@ -124,7 +124,10 @@ def _evaporates(net: Network) -> bool:
 
 @loop
 def _only_ceilings_are_off(net: Network, rules: Constraints, value: Floats, pairs: Pairs) -> bool:
-    """A plan is its storages. Where no limit rests on output, it does not matter how exactly p meets its ceilings."""
+    """Return whether only the ceilings on output are still unmet.
+
+    A plan is given by its storages, so that does not matter unless a limit depends on output.
+    """
     residual, rests_on_output = 0.0, len(net.members) > 0
     for index in range(len(value)):
         kind = rules.kind[index]
@@ -137,7 +140,10 @@ def _only_ceilings_are_off(net: Network, rules: Constraints, value: Floats, pair
 
 @loop
 def _next_caution(caution: float, share: float, tolerance: float) -> float:
-    """More after a step that was cut short, less after a long one. A finer tolerance allows less of it."""
+    """Return the next damping.
+
+    It rises after a step that was cut short, and falls after a long one. A finer tolerance allows less damping.
+    """
     if share < 0.1:
         return min(5 * caution, max(1e10 * tolerance, 1.0))
     return max(caution / 2, 1.0) if share > 0.6 else caution
@@ -145,7 +151,9 @@ def _next_caution(caution: float, share: float, tolerance: float) -> float:
 
 @inlined
 def _for_short_periods(net: Network) -> float:
-    """The factor on damping that holds a slow change of level back no more by the day than by the dekad.
+    """Return the factor on the damping for short periods.
+
+    With it, a slow change of level is held back no more by the day than by the dekad.
 
     Without it, the steps would be so short that they look final long before the optimum.
     """
@@ -160,14 +168,14 @@ def _room_for(mu: float) -> float:
 
 @brief_kernel
 def interior(net: Network, start_hm3: Floats, mu: float) -> Floats:
-    """The start, moved off its bounds."""
+    """Return the start, moved slightly inside its bounds."""
     storage_hm3, room = start_hm3.copy(), _room_for(mu)
     for edge in range(1, net.after_free_edges):
         length = net.hm3_per_m3s[min(edge, len(net.hm3_per_m3s) - 1)]
-        for own in range(plan_columns(net)):
-            least, most = net.min_storage_hm3[edge, own], net.max_storage_hm3[edge, own]
-            margin = room * min(most - least, net.stations[station_of_column(net, own)]["typical_m3s"] * length)
-            storage_hm3[edge, own] = min(max(storage_hm3[edge, own], least + margin), most - margin)
+        for plan_column in range(plan_columns(net)):
+            least, most = net.min_storage_hm3[edge, plan_column], net.max_storage_hm3[edge, plan_column]
+            margin = room * min(most - least, net.stations[station_of_column(net, plan_column)]["typical_m3s"] * length)
+            storage_hm3[edge, plan_column] = min(max(storage_hm3[edge, plan_column], least + margin), most - margin)
     return storage_hm3
 
 
@@ -240,7 +248,7 @@ def _take_step(
     least_mu: float,
     is_wary: bool,
 ) -> float:
-    """Predict, correct, and move the pairs. Returns the share of the primal step that was taken."""
+    """Take one predictor-corrector step. Return the share of the primal step that was taken."""
     goal_mu, correction, primal, dual = 0.0, 0.0, 0.0, 0.0
     for stage in range(2):
         if stage:
@@ -302,7 +310,10 @@ def _converge(
     effort: Effort,
     status: Floats,
 ) -> tuple[int, bool]:
-    """Returns the steps taken, and whether it converged. The system is left solved for the value's own gradient."""
+    """Iterate to the optimum.
+
+    Return the number of steps, and whether they converged. The system is left solved for the gradient of the value.
+    """
     tolerance, first_mu, width, most_steps, patient_steps, mu_factor = effort
     full_steps = mu_factor > 0
     limits_conflict = first_mu > _HIGH_BARRIER and (rules.first_rate[0] < rules.first_rate[-1] or _evaporates(net))
@@ -339,7 +350,7 @@ def _converge(
             damping = max(damping, caution * mu * _for_short_periods(net) / scale)
         while not _factorize(net, rules, at, pairs, system, joints, scale * damping, blocks, band) and damping < 1e20:
             damping = max(6 * damping, 1e-6)
-        # Heavy damping makes any step look final, so the gain still to come is judged without it.
+        # Heavy damping makes any step look final, so the gain still to come is estimated without it.
         converged = mu < tolerance / 10 and residual < least_gain / 10 and gain * max(damping, 1.0) < least_gain
         if converged and residual >= _RESIDUAL:
             converged = _only_ceilings_are_off(net, rules, at.value, pairs)

@@ -41,10 +41,10 @@ def _subtract_products(target: Floats, column: int, first: int, rows: Floats, ot
 
 @loop
 def factorize(diagonal: Floats, coupling: Floats) -> bool:
-    """False if the matrix is not positive definite."""
+    """Factorise the matrix in place. Return False if it is not positive definite."""
     size = diagonal.shape[1]
     for block in range(len(diagonal)):
-        own, left = diagonal[block], coupling[block]
+        middle, left = diagonal[block], coupling[block]
         if block:
             before = diagonal[block - 1]
             for column in range(size):
@@ -52,14 +52,14 @@ def factorize(diagonal: Floats, coupling: Floats) -> bool:
                 for row in range(size):
                     left[row, column] *= before[column, column]
             for column in range(size):
-                _subtract_products(own, column, column, left, left[column], size)
+                _subtract_products(middle, column, column, left, left[column], size)
         for column in range(size):
-            _subtract_products(own, column, column, own, own[column], column)
-            if not own[column, column] > 0:
+            _subtract_products(middle, column, column, middle, middle[column], column)
+            if not middle[column, column] > 0:
                 return False
-            own[column, column] = 1 / math.sqrt(own[column, column])
+            middle[column, column] = 1 / math.sqrt(middle[column, column])
             for row in range(unsigned(column + 1), unsigned(size)):
-                own[row, column] *= own[column, column]
+                middle[row, column] *= middle[column, column]
     return True
 
 

@@ -7,8 +7,8 @@ import numpy as np
 from cascade.core.arrays import Floats, Ints
 from cascade.core.jit import inlined, kernel, loop, unsigned
 from cascade.river.physics.network import Network
-from cascade.river.solvers.refinement.constraints import Constraints, owner_of, plan_columns
-from cascade.river.solvers.refinement.linearizing import BY_BELOW, Linearized
+from cascade.river.solvers.interior_point.constraints import Constraints, owner_of, plan_columns
+from cascade.river.solvers.interior_point.linearizing import BY_BELOW, Linearized
 
 # Terms kept for each station and period. Q is its outflow, Z its level, P its output.
 QQ, QZ, ZZ, PQ, PZ, PP, LEVEL_GAIN, FORCE_Q, FORCE_Z, FORCE_P, STEP_Q, STEP_Z = range(12)
@@ -32,7 +32,10 @@ class System(NamedTuple):
 
 @kernel
 def new_system(net: Network, rules: Constraints, in_blocks: bool) -> System:
-    """Unless the matrix is `in_blocks`, `diagonal` and `coupling` are empty, and a `Band` holds the matrix."""
+    """Return an empty system.
+
+    Unless the matrix is `in_blocks`, `diagonal` and `coupling` are empty, and a `Band` holds the matrix.
+    """
     periods, stations = net.cells.shape
     size = len(net.reservoirs)
     meeting, outlet = np.full((size, size), stations), np.full((periods, stations + 1), -1)
@@ -71,7 +74,7 @@ def reservoir_below(net: Network, number: int) -> int:
 
 @inlined
 def sum_downstream(net: Network, system: System, period: int, term: int) -> None:
-    """As far as a station's water gets."""
+    """Sum a term down the river, as far as each station's water gets."""
     for number in range(len(net.stations) - 1, -1, -1):  # index -1, for "no station below", holds 0
         below = 0.0 if system.outlet[period, number] == number else system.sums[net.stations[number]["downstream"]]
         system.sums[number] = system.terms[period, number, term] + below
@@ -84,11 +87,15 @@ def gather(
     """Add the forces in these two terms to those on the storages at the period's start and end."""
     slopes = at.slopes
     sum_downstream(net, system, period, on_flow)
-    for own in range(len(net.reservoirs)):
-        number = net.reservoirs[own]
+    for reservoir in range(len(net.reservoirs)):
+        number = net.reservoirs[reservoir]
         by_flow, by_level = system.sums[number], system.terms[period, number, on_level] / 2
-        start[own] += by_flow * slopes.release_by_start[period, own] + by_level * slopes.level[period, own]
-        end[own] += by_flow * slopes.release_by_end[period, own] + by_level * slopes.level[period + 1, own]
+        start[reservoir] += (
+            by_flow * slopes.release_by_start[period, reservoir] + by_level * slopes.level[period, reservoir]
+        )
+        end[reservoir] += (
+            by_flow * slopes.release_by_end[period, reservoir] + by_level * slopes.level[period + 1, reservoir]
+        )
     for index in range(len(system.backed_up)):
         number = system.backed_up[index]
         below = reservoir_below(net, number)
@@ -114,7 +121,7 @@ def sum_forces(rules: Constraints, at: Linearized, system: System, period: int, 
 def follow_step(
     rules: Constraints, at: Linearized, system: System, period: int, number: int, flow: float, level: float
 ) -> None:
-    """From the steps of a cell's outflow and level, find that of its output, and the change in its constraints."""
+    """Find the step of a cell's output and the change in its constraints, from the steps of its outflow and level."""
     cell, terms, change = period * system.terms.shape[1] + number, system.terms[period, number], system.change
     output = terms[FORCE_P] * terms[PP] - terms[PQ] * flow - terms[PZ] * level
     system.output_step[period, number], terms[STEP_Q], terms[STEP_Z] = output, flow, level
@@ -123,28 +130,28 @@ def follow_step(
 
 
 @inlined
-def level_slopes(at: Linearized, period: int, own: int, factor: float) -> tuple[float, float]:
+def level_slopes(at: Linearized, period: int, reservoir: int, factor: float) -> tuple[float, float]:
     """Return the slopes of a reservoir's mean level by its start and end storage, times `factor`."""
-    return factor * at.slopes.level[period, own] / 2, factor * at.slopes.level[period + 1, own] / 2
+    return factor * at.slopes.level[period, reservoir] / 2, factor * at.slopes.level[period + 1, reservoir] / 2
 
 
 @inlined
 def rise_slopes(rules: Constraints, at: Linearized, period: int, index: int, times: float) -> tuple[float, float]:
     """Return the slopes of a constraint on a rate by the start and end storage, multiplied by `times`."""
-    own, factor = owner_of(rules, index), times * rules.factor[index]
-    return -factor * at.slopes.level[period, own], factor * at.slopes.level[period + 1, own]
+    owner, factor = owner_of(rules, index), times * rules.factor[index]
+    return -factor * at.slopes.level[period, owner], factor * at.slopes.level[period + 1, owner]
 
 
 @inlined
-def change_by(slopes: tuple[float, float], storage_step: Floats, period: int, own: int) -> float:
-    return slopes[0] * storage_step[period, own] + slopes[1] * storage_step[period + 1, own]
+def change_by(slopes: tuple[float, float], storage_step: Floats, period: int, reservoir: int) -> float:
+    return slopes[0] * storage_step[period, reservoir] + slopes[1] * storage_step[period + 1, reservoir]
 
 
 @inlined
 def level_step(net: Network, at: Linearized, system: System, period: int, number: int) -> float:
     """Return the step of a station's level, as `linearizing` defines it, from the step of the storages."""
-    own, step = net.stations[number]["lake"], system.storage_step
-    level = change_by(level_slopes(at, period, own, 1.0), step, period, own) if own >= 0 else 0.0
+    lake, step = net.stations[number]["lake"], system.storage_step
+    level = change_by(level_slopes(at, period, lake, 1.0), step, period, lake) if lake >= 0 else 0.0
     below = reservoir_below(net, number) if net.stations[number]["feels_below"] else -1
     if below >= 0:
         level -= change_by(level_slopes(at, period, below, at.cells[period, number, BY_BELOW]), step, period, below)
@@ -164,11 +171,11 @@ def add_storage_forces(net: Network, rules: Constraints, system: System) -> None
     """Add the forces of the storages' bounds, and the value of the water left, to `storage_step`."""
     index, force, step = rules.first[-1], system.force, system.storage_step
     for edge in range(1, net.after_free_edges):
-        for own in range(plan_columns(net)):
-            step[edge, own] += (force[index] - force[index + 1]) * rules.factor[index]
+        for plan_column in range(plan_columns(net)):
+            step[edge, plan_column] += (force[index] - force[index + 1]) * rules.factor[index]
             index += 2
-    for own in range(len(net.reservoirs)):
-        step[-1, own] += net.stations[net.reservoirs[own]]["end_value_per_hm3"]
+    for plan_column in range(len(net.reservoirs)):
+        step[-1, plan_column] += net.stations[net.reservoirs[plan_column]]["end_value_per_hm3"]
 
 
 @loop
@@ -179,7 +186,7 @@ def follow_storages(net: Network, rules: Constraints, at: Linearized, system: Sy
         for rate in range(rules.first_rate[period], rules.first_rate[period + 1]):
             change[rate] = change_by(rise_slopes(rules, at, period, rate, 1.0), step, period, owner_of(rules, rate))
     for edge in range(1, net.after_free_edges):
-        for own in range(plan_columns(net)):
-            change[index] = rules.factor[index] * step[edge, own]
+        for plan_column in range(plan_columns(net)):
+            change[index] = rules.factor[index] * step[edge, plan_column]
             change[index + 1] = -change[index]
             index += 2

@@ -13,7 +13,7 @@ import numpy as np
 
 from cascade.core.arrays import Floats
 from cascade.core.jit import inlined, kernel, loop, unsigned
-from cascade.river.solvers.refinement.constraints import STORAGE, Constraints
+from cascade.river.solvers.interior_point.constraints import STORAGE, Constraints
 
 _KEPT = 0.1  # the share of a slack or multiplier that a full step must leave
 _CHUNK = 256  # constraints that stay in the fastest cache between two passes
@@ -55,7 +55,10 @@ def first_pairs(rules: Constraints, value: Floats, mu: float, room: float) -> Pa
 
 @loop
 def stiffen(value: Floats, pairs: Pairs) -> tuple[float, float]:
-    """Returns the mean complementarity μ, and the mean residual of the constraints."""
+    """Compute each constraint's stiffness.
+
+    Return the mean complementarity μ, and the mean residual of the constraints.
+    """
     gap, residual = 0.0, 0.0
     for chunk in range(0, len(value), _CHUNK):
         first, after = unsigned(chunk), unsigned(min(chunk + _CHUNK, len(value)))
@@ -73,7 +76,9 @@ def stiffen(value: Floats, pairs: Pairs) -> tuple[float, float]:
 
 @inlined
 def _goals(pairs: Pairs, index: int, mu: float, correction: float) -> tuple[float, float]:
-    """The slack and the excess that give `mu`, less the second-order error that the last step computed would leave."""
+    """Return the slack and the excess that give `mu`, less the second-order error that the last computed step would
+    leave.
+    """
     dual_step = correction * pairs.dual_step[index]
     slack_goal = (mu - pairs.slack_step[index] * dual_step) / pairs.dual[index]
     return slack_goal, (mu + pairs.excess_step[index] * dual_step) / pairs.spare[index]
@@ -87,7 +92,7 @@ def _force(value: Floats, pairs: Pairs, index: int, mu: float, correction: float
 
 @loop
 def find_forces(weight: Floats, value: Floats, pairs: Pairs, mu: float, correction: float, force: Floats) -> None:
-    """For a step towards `mu`."""
+    """Find the forces for a step towards `mu`."""
     for index in range(len(value)):
         force[index] = weight[index] * _force(value, pairs, index, mu, correction)
 
@@ -105,7 +110,9 @@ def _steps(
 
 @loop
 def correct_full_step(weight: Floats, value: Floats, change: Floats, pairs: Pairs, mu: float, force: Floats) -> None:
-    """From the `change` in g that a first solve predicts, find the forces for a corrected step towards `mu`."""
+    """Find the forces for a corrected step towards `mu`, from the `change` in the constraints that a first solve
+    predicts.
+    """
     for chunk in range(0, len(value), _CHUNK):
         first, after = unsigned(chunk), unsigned(min(chunk + _CHUNK, len(value)))
         for index in range(first, after):  # A step past zero will not be taken, so it must not enter the correction.
@@ -140,7 +147,10 @@ def take_full_step(value: Floats, change: Floats, pairs: Pairs, mu: float) -> No
 
 @loop
 def find_steps(value: Floats, change: Floats, pairs: Pairs, mu: float, correction: float) -> tuple[float, float]:
-    """From the `change` in g. Returns how far the primal and the dual side can go before one of them reaches zero."""
+    """Find the steps from the `change` in the constraints.
+
+    Return how far the primal and the dual side can go before a value reaches zero.
+    """
     primal, dual = 1e3, 1e3
     for chunk in range(0, len(value), _CHUNK):
         first, after = unsigned(chunk), unsigned(min(chunk + _CHUNK, len(value)))
@@ -175,7 +185,7 @@ def _crosses_dual(pairs: Pairs, index: int, share: float) -> bool:
 
 @loop
 def mu_after(pairs: Pairs, primal: float, dual: float) -> float:
-    """After these shares of the steps."""
+    """Return the mean complementarity after these shares of the steps."""
     gap = 0.0
     for index in range(len(pairs.slack)):
         dual_step = dual * pairs.dual_step[index]

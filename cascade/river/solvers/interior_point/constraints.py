@@ -53,7 +53,7 @@ class Constraints(NamedTuple):
 
 @inlined
 def _add(table: Floats, count: int, kind: int, bound: float, factor: float, weight: float, cost: float) -> int:
-    """`cost` is the price of one physical unit beyond the bound."""
+    """Add a constraint. `cost` is the price of one physical unit beyond its bound."""
     table[_KIND, count], table[_BOUND, count], table[_FACTOR, count] = kind, bound, factor
     table[_WEIGHT, count], table[_PRICE, count] = weight, cost / (abs(factor) * weight)
     return count + 1
@@ -70,7 +70,10 @@ def _can_be_cut(net: Network, period: int, number: int) -> bool:
 
 @inlined
 def _output_matters(net: Network, period: int, number: int) -> bool:
-    """At a price of zero or less, output has no value unless a limit asks for it. It is then no unknown."""
+    """Return whether a station's output is an unknown.
+
+    At a price of zero or less, it is one only if a limit asks for output.
+    """
     cell = net.cells[period, number]
     found = cell["value_per_mw"] > 0 or cell["min_output_mw"] > 0 or cell["held_reserve_mw"] > 0
     found |= net.stations[number]["cannot_spill"]
@@ -205,7 +208,7 @@ def station_of_column(net: Network, column: int) -> int:
 
 @inlined
 def _storage_sizes(net: Network, period: int, reservoir: int) -> tuple[float, float]:
-    """A typical change of storage, and its worth."""
+    """Return a typical change of storage, and the value of that change."""
     station = net.stations[station_of_column(net, reservoir)]
     typical_hm3 = station["typical_m3s"] * net.hm3_per_m3s[period]
     return typical_hm3, typical_hm3 * station["river_mw_per_m3s"] / HM3_PER_M3S_HOUR
@@ -280,7 +283,9 @@ def _even_out(table: Floats, count: int) -> None:
 
 @kernel
 def states_at(net: Network, storage_hm3: Floats) -> Flags:
-    """On (2, period, station): where the withdrawal leaves no outflow, and where the bypass leaves no usable flow."""
+    """Return flags on (2, period, station): where the withdrawal leaves no outflow, and where the bypass leaves no
+    usable flow.
+    """
     periods, stations = net.cells.shape
     states, surplus_m3s = np.zeros((2, periods, stations), np.bool_), routed(net, storage_hm3).surplus_m3s
     for period in range(periods):
@@ -294,7 +299,9 @@ def states_at(net: Network, storage_hm3: Floats) -> Flags:
 
 @kernel
 def list_constraints(net: Network, storage_hm3: Floats, states: Flags, high_barrier: bool) -> Constraints:
-    """A high barrier, for a start that misses limits, needs two more in each cell.
+    """List all constraints.
+
+    A start that violates limits needs a high barrier, and then two more constraints in each cell.
 
     They are a floor that keeps p from running away, and outflow ≥ 0 beneath the least outflow.
     """
@@ -329,16 +336,16 @@ def list_constraints(net: Network, storage_hm3: Floats, states: Flags, high_barr
     for part, owners in enumerate((len(net.reservoirs), len(net.members), net.max_change_m3s.shape[1])):
         for period in range(periods):
             firsts[part, period] = count
-            for own in range(owners):
+            for owner_number in range(owners):
                 before = count
                 if part == 0:
-                    count = _add_rates(net, table, count, period, own)
+                    count = _add_rates(net, table, count, period, owner_number)
                 elif part == 1:
-                    count = _add_joints(net, table, count, period, own)
+                    count = _add_joints(net, table, count, period, owner_number)
                 else:
-                    count = _add_ramps(net, table, count, period, own)
+                    count = _add_ramps(net, table, count, period, owner_number)
                 for index in range(before, count):
-                    owner[index - offset] = own
+                    owner[index - offset] = owner_number
         firsts[part, -1] = count
     if net.is_by_the_hour:
         _even_out(table, count)

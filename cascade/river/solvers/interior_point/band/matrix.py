@@ -3,9 +3,9 @@
 from cascade.core.arrays import Floats
 from cascade.core.jit import inlined, loop, unsigned
 from cascade.river.physics.network import Network
-from cascade.river.solvers.refinement.band.cholesky import PANEL, factorize
-from cascade.river.solvers.refinement.band.diversions import PX, QX, XX, ZX
-from cascade.river.solvers.refinement.band.forms import (
+from cascade.river.solvers.interior_point.band.cholesky import PANEL, factorize
+from cascade.river.solvers.interior_point.band.diversions import PX, QX, XX, ZX
+from cascade.river.solvers.interior_point.band.forms import (
     Band,
     add_terms,
     clear,
@@ -16,10 +16,10 @@ from cascade.river.solvers.refinement.band.forms import (
     list_cell,
     storage_form,
 )
-from cascade.river.solvers.refinement.constraints import Constraints, owner_of, plan_columns, wet_share
-from cascade.river.solvers.refinement.joint_rows import JointRows, reduced_slopes, solve_period
-from cascade.river.solvers.refinement.linearizing import BY_BELOW, BY_BELOW_TWICE, RIDGE, Linearized
-from cascade.river.solvers.refinement.system import LEVEL_GAIN, QQ, QZ, ZZ, System, level_slopes, rise_slopes
+from cascade.river.solvers.interior_point.constraints import Constraints, owner_of, plan_columns, wet_share
+from cascade.river.solvers.interior_point.joint_rows import JointRows, reduced_slopes, solve_period
+from cascade.river.solvers.interior_point.linearizing import BY_BELOW, BY_BELOW_TWICE, RIDGE, Linearized
+from cascade.river.solvers.interior_point.system import LEVEL_GAIN, QQ, QZ, ZZ, System, level_slopes, rise_slopes
 
 
 @loop
@@ -45,9 +45,9 @@ def _add_pair(band: Band, one: int, other: int, slopes: tuple[float, float], wei
 @inlined
 def _list_level_slopes(net: Network, at: Linearized, period: int, number: int, times: float, slopes: Floats) -> None:
     """Write the slopes of a cell's level by its storages, in the order of `list_cell` after the outflow."""
-    (own, below), count = lakes_of(net, number), 0
-    if own >= 0:
-        slopes[0], slopes[1] = level_slopes(at, period, own, times)
+    (lake, below), count = lakes_of(net, number), 0
+    if lake >= 0:
+        slopes[0], slopes[1] = level_slopes(at, period, lake, times)
         count = 2
     if below >= 0:
         slopes[count], slopes[count + 1] = level_slopes(at, period, below, -times * at.cells[period, number, BY_BELOW])
@@ -56,7 +56,7 @@ def _list_level_slopes(net: Network, at: Linearized, period: int, number: int, t
 @loop
 def _add_levels(net: Network, at: Linearized, system: System, band: Band, period: int, number: int) -> None:
     """Add the terms that a cell has because its head depends on storages."""
-    terms, cell, (own, below) = system.terms[period, number], at.cells[period, number], lakes_of(net, number)
+    terms, cell, (above, below) = system.terms[period, number], at.cells[period, number], lakes_of(net, number)
     count, listed = list_cell(net, period, number, band.listed, 0), band.listed
     level, lower = band.slopes[0, 0], band.slopes[1, 0]  # by each listed form: the cell's level, and the level below
     _list_level_slopes(net, at, period, number, 1.0, level[1:])
@@ -73,7 +73,7 @@ def _add_levels(net: Network, at: Linearized, system: System, band: Band, period
                 band.by_form[listed[one]] += weight
             else:
                 _add_product(band, listed[one], listed[other], weight)
-    for lake, share in ((own, 1.0), (below, -cell[BY_BELOW])):
+    for lake, share in ((above, 1.0), (below, -cell[BY_BELOW])):
         for edge in range(period, period + 2 if lake >= 0 else period):
             gain = max(share * terms[LEVEL_GAIN], 0.0) / 2
             band.by_form[storage_form(net, edge, lake)] -= gain * at.slopes.level_bend[edge, lake]
@@ -165,11 +165,13 @@ def assemble_and_factorize(
             _add_joints(net, rules, at, system, band, rows, period)
     index = rules.first[-1]
     for edge in range(1, net.after_free_edges):
-        for own in range(plan_columns(net)):
+        for plan_column in range(plan_columns(net)):
             weight = (
                 (stiffness[index] + stiffness[index + 1] + damping) * rules.weight[index] * rules.factor[index] ** 2
             )
-            band.by_form[unsigned(storage_form(net, edge, own))] += weight + max(system.storage_bend[edge, own], 0.0)
+            band.by_form[unsigned(storage_form(net, edge, plan_column))] += weight + max(
+                system.storage_bend[edge, plan_column], 0.0
+            )
             index += 2
     add_terms(band.squares, band.by_form, band.entries)
     for row in range(band.unknowns, len(band.origin)):  # These rows only fill the last panel.
