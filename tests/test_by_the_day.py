@@ -37,7 +37,11 @@ def test_a_dark_station(step, objective):
     assert result["energy"].sum() == pytest.approx(90 * 24 * 350) and result["spill"].max() > 0
     assert step != "day" or result["power"].sel(time="2027-03-15") == 0
     text = words_of(result)
-    assert "32.4 GWh" in text and "by 28.8 GWh from 2027-03-01 to 2027-03-15" in text and "Every limit" not in text
+    assert (
+        "32.4 GWh" in text
+        and "gives 28.8 GWh less than its guaranteed output from 2027-03-01 to 2027-03-15" in text
+        and "Every limit" not in text
+    )
 
 
 @pytest.mark.parametrize("objective", OBJECTIVES)

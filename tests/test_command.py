@@ -27,7 +27,7 @@ def command(monkeypatch, capsys):
 def test_exit_codes_and_an_earlier_result_is_kept(tmp_path, command):
     out = tmp_path / "out"
     code, text = command("run", river_file(tmp_path, [plant(guaranteed_mw=120)], {"A": [100]}), "--out", out)
-    assert code == 0 and "A gives 0.48 GWh less than its guaranteed output from 2023-01-01" in text
+    assert code == 0 and "A gives 0.48 GWh less than its guaranteed output on 2023-01-01" in text
     earlier = (out / "result.nc").read_bytes()
     assert command("run", river_file(tmp_path, [plant()], {"A": ["x"]}), "--out", out)[0] == 2
     assert command("run", tmp_path / "absent.toml", "--out", out)[0] == 2
@@ -64,7 +64,7 @@ def test_an_lp_file_names_jobs_and_rules_and_has_the_plans_cost(tmp_path, comman
 
 def test_the_help_groups_the_options(command):
     text = command("run", "--help")[1]
-    words = ["Reservoir levels", "tolerance", "Maintenance dates", "lp-files", "Scenarios", "reliability", "effort"]
+    words = ["Reservoir levels", "tolerance", "Maintenance dates", "lp-files", "─ Scenarios", "reliability", "─ Wind"]
     assert sorted(words, key=text.index) == words
 
 

@@ -236,9 +236,9 @@ def test_many_years_and_a_comparison(tmp_path):
     )
     assert years["waterway_flow"].dims == ("year", "waterway", "time")
     assert years["total_pump_energy"].sel(year=2025) == pytest.approx(single.attrs["pump_energy_mwh"], rel=1e-4, abs=1)
-    assert "the pumps take" in cascade.write_result(years, tmp_path / "years")
+    assert "The pumps take" in cascade.write_result(years, tmp_path / "years")
     net_gwh = (single.attrs["energy_mwh"] - single.attrs["pump_energy_mwh"]) / 1e3
-    assert f"one: {net_gwh:,.0f} GWh" in words_of(cascade.compare({"one": single, "many": years}))
+    assert f'"one" yields {net_gwh:,.0f} GWh' in words_of(cascade.compare({"one": single, "many": years}))
 
 
 @pytest.mark.slow

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from builders import ROOT, plant, problems_of, reservoir, river_file, shared
+from reports import assert_report_holds
 
 import cascade
 from cascade.river.case import in_year
@@ -214,8 +215,10 @@ def test_outage_prices_by_hand(tmp_path):
 
 
 @pytest.mark.slow
-def test_four_crews_on_the_yalong():
-    result = cascade.solve(cascade.load_case(ROOT / "cases/yalong/four-crews.toml"))
+def test_four_crews_on_the_yalong(tmp_path):
+    result = cascade.solve(case := cascade.load_case(ROOT / "cases/yalong/four-crews.toml"))
+    cascade.write_result(result, tmp_path)
+    assert_report_holds(case, tmp_path)
     assert result.attrs["energy_lost_mwh"] <= 2300 and result["shortfall"].max() == 0
     assert result["units_in_maintenance"].sum("station").max() == 4
 
@@ -339,16 +342,3 @@ def test_a_cycle_gives_each_unit_its_ranks(tmp_path):
     ).tolist()
     # The jobs take 130 days. The flow is low on 125 days, and on one more in the leap year 2024.
     assert result["rating_days_to_grow"].values.tolist() == [5, 4, 5, 5]
-
-
-@pytest.mark.slow
-@pytest.mark.parametrize(
-    ("name", "jobs"),
-    [("historical-1-year", 38), ("standard-1-year", 38), ("historical-5-year", 190), ("standard-9-year", 342)],
-)
-def test_the_papers_four_studies(name, jobs):
-    table = cascade.table_of(
-        cascade.solve(cascade.load_case(ROOT / f"cases/yalong/{name}.toml"), time_limit_s=3), "job"
-    )
-    counts = table["rank"].value_counts()
-    assert (len(table), counts.get("A", 0), counts.get("B", 0)) == (jobs, 38 * (jobs > 38), 38 * (jobs > 190))

@@ -186,7 +186,7 @@ def test_days_past_the_horizon_count_for_a_derated_job_too(tmp_path, share):
 def test_a_level_missed_in_one_of_many_years_is_reported(tmp_path):
     result = cascade.solve_years(fault("missed-level-hidden-in-many-years/case.toml"), "2019:2021")
     text = cascade.write_result(result, tmp_path)
-    assert "Level limits are missed in 1 of 3 years (2021, by 13.3 m)" in text and "licence" in text
+    assert "Level limits are violated in 1 of 3 years. In 2021: A is up to 13.3 m below" in text and "licence" in text
     assert pd.read_csv(tmp_path / "years.csv")["level_missed_m"].round(1).tolist() == [0, 0, 13.3]
 
 
@@ -268,7 +268,7 @@ def test_listed_jobs_go_into_their_years_of_a_cycle(tmp_path):
         len(table) == 8 and named["gate"] == pd.Timestamp("2022-12-20") and named["seal"] >= pd.Timestamp("2023-01-29")
     )
     assert result["units_in_maintenance"].max() == 1 and result["units_in_maintenance"].sum() == 215
-    assert "8 jobs (215 unit-days) placed" in cascade.write_result(result, tmp_path / "out")
+    assert "The jobs last 215 unit-days" in cascade.write_result(result, tmp_path / "out")
 
 
 def test_a_cycle_stays_with_its_previous_schedule(tmp_path):
@@ -296,7 +296,7 @@ def test_a_given_cycle_is_told_what_it_lacks_and_what_is_overdue(tmp_path):
     )
     broken = "\n".join(result["broken_rule"].values)
     assert "A unit 1 (rank A) is due in the year from 2021-01-01" in broken and broken.count("is not placed") == 3
-    assert "Over the 3 years, your schedule breaks 4 rules" in cascade.write_result(result, tmp_path / "out")
+    assert "over the 3 plan years. It breaks 4 rules" in cascade.write_result(result, tmp_path / "out")
 
 
 def test_the_availability_factor_runs_through_a_cycle(tmp_path):

@@ -97,7 +97,7 @@ def test_later_inflow_changes_no_date_and_no_earlier_day(hasty, objective):
     assert first["job_start"].equals(second["job_start"])
     earlier = {"day": slice("2020-03-31")}
     assert np.array_equal(first["daily_level"].sel(earlier), second["daily_level"].sel(earlier))
-    assert "for 4 years of the record" in words_of(first)
+    assert "for 4 other years of the record" in words_of(first)
 
 
 class Tree:
@@ -182,7 +182,7 @@ def test_stochastic_dp_passes_the_published_reservoir(tmp_path):
         turbined_hm3 = np.minimum(months["inflow_hm3"] - np.diff(storage_hm3), 160.3558)
         own_head_m = 17.30473 + 45.29268 * ((storage_hm3[1:] + storage_hm3[:-1]) / 2 / 61.9) ** (1 / 3)
         found[knows] = (0.9 * 9.81 * turbined_hm3 * own_head_m).sum() / 3600  # by the source's own formula
-        assert result.attrs["energy_mwh"] > 11_379e3 and "flatters" in result.attrs["notices"]
+        assert result.attrs["energy_mwh"] > 11_379e3 and "looks better than it would be" in result.attrs["notices"]
     assert 13_000 < found["level"] < found["inflow"]
 
 
@@ -222,7 +222,7 @@ def test_the_policy_saves_water_for_a_guarantee(tmp_path):
     station = reservoir(storage_curve=[[100, 0], [110, 900]], guaranteed_mw=70, start_level_m=102)
     path = river_file(tmp_path, [station], {"A": flows}, "2000-01-01")
     result = cascade.solve(cascade.load_case(path, horizon=years(2016, 2023), operation={"learn_from": "2000:2015"}))
-    assert result["power"].min() >= 70 - 1e-4 and "Guaranteed output is met in all of them" in words_of(result)
+    assert result["power"].min() >= 70 - 1e-4 and "is met in all periods" in words_of(result)
 
 
 def steady_river(folder, **keys):
@@ -298,7 +298,7 @@ def test_a_comparison_says_what_each_case_knew():
         name: cascade.solve(cascade.load_case(EXAMPLE / f"{name}.toml", **keys)) for name in ("foresight", "chart")
     }
     lines = page_of(cascade.compare(results)).assumptions
-    assert lines[0].startswith("foresight: Inflow is taken as known") and lines[1].startswith(
+    assert lines[0].startswith("foresight: The inflow is taken as known") and lines[1].startswith(
         "chart: Later inflow is not"
     )
     assert "different levels" in lines[2]

@@ -160,7 +160,9 @@ def test_stored_results_open_and_draw(tmp_path, path):
     text = redraw(tmp_path, tmp_path)
     # The sentences of a report may change from release to release, but their figures and dates may not.
     figures = re.findall(r"\d+(?:[,.-]\d+)*", json.loads((path.parent / "answers.json").read_bytes())[path.stem])
-    assert figures and set(figures) <= set(re.findall(r"\d+(?:[,.-]\d+)*", text))
+    millions = [figure for figure in figures if figure.count(",") == 2]
+    assert figures and set(figures) - set(millions) <= set(re.findall(r"\d+(?:[,.-]\d+)*", text))
+    assert all(f"{float(figure.replace(',', '')) / 1e6:.1f} million" in text for figure in millions)
     if (tmp_path / "schedule.csv").exists():
         assert ",start,end" in (tmp_path / "schedule.csv").read_text(encoding="utf-8").splitlines()[0]
     assert (tmp_path / "result.nc").read_bytes() == path.read_bytes() and list(tmp_path.glob("*.png"))

@@ -5,6 +5,7 @@ import runpy
 import numpy as np
 import pytest
 from builders import ROOT, reservoir, words_of
+from reports import assert_report_holds
 from test_planners_rules import TRAVEL, UNIT_DAY_MWH, schedule, solved, starts
 
 import cascade
@@ -102,5 +103,5 @@ def test_dates_are_found_whose_risk_is_far_below_that_of_other_good_dates(tmp_pa
     """Several schedules lose 22.9 GWh on time. With overruns, one that is known loses 112 GWh, and another 48."""
     monkeypatch.chdir(tmp_path)
     result = runpy.run_path(ROOT / "cases/real_rules.py")["result"]
-    assert (tmp_path / "out/real-rules/report.html").exists()
+    assert_report_holds(cascade.load_case(ROOT / "cases/yalong/real-rules.toml"), tmp_path / "out/real-rules")
     assert figures(result, "this plan")["mean"] < 0.6 * 112e3

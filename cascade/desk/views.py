@@ -21,7 +21,7 @@ from cascade.outputs.planned_jobs import job_remarks, short_length
 from cascade.outputs.words.violation_text import sentences_about
 from cascade.river.case import RiverCase
 from cascade.river.physics.operation import reserve_shortfall_mw, shortfall_mw
-from cascade.river.results.routes import arriving_m3s, pump_m3s, shown_stations, waterways_of
+from cascade.river.results.routes import from_above_m3s, pump_m3s, shown_stations, waterways_of
 from cascade.studies.results.jobs import marked_days
 from cascade.valuation.evaluation import Outcome
 
@@ -122,7 +122,7 @@ def _values(outcome: Outcome) -> dict[str, Floats]:
         "pump_power": run.pump_mw,
         "peak_reserve": fine.bounds.peak_reserve_mw,
         "reserve_shortfall": reserve_shortfall_mw(fine, run),
-        "inflow": fine.inflow_m3s + arriving_m3s(fine, run),
+        "inflow": fine.inflow_m3s + from_above_m3s(fine, run),
         "outflow": run.outflow_m3s,
         "turbine_flow": run.turbine_m3s,
         "bypass": run.bypass_m3s,

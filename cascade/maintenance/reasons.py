@@ -60,13 +60,18 @@ def _window_reason(schedule: Schedule, moves: Moves, aim: Aim, move: Move) -> st
     return f"would reach {day}, when the window is filled by {titles_of(schedule, running)}"
 
 
+def _roughly(amount: float) -> str:
+    """Return an amount with two digits, because the moves are evaluated more quickly than the plan itself."""
+    return f"{float(f'{amount:.2g}'):,.12g}"
+
+
 def model_reason(schedule: Schedule, moves: Moves, aim: Aim, move: Move, extra: float) -> str:
     """Return what a move would do with the levels fixed. `extra` is what it adds to the aim."""
     station = schedule.problem.jobs[move.job].station
     if aim.reason == "no window":
         return _window_reason(schedule, moves, aim, move)
     if aim.reason == "spill":
-        return f"would spill about {float(f'{extra:.2g}'):,g} hm³ more at {station}"
+        return f"would spill about {_roughly(extra)} hm³ more at {station}"
     if aim.reason == "lost output":
         return "would cost more"
     return f"would leave {station} too little capacity for {'its ' * (aim.reason == 'guaranteed output')}{aim.reason}"
@@ -76,7 +81,7 @@ def evaluated_reason(change: Change, unit: str) -> str:
     """Return what a move costs with the levels planned again. `unit` is that of the loss."""
     effects = [f"add {change.short_mwh:,.0f} MWh of shortfall"] * bool(change.short_mwh >= 0.5)
     effects += ["hold less of the peak reserve"] * bool(change.reserve_mwh > _NOTICEABLE_MWH)
-    effects += [f"cost {change.lost:,.0f} {unit}".strip() + " more"] * bool(change.lost >= 0.5)
+    effects += [f"cost about {_roughly(change.lost)} {unit}".strip() + " more"] * bool(change.lost >= 0.5)
     return (
         f"would {' and '.join(effects)}"
         if effects

@@ -82,8 +82,12 @@ def compare(results: Mapping[str, xr.Dataset]) -> xr.Dataset:
         for name, labels in years.items()
         if labels
     ]
-    if len({frozenset(labels) for labels in years.values()}) > 1:
-        notices.append("The results are not for the same years, so their differences are partly those of the inflow")
+    inflows = [one["local_inflow"].values for one in aligned if "local_inflow" in one]
+    has_other_years = len({frozenset(labels) for labels in years.values()}) > 1
+    has_other_inflow = has_other_years or not all(np.allclose(one, inflows[0], rtol=1e-3) for one in inflows)
+    if has_other_inflow:
+        what = "years" if has_other_years else "inflow"
+        notices.append(f"The results are not for the same {what}, so their differences are partly those of the inflow")
     violations = [{"case": name, "text": line} for name, result in results.items() for line in violation_lines(result)]
     variables |= table_variables("violation", violations)
     variables |= table_variables("standing", [{"case": name} | _standing(result) for name, result in results.items()])
@@ -93,6 +97,7 @@ def compare(results: Mapping[str, xr.Dataset]) -> xr.Dataset:
     attributes = {key: first.attrs[key] for key in ("Conventions", "result_format", "cascade_version", "comment")}
     attributes |= {"kind": "comparison", "title": "Comparison of " + ", ".join(results), "notices": "\n".join(notices)}
     attributes |= {key: first.attrs[key] for key in ("step", "timezone", "currency") if key in first.attrs}
+    attributes["same_inflow"] = int(not has_other_inflow)
     kept = ("station", "time", "edge", "time_bounds", "local_time", "period_hours")
     coordinates: dict[str, Any] = {name: first[name].variable for name in kept if name in first}
     coordinates["case"] = np.array(list(results), dtype=object)

@@ -60,7 +60,8 @@ def energy_text(mwh: float, size: float | None = None) -> str:
     size = abs(mwh if size is None else size)
     if size < 100:
         return f"{round(mwh, 1) + 0:,.1f} MWh"
-    return f"{round(mwh / 1e3, 2) + 0:,.{0 if size >= 1e6 else 1 if size >= 1e4 else 2}f} GWh"
+    digits = 0 if size >= 1e6 else 1 if size >= 1e4 else 2
+    return f"{round(mwh / 1e3, digits) + 0:,.{digits}f} GWh"
 
 
 def money_text(amount: float, *, whole: bool = False) -> str:

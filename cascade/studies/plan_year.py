@@ -89,14 +89,17 @@ def plan_year(
     model = chooser.approximate(dates.schedule.problem, around)
     nearby = Nearby(evaluator, ours)
     costs, neighbours = _job_costs(nearby, chooser.windows if chooser.reliability else None, progress)
-    tries = max(nearby.moves_in(dates.schedule.problem.settings.time_limit_s / 4) - len(neighbours) // 2, _LEAST_TRIES)
+    # Without foresight, a move is evaluated in every scenario, so only a few moves are tried.
+    judge = nearby if chooser is evaluator else Nearby(chooser, around)
+    tries = judge.moves_in(dates.schedule.problem.settings.time_limit_s / 4)
+    tries = max(tries - len(neighbours) // 2, _LEAST_TRIES) if knows_inflow else min(tries, _LEAST_TRIES)
     savings = single_savings(nearby, model, others[FREE]) if FREE in others else {}
     currency = evaluator.baselines[0].river.case.cost_unit
     tables = {
         "leeway": slack_rows(
             dates.schedule,
             model,
-            nearby if knows_inflow and chooser.water_makes_way else None,
+            judge if chooser.water_makes_way else None,
             tries,
             savings,
             currency,

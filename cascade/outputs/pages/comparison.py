@@ -62,8 +62,11 @@ def _is_priced(standing: pd.DataFrame) -> bool:
     return bool(standing["revenue"].notna().all() and standing["currency"].nunique() == 1)
 
 
-def _verdict(standing: pd.DataFrame, energy_mwh: np.ndarray) -> str:
-    """Return which plan is best, and what decides against the second best."""
+def _verdict(standing: pd.DataFrame, energy_mwh: np.ndarray, other_water: str) -> str:
+    """Return which plan is best, and what decides against the second best.
+
+    `other_water` says how the water of the cases differs, if it does. Their yields then prove nothing.
+    """
     is_money = _is_priced(standing)
     is_alike = is_money or standing["revenue"].isna().all()  # Otherwise the costs are in different units.
     worth = (standing["revenue"] if is_money else energy_mwh) - standing["cost_outside_the_yield"] * is_alike
@@ -91,12 +94,16 @@ def _verdict(standing: pd.DataFrame, energy_mwh: np.ndarray) -> str:
         _, words, text = _RANKING[key]
         ours = f"only {text(standing[key][best])}" if standing[key][best] > _RANKING[key][0] else "none"
         line = (
-            f'{opening}, because it has less violation. In "{names[second]}", {words} {text(standing[key][second])}, '
-            f'against {ours} in "{names[best]}".'
+            f'{opening}, because it keeps the limits better. In "{names[second]}", {words} '
+            f'{text(standing[key][second])}, against {ours} in "{names[best]}".'
         )
+        if other_water:
+            return f"{line} The yields cannot be compared, because the cases {other_water}."
         return line + f' "{names[best]}" yields {amount} {"more" if gain > 0 else "less"}{after_costs}.' * bool(
             abs(gain) >= 0.5
         )
+    if other_water:
+        return f"The yields do not show which plan is better, because the cases {other_water}."
     if abs(gain) < 0.5:
         return f'"{names[best]}" and "{names[second]}" are equally good.'
     return f'{opening}, because it yields {amount} more than "{names[second]}"{after_costs}.'
@@ -130,11 +137,21 @@ def _assumptions(result: xr.Dataset) -> list[str]:
         lines = known[:1]
     else:
         lines = [f"{case}: {line}" for case, line in zip(result["case"].values, known, strict=True)]
-    reservoirs = names_of(reservoirs_of(result.isel(case=0)))
-    ends_m = result["level"].sel(station=reservoirs).values[..., [0, -1]]
-    if np.ptp(ends_m, axis=0).max(initial=0) > 0.01:
+    if _has_other_ends(result):
         lines.append("The cases start or end at different levels. The energy leaves that stored water out.")
     return lines
+
+
+def _has_other_ends(result: xr.Dataset) -> bool:
+    reservoirs = names_of(reservoirs_of(result.isel(case=0)))
+    ends_m = result["level"].sel(station=reservoirs).values[..., [0, -1]]
+    return bool(np.ptp(ends_m, axis=0).max(initial=0) > 0.01)
+
+
+def _other_water(result: xr.Dataset) -> str:
+    if not result.attrs["same_inflow"]:
+        return "have different inflows"
+    return "start or end at different levels" if _has_other_ends(result) else ""
 
 
 def page_of(result: xr.Dataset) -> Page:
@@ -145,7 +162,9 @@ def page_of(result: xr.Dataset) -> Page:
     energy_mwh = by_station_mwh.sum("station").values
     gained, lost = ((np.maximum(sign * change, 0) @ days).sum(axis=1).round().astype(int) for sign in (1, -1))
     standing = table_of(result, "standing")  # A result of an earlier version has none.
-    page = Page([_verdict(standing, energy_mwh)] if len(standing) else [], leads_with_violations=True)
+    page = Page(
+        [_verdict(standing, energy_mwh, _other_water(result))] if len(standing) else [], leads_with_violations=True
+    )
     for number, case in enumerate(cases):
         line = f'"{case}" yields {energy_text(energy_mwh[number])}'
         row = standing.iloc[number] if len(standing) else {"revenue": np.nan, "jobs": 0}
@@ -183,13 +202,7 @@ def page_of(result: xr.Dataset) -> Page:
     page.assumptions.append("Each plan is checked against the limits of its own case.")
     if "pump_power" in result:
         page.answer.append("The energy is counted after pumping. A plan that pumps for prices yields less energy.")
-    page.assumptions += (assumptions := _assumptions(result))
-    if len(standing) and (
-        assumptions[-1].startswith("The cases start") or "not for the same years" in result.attrs["notices"]
-    ):
-        page.answer.append(
-            "The yields cannot be compared directly, because the cases differ in their inflow or in their stored water."
-        )
+    page.assumptions += _assumptions(result)
     if result["unit_count"].any():
         page.add("Windows", plots={"window-changes": partial(_window_changes, result)})
     if reservoirs_of(result).sizes["station"]:

@@ -71,11 +71,13 @@ def cost_part(result: xr.Dataset, plans: pd.DataFrame) -> Part:
     labels = [label for _, label, _ in next(iter(columns.values()))]
     texts = {name: [_text(key, value) for key, _, value in rows] for name, rows in columns.items()}
     text = "Each loss is measured against the same year without maintenance."
+    if "energy_without_maintenance_mwh" in result.attrs:
+        text += f" That year yields {energy_text(result.attrs['energy_without_maintenance_mwh'])}."
     if keeps_levels(plans.iloc[0]):
         text += (
             " The total cost holds if the levels stay as they were planned without maintenance.\n"
             f"A further row shows the loss if the levels are planned again {cost_step_words(result)}. The year without "
-            "maintenance is then planned in the same way. That year can yield more than the plan by periods, so this "
+            "maintenance is then planned in the same way. It can then yield more than the plan by periods, so this "
             "loss can be the higher one."
         )
     else:

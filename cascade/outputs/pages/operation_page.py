@@ -51,7 +51,9 @@ def _add_foresight(page: Page, result: xr.Dataset) -> None:
         f"With foresight, the river would yield {text_of(abs(gain))} {'less' if gain < -0.05 else 'more'}"
         f"{' on average' * ('year' in result.dims)}, if the water that is left at the end is counted."
     )
-    if totals[0] > 0:
+    if abs(gain) < 0.05:
+        line = "With foresight, the river would yield no more, if the water that is left at the end is counted."
+    elif totals[0] > 0:
         line += (
             f" That is {abs(gain) / totals[0] * 100:.1f} % of {text_of(totals[0])}. This base is the yield of "
             f"{text_of(earned)}, {'plus' if left >= 0 else 'less'} {text_of(abs(left))} for the change in stored water."

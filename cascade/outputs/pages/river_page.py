@@ -210,7 +210,9 @@ def _windows_text(result: xr.Dataset) -> str:
         text = "The map shows how many units can be spared in every hour of each day."
     text += " A unit that pumps cannot be spared." * ("pump_capacity" in result)
     text += " The table lists the windows with their dates"
-    text += ", day by day. It includes the days that the jobs use.\n" if "window_units" in result else ".\n"
+    text += ", day by day. It includes the days that the jobs use." if "window_units" in result else "."
+    is_hourly = is_by_the_hour(result) or result.attrs.get("cost_step", "day") != "day"
+    text += " It counts a day only if the units can be spared in all its hours." * is_hourly + "\n"
     if "knowledge" in result.attrs:
         return text + "These windows came from this inflow. They could not be known in advance."
     text += "Many plans give nearly the same energy, and another plan may have a window where this one has none."

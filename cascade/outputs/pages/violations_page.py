@@ -101,7 +101,7 @@ def _explain_reserves(page: Page, result: xr.Dataset) -> None:
         )
         line = (
             "Decide whether the peak reserve must be held at all times. That would cost about "
-            f"{cost_text(cost, is_money=is_money)}{share}."
+            f"{cost_text(cost, is_money=is_money)}{' in each plan year' * ('cycle' in result.dims)}{share}."
         )
         if result.attrs["reserve_missing_if_held_mwh"] > 1:
             line += " Even then, a part of the reserve could not be held."

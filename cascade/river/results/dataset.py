@@ -67,7 +67,7 @@ def plan_variables(case: RiverCase, delivered: Delivered) -> Variables:
         return described(BY_PERIOD, period_means(case, values), units, long_name, _MEAN)
 
     fine, run = delivered.case, delivered.run
-    edges, inflow_m3s = case.horizon.places_in(fine.horizon), fine.inflow_m3s + routes.arriving_m3s(fine, run)
+    edges, inflow_m3s = case.horizon.places_in(fine.horizon), fine.inflow_m3s + routes.from_above_m3s(fine, run)
     energy_mwh = period_means(case, run.output_mw) * case.horizon.hours
     repairable = np.minimum.reduceat(delivered.repairable_units, edges[:-1], axis=1)
     return (

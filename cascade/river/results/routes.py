@@ -31,7 +31,7 @@ def passed_on_m3s(case: RiverCase, run: Operation) -> Floats:
     return run.outflow_m3s - _summed_m3s(case, run, "source", "spillway") if case.diversions else run.outflow_m3s
 
 
-def arriving_m3s(case: RiverCase, run: Operation) -> Floats:
+def from_above_m3s(case: RiverCase, run: Operation) -> Floats:
     """Return what reaches each station from above by any route. Pumped water is no part of it."""
     return case.from_upstream_m3s(passed_on_m3s(case, run)) + _summed_m3s(case, run, "target", "powerhouse")
 

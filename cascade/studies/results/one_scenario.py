@@ -101,7 +101,7 @@ def _daily_variables(outcome: Outcome) -> Variables:
         _, *content = mean(run.outflow_m3s[waterways], "m3 s-1", "flow in the waterway")
         variables["daily_waterway_flow"] = (("waterway", "day"), *content)
     return variables | {
-        "daily_inflow": mean(river.fine.inflow_m3s + routes.arriving_m3s(river.fine, run), "m3 s-1", "inflow"),
+        "daily_inflow": mean(river.fine.inflow_m3s + routes.from_above_m3s(river.fine, run), "m3 s-1", "inflow"),
         "daily_turbine_flow": mean(run.turbine_m3s, "m3 s-1", "flow through the turbines"),
         "daily_bypass": mean(run.bypass_m3s, "m3 s-1", "flow that must bypass the turbines"),
         "daily_penalised_spill": mean(outcome.penalised_m3s, "m3 s-1", "spill because units are out of service"),
