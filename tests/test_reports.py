@@ -64,3 +64,15 @@ def test_more_inflow_does_not_make_a_better_plan(tmp_path):
     assert "do not show which plan is better, because the cases have different inflows" in words_of(
         cascade.compare(plans)
     )
+
+
+def test_shorter_steps_do_not_make_a_better_plan(tmp_path):
+    """By the day, the lake can gain head within the month. The job itself costs nothing in either plan."""
+    lake = reservoir(start_level_m=105, end_level_m=105, fixed_head_m=None, tailwater_curve=[[0, 5], [999, 5]])
+    case, jobs = river(tmp_path, [lake], {"A": [50] * 31}, step="month"), [["station", "unit", "days"], ["A", 1, 1]]
+    plans = {
+        name: cascade.solve(case.replace({"maintenance": {"jobs": jobs, "objective": name}}))
+        for name in ("window", "energy")
+    }
+    assert plans["energy"].attrs["energy_mwh"] > plans["window"].attrs["energy_mwh"] + 100
+    assert "would be equally good if their levels were planned in the same steps" in words_of(cascade.compare(plans))

@@ -130,6 +130,17 @@ def _standing(result: xr.Dataset) -> dict[str, Any]:
         "jobs": int(planned_jobs(result)["start"].count()) if "job_start" in result else 0,
         "maintenance_cost": float(total_of(figures)),
         "cost_outside_the_yield": float(outside_the_yield),
+    } | _finer_step(result)
+
+
+def _finer_step(result: xr.Dataset) -> dict[str, Any]:
+    """Return the step, if any, in which the levels were planned again for the jobs, and what that alone gained."""
+    stages = table_of(result, "stage").reindex(columns=["name", "energy_mwh", "revenue"])
+    gains = stages[["energy_mwh", "revenue"]].diff()[stages["name"].isin(["by the day", "by the hour"])]
+    return {
+        "finer_step": "".join(stages["name"][gains.index]),
+        "finer_step_gain_mwh": float(gains["energy_mwh"].sum()),
+        "finer_step_gain": float(gains["revenue"].sum()),
     }
 
 

@@ -70,6 +70,8 @@ def _verdict(standing: pd.DataFrame, energy_mwh: np.ndarray, other_water: str) -
     is_money = _is_priced(standing)
     is_alike = is_money or standing["revenue"].isna().all()  # Otherwise the costs are in different units.
     worth = (standing["revenue"] if is_money else energy_mwh) - standing["cost_outside_the_yield"] * is_alike
+    if has_other_steps := standing["finer_step"].nunique() > 1:
+        worth = worth - standing["finer_step_gain" if is_money else "finer_step_gain_mwh"]
 
     def better(one: int, other: int) -> tuple[float, str]:
         """Return a number that is negative if the first plan is better, and the figure that decides."""
@@ -87,9 +89,12 @@ def _verdict(standing: pd.DataFrame, energy_mwh: np.ndarray, other_water: str) -
         f'"{names[best]}" is the {"better" if len(names) == 2 else "best"} plan',
         cost_text(abs(gain), is_money=is_money),
     )
-    after_costs = ", after the costs of deferred jobs and of days after the horizon" * bool(
-        is_alike and standing["cost_outside_the_yield"].any()
-    )
+    counting = ""
+    if is_alike and standing["cost_outside_the_yield"][[best, second]].any():
+        counting += " This counts the costs of deferred jobs and of days after the horizon."
+    yields, steps = "yields", ""
+    if has_other_steps:
+        yields, steps = "would yield", " if their levels were planned in the same steps"
     if key:
         _, words, text = _RANKING[key]
         ours = f"only {text(standing[key][best])}" if standing[key][best] > _RANKING[key][0] else "none"
@@ -99,14 +104,14 @@ def _verdict(standing: pd.DataFrame, energy_mwh: np.ndarray, other_water: str) -
         )
         if other_water:
             return f"{line} The yields cannot be compared, because the cases {other_water}."
-        return line + f' "{names[best]}" yields {amount} {"more" if gain > 0 else "less"}{after_costs}.' * bool(
+        return line + f' "{names[best]}" {yields} {amount} {"more" if gain > 0 else "less"}{steps}.{counting}' * bool(
             abs(gain) >= 0.5
         )
     if other_water:
         return f"The yields do not show which plan is better, because the cases {other_water}."
     if abs(gain) < 0.5:
-        return f'"{names[best]}" and "{names[second]}" are equally good.'
-    return f'{opening}, because it yields {amount} more than "{names[second]}"{after_costs}.'
+        return f'"{names[best]}" and "{names[second]}" {"would be" if steps else "are"} equally good{steps}.{counting}'
+    return f'{opening}, because it {yields} {amount} more than "{names[second]}"{steps}.{counting}'
 
 
 def _add_jobs(page: Page, result: xr.Dataset, standing: pd.DataFrame) -> None:

@@ -48,8 +48,8 @@ def add_dates(page: Page, result: xr.Dataset) -> None:
     add_job_costs(page, result)
     if not (slack := table_of(result, "leeway")).empty:
         text = _SLACK + _ALMOST_FREE[result.attrs["objective"] == "window" or "reliability" in result.attrs]
-        if "trial_year" in result:
-            text += " The losses are means over the other years for which the dates are chosen."
+        if "trial_year" in result and "reliability" not in result.attrs:
+            text += " This is measured as a mean over the scenarios for which the dates are chosen."
         page.add("Why this date?", text, slack, csv="why-this-date")
     add_neighbouring_dates(page, result)
     if not (overruns := table_of(result, "overrun")).empty:

@@ -49,4 +49,10 @@ HEADINGS = {
     "optimum": "Best plan",
     "schedule_cost": "Cost that this schedule causes",
     "age_years": "Age (years)",
+    "age_hours": "Age (hours)",
+    "mean_age_years": "Mean age at the overhaul (years)",
+    "amortisation_years": "Amortisation (years)",
+    "bound_per_hour": "Least possible cost per hour",
+    "withdrawn": "Capacity taken out",
+    "lost_waiting": "Lost while waiting",
 }
