@@ -167,6 +167,9 @@ def run(
     ] = None,
 ) -> None:
     """Solve a case, and write its report, tables and plots. The first run also compiles, which can take a minute."""
+    if scheduler is None and "xarray" not in sys.modules:
+        # If Dask is installed, xarray imports all of it. That takes half a second, and only a cluster needs it.
+        sys.modules.setdefault("dask", None)  # type: ignore[arg-type]
     from cascade.scheduling.program import writing_programs
     from cascade.studies.registry import case_in_file
 
@@ -191,7 +194,9 @@ def run(
         else:
             result = cascade.solve(case, progress=progress, **options, **single)
         progress("Writing", 0, 1)
-        text = cascade.write_result(result, out, figures=figures)
+        from cascade.outputs.writing import write_files
+
+        text = write_files(result, out, None, figures=figures, may_fork=True)
     _finish(text, out)
 
 

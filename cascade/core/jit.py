@@ -18,7 +18,7 @@ import numpy as np
 from numba.core.caching import FunctionCache
 from numba.core.event import Listener, register
 
-from cascade.core.jit_parts import compiled_as_part
+from cascade.core.jit_parts import compiled_as_kernel, compiled_as_part
 
 #: For an index in a kernel's inner loop: numba then need not test whether it counts from the end.
 unsigned: Any = np.uint64
@@ -122,7 +122,7 @@ class Kernel:
             python_function.__defaults__,
         )
         named.__qualname__ = f"{python_function.__qualname__}_{self.digest}"
-        entry = numba.njit(**self._options)(named)
+        entry = compiled_as_kernel(named, self._options)
         with suppress(RuntimeError, OSError):  # If no folder can be written, every process compiles.
             entry._cache = _TolerantCache(named)
         return entry
@@ -143,6 +143,11 @@ def awaits_caching(function: Any) -> bool:
         return False
     folder = function._entry.stats.cache_path
     return folder is not None and not any(Path(folder).glob(f"*_{function.digest}-*.nbi"))
+
+
+def compile_for(function: Any, *arguments: Any) -> None:
+    """Compile a kernel for arguments of these types, without running it."""
+    function._entry.compile(tuple(map(numba.typeof, arguments)))
 
 
 def _compiled(function: Any, **options: Any) -> Any:

@@ -1,6 +1,7 @@
 """Write a result's folder, and open one again."""
 
 import json
+from collections.abc import Callable
 from contextlib import nullcontext, suppress
 from functools import partial
 from importlib import import_module
@@ -9,9 +10,11 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
+from matplotlib.figure import Figure
 
 from cascade.core.arguments import check_figures, public, require_path
 from cascade.core.errors import InputError
+from cascade.core.forking import begun_in_a_copy
 from cascade.core.migration import migrated
 from cascade.core.netcdf import netcdf_bytes, open_netcdf
 from cascade.core.results import table_of
@@ -117,28 +120,43 @@ def _calendar_files(result: xr.Dataset, earlier: Path) -> dict[str, bytes]:
     return {earlier.name: calendar} if (calendar := calendar_bytes(result, data)) else {}
 
 
+def _plot(draw: Callable[[], Figure], form: str) -> tuple[bytes, list[str]]:
+    notices: list[str] = []
+    return render(draw, notices, form), notices
+
+
 def write_files(
-    result: xr.Dataset, folder: Path, netcdf: bytes | None, *, stored_in: Path | None = None, figures: str | None = None
+    result: xr.Dataset,
+    folder: Path,
+    netcdf: bytes | None,
+    *,
+    stored_in: Path | None = None,
+    figures: str | None = None,
+    may_fork: bool = False,
 ) -> str:
     """Write a result's files, and return its summary.
 
     If the files are drawn again, `netcdf` is the stored result and `stored_in` is its folder.
+    With `may_fork`, a copy of this process helps to draw the plots.
     """
     check_figures(figures)
     page, again = page_of(result), stored_in is not None
     notices = [notice for notice in result.attrs["notices"].splitlines() if f"{notice}." not in page.causes]
-    images = {name: render(draw, notices) for name, draw in page.plots.items()}
-    files = {f"{name}.png": image for name, image in images.items()}
-    if figures in ("svg", "pdf"):
-        files |= {f"{name}.{figures}": render(draw, notices, figures) for name, draw in page.plots.items()}
-    files |= {f"{name}.csv": tables.csv_bytes(table) for name, table in page.tables.items()}
-    if "schedule" in page.tables:
-        files["schedule.xlsx"] = tables.xlsx_bytes(page.tables["schedule"], "schedule")
-    files |= {name: netcdf_bytes(series) for name, series in time_series_of(result).items()}
-    if page.has_calendar:
-        files |= _calendar_files(in_local_time(result), (stored_in or folder) / "schedule.ics")
+    plots = [(name, form) for form in dict.fromkeys(["png", figures or "png"]) for name in page.plots]
+    with begun_in_a_copy([partial(_plot, page.plots[name], form) for name, form in plots], may_fork=may_fork) as drawn:
+        files = {f"{name}.csv": tables.csv_bytes(table) for name, table in page.tables.items()}
+        if "schedule" in page.tables:
+            files["schedule.xlsx"] = tables.xlsx_bytes(page.tables["schedule"], "schedule")
+        files |= {name: netcdf_bytes(series) for name, series in time_series_of(result).items()}
+        if page.has_calendar:
+            files |= _calendar_files(in_local_time(result), (stored_in or folder) / "schedule.ics")
+        netcdf = netcdf or netcdf_bytes(result)
+        for (name, form), (image, found) in zip(plots, drawn(), strict=True):
+            files[f"{name}.{form}"] = image
+            notices += [notice for notice in found if notice not in notices]
+    images = {name: files[f"{name}.png"] for name in page.plots}
     files |= page.exports | {"report.html": report_bytes(result, page, images, notices)}
-    files |= {"summary.json": _summary(result, page, notices), "result.nc": netcdf or netcdf_bytes(result)}
+    files |= {"summary.json": _summary(result, page, notices), "result.nc": netcdf}
     given = {name: data for name, data in page.files.items() if not (again and (folder / name).exists())}
     notices += publish(folder, files | given, given.keys())
     return summary_text(page, notices)

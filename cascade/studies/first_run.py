@@ -3,6 +3,7 @@
 They meet in numba's disk cache. Whatever that process fails to leave there is compiled when it is first needed.
 """
 
+import gc
 import os
 import pickle
 import subprocess
@@ -12,7 +13,7 @@ from contextlib import suppress
 
 import numpy as np
 
-from cascade.core.jit import awaits_caching
+from cascade.core.jit import awaits_caching, compile_for
 from cascade.core.parallel import core_count
 from cascade.river.case import RiverCase
 from cascade.river.physics.dispatch import dispatch_for
@@ -22,7 +23,7 @@ from cascade.river.physics.score import score_of
 from cascade.river.physics.windows import units_that_fit
 from cascade.river.solvers import dp, poa
 from cascade.river.solvers.interior_point import barrier
-from cascade.river.solvers.interior_point.constraints import states_at
+from cascade.river.solvers.interior_point.constraints import Constraints, list_constraints, states_at
 from cascade.scheduling.problem import Aim, Job, Problem
 from cascade.scheduling.search import search
 
@@ -49,15 +50,28 @@ def compile_on_two_cores(case: RiverCase) -> None:
             env=os.environ | {"PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path))},
         )
         try:
-            states, output_mw = np.zeros((2, *net.cells.shape), bool), np.zeros(net.cells.shape)
-            start_hm3 = dp.straight_lines(net)
-            no_steps = barrier.Effort(tolerance=1.0, first_mu=1.0, width=0.1, most_steps=0, patient_steps=0)
-            matrix, status = barrier.matrix_for(net, states), np.zeros(2)
-            barrier.iterate(net, dispatch_for(net), *matrix, start_hm3, start_hm3, output_mw, states, no_steps, status)
+            _compile_the_iteration(net)
             helper.wait(_PATIENCE_S)
         finally:
             helper.kill()
             helper.wait()
+
+
+def _compile_the_iteration(net: Network) -> None:
+    """Compile from types alone, because real constraints need a kernel that the other process is still compiling.
+
+    Three small kernels follow, so that both processes end at about the same time.
+    """
+    by_cell, flags = np.zeros(net.cells.shape), np.zeros(net.cells.shape, bool)
+    floats, ints = np.zeros(1), np.zeros(1, np.int64)
+    kinds = np.zeros(1, np.int8)
+    rules = Constraints(ints, kinds, floats, floats, floats, floats, by_cell, flags, flags, ints, ints, ints, ints)
+    matrix = barrier.matrix_for(net, np.array([flags, flags]))
+    effort = barrier.Effort(tolerance=1.0, first_mu=1.0, width=0.1, most_steps=0, patient_steps=0)
+    compile_for(barrier.iterate, net, dispatch_for(net), *matrix, rules, by_cell, by_cell, effort, floats)
+    compile_for(barrier.interior, net, by_cell, 1.0)
+    compile_for(states_at, net, by_cell)
+    units_that_fit(net, net.in_service.T, net.in_service.T, by_cell.T)
 
 
 def _run_the_others(net: Network) -> None:
@@ -66,13 +80,12 @@ def _run_the_others(net: Network) -> None:
     if not net.is_by_the_hour:
         dp.plan_reservoirs(net, storage_hm3, 0, 0, 2, None)
         poa.sweep(net, storage_hm3, np.zeros(len(net.reservoirs)), shares, np.zeros(storage_hm3.shape, bool))
-    states_at(net, storage_hm3)
-    barrier.interior(net, storage_hm3, 1.0)
+    list_constraints(net, storage_hm3, np.zeros((2, *net.cells.shape), bool), False)
     poa.hold_back_spill(net, storage_hm3, shares)
-    run = operation_of(net, storage_hm3)
-    units_that_fit(net, net.in_service.T, run.unit_mw, run.available_mw)
+    operation_of(net, storage_hm3)
     search(Problem(2, (Job("any", 1),), (), (Aim("none"),)))
 
 
 if __name__ == "__main__":
+    gc.disable()  # The compiler makes millions of objects that last.
     _run_the_others(pickle.load(sys.stdin.buffer))

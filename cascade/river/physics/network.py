@@ -1,7 +1,7 @@
 """A river case as the plain arrays that the kernels take."""
 
 import weakref
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -56,6 +56,9 @@ class Network(NamedTuple):
     is_by_the_hour: bool  # Whether the periods are an hour long or shorter.
     diversions: NDArray[Any]  # of `layout.DIVERSION`
     most_diverted_m3s: Floats  # on (period, diversion), with all units in service
+    # None unless the river has travel times, ramps, hours, diversions or stations that are run unit by unit. The
+    # compiler then leaves out the code for all of these, which is most of the physics.
+    extras: Literal[True] | None
 
 
 @inlined
@@ -102,6 +105,7 @@ def _build(case: RiverCase) -> Network:
         weight = min(max(case.solver.shortfall_price / case.mean_price, _LEAST_SHORTFALL_WEIGHT), SHORTFALL_WEIGHT)
     cells = _cells(case, stations, weight)
     most_diverted_m3s = describe_diversions(case, stations, cells) if case.diversions else ABSENT
+    has_extras = case.has_travel_times or case.bounds.has_ramps or case.horizon.is_by_the_hour or case.diversions
     net = Network(
         stations,
         groups,
@@ -121,6 +125,7 @@ def _build(case: RiverCase) -> Network:
         case.horizon.is_by_the_hour,
         diversions,
         most_diverted_m3s,
+        True if has_extras or stations["by_units"].any() else None,
     )
     return with_units_in_service(net, net.in_service)
 

@@ -106,7 +106,7 @@ def _left_hm3(net: Network, flows: Flows, dry: Flags | None, number: int, first:
 @inlined
 def arriving_m3s(net: Network, flows: Flows, dry: Flags | None, period: int, number: int) -> float:
     """Return what reaches the next station from this one. `flows` has this station's surplus up to this period."""
-    if not is_delayed(net, number):
+    if net.extras is None or not is_delayed(net, number):
         return _passed_m3s(net, flows, dry, period, number)
     first, last = net.departed[period, number], net.departed[period + 1, number]
     return _left_hm3(net, flows, dry, number, first, last) / net.hm3_per_m3s[period]
@@ -115,7 +115,9 @@ def arriving_m3s(net: Network, flows: Flows, dry: Flags | None, period: int, num
 @loop
 def on_its_way_hm3(net: Network, flows: Flows, edge: int, number: int) -> float:
     """Return the water that has left a station by this edge, and has not yet reached the next one."""
-    return _left_hm3(net, flows, None, number, net.departed[edge, number], edge) if is_delayed(net, number) else 0.0
+    if net.extras is None or not is_delayed(net, number):
+        return 0.0
+    return _left_hm3(net, flows, None, number, net.departed[edge, number], edge)
 
 
 @inlined

@@ -223,7 +223,7 @@ def run_station(
 
     If it is finite, it has the held reserve and the spill at a negative price in it already.
     """
-    if net.stations[number]["by_units"]:
+    if net.extras is not None and net.stations[number]["by_units"]:
         plant = Plant(period, number, net.in_service, diverted_m3s, True)
         return _run_by_units(net, plant, level_m, surplus_m3s, below_m, allowed_mw)
     flow = max(surplus_m3s, 0.0)

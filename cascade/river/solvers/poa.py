@@ -29,11 +29,11 @@ def _move(net: Network, storage_hm3: Floats, flows: Flows, edge: int, reservoir:
     storage_hm3[edge, reservoir], flows.level_m[edge, steered] = new_hm3, level_at(net, net.stations[steered], new_hm3)
     for period in range(edge - 1, min(edge + 1, len(net.hm3_per_m3s))):
         mean_m = (flows.level_m[period, steered] + flows.level_m[period + 1, steered]) / 2
-        if net.departed.size:
+        if net.extras is not None and net.departed.size:
             flows.mean_level_m[period, steered] = mean_m
         else:
             reroute(net, flows, period, steered, stored_hm3 if period == edge else -stored_hm3, mean_m)
-    if net.departed.size:
+    if net.extras is not None and net.departed.size:
         reroute_in_time(net, storage_hm3, flows, edge - 1, min(edge + 1, len(net.hm3_per_m3s)), steered)
 
 
@@ -81,7 +81,7 @@ def _merit_at(
         _move(net, storage_hm3, flows, edge, reservoir, new_hm3)
     steered, periods = net.reservoirs[reservoir], len(net.hm3_per_m3s)
     total = net.stations[steered]["end_value_per_hm3"] * new_hm3 if edge == periods else 0.0
-    if links_periods(net):
+    if net.extras is not None and links_periods(net):
         return total + _merit_in_time(net, flows, shares, edge, steered)
     for period in range(edge - 1, min(edge + 1, periods)):
         total -= rate_cost(net, period, steered, flows.level_m[period, steered], flows.level_m[period + 1, steered])

@@ -325,7 +325,7 @@ def _converge(
     converged, steps, frozen_steps, caution = False, 0, 0, 1.0
     least_gain = tolerance * (BACKWATER_ROUGHNESS if len(system.backed_up) else 1)
     is_linear = full_steps and _is_linear(net, rules)
-    scale = _for_short_periods(net) if net.is_by_the_hour else 1.0  # of all damping
+    scale = _for_short_periods(net) if net.extras is not None and net.is_by_the_hour else 1.0  # of all damping
     while True:
         mu, residual = stiffen(at.value, pairs)
         status[_MU] = mu
@@ -385,15 +385,14 @@ def iterate(
     shares: Dispatch | None,
     blocks: Blocks,
     band: Band | None,
-    start_hm3: Floats,
+    rules: Constraints,
     storage_hm3: Floats,
     output_mw: Floats,
-    states: Flags,
     effort: Effort,
     status: Floats,
 ) -> tuple[Floats, Floats, Floats, int, bool]:
     """Move `storage_hm3` and `output_mw`, and return the other fields of a `Pass`. Another thread may read `status`."""
-    rules, in_blocks = list_constraints(net, start_hm3, states, effort.first_mu > _HIGH_BARRIER), blocks is not None
+    in_blocks = blocks is not None
     at, system = new_linearized(net, rules, storage_hm3), new_system(net, rules, in_blocks)
     value = new_value(net, rules, output_mw)
     joints = joint_rows.new_joint_rows(net, rules, shares, in_blocks)
@@ -421,7 +420,8 @@ def refine(net: Network, start_hm3: Floats, states: Flags, effort: Effort, progr
     """Make one pass. `states` are as `states_at` gives them."""
     storage_hm3, shares = interior(net, start_hm3, effort.first_mu), dispatch_for(net)
     output_mw, status = operate(net, routed(net, storage_hm3), shares)[1][0], np.zeros(2)
-    arguments = (net, shares, *matrix_for(net, states), start_hm3, storage_hm3, output_mw, states, effort, status)
+    rules = list_constraints(net, start_hm3, states, effort.first_mu > _HIGH_BARRIER)
+    arguments = (net, shares, *matrix_for(net, states), rules, storage_hm3, output_mw, effort, status)
     if progress is silent or net.cells.size < _LONG_CELLS:
         return Pass(storage_hm3, *iterate(*arguments))
     with thread_pool(1) as pool:

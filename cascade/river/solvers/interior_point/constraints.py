@@ -326,7 +326,7 @@ def list_constraints(net: Network, storage_hm3: Floats, states: Flags, high_barr
                 head_m = terms_at(net, period, number, level_m, flow, below_m, False, 0.0).gross_head_m
                 if matters:
                     count = _add_ceilings(net, table, count, period, number, running, head_m, high_barrier)
-                if has_unit_flows:
+                if net.extras is not None and has_unit_flows:
                     count = _add_unit_flows(net, table, count, period, number, running, head_m)
             if station["flow_is_chosen"]:
                 count = _add_outflows(net, table, count, period, number, high_barrier or states[0, period, number])
@@ -342,12 +342,12 @@ def list_constraints(net: Network, storage_hm3: Floats, states: Flags, high_barr
                     count = _add_rates(net, table, count, period, owner_number)
                 elif part == 1:
                     count = _add_joints(net, table, count, period, owner_number)
-                else:
+                elif net.extras is not None:
                     count = _add_ramps(net, table, count, period, owner_number)
                 for index in range(before, count):
                     owner[index - offset] = owner_number
         firsts[part, -1] = count
-    if net.is_by_the_hour:
+    if net.extras is not None and net.is_by_the_hour:
         _even_out(table, count)
     kinds = np.empty(count, np.int8)
     for index in range(count):
