@@ -1,14 +1,22 @@
-"""The cache of compiled kernels."""
+"""Compiled kernels: their cache, and how they pass their arguments."""
 
 import os
 import subprocess
 import sys
+import time
+from typing import NamedTuple
 
+import numpy as np
 import pytest
+from builders import ROOT
 
-from cascade.core.jit import kernel
+import cascade
+from cascade.core.forking import begun_in_a_copy
+from cascade.core.jit import kernel, loop
 from cascade.river.physics import merit, score, station
+from cascade.river.physics.network import network_of
 from cascade.river.solvers.interior_point import barrier, constraints, matrix
+from cascade.river.solvers.plan import plan_water
 
 FILES = {
     "weights.py": "WEIGHT = 2",
@@ -53,7 +61,7 @@ def test_a_cache_that_cannot_be_written_only_costs_time(monkeypatch, caplog):
 @pytest.mark.parametrize(
     ("top", "module", "name"),
     [
-        (barrier.iterate, constraints, "HARD_WEIGHT"),  # from network.py
+        (constraints.list_constraints, constraints, "HARD_WEIGHT"),  # from network.py
         (barrier.iterate, matrix, "QQ"),  # reached through a module's name
         (score._totals, merit, "TOLERANCE"),
         (score._totals, station, "tailwater_m"),
@@ -83,3 +91,54 @@ def test_compiling_is_announced_once(tmp_path):
     keys = {"env": os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}, "capture_output": True, "text": True, "check": True}
     runs = [subprocess.run([sys.executable, "-c", script], **keys) for _ in range(2)]
     assert [run.stderr.count("Compiling") for run in runs] == [1, 0]
+
+
+class Three(NamedTuple):
+    first: np.ndarray
+    second: np.ndarray
+    third: np.ndarray
+
+
+@loop
+def _second_of(three):
+    three.third[0] += 1
+    return three.second[0]
+
+
+@loop
+def _itself(three):
+    return three
+
+
+def test_a_large_tuple_reaches_a_kernel_as_it_is_at_each_call_and_cannot_be_returned():
+    @kernel
+    def twice(one, other):
+        three, total = one, 0.0
+        for _ in range(2):
+            total = 10 * total + _second_of(three)
+            three = other
+        return total
+
+    one, other = (Three(np.zeros(1), np.full(1, value), np.zeros(1)) for value in (1.0, 2.0))
+    assert twice(one, other) == 12 and one.third[0] == other.third[0] == 1
+    with pytest.raises(Exception, match="cannot return a large tuple"):
+        kernel(lambda three: _itself(three).first[0])(one)
+
+
+@pytest.mark.slow
+def test_a_plain_river_has_the_same_plan_with_the_code_for_extras():
+    case = cascade.load_case(ROOT / "cases/yalong/basic.toml").replace({"solver.method": "dp-poa"})
+    net = network_of(case)
+    plain, full = (plan_water(case, one, case.solver) for one in (net, net._replace(extras=True)))
+    assert net.extras is None and (plain.storage_hm3 == full.storage_hm3).all() and plain.score == full.score
+
+
+def test_what_a_copy_of_the_process_fails_to_do_is_done_here():
+    here = os.getpid()
+    with begun_in_a_copy([lambda number=number: number**2 for number in range(300)], may_fork=True) as finish:
+        assert finish() == [number**2 for number in range(300)]
+    with begun_in_a_copy([lambda: os.getpid() == here or os._exit(3)] * 3, may_fork=True) as finish:
+        time.sleep(0.2)
+        assert finish() == [True] * 3
+    with pytest.raises(ZeroDivisionError), begun_in_a_copy([lambda: 1 / 0] * 2, may_fork=True) as finish:
+        finish()

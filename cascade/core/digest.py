@@ -3,7 +3,7 @@
 import dataclasses
 import functools
 import hashlib
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -21,17 +21,18 @@ IF_GIVEN = {"if_given": True}
 
 
 @functools.cache
-def _compared_fields(kind: Any) -> list["dataclasses.Field[Any]"]:
-    return [field for field in dataclasses.fields(kind) if field.compare]
+def _compared_fields(kind: Any) -> list[tuple[str, bool, Any]]:
+    return [(field.name, not field.metadata, field.default) for field in dataclasses.fields(kind) if field.compare]
 
 
-def _compared_values(value: Any) -> Iterator[object]:
+def _compared_values(value: Any) -> list[object]:
     kind: Any = type(value)
-    for field in _compared_fields(kind):
-        if not field.metadata:
-            yield getattr(value, field.name)
-        elif getattr(value, field.name) != field.default:
-            yield field.name, getattr(value, field.name)
+    return [
+        member if is_always else (name, member)
+        for name, is_always, default in _compared_fields(kind)
+        for member in [getattr(value, name)]
+        if is_always or member != default
+    ]
 
 
 def _collect(values: Iterable[object], parts: list[bytes]) -> None:

@@ -1,7 +1,9 @@
 """Let kernels hand a large named tuple to each other as one pointer.
 
 numba passes a tuple as all the numbers that it consists of, which is about nine for each array. For a river's network
-that is well over a hundred numbers in every call, and compiling those calls takes longer than the work between them.
+that is well over a hundred numbers in every call, and compiling those calls takes long.
+
+A kernel that gets such a pointer can read the members and pass the pointer on, but cannot return it.
 """
 
 import hashlib

@@ -3,6 +3,7 @@
 Lists, such as jobs or missed limits, are tables in it: variables `<table>_<column>` on the dimension `<table>`.
 """
 
+import functools
 from collections.abc import Iterable, Mapping, Sequence
 from datetime import date
 from pathlib import PureWindowsPath
@@ -52,6 +53,17 @@ def dataset_of(variables: Variables, coordinates: Variables, attributes: dict[st
 
 
 def _index_of(name: str, values: np.ndarray[Any, Any]) -> PandasIndex:
+    is_shared = values.dtype.kind != "O" and 0 < values.nbytes < 100_000
+    return _shared_index(name, values.dtype, values.tobytes()) if is_shared else _new_index(name, values)
+
+
+@functools.lru_cache(maxsize=32)
+def _shared_index(name: str, dtype: np.dtype[Any], data: bytes) -> PandasIndex:
+    """An index cannot be changed, so the results of a sweep can share those of their times and stations."""
+    return _new_index(name, np.frombuffer(data, dtype).copy())
+
+
+def _new_index(name: str, values: np.ndarray[Any, Any]) -> PandasIndex:
     if values.dtype.kind == "M":
         index = pd.DatetimeIndex(values, copy=False, name=name)
     else:

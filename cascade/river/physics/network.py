@@ -95,7 +95,9 @@ def _build(case: RiverCase) -> Network:
     stations, hm3_per_m3s = stations.copy(), case.horizon.hours * 3600 / 1e6
     live_hm3 = np.cumsum([0, *(case.stations[number].live_storage_hm3 for number in reservoirs)])
     stored_m3s = (live_hm3[stations["after_reservoirs"]] - live_hm3[stations["first_reservoir"]]) / hm3_per_m3s.sum()
-    stations["typical_m3s"] = np.maximum(np.abs(case.natural_m3s).mean(axis=1), np.clip(stored_m3s / 10, 1e-6, 1e3))
+    stations["typical_m3s"] = np.maximum(
+        np.abs(case.natural_m3s).mean(axis=1), np.minimum(np.maximum(stored_m3s / 10, 1e-6), 1e3)
+    )
     stations["is_steered"] |= case.joints.members.any(axis=0)
     has_free_end = any(station.end_is_free for station in case.stations)
     if has_free_end:

@@ -1,5 +1,6 @@
 """The price of each limit in each period: what the plan would gain if the limit were eased by one of its units."""
 
+import functools
 from collections import Counter
 from typing import NamedTuple
 
@@ -86,14 +87,21 @@ def limit_price_variables(case: RiverCase, net: Network, plan: WaterPlan) -> Var
     gains = np.zeros((kinds.MORE_OUTPUT + 1, *net.cells.shape)) if plan.limit_gains is None else plan.limit_gains
     noise = _NOISE * abs(plan.score.value) / len(net.cells)
     prices, binds = np.zeros((len(rows), len(net.cells))), (np.abs(gains).max(axis=1) > noise).tolist()
+    alike: dict[tuple[str, int], list[_Row]] = {}
+    for row in rows:
+        alike.setdefault((row.key, row.number), []).append(row)
     for place, row in enumerate(rows):
         is_direct = row.key in _OF_OUTPUT or (row.number < len(case.stations) and case.stations[row.number].is_node)
-        if is_direct or binds[_KEYS[row.key][0]][row.number]:
-            rivals = [_tightness(other) for other in rows if other is not row and other[2:4] == row[2:4]]
-            gain = _gain(case, net, plan, gains, row)
-            gain = gain * (np.abs(gain) > noise) * (_tightness(row) > np.maximum.reduce(rivals) if rivals else 1)
-            gain = np.where(np.isnan(row.values) & ("level" not in row.key), 0, gain)
-            prices[place] = _per_metre(case, row, gain) if "level" in row.key else gain
+        if not (is_direct or binds[_KEYS[row.key][0]][row.number]):
+            continue
+        gain = _gain(case, net, plan, gains, row)
+        counts = np.abs(gain) > noise
+        if rivals := [_tightness(other) for other in alike[row.key, row.number] if other is not row]:
+            counts &= _tightness(row) > functools.reduce(np.maximum, rivals)
+        if "level" not in row.key:
+            prices[place] = np.where(counts & ~np.isnan(row.values), gain, 0)
+        elif counts.any():
+            prices[place] = _per_metre(case, row, gain * counts)
     what, units = ("energy", "MW h") if case.price_per_mwh is None else ("revenue", "1")
     long_name = f"{what} gained if the limit is eased by one limit_unit in this period"
     return {
@@ -170,8 +178,8 @@ def _per_metre(case: RiverCase, row: _Row, per_hm3: Floats) -> Floats:
         return 0 * per_hm3
     is_upper, level_m = row.key.startswith("max"), row.values.copy()
     (np.fmin if is_upper else np.fmax)(row.values[:-1], row.values[1:], out=level_m[:-1])
-    first = curve.x[1:-1].searchsorted(level_m, "right" if is_upper else "left")
-    per_m = per_hm3 * (curve.y[first + 1] - curve.y[first]) / (curve.x[first + 1] - curve.x[first])
+    hm3_per_m = (curve.y[1:] - curve.y[:-1]) / (curve.x[1:] - curve.x[:-1])
+    per_m = per_hm3 * hm3_per_m[curve.x[1:-1].searchsorted(level_m, "right" if is_upper else "left")]
     per_m[-1] *= station.end_is_free
     is_own = level_m == row.values
     found = per_m * is_own
