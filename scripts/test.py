@@ -14,14 +14,15 @@ os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
 sys.dont_write_bytecode = False
 arguments = [argument for argument in sys.argv[1:] if argument != "--lowest"]
 folder = environment.LOWEST if "--lowest" in sys.argv else environment.USUAL
-with ThreadPoolExecutor(1) as beside:  # Installing and mypy each use only one core.
+with ThreadPoolExecutor(2) as beside:  # Installing, compiling and mypy each use only one core.
     browser = beside.submit(environment.prepare_browser)
     environment.prepare("test", folder)
     browser.result()
-    compiling = beside.submit(environment.run, "scripts.warm_up", folder=folder)
+    halves = [beside.submit(environment.run, "scripts.warm_up", half, folder=folder) for half in ("plain", "extras")]
     if folder == environment.USUAL:
         environment.run("ruff", "check", ".")
         environment.run("ruff", "format", "--check", ".")
         environment.run("mypy")
-    compiling.result()
+    for half in halves:
+        half.result()
 environment.run("pytest", "-q", "--numprocesses=2", "--dist=worksteal", *arguments, folder=folder)

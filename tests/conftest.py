@@ -1,4 +1,5 @@
 import gc
+import io
 import os
 import re
 import shutil
@@ -8,6 +9,23 @@ import pytest
 gc.set_threshold(100_000)  # The command does the same.
 # Each core has its own pytest worker, so the threads of the linear algebra would only wait for each other.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+
+@pytest.fixture(autouse=True)
+def plots_without_pixels(request, monkeypatch):
+    """Every plot is built, but only the tests that are marked `draws` turn it into pixels, which takes longest."""
+    from PIL import Image
+
+    from cascade.outputs import writing
+    from cascade.outputs.plots.style import drawn
+
+    def render(draw, *_):
+        drawn(draw)
+        Image.new("1", (1, 1)).save(blank := io.BytesIO(), "png")
+        return blank.getvalue()
+
+    if not request.node.get_closest_marker("draws"):
+        monkeypatch.setattr(writing, "render", render)
 
 
 @pytest.fixture(scope="module")

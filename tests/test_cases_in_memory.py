@@ -194,6 +194,7 @@ def test_notebook_summaries_keep_text_as_text_and_a_selection_has_none(tmp_path,
 
 
 @pytest.mark.slow
+@pytest.mark.draws
 def test_figures_for_print(tmp_path):
     result = cascade.optimize_levels(made())
     line = cascade.plot(result, "duration_curves").axes[0].lines[0]

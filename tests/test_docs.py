@@ -3,7 +3,6 @@
 import ast
 import inspect
 import re
-import runpy
 import shlex
 import subprocess
 import sys
@@ -18,8 +17,6 @@ import cascade
 from cascade.cli import main
 
 BLOCK = re.compile(r"(?:^`([^`\n]+)`\n\n?)?^```(\w+)\n(.*?)^```", re.MULTILINE | re.DOTALL)
-# The study under real rules is long, and runs in test_overruns.py.
-SCRIPTS = [path for path in sorted(ROOT.glob("cases/*.py")) if path.stem != "real_rules"]
 PAGES = [
     path for path in sorted(ROOT.glob("docs/*.md")) if re.search("```(sh|python)", path.read_text(encoding="utf-8"))
 ]
@@ -29,7 +26,13 @@ PAGES = [
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
 def test_examples(page, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
-    names = {}
+    names, solve = {}, cascade.solve
+
+    def briefly(case, **options):
+        has_jobs = hasattr(case, "settings")
+        return solve(case, **options | ({"time_limit_s": options.get("time_limit_s") or 1} if has_jobs else {}))
+
+    monkeypatch.setattr(cascade, "solve", briefly)
     for name, language, text in BLOCK.findall(page.read_text(encoding="utf-8")):
         if name:
             Path(name).write_text(text, encoding="utf-8")
@@ -44,13 +47,6 @@ def test_examples(page, tmp_path, monkeypatch, capsys):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("script", SCRIPTS, ids=lambda script: script.stem)
-def test_case_scripts(script, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    runpy.run_path(script)
-    assert list(tmp_path.glob("out/*/report.html"))
-
-
 def test_the_manual_builds_as_a_site_with_search(tmp_path):
     subprocess.run([sys.executable, "-m", "mkdocs", "build", "--strict", "--site-dir", tmp_path], cwd=ROOT, check=True)
     assert "unit-day" in (tmp_path / "search/search_index.json").read_text(encoding="utf-8")
@@ -129,10 +125,11 @@ def test_a_case_from_raw_tables_as_the_tutorial_describes(tmp_path):
 @pytest.mark.slow
 def test_python_calls_no_function_that_is_compiled_for_kernels_alone():
     """Such a call would crash the interpreter."""
+    modules = {path: ast.parse(path.read_text(encoding="utf-8")) for path in (ROOT / "cascade").rglob("*.py")}
     functions = [
         (node, {decorator.id for decorator in node.decorator_list if isinstance(decorator, ast.Name)}, path)
-        for path in (ROOT / "cascade").rglob("*.py")
-        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8")))
+        for path, module in modules.items()
+        for node in ast.walk(module)
         if isinstance(node, ast.FunctionDef)
     ]
     closed = [
@@ -143,9 +140,8 @@ def test_python_calls_no_function_that_is_compiled_for_kernels_alone():
     assert closed
     for node, marks, path in functions:
         if not marks & {"kernel", "brief_kernel", "loop", "inlined"}:
-            text = path.read_text(encoding="utf-8")
             imported = {
-                alias.name for own in ast.parse(text).body if isinstance(own, ast.ImportFrom) for alias in own.names
+                alias.name for own in modules[path].body if isinstance(own, ast.ImportFrom) for alias in own.names
             }
             used = {own.id for own in ast.walk(node) if isinstance(own, ast.Name)}
             assert not used & {name for name, home in closed if home == path or name in imported}, (path, node.name)

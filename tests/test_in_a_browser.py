@@ -32,6 +32,7 @@ def test_the_report_picks_points_and_sorts(tmp_path, page):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("name", ["calibration", "comparison", "ensemble", "fleet", "wind-rounds", "wind-tasks"])
+@pytest.mark.draws
 def test_every_kind_of_report_draws_its_charts(tmp_path, page, name):
     redraw(ROOT / f"tests/stored/format-1/{name}.nc", tmp_path)
     page.goto((tmp_path / "report.html").as_uri())

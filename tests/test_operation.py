@@ -297,7 +297,7 @@ def test_a_comparison_says_what_each_case_knew():
     results = {
         name: cascade.solve(cascade.load_case(EXAMPLE / f"{name}.toml", **keys)) for name in ("foresight", "chart")
     }
-    lines = page_of(cascade.compare(results)).assumptions
+    lines = page_of(cascade.compare(results)).assumptions[1:]
     assert lines[0].startswith("foresight: The inflow is taken as known") and lines[1].startswith(
         "chart: Later inflow is not"
     )

@@ -29,6 +29,7 @@ def contents(path):
     return {file.name: file.read_bytes() for file in path.iterdir() if not file.name.startswith(".")}
 
 
+@pytest.mark.draws
 def test_names_stay_text(tmp_path):
     names = ["二滩", "=1+1", "<b>", "$x^$/../y"]
     jobs = pd.DataFrame({"station": names, "unit": 1, "rank": "=A1", "days": 2}).to_csv(index=False)
@@ -91,6 +92,7 @@ def test_a_comparison_shows_where_windows_change(tmp_path):
     assert "shrink by 2" in cascade.write_result(comparison, tmp_path / "out")
 
 
+@pytest.mark.draws
 def test_the_users_settings_of_matplotlib_do_not_reach_the_plots(tmp_path):
     result = cascade.optimize_levels(cascade.load_case(river_file(tmp_path, [plant()], {"A": [100] * 3})))
     cascade.write_result(result, tmp_path / "plain")

@@ -45,7 +45,7 @@ def test_a_job_starts_early_in_its_window_and_its_risk_is_as_by_hand(tmp_path, o
     assert [risk["past_latest_percent"], risk["into_blackout_percent"]] == pytest.approx(
         [50 * 0.75**6, 50 * 0.75**8], abs=0.2
     )
-    assert "misses its latest date in 9 % of the draws" in words_of(result)
+    assert "a 9 % chance that A unit 1 ends after its latest date" in words_of(result)
 
 
 def test_a_buffer_is_bought_where_it_pays_and_its_price_is_told(tmp_path):

@@ -1,31 +1,48 @@
 """What reports say is true: for every bundled example, and for small cases that are worked by hand."""
 
-import io
+import runpy
 
 import pytest
 from builders import ROOT, plant, reservoir, river, words_of
-from PIL import Image
 from reports import assert_report_holds
 
 import cascade
-from cascade.outputs import writing
 from cascade.outputs.page import energy_text
 
+#: For each case script: the folders that it writes, and the examples whose reports they hold.
+SCRIPTS = {
+    "basic": {"basic": "yalong/basic"},
+    "by_the_hour": {"hourly": "hourly/case"},
+    "fleet_overhauls": {"fleet-records": "fleet/records", "fleet": "fleet/case"},
+    "peak_regulation": {"maintenance": "yalong/maintenance"},
+    "run_of_river": {"santo-antonio": "santo-antonio/case"},
+    "wind_rounds": {"wind-rounds": "wind-rounds/case"},
+    "wind_tasks": {"wind-tasks": "wind-tasks/case"},
+    "without_foresight": {"without-foresight": "three-dams/policy"},
+}
 # These two need their whole search. The tests of their dates check their reports too.
-LONG = [ROOT / "cases/yalong/real-rules.toml", ROOT / "cases/yalong/four-crews.toml"]
-EXAMPLES = [path for path in sorted(ROOT.glob("cases/*/*.toml")) if path not in LONG]
-QUICK = {"fleet/case": {"what_if": False}, "wind-rounds/case": {"effort": 0.02}}
+LONG = {"yalong/real-rules", "yalong/four-crews"}
+EXAMPLES = {f"{path.parent.name}/{path.stem}" for path in ROOT.glob("cases/*/*.toml")}
+OTHERS = sorted(EXAMPLES - LONG - {name for folders in SCRIPTS.values() for name in folders.values()})
 PAPERS_JOBS = {"historical-1-year": 38, "standard-1-year": 38, "historical-5-year": 190, "standard-9-year": 342}
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("name", [f"{path.parent.name}/{path.stem}" for path in EXAMPLES])
-def test_the_headline_the_tables_and_the_reasons_of_an_example_agree(tmp_path, monkeypatch, name):
-    Image.new("1", (1, 1)).save(blank := io.BytesIO(), "png")
-    monkeypatch.setattr(writing, "render", lambda *_: blank.getvalue())  # Drawing would take most of the time.
+@pytest.mark.draws
+@pytest.mark.parametrize("script", sorted({path.stem for path in ROOT.glob("cases/*.py")} - {"real_rules"}))
+def test_a_case_script_writes_reports_that_hold(script, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    runpy.run_path(ROOT / f"cases/{script}.py")
+    assert list(tmp_path.glob("out/*/report.html"))
+    for folder, name in SCRIPTS.get(script, {}).items():
+        assert_report_holds(cascade.load_case(ROOT / f"cases/{name}.toml"), tmp_path / "out" / folder)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", OTHERS)
+def test_the_headline_the_tables_and_the_reasons_of_an_example_agree(tmp_path, name):
     case = cascade.load_case(ROOT / f"cases/{name}.toml")
-    has_jobs = getattr(case, "maintenance", None) is not None
-    result = cascade.solve(case, **QUICK.get(name, {"time_limit_s": 1} if has_jobs else {}))
+    result = cascade.solve(case, **{"time_limit_s": 1} if hasattr(case, "settings") else {})
     cascade.write_result(result, tmp_path)
     assert_report_holds(case, tmp_path)
     if jobs := PAPERS_JOBS.get(name.removeprefix("yalong/")):
