@@ -29,8 +29,7 @@ def test_examples(page, tmp_path, monkeypatch, capsys):
     names, solve = {}, cascade.solve
 
     def briefly(case, **options):
-        has_jobs = hasattr(case, "settings")
-        return solve(case, **options | ({"time_limit_s": options.get("time_limit_s") or 1} if has_jobs else {}))
+        return solve(case, **({"time_limit_s": 1} if getattr(case, "maintenance", None) else {}) | options)
 
     monkeypatch.setattr(cascade, "solve", briefly)
     for name, language, text in BLOCK.findall(page.read_text(encoding="utf-8")):
