@@ -18,7 +18,7 @@ with ThreadPoolExecutor(2) as beside:  # Installing, compiling and mypy each use
     browser = beside.submit(environment.prepare_browser)
     environment.prepare("test", folder)
     browser.result()
-    halves = [beside.submit(environment.run, "scripts.warm_up", half, folder=folder) for half in ("plain", "extras")]
+    halves = [beside.submit(environment.run, "scripts.warm_up", half, folder=folder) for half in "01"]
     if folder == environment.USUAL:
         environment.run("ruff", "check", ".")
         environment.run("ruff", "format", "--check", ".")

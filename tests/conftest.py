@@ -1,5 +1,4 @@
 import gc
-import io
 import os
 import re
 import shutil
@@ -14,18 +13,22 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 @pytest.fixture(autouse=True)
 def plots_without_pixels(request, monkeypatch):
     """Every plot is built, but only the tests that are marked `draws` turn it into pixels, which takes longest."""
-    from PIL import Image
+    from cascade.outputs.plots import style
 
-    from cascade.outputs import writing
-    from cascade.outputs.plots.style import drawn
-
-    def render(draw, *_):
-        drawn(draw)
-        Image.new("1", (1, 1)).save(blank := io.BytesIO(), "png")
-        return blank.getvalue()
+    class OnePixel(style.FigureCanvasAgg):
+        def __init__(self, _):
+            super().__init__(style.Figure(figsize=(1, 1), dpi=1))
 
     if not request.node.get_closest_marker("draws"):
-        monkeypatch.setattr(writing, "render", render)
+        monkeypatch.setattr(style, "FigureCanvasAgg", OnePixel)
+
+
+@pytest.fixture
+def hasty(monkeypatch):
+    """For what must hold however well a policy is learned."""
+    from cascade.operation.values import learning
+
+    monkeypatch.setattr(learning, "_ROUNDS", ((60, 1.0), (60, 0.5)))
 
 
 @pytest.fixture(scope="module")

@@ -204,7 +204,7 @@ def units_out_of(case, jobs):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("seed", range(18))
+@pytest.mark.parametrize("seed", range(12))  # Each objective meets each step once.
 def test_losses_equal_an_independent_calculation_by_the_day(tmp_path, seed):
     rng, objective = np.random.default_rng(seed), OBJECTIVES[seed % 3]
     path = random_river(tmp_path, 100 + seed, days=70, step=STEPS[seed % 4], most_stations=3)

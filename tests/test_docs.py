@@ -15,6 +15,7 @@ from builders import ROOT, problems_of, shared, write_case
 
 import cascade
 from cascade.cli import main
+from cascade.maintenance.case import reading
 
 BLOCK = re.compile(r"(?:^`([^`\n]+)`\n\n?)?^```(\w+)\n(.*?)^```", re.MULTILINE | re.DOTALL)
 PAGES = [
@@ -26,12 +27,8 @@ PAGES = [
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
 def test_examples(page, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
-    names, solve = {}, cascade.solve
-
-    def briefly(case, **options):
-        return solve(case, **({"time_limit_s": 1} if getattr(case, "maintenance", None) else {}) | options)
-
-    monkeypatch.setattr(cascade, "solve", briefly)
+    monkeypatch.setattr(reading, "_LEAST_TIME_LIMIT_S", 1)  # The pages print no figure that needs the whole search.
+    names = {}
     for name, language, text in BLOCK.findall(page.read_text(encoding="utf-8")):
         if name:
             Path(name).write_text(text, encoding="utf-8")

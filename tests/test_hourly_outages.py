@@ -242,7 +242,7 @@ def test_every_study_finds_the_day_with_flat_prices(tmp_path, keys, many, more):
 
 
 @pytest.mark.slow
-def test_a_cycle_of_hours_under_a_policy(tmp_path):
+def test_a_cycle_of_hours_under_a_policy(tmp_path, hasty):
     """The nights are free, since one unit can then give all that is worth giving."""
     times = pd.date_range("2023-01-01", periods=8760, freq="h", name="time")
     flows = pd.DataFrame({"A": 45.0}, pd.date_range("2015-01-01", "2023-12-31", name="date"))

@@ -258,7 +258,7 @@ def test_a_chart_sets_the_seasonal_levels_and_the_rest_is_optimised(step, end):
 
 
 @pytest.mark.slow
-def test_a_policy_runs_the_scheme_with_jobs_and_can_be_stored(tmp_path):
+def test_a_policy_runs_the_scheme_with_jobs_and_can_be_stored(tmp_path, hasty):
     maintenance = {"objective": "energy", "jobs": JOBS, "cost_step": "day", "time_limit_s": 2, "job_costs": False}
     result = cascade.solve(alpine(operation={"learn_from": "2022:2024"}))
     operated, foresight = cascade.table_of(result, "knowledge")[["revenue", "water_left"]].sum(axis=1)

@@ -13,17 +13,10 @@ import cascade
 from cascade.operation.kernels.stochastic_dp import values_before_inflow, values_knowing_inflow
 from cascade.operation.networks import of_periods, with_inflow
 from cascade.operation.pools import pools_of
-from cascade.operation.values import learning
 from cascade.outputs.writing import page_of
 from cascade.river.physics.network import network_of
 
 EXAMPLE = ROOT / "cases/three-dams"
-
-
-@pytest.fixture
-def hasty(monkeypatch):
-    """For what must hold however well a policy is learned."""
-    monkeypatch.setattr(learning, "_ROUNDS", ((60, 1.0), (60, 0.5)))
 
 
 def years(first, last, step="month"):
@@ -71,12 +64,12 @@ def test_later_inflow_changes_no_earlier_level(tmp_path, hasty, seed):
         kinds.append({"learn_from": "2018:2022", "knows": "level"})
     for operation in kinds:
         first, second = (
-            cascade.solve(cascade.load_case(path, inflow=own, horizon=horizon, operation=operation))
+            cascade.solve(cascade.load_case(path, inflow=own, horizon=horizon, operation=operation), foresight=False)
             for own in (inflow, changed)
         )
         assert_same_until(first, second, cut)
-    stored = cascade.solve(cascade.load_case(path, inflow=changed, horizon=horizon, operation={"policy": first}))
-    assert np.array_equal(stored["level"], second["level"])
+    stored = cascade.load_case(path, inflow=changed, horizon=horizon, operation={"policy": first})
+    assert np.array_equal(cascade.solve(stored, foresight=False)["level"], second["level"])
 
 
 @pytest.mark.slow

@@ -61,7 +61,7 @@ def test_dynamic_programming_equals_brute_force(tmp_path, seed):
         return -np.inf if reference.outflow(both).min() < -1e-9 else np.dot(reference.totals(both), [0, -1e4, 1])
 
     best = max(rank([grid[0, 0], *inner, grid[-1, 0]]) for inner in itertools.product(*grid[1:-1]))
-    dp.plan_reservoir(net, storage, 0, 5, None)
+    dp.plan_reservoirs(net, storage, 0, 1, 5, None)
     assert rank(storage[:, 0]) == pytest.approx(best, rel=1e-9)
 
 

@@ -96,7 +96,7 @@ def test_an_end_level_that_comes_from_the_start_is_named_also_as_the_cause_of_a_
 
 @pytest.mark.slow
 @pytest.mark.parametrize("price", [None, "seasonal"])
-def test_a_restarted_policy_repeats_the_continuous_run(price):
+def test_a_restarted_policy_repeats_the_continuous_run(hasty, price):
     months = pd.date_range("2015-01", "2020-12", freq="MS")
     changes = {"horizon.start": "2016-01-01", "operation.learn_from": "1971:1980"}
     changes |= {"price": pd.Series(50 + 20 * np.cos(np.arange(72) / 2) + np.arange(72), months)} if price else {}

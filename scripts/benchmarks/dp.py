@@ -74,7 +74,7 @@ def measure(versions: tuple[str, ...], turns: int) -> np.ndarray:
             if version == "NumPy":
                 plan_with_numpy(case, net, storage_hm3, reservoir)
             else:
-                dp.plan_reservoir(net, storage_hm3, reservoir, POINTS, None)
+                dp.plan_reservoirs(net, storage_hm3, reservoir, reservoir + 1, POINTS, None)
         return storage_hm3
 
     runs = [[timed(partial(plan, version), 1 if turns == 1 else 3) for version in versions] for _ in range(turns)]

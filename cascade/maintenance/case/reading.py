@@ -29,6 +29,8 @@ from cascade.river.case.stations import Station
 if TYPE_CHECKING:
     from cascade.operation.case import Operating
 
+_LEAST_TIME_LIMIT_S = 30  # A case that states no time limit gets at least this one.
+
 
 @dataclass(frozen=True)
 class Maintenance:
@@ -199,7 +201,7 @@ def _read_maintenance(
         replan_from=keys.replan_from,
         account=read_account(raw, stations, horizon, findings),
         priced_units=keys.priced_units,
-        time_limit_s=keys.time_limit_s or max(30, 0.5 * len(jobs)),
+        time_limit_s=keys.time_limit_s or max(_LEAST_TIME_LIMIT_S, 0.5 * len(jobs)),
         job_costs=keys.job_costs,
         cost_step=keys.cost_step,
         move_cost=keys.move_cost,

@@ -285,7 +285,7 @@ def _recurse_on_river(
 
 
 @kernel
-def plan_reservoir(net: Network, storage_hm3: Floats, reservoir: int, points: int, shares: Dispatch | None) -> None:
+def _plan_reservoir(net: Network, storage_hm3: Floats, reservoir: int, points: int, shares: Dispatch | None) -> None:
     """Replace one reservoir's storages by the best path on its grid. With `shares`, the whole river counts."""
     grid, flows, joining_m3s = storage_grid(net, storage_hm3, reservoir, points)
     steered = net.reservoirs[reservoir]
@@ -331,7 +331,7 @@ def plan_reservoirs(
     One call for all of them spares threads the wait for the interpreter lock.
     """
     for reservoir in range(first, after):
-        plan_reservoir(net, storage_hm3, reservoir, points, shares)
+        _plan_reservoir(net, storage_hm3, reservoir, points, shares)
 
 
 def straight_lines(net: Network) -> Floats:

@@ -143,7 +143,7 @@ def _plan_on_whole_river(net: Network, plan: WaterPlan, points: int, progress: P
         rounds, has_gained = rounds + 1, False
         for reservoir in reversed(range(len(net.reservoirs))):
             found_hm3 = best_hm3.copy()
-            dp.plan_reservoir(net, found_hm3, reservoir, points, dispatch_for(net))
+            dp.plan_reservoirs(net, found_hm3, reservoir, reservoir + 1, points, dispatch_for(net))
             if (found := score_of(net, found_hm3)).beats(best, by=1e-5):
                 best_hm3, best, has_gained = found_hm3, found, True
     plan.advance("dynamic programming on the whole river", net, best_hm3, rounds)
