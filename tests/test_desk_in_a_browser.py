@@ -157,6 +157,7 @@ def test_a_slow_answer_never_overwrites_what_is_being_typed(desk):
 
 
 def test_a_slow_move_is_dashed_and_has_an_estimate_until_it_is_answered(desk):
+    expect(desk.locator("#costs:not(.stale) .dot")).to_have_count(26)  # Only then is the estimate exact.
     held = HeldAnswers(desk)
     desk.evaluate("state.evaluation_s = 3")
     desk.keyboard.press("ArrowLeft")

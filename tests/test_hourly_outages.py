@@ -192,7 +192,8 @@ def test_the_proved_costs_of_a_year_are_met(dates, cost):
     path = shared("hourly/storelva/de-2024.toml")
     keys = {"jobs": path.with_name("jobs.csv"), "objective": "energy", "job_costs": False, "priced_units": 0}
     schedule = path.with_name(f"de-2024-{dates}.csv")
-    result = cascade.solve(cascade.load_case(path, maintenance=keys), schedule=schedule, schedule_only=True)
+    case = cascade.load_case(path, maintenance=keys)
+    result = cascade.solve(case, schedule=schedule, schedule_only=True, time_limit_s=1)
     assert result.attrs["schedule_cost"] == pytest.approx(cost, rel=1e-4)
 
 

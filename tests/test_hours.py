@@ -396,7 +396,7 @@ def test_under_a_chart_the_hours_between_the_days_levels_follow_the_prices(tmp_p
 
 @pytest.mark.slow
 @pytest.mark.parametrize(("step", "end"), [("dekad", "2001-12-31"), ("day", "2001-04-30"), ("hour", "2001-01-20")])
-def test_a_policy_with_travel_times_keeps_the_water_balance(tmp_path, hasty, step, end):
+def test_a_policy_with_travel_times_keeps_the_water_balance(tmp_path, step, end):
     text = (ROOT / "cases/three-dams/foresight.toml").read_text()
     text = text.replace('downstream = "Gorge"', 'downstream = "Gorge"\ntravel_hours = 30')
     (tmp_path / "case.toml").write_text(text.replace('downstream = "Weir"', 'downstream = "Weir"\ntravel_hours = 4.5'))

@@ -142,7 +142,8 @@ def test_varying_heads_against_ipopt(tmp_path, seed, step):
 def test_the_cost_of_jobs_against_a_linear_program(tmp_path, seed, step):
     rows = [["station", "unit", "days", "start", "capacity_share"], ["S0", 1, 2, "2023-03-02", 0]]
     rows.append(["W0", "", 1, "2023-03-03", 0.5 if seed else 0])
-    path = random_network(tmp_path, seed, step, least_price=1, maintenance={"objective": "energy", "jobs": rows})
+    maintenance = {"objective": "energy", "jobs": rows, "priced_units": 0}
+    path = random_network(tmp_path, seed, step, least_price=1, maintenance=maintenance)
     waterways = [way | {"min_flow_m3s": 0} for way in cascade.load_case(path).source["waterway"]]
     case = cascade.load_case(path, waterway=waterways)
     day, units = case.horizon.edge_days[:-1], case.stations[case.names.index("S0")].groups[0].count
