@@ -14,7 +14,20 @@ from numba.core.compiler import Compiler
 
 from cascade.core.jit_references import as_passed, has_reference, mark_references
 
-_OVERRIDDEN = ("_optimize_final_module", "_get_module_for_linking", "_ensure_finalized")
+_OVERRIDDEN = ("_optimize_final_module", "_finalize_final_module", "_finalize_dynamic_globals", "_ensure_finalized")
+
+
+class _WithoutMachineCode:
+    """numba's code generator, for a function that has no machine code in which to store its environment."""
+
+    def __init__(self, codegen: Any) -> None:
+        self._codegen = codegen
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._codegen, name)
+
+    def set_env(self, *_: Any) -> None:
+        """Do nothing. Only code that makes Python objects reads the environment, and no part does."""
 
 
 class _PartLibrary(JITCodeLibrary):
@@ -23,21 +36,20 @@ class _PartLibrary(JITCodeLibrary):
         super().add_ir_module(ir_module)
 
     def _optimize_final_module(self) -> None:
-        self._for_callers = self._final_module.clone()
-        for original, shared in zip(self._final_module.functions, self._for_callers.functions, strict=True):
-            if not original.is_declaration:
-                original.linkage, shared.linkage = (
-                    "available_externally",
-                    "linkonce_odr",
-                )  # the first gives no machine code
+        """Leave the optimisation to the caller."""
 
-    def _get_module_for_linking(self) -> Any:
+    def _finalize_final_module(self) -> None:
+        self._finalize_dynamic_globals()
+        self._finalized = True
+
+    def get_pointer_to_function(self, name: str) -> int:
         self._ensure_finalized()
-        return self._for_callers
+        return 0
 
 
 def _use_part_library(compiler: Any) -> None:
-    compiler.state.library = _PartLibrary(compiler.state.targetctx.codegen(), compiler.state.func_id.func_qualname)
+    codegen = _WithoutMachineCode(compiler.state.targetctx.codegen())
+    compiler.state.library = _PartLibrary(codegen, compiler.state.func_id.func_qualname)
 
 
 class _PartCompiler(Compiler):

@@ -1,8 +1,6 @@
 """Read series from a table of any known shape."""
 
-import gc
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -10,6 +8,7 @@ import numpy as np
 
 from cascade.core.arrays import Floats
 from cascade.core.errors import InputError
+from cascade.core.garbage import without_garbage_collection
 from cascade.inputs import units
 from cascade.inputs.findings import Findings, listing
 from cascade.inputs.series import Series, constant_series
@@ -31,21 +30,6 @@ __all__ = ["Wanted", "read_by_station", "read_series"]
 _SHAPES = (hidroweb.reader, day_grids.reader, year_rows.reader, long_rows.reader, dated_rows.reader)
 
 
-@contextmanager
-def _without_garbage_collection() -> Iterator[None]:
-    """Pause the garbage collector.
-
-    It would walk through the cells of a long table again and again, and find nothing to free.
-    """
-    was_on = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if was_on:
-            gc.enable()
-
-
 def read_series(
     value: Any, place: str, wanted: Sequence[Wanted], findings: Findings, lone_step: str = "day"
 ) -> dict[str, Series]:
@@ -60,7 +44,7 @@ def read_series(
     return dict(findings.remembered(value, details, lambda found: _read_series(value, found, *details)))
 
 
-@_without_garbage_collection()
+@without_garbage_collection()
 def _read_series(
     value: Any, findings: Findings, place: str, wanted: Sequence[Wanted], lone_step: str
 ) -> dict[str, Series]:
@@ -78,7 +62,7 @@ def _read_series(
     return found
 
 
-@_without_garbage_collection()
+@without_garbage_collection()
 def read_by_station(
     value: Any, place: str, names: Sequence[str], columns: Sequence[Wanted], findings: Findings
 ) -> dict[str, dict[str, Series]]:

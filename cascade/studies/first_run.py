@@ -3,7 +3,6 @@
 They meet in numba's disk cache. Whatever that process fails to leave there is compiled when it is first needed.
 """
 
-import gc
 import os
 import pickle
 import subprocess
@@ -13,6 +12,7 @@ from contextlib import suppress
 
 import numpy as np
 
+from cascade.core.garbage import without_garbage_collection
 from cascade.core.jit import awaits_caching, compile_for
 from cascade.core.parallel import core_count
 from cascade.river.case import RiverCase
@@ -57,6 +57,7 @@ def compile_on_two_cores(case: RiverCase) -> None:
             helper.wait()
 
 
+@without_garbage_collection()
 def _compile_the_iteration(net: Network) -> None:
     """Compile from types alone, because real constraints need a kernel that the other process is still compiling.
 
@@ -74,6 +75,7 @@ def _compile_the_iteration(net: Network) -> None:
     units_that_fit(net, net.in_service.T, net.in_service.T, by_cell.T)
 
 
+@without_garbage_collection()
 def _run_the_others(net: Network) -> None:
     storage_hm3, shares = dp.straight_lines(net), dispatch_for(net)
     score_of(net, storage_hm3)
@@ -87,5 +89,4 @@ def _run_the_others(net: Network) -> None:
 
 
 if __name__ == "__main__":
-    gc.disable()  # The compiler makes millions of objects that last.
     _run_the_others(pickle.load(sys.stdin.buffer))
