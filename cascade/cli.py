@@ -167,9 +167,8 @@ def run(
     ] = None,
 ) -> None:
     """Solve a case, and write its report, tables and plots. The first run also compiles, which can take a minute."""
-    if scheduler is None and "xarray" not in sys.modules:
-        # If Dask is installed, xarray imports all of it. That takes half a second, and only a cluster needs it.
-        sys.modules.setdefault("dask", None)  # type: ignore[arg-type]
+    if scheduler is None:
+        _import_xarray_without_dask()
     from cascade.scheduling.program import writing_programs
     from cascade.studies.registry import case_in_file
 
@@ -198,6 +197,21 @@ def run(
 
         text = write_files(result, out, None, figures=figures, may_fork=True)
     _finish(text, out)
+
+
+def _import_xarray_without_dask() -> None:
+    """Save half a second, because only a cluster needs Dask.
+
+    Older versions of xarray import all of Dask with their first array. If they cannot, they do not try again.
+    """
+    if "dask" not in sys.modules:
+        sys.modules["dask"] = None  # type: ignore[assignment]
+        try:
+            import xarray as xr
+
+            xr.DataArray([0])
+        finally:
+            del sys.modules["dask"]
 
 
 def _levels_by_name(texts: list[str]) -> dict[str, float]:

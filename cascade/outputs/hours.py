@@ -58,4 +58,4 @@ def by_the_day(result: xr.Dataset, names: list[str]) -> xr.Dataset:
 
 def is_too_long_to_draw(result: xr.Dataset) -> bool:
     """Return whether a result is by the hour, and has more days than a plot can show hour by hour."""
-    return is_by_the_hour(result) and period_days(result).sum() > _READABLE_DAYS + 0.1
+    return is_by_the_hour(result) and float(period_days(result).sum()) > _READABLE_DAYS + 0.1

@@ -56,7 +56,7 @@ def read_unit_group(
     if curve is not None:
         if curve.y.min() < 0 or curve.x[0] < 0:
             raise InputError(f"{section.place()}: the curve has negative values")
-        reached_mw = curve.y.max()
+        reached_mw = float(curve.y.max())
         if efficiency and keys.rated_head_m:
             reached_mw = efficiency.most_mw(np.array(keys.rated_head_m)).item()
         if not 0.5 < reached_mw / keys.capacity_mw < 1.5:

@@ -46,7 +46,7 @@ def add_schedule(result: xr.Dataset, years: Sequence[PlanYear], cost_step: str) 
     result = result.assign(variables)
     result.attrs |= {"objective": settings.objective, "cost_step": cost_step} | _quality(years)
     result.attrs["unit_days_outside_windows"] = sum(
-        one.schedule.problem.slots.in_days(_beyond(one).sum()) for one in ours
+        one.schedule.problem.slots.in_days(int(_beyond(one).sum())) for one in ours
     )
     if "job_cost" in result:
         result["job_cost"].attrs["units"] = "1" if "lost_revenue" in ours[0].summaries[0].figures else "MW h"
