@@ -200,9 +200,9 @@ def run(
 
 
 def _import_xarray_without_dask() -> None:
-    """Save half a second, because only a cluster needs Dask.
+    """Save the time of importing Dask, which only a cluster needs.
 
-    Older versions of xarray import all of Dask with their first array. If they cannot, they do not try again.
+    Older versions of xarray import Dask when the first array is made. If that fails, they go on without it.
     """
     if "dask" not in sys.modules:
         sys.modules["dask"] = None  # type: ignore[assignment]

@@ -1,5 +1,6 @@
 """The report in Chromium."""
 
+import io
 import re
 
 import pandas as pd
@@ -7,6 +8,7 @@ import pytest
 from browsers import ODD, odd_case
 from builders import ROOT
 from playwright.sync_api import expect
+from pypdf import PdfReader
 
 import cascade
 from cascade.outputs.writing import redraw
@@ -136,10 +138,10 @@ def test_a_printed_report_has_all_rows_or_says_which_it_hides(page, yalong_repor
     page.set_viewport_size({"width": 718, "height": 1047})  # A4 with margins of 1 cm
     assert page.locator("tbody tr:visible").count() == page.locator("tbody tr").count() > 300
     assert page.locator("caption").count() == 0
-    assert set(page.locator("thead").evaluate_all("all => all.map(one => getComputedStyle(one).display)")) == {
-        "table-header-group"
-    }
     assert page.evaluate("document.documentElement.scrollWidth") <= 718
+    sheets = [sheet.extract_text() for sheet in PdfReader(io.BytesIO(page.pdf(format="A4"))).pages]
+    with_moves = [text for text in sheets if "week later" in text]
+    assert len(with_moves) > 2 and all("Remark" in text for text in with_moves)  # The headings are on every sheet.
 
 
 @pytest.mark.slow

@@ -314,6 +314,7 @@ const Charts = (() => {
       const button = element("button", null, { class: "sort", type: "button" }, cell.textContent);
       const isNumber = cell.classList.contains("number"), textOf = (row) => row.cells[column].textContent;
       const valueOf = (row) => parseFloat(textOf(row).replaceAll(",", ""));
+      cell.dataset.heading = cell.textContent;
       cell.replaceChildren(button);
       button.addEventListener("click", () => {
         const sign = cell.getAttribute("aria-sort") === "ascending" ? -1 : 1;
