@@ -297,7 +297,8 @@ def test_a_monthly_plan_loses_what_its_dates_lose_by_the_day():
 
 @pytest.mark.slow
 def test_windows_come_from_the_delivered_plan():
-    result = cascade.solve(cascade.load_case(shared("faults/schedules/stale-windows.toml")))
+    case = cascade.load_case(shared("faults/schedules/stale-windows.toml"))
+    result = cascade.solve(case.replace({"maintenance.priced_units": 0, "maintenance.job_costs": False}))
     beyond = np.maximum(result["units_in_maintenance"] - result["window_units"], 0).sum()
     figures = [
         result.attrs["unit_days_outside_windows"],

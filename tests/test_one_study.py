@@ -65,14 +65,16 @@ def test_each_study_reports_its_violations_and_gives_its_dates_one_cost(
     changes, options = learned[planner]
     case = two_units(tmp_path, WORK[work] | {"objective": objective, "crews": 1, "priced_units": 0}, **changes)
 
-    def solved(**more):
+    again = case.replace({"maintenance.job_costs": False})  # Each job is costed in the first study only.
+
+    def solved(case=again, **more):
         return (
             cascade.solve_years(case, "2019:2021", **options, **more)
             if many
             else cascade.solve(case, **options, **more)
         )
 
-    chosen = solved()
+    chosen = solved(case)
     given, beside = solved(schedule=dates_of(chosen), schedule_only=True), solved(schedule=dates_of(chosen))
     assert len(dates_of(chosen)) == {"jobs": 2, "cycle": 4}[work] and "broken" not in given.dims
     assert given.attrs["schedule_cost"] == pytest.approx(chosen.attrs["schedule_cost"], rel=1e-9, abs=1e-9)
@@ -82,7 +84,8 @@ def test_each_study_reports_its_violations_and_gives_its_dates_one_cost(
         cascade.table_of(beside, table).query(f"plan == '{name}'") for name in ("this plan", "your schedule")
     )
     assert ours["lost_mwh"].tolist() == yours["lost_mwh"].tolist()
-    single = cascade.table_of(cascade.solve(case, schedule=dates_of(chosen), schedule_only=True, **options), "missed")
+    one_year = cascade.solve(again, schedule=dates_of(chosen), schedule_only=True, **options) if many else given
+    single = cascade.table_of(one_year, "missed")
     assert "licence" in set(single["reason"])
     for result in (chosen, given):
         missed = cascade.table_of(result, "missed")

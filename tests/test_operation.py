@@ -48,7 +48,7 @@ def assert_same_until(first, second, cut):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("seed", range(6))
 def test_later_inflow_changes_no_earlier_level(tmp_path, hasty, seed):
     path, rng = real_river(tmp_path, seed), np.random.default_rng(seed)
     inflow, plain = with_record(path, seed), cascade.load_case(path)

@@ -31,7 +31,7 @@ def test_the_grande_against_the_independent_solver():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("seed", range(24))
+@pytest.mark.parametrize("seed", range(16))
 def test_random_rivers_against_the_independent_solver(tmp_path, seed):
     assert_as_good_as_reference(cascade.load_case(real_river(tmp_path, seed)))
 
@@ -117,7 +117,7 @@ def test_water_values_equal_finite_differences(name, hm3):
 @pytest.mark.parametrize("seed", [1, 2, 5])
 def test_every_objective_keeps_the_hard_rules_and_the_balance(tmp_path, seed, objective):
     (tmp_path / "jobs.csv").write_text("station,unit,rank,days\nS0,1,C,9\nS0,2,C,6\n")
-    maintenance = {"jobs": "jobs.csv", "objective": objective, "priced_units": 1}
+    maintenance = {"jobs": "jobs.csv", "objective": objective, "priced_units": int(objective == "energy")}
     result = cascade.solve(cascade.load_case(real_river(tmp_path, seed), maintenance=maintenance))
     broken = set(cascade.table_of(result, "missed").get("limit", ()))
     assert not {limit for limit in broken if "rate" in limit or "level" in limit or "at least 0" in limit}

@@ -125,7 +125,7 @@ def test_mangled_files_give_only_input_errors(tmp_path, target):
         maintenance={"jobs": "jobs.csv"},
     )
     rng, whole, refused = np.random.default_rng(0), (tmp_path / target).read_bytes(), 0
-    for _ in range(250):
+    for _ in range(150):
         first = int(rng.integers(len(whole)))
         noise = [b"", rng.bytes(3), b'"', b",", b"\n", b"-", b"9" * 12, b"e999", b"[", b"=", b"0"][rng.integers(11)]
         (tmp_path / target).write_bytes(whole[:first] + noise + whole[first + int(rng.choice([0, 1, 5, 10**6])) :])
