@@ -323,6 +323,7 @@ def test_windows_come_from_the_delivered_plan():
 )
 def test_one_or_two_jobs_equal_trying_every_date(year, last_day, jobs, crews):
     maintenance = {"jobs": [["station", "unit", "days"], *jobs], "objective": "energy", "priced_units": 0}
+    maintenance["job_costs"] = False
     case = cascade.load_case(
         shared("cases/iguacu/case.toml"),
         horizon={"start": f"{year}-01-01", "end": f"{year}-{last_day}", "step": "dekad"},

@@ -25,9 +25,9 @@ PAGES = [
 
 @pytest.mark.slow
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
-def test_examples(page, tmp_path, monkeypatch, capsys):
+def test_examples(page, tmp_path, monkeypatch, capsys, hasty):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(reading, "_LEAST_TIME_LIMIT_S", 1)  # The pages print no figure that needs the whole search.
+    monkeypatch.setattr(reading, "_LEAST_TIME_LIMIT_S", 1)  # The examples must run, but need not find the best dates.
     names = {}
     for name, language, text in BLOCK.findall(page.read_text(encoding="utf-8")):
         if name:

@@ -40,7 +40,7 @@ def test_a_case_script_writes_reports_that_hold(script, tmp_path, monkeypatch):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("name", OTHERS)
-def test_the_headline_the_tables_and_the_reasons_of_an_example_agree(tmp_path, name):
+def test_the_headline_the_tables_and_the_reasons_of_an_example_agree(tmp_path, hasty, name):
     case = cascade.load_case(ROOT / f"cases/{name}.toml")
     result = cascade.solve(case, **{"time_limit_s": 1} if getattr(case, "maintenance", None) else {})
     cascade.write_result(result, tmp_path)
