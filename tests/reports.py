@@ -108,7 +108,9 @@ def _jobs(report):
 def _cost(report):
     total = report.table("What the maintenance costs").iloc[0, 1]
     headline = re.search("The maintenance costs (.*)", report.words)[1]
-    if (years := report.csv("years")).empty:
+    if headline.startswith("nothing"):  # Without foresight, a job can gain by luck.
+        assert total.startswith("-") and f"gains {total[1:]}" in headline
+    elif (years := report.csv("years")).empty:
         assert headline.startswith(total) or (headline.startswith("no ") and stated(total, "") == 0)
     elif not headline.startswith("no "):
         assert years["lost_if_water_kept_mwh"].sum() == stated(headline, "")
