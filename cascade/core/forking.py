@@ -1,4 +1,7 @@
-"""Share work that holds Python's interpreter lock with a copy of this process."""
+"""Use a second core for Python code that threads cannot run side by side, such as the drawing of plots.
+
+The second core runs a copy of this process. For compiled kernels, use the threads of `parallel.py` instead.
+"""
 
 import os
 import pickle
@@ -13,15 +16,19 @@ from typing import IO, TypeVar
 from cascade.core.parallel import core_count
 
 Answer = TypeVar("Answer")
-_MOST_TASKS = 256  # One byte names a task.
+_MOST_TASKS = 256  # The processes take task numbers from a pipe, and each number is one byte.
 
 
 @contextmanager
 def begun_in_a_copy(tasks: Sequence[Callable[[], Answer]], *, may_fork: bool) -> Iterator[Callable[[], list[Answer]]]:
-    """Start the tasks in a copy of this process. Yield a function that helps with the rest, and returns all answers.
+    """Start the tasks in a copy of this process, so that the caller can do other work meanwhile.
 
-    Whatever the copy fails to do is done here, so errors are raised as usual. A copy is safe only on Linux, and only
-    in a process whose threads are known. Otherwise all tasks are done here.
+    The caller gets a function to call when that other work is done. The function runs the tasks that the copy has not
+    yet started, and returns the results of all tasks in order.
+
+    If the copy fails, this process repeats the tasks of the copy, so errors are raised as usual. A copy is safe only on
+    Linux, and only while no other thread is working. The caller confirms the second condition with `may_fork`.
+    Without a copy, this process runs all tasks.
     """
     if sys.platform != "linux" or not may_fork or core_count() == 1 or len(tasks) < 2:
         yield lambda: [task() for task in tasks]
@@ -54,7 +61,7 @@ def begun_in_a_copy(tasks: Sequence[Callable[[], Answer]], *, may_fork: bool) ->
 
 
 def _forked(work: Callable[[], object], file: IO[bytes]) -> int:
-    """Return the number of a process that writes the answer of `work` to the file, and then ends."""
+    """Start a copy of this process that writes the result of `work` to the file. Return the copy's process ID."""
     with warnings.catch_warnings(action="ignore", category=DeprecationWarning):  # The other threads are idle.
         if copy := os.fork():
             return copy

@@ -1,4 +1,4 @@
-"""Pause Python's garbage collector during work that makes millions of lasting objects."""
+"""Save time by pausing Python's garbage collector, which searches for memory that is no longer used."""
 
 import gc
 from collections.abc import Iterator
@@ -7,7 +7,10 @@ from contextlib import contextmanager
 
 @contextmanager
 def without_garbage_collection() -> Iterator[None]:
-    """The collector would walk through these objects again and again, and find nothing to free."""
+    """Pause the garbage collector, for example while a long table is read or a kernel is compiled.
+
+    Such work creates millions of objects that all stay in use. The collector would check them again and again.
+    """
     was_on = gc.isenabled()
     gc.disable()
     try:

@@ -1,7 +1,8 @@
-"""Compile a function as a part of its callers alone.
+"""Compile a kernel that only other kernels call. Such a kernel is called a part.
 
-numba optimises every function, with all that it calls, and makes machine code of it. For a kernel that only kernels
-call, that work is done again at each level above it, and is never used. Here it is left to the topmost one.
+Normally, numba optimises every kernel and makes machine code of it. A part never runs from its own machine code,
+because each caller contains a copy of the part. So we skip both steps for parts, and do them only for the kernels that
+Python calls.
 
 This overrides private methods of numba. Where a version lacks them, parts are compiled in the usual way.
 """
@@ -18,7 +19,7 @@ _OVERRIDDEN = ("_optimize_final_module", "_finalize_final_module", "_finalize_dy
 
 
 class _WithoutMachineCode:
-    """numba's code generator, for a function that has no machine code in which to store its environment."""
+    """Stands in for numba's code generator while a part is compiled, and skips the step that needs machine code."""
 
     def __init__(self, codegen: Any) -> None:
         self._codegen = codegen
@@ -27,7 +28,7 @@ class _WithoutMachineCode:
         return getattr(self._codegen, name)
 
     def set_env(self, *_: Any) -> None:
-        """Do nothing. Only code that makes Python objects reads the environment, and no part does."""
+        """Do nothing. numba would store data here for creating Python objects, but no part creates any."""
 
 
 class _PartLibrary(JITCodeLibrary):
@@ -36,7 +37,7 @@ class _PartLibrary(JITCodeLibrary):
         super().add_ir_module(ir_module)
 
     def _optimize_final_module(self) -> None:
-        """Leave the optimisation to the caller."""
+        """Do nothing, because a part is optimised together with the kernel that calls it."""
 
     def _finalize_final_module(self) -> None:
         self._finalize_dynamic_globals()
@@ -93,7 +94,10 @@ def compiled_as_part(function: Any, options: dict[str, Any]) -> Any:
         # Without `unliteral`, the part would be compiled anew for each constant that it is called with.
         template = template_for(tuple(as_passed(numba.types.unliteral(one)) for one in given), named)
         if any(has_reference(signature.return_type) for signature in part.nopython_signatures):
-            raise TypeError(f"{function.__name__} cannot return a large tuple that it was given")
+            raise TypeError(
+                f"The kernel {function.__name__} cannot return a large tuple that is one of its arguments. "
+                "Return only the fields that the caller needs."
+            )
         return template
 
     part.get_call_template = call_template

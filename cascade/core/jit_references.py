@@ -3,7 +3,8 @@
 numba passes a tuple as all the numbers that it consists of, which is about nine for each array. For a river's network
 that is well over a hundred numbers in every call, and compiling those calls takes long.
 
-A kernel that gets such a pointer can read the members and pass the pointer on, but cannot return it.
+A kernel that gets such a pointer can read the fields of the tuple and pass the pointer on.
+It cannot return the pointer.
 """
 
 import hashlib
@@ -64,14 +65,18 @@ def _load_member(context: Any, builder: Any, reference: _Reference, pointer: Any
 
 @lower_cast(BaseNamedTuple, _Reference)
 def _point_to(context: Any, builder: Any, members: Any, reference: _Reference, value: Any) -> Any:
-    """Point to the caller's variable, or to a copy on its stack. The caller keeps the arrays alive during the call."""
+    """Return a pointer to the tuple.
+
+    If the tuple is not yet in a variable of the calling kernel, it is first copied into one. The arrays in the tuple
+    stay valid, because the calling kernel holds them until the call ends.
+    """
     if isinstance(value, ir.LoadInstr) and isinstance(value.operands[0], ir.AllocaInstr):
         return value.operands[0]
     return cgutils.alloca_once_value(builder, value)
 
 
 def as_passed(argument: Any) -> Any:
-    """Return the type with which a kernel receives this argument from another kernel."""
+    """Return a pointer type if the argument is a large named tuple. Return any other type unchanged."""
     is_large = isinstance(argument, BaseNamedTuple) and (
         sum(isinstance(member, types.Array) for member in argument) >= _LEAST_ARRAYS
     )
@@ -83,7 +88,10 @@ def has_reference(value: Any) -> bool:
 
 
 def mark_references(module: ir.Module) -> None:
-    """Tell the optimiser that nothing changes a tuple, so that it can take the loads of members out of loops."""
+    """Tell the compiler that a tuple does not change while a kernel has a pointer to it.
+
+    The compiled code can then read a field of the tuple once before a loop, instead of in every pass.
+    """
     for function in module.functions:
         for argument in function.args:
             if getattr(argument.type, "is_reference", False):
@@ -92,7 +100,10 @@ def mark_references(module: ir.Module) -> None:
 
 @register_rewrite("before-inference")
 class _AbsentMembers(Rewrite):
-    """Replace a member that is None by that constant. numba then drops the branches that need the member."""
+    """Tells numba which fields of a tuple are None, so that numba skips the code that needs those fields.
+
+    For example, if `net.extras` is None, the code under `if net.extras is not None` is not compiled.
+    """
 
     def __init__(self, state: Any) -> None:
         super().__init__(state)

@@ -59,7 +59,7 @@ def _index_of(name: str, values: np.ndarray[Any, Any]) -> PandasIndex:
 
 @functools.lru_cache(maxsize=32)
 def _shared_index(name: str, dtype: np.dtype[Any], data: bytes) -> PandasIndex:
-    """An index cannot be changed, so the results of a sweep can share those of their times and stations."""
+    """Return an index that several results can share, which is safe because an index cannot be changed."""
     return _new_index(name, np.frombuffer(data, dtype).copy())
 
 

@@ -61,7 +61,7 @@ def _window_reason(schedule: Schedule, moves: Moves, aim: Aim, move: Move) -> st
 
 
 def _roughly(amount: float) -> str:
-    """Return an amount with two digits, because the moves are evaluated more quickly than the plan itself."""
+    """Round an amount to two significant digits, because a moved job is costed less exactly than the plan."""
     return f"{float(f'{amount:.2g}'):,.12g}"
 
 

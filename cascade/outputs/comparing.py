@@ -134,7 +134,10 @@ def _standing(result: xr.Dataset) -> dict[str, Any]:
 
 
 def _finer_step(result: xr.Dataset) -> dict[str, Any]:
-    """Return the step, if any, in which the levels were planned again for the jobs, and what that alone gained."""
+    """Return the shorter step, a day or an hour, in which the levels were planned again, and the gain from that step.
+
+    A shorter step gains even without jobs, so a comparison must not credit that gain to the schedule.
+    """
     stages = table_of(result, "stage").reindex(columns=["name", "energy_mwh", "revenue"])
     gains = stages[["energy_mwh", "revenue"]].diff()[stages["name"].isin(["by the day", "by the hour"])]
     return {

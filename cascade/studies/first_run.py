@@ -59,7 +59,9 @@ def compile_on_two_cores(case: RiverCase) -> None:
 
 @without_garbage_collection()
 def _compile_the_iteration(net: Network) -> None:
-    """Compile from types alone, because real constraints need a kernel that the other process is still compiling.
+    """Compile the interior-point method, with dummy constraints that have the right types.
+
+    Real constraints would need a kernel that the other process is still compiling.
 
     Three small kernels follow, so that both processes end at about the same time.
     """

@@ -63,7 +63,7 @@ def _is_priced(standing: pd.DataFrame) -> bool:
 
 
 def _verdict(standing: pd.DataFrame, energy_mwh: np.ndarray, other_water: str) -> str:
-    """Return which plan is best, and what decides against the second best.
+    """Return a text that names the best plan, and says why the second-best plan is worse.
 
     `other_water` says how the water of the cases differs, if it does. Their yields then prove nothing.
     """
